@@ -1,0 +1,1 @@
+"""GraphDD dynamical decoupling for IBM quantum devices."""

@@ -1,0 +1,133 @@
+"""Flags that several commands share."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from graphdd_pulse.errors import GraphDDError
+
+BackendName = Annotated[
+    str,
+    typer.Option("--backend", "-b", help="A fake_* snapshot (offline) or an ibm_* device."),
+]
+StoreLocation = Annotated[
+    str | None,
+    typer.Option(
+        "--store",
+        help="Calibration store: a path or an SQLAlchemy URL.",
+        show_default="a SQLite file in your data folder",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed of random choices.")]
+
+
+def _flag(help_text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help_text, metavar=metavar, rich_help_panel="Embedding")
+
+
+Method = Annotated[str, _flag("calibrated or exact.")]
+Sequence = Annotated[str, _flag("XX, XpXm, XY4, CPMG-n, KDD, or phases in radians: 0,1.5708,...")]
+T2Fraction = Annotated[float | None, _flag("Split idles longer than this fraction of T2.")]
+MaxIdle = Annotated[float | None, _flag("Split idles longer than this many µs; inf: never.")]
+Protected = Annotated[str | None, _flag("Pulse only these physical qubits.", metavar="0,3-5")]
+Excluded = Annotated[str | None, _flag("Leave these physical qubits alone.", metavar="0,3-5")]
+BareDelays = Annotated[
+    list[str] | None,
+    _flag("Keep a qubit's Nth delay (from 0) free of pulses. Repeatable.", metavar="QUBIT:N"),
+]
+FeedForward = Annotated[bool, _flag("Pulse through feed-forward waits.", "--protect-feed-forward")]
+Detuning = Annotated[float | None, _flag("Assumed rms static detuning, in kHz.")]
+AssumedZZ = Annotated[float | None, _flag("Assumed ZZ rate where none is known, in kHz.")]
+AsOf = Annotated[str | None, _flag("Use the store as it stood then (ISO 8601).", metavar="DATE")]
+T2Quantile = Annotated[float | None, _flag("Use this quantile of recent T2 values, such as 0.25.")]
+
+_MAX_QUBIT_INDEX = 100_000
+
+
+def parse_qubits(text: str | None, flag: str) -> list[int] | None:
+    """Read a list such as `0,3-5`."""
+    if text is None:
+        return None
+    qubits: list[int] = []
+    for part in text.split(","):
+        first, dash, last = (piece.strip() for piece in part.partition("-"))
+        last = last if dash else first
+        if not (_is_index(first) and _is_index(last) and int(first) <= int(last)):
+            raise GraphDDError(f"{flag} takes qubit numbers such as 0,3-5, got {text!r}")
+        qubits += range(int(first), int(last) + 1)
+    return qubits
+
+
+def _is_index(text: str) -> bool:
+    return text.isdecimal() and len(text) < 10 and int(text) <= _MAX_QUBIT_INDEX
+
+
+def _parse_bare_delay(text: str) -> tuple[int, int]:
+    qubit, _, index = text.partition(":")
+    if not (_is_index(qubit) and _is_index(index)):
+        raise GraphDDError(f"--bare-delay takes QUBIT:N, such as 3:0, got {text!r}")
+    return int(qubit), int(index)
+
+
+def _parse_sequence(text: str) -> str | list[float]:
+    try:
+        return [float(phase) for phase in text.split(",")]
+    except ValueError:
+        return text
+
+
+def _embed_keywords(
+    method: Method = "calibrated",
+    sequence: Sequence = "XX",
+    t2_fraction: T2Fraction = None,
+    max_idle_us: MaxIdle = None,
+    qubits: Protected = None,
+    exclude_qubits: Excluded = None,
+    bare_delay: BareDelays = None,
+    protect_feed_forward: FeedForward = False,
+    detuning_khz: Detuning = None,
+    zz_khz: AssumedZZ = None,
+    as_of: AsOf = None,
+    t2_quantile: T2Quantile = None,
+) -> dict[str, Any]:
+    keywords = {
+        "method": method,
+        "sequence": _parse_sequence(sequence),
+        "t2_fraction": t2_fraction,
+        "max_idle": None if max_idle_us is None else max_idle_us * 1e-6,
+        "qubits": parse_qubits(qubits, "--qubits"),
+        "exclude_qubits": parse_qubits(exclude_qubits, "--exclude-qubits"),
+        "bare_delays": [_parse_bare_delay(text) for text in bare_delay or []],
+        "protect_feed_forward": protect_feed_forward,
+        "detuning_hz": None if detuning_khz is None else detuning_khz * 1e3,
+        "zz_hz": None if zz_khz is None else zz_khz * 1e3,
+        "as_of": as_of,
+        "t2_quantile": t2_quantile,
+    }
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def with_embedding_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the embedding flags. It gets them as `embedding`, keywords for `embed`."""
+    own = inspect.signature(command, eval_str=True).parameters
+    shared = inspect.signature(_embed_keywords, eval_str=True).parameters
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        embedding = _embed_keywords(**{name: arguments.pop(name) for name in shared})
+        command(embedding=embedding, **arguments)
+
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for parameter in (*own.values(), *shared.values())
+        if parameter.name != "embedding"
+    ]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -1,0 +1,1 @@
+"""The algorithm, on integers. Nothing here knows of Qiskit or of the store."""

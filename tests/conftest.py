@@ -1,0 +1,39 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+from graphdd_pulse.cli.app import main
+
+
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path, monkeypatch):
+    """Keep the default store and the job records out of the user's own folder."""
+    folder = tmp_path / "graphdd-data"
+    monkeypatch.setenv("GRAPHDD_DATA_DIR", str(folder))
+    return folder
+
+
+class Run(NamedTuple):
+    status: int
+    stdout: str
+    stderr: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.stderr
+        return json.loads(self.stdout)
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Run `graphdd-pulse` in this process. An unexpected exception fails the test."""
+    monkeypatch.setenv("GRAPHDD_TRACEBACK", "1")
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Run(stop.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,1 @@
+"""Circuit files: OpenQASM 2, OpenQASM 3 and QPY."""

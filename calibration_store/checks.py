@@ -1,0 +1,79 @@
+"""What the store accepts. Nothing is ever deleted from it, so nothing impossible may get in."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+from calibration_store.errors import CalibrationStoreError
+from calibration_store.values import Snapshot, TunedValue
+
+MAX_QUBITS = 100_000
+MAX_NAME_LENGTH = 255
+ORIGINS = ("model", "measured", "manual")
+
+
+def check_device(device: str) -> None:
+    if not _is_text(device) or not device.strip():
+        raise CalibrationStoreError(
+            f"a device name must be 1 to {MAX_NAME_LENGTH} printable characters, got {device!r:.80}"
+        )
+
+
+def check_qubit(qubit: Any, num_qubits: int | None, device: str) -> None:
+    count = num_qubits or MAX_QUBITS
+    if not isinstance(qubit, Integral) or not 0 <= int(qubit) < count:
+        raise CalibrationStoreError(
+            f"{device} has no qubit {qubit!r:.40}: give a number from 0 to {count - 1}"
+        )
+
+
+def check_snapshot(snapshot: Snapshot) -> None:
+    device, count = snapshot.device, snapshot.num_qubits
+    check_device(device)
+    _require(_is_text(snapshot.source), "the source", "one short line of text", snapshot.source)
+    is_count = count is None or (isinstance(count, Integral) and 0 < count <= MAX_QUBITS)
+    _require(is_count, "num_qubits", f"None or 1 to {MAX_QUBITS}", count)
+    for qubit, figures in snapshot.qubits.items():
+        check_qubit(qubit, count, device)
+        for name, seconds in (("T1", figures.t1_s), ("T2", figures.t2_s)):
+            _require(_is_lifetime(seconds), f"{name} of qubit {qubit}", "above 0", seconds)
+        error = figures.x_error
+        is_error = error is None or (_is_finite(error) and 0 <= error <= 1)
+        _require(is_error, f"the X error of qubit {qubit}", "from 0 to 1", error)
+    for edge, rate_hz in snapshot.zz_hz.items():
+        for qubit in edge:
+            check_qubit(qubit, count, device)
+        _require(edge[0] != edge[1], "a ZZ edge", "two different qubits", edge)
+        _require(_is_finite(rate_hz), f"ZZ of edge {edge}", "a finite number", rate_hz)
+
+
+def check_tuned(kind: str, qubit: int, tuned: TunedValue) -> None:
+    subject = f"the {kind} of qubit {qubit}"
+    value, spread = tuned.value, tuned.uncertainty
+    if kind == "threshold":
+        _require(isinstance(value, Real) and value > 0, subject, "above 0 seconds, or inf", value)
+    else:
+        _require(_is_finite(value), subject, "a finite number of Hz", value)
+    _require(tuned.origin in ORIGINS, f"the origin of {subject}", f"in {ORIGINS}", tuned.origin)
+    _require(_is_lifetime(tuned.t2_s), f"the T2 noted with {subject}", "above 0", tuned.t2_s)
+    is_spread = spread is None or (isinstance(spread, Real) and spread >= 0)
+    _require(is_spread, f"the uncertainty of {subject}", "0 or more", spread)
+
+
+def _require(holds: bool, subject: str, requirement: str, value: object) -> None:
+    if not holds:
+        raise CalibrationStoreError(f"{subject} must be {requirement}, got {value!r:.80}")
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and len(value) <= MAX_NAME_LENGTH and value.isprintable()
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, float | Real) and math.isfinite(value)
+
+
+def _is_lifetime(seconds: Any) -> bool:
+    return seconds is None or (_is_finite(seconds) and seconds > 0)

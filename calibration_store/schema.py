@@ -1,0 +1,114 @@
+"""The tables, as the last migration leaves them. Rows are only ever added.
+
+Times are whole microseconds since 1970 in UTC, which compare alike in every database.
+
+Of the snapshots that share a *layout* (the same figures for the same qubits), the newest hides
+the others; so does the last value in a *slot*. A device has few of either, so reading the
+present state takes one index probe for each, however long the history.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+    true,
+)
+
+REVISIONS = ("0001",)
+"""Oldest first. Listed here so that opening a current store need not import Alembic."""
+
+metadata = MetaData()
+
+layouts = Table(
+    "layouts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("device", Text, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("kinds", Text, nullable=False),
+    Column("num_qubits", Integer),
+    Column("stored_at_us", BigInteger, nullable=False),
+    UniqueConstraint("device", "digest", name="one_layout"),
+)
+
+snapshots = Table(
+    "snapshots",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("layout_id", ForeignKey("layouts.id"), nullable=False),
+    Column("taken_at_us", BigInteger, nullable=False),
+    Column("stored_at_us", BigInteger, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("digest", Text, nullable=False),
+    Index("snapshots_by_time", "layout_id", "taken_at_us", "id"),
+)
+
+qubit_figures = Table(
+    "qubit_figures",
+    metadata,
+    Column("snapshot_id", ForeignKey("snapshots.id"), primary_key=True),
+    Column("qubit", Integer, primary_key=True),
+    Column("t1_s", Double),
+    Column("t2_s", Double),
+    Column("x_error", Double),
+    sqlite_with_rowid=False,
+)
+
+zz_rates = Table(
+    "zz_rates",
+    metadata,
+    Column("snapshot_id", ForeignKey("snapshots.id"), primary_key=True),
+    Column("low_qubit", Integer, primary_key=True),
+    Column("high_qubit", Integer, primary_key=True),
+    Column("zz_hz", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+tuned_slots = Table(
+    "tuned_slots",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("device", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("qubit", Integer, nullable=False),
+    UniqueConstraint("device", "kind", "qubit", name="one_slot"),
+)
+
+tuned_values = Table(
+    "tuned_values",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("slot_id", ForeignKey("tuned_slots.id"), nullable=False),
+    Column("value", Double),  # NULL clears the slot.
+    Column("origin", Text),
+    Column("tuned_at_us", BigInteger, nullable=False),
+    Column("stored_at_us", BigInteger, nullable=False),
+    Column("snapshot_id", ForeignKey("snapshots.id")),
+    Column("t2_s", Double),
+    Column("uncertainty", Double),
+    Index("tuned_values_by_slot", "slot_id", "id"),
+)
+
+
+class Cutoff(NamedTuple):
+    """Which rows a read sees: all, those stored by a time, or those dated by then."""
+
+    time_us: int | None = None
+    by_storage: bool = False
+
+    def admits(self, dated: ColumnElement[Any], stored: ColumnElement[Any]) -> ColumnElement[bool]:
+        if self.time_us is None:
+            return true()
+        return (stored if self.by_storage else dated) <= self.time_us

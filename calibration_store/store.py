@@ -1,0 +1,210 @@
+"""The store's public face."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from numbers import Real
+from typing import Literal, Self
+
+from sqlalchemy import Connection, select
+
+from calibration_store import checks
+from calibration_store.database import Database
+from calibration_store.errors import CalibrationStoreError
+from calibration_store.locations import parse_location
+from calibration_store.lookup import cutoff_for, read_calibration
+from calibration_store.schema import Cutoff, layouts, snapshots
+from calibration_store.snapshot_rows import Header, find_headers, insert_snapshot, load_snapshot
+from calibration_store.times import When, parse_time, to_microseconds
+from calibration_store.tuned_rows import Slot, append_tuned, load_tuned
+from calibration_store.values import Calibration, Snapshot, TunedValue
+
+Duplicate = Literal["same_time", "any_time", "in_force"]
+
+
+class CalibrationStore:
+    """Snapshots and tuned values by device, in a SQLite file or a PostgreSQL database.
+
+    `location` is a path or an SQLAlchemy URL. Opening creates or upgrades the store, unless it is
+    read-only. Every write is one transaction, and nothing is ever overwritten or deleted.
+    """
+
+    def __init__(self, location: str | os.PathLike[str], *, read_only: bool = False) -> None:
+        self._database = Database(parse_location(location), read_only=read_only)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __str__(self) -> str:
+        return str(self._database.location)
+
+    def __repr__(self) -> str:
+        return f"CalibrationStore({str(self)!r})"
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def read_only(self) -> bool:
+        """Whether writing was ruled out on opening, or is not permitted."""
+        return self._database.read_only
+
+    def add(self, snapshot: Snapshot) -> Snapshot:
+        """Store a snapshot, unless the device has these figures at this time. Return it with id."""
+        return self.record(snapshot)[0]
+
+    def record(
+        self, snapshot: Snapshot, *, duplicate: Duplicate = "same_time"
+    ) -> tuple[Snapshot, bool]:
+        """Like `add`, and also say whether the snapshot was new.
+
+        `duplicate` says when equal figures count as stored already: at the "same_time"; at
+        "any_time", for a snapshot whose time is a guess; or only while "in_force", that is, until
+        the same source gives others for that time, as a backend whose Target is edited does.
+        """
+        checks.check_snapshot(snapshot)
+        with self._database.writing() as connection:
+            if header := _find_duplicate(connection, snapshot, duplicate):
+                return load_snapshot(connection, header), False
+            self._database.verify(connection)
+            return replace(snapshot, id=insert_snapshot(connection, snapshot, _now_us())), True
+
+    def calibration(
+        self, device: str, *, as_of: When | None = None, t2_quantile: float | None = None
+    ) -> Calibration | None:
+        """The device's merged figures and tuned values; None if there are none by `as_of`.
+
+        `as_of` gives the store as it stood then, whatever was back-filled later; for a time
+        before the store first held the device, it goes by the snapshots' own dates. A bare date
+        means the end of that day in UTC. `t2_quantile`, from 0 to 1, replaces each T2 by that
+        quantile of its values in the 14 days up to the newest snapshot.
+        """
+        checks.check_device(device)
+        if t2_quantile is not None and not (
+            isinstance(t2_quantile, Real) and 0 <= t2_quantile <= 1
+        ):
+            raise CalibrationStoreError(f"t2_quantile must be from 0 to 1, got {t2_quantile!r}")
+        if not self._database.has_tables:
+            return None
+        with self._database.reading() as connection:
+            cutoff = cutoff_for(connection, device, as_of)
+            return read_calibration(connection, device, cutoff, t2_quantile)
+
+    def history(
+        self,
+        device: str,
+        *,
+        since: When | None = None,
+        until: When | None = None,
+        limit: int | None = None,
+    ) -> list[Snapshot]:
+        """The snapshots taken in a range, unmerged and oldest first; `limit` keeps the newest."""
+        checks.check_device(device)
+        if limit is not None and limit < 1:
+            raise CalibrationStoreError(f"limit must be 1 or more, got {limit}")
+        taken_at = snapshots.c.taken_at_us
+        conditions = []
+        if since is not None:
+            conditions.append(taken_at >= to_microseconds(parse_time(since)))
+        if until is not None:
+            conditions.append(taken_at <= to_microseconds(parse_time(until, end_of_day=True)))
+        if not self._database.has_tables:
+            return []
+        with self._database.reading() as connection:
+            headers = find_headers(connection, device, *conditions)[:limit]
+            return [load_snapshot(connection, header) for header in reversed(headers)]
+
+    def devices(self) -> list[str]:
+        if not self._database.has_tables:
+            return []
+        with self._database.reading() as connection:
+            return sorted(connection.scalars(select(layouts.c.device).distinct()))
+
+    def set_tuned(
+        self,
+        device: str,
+        *,
+        thresholds_s: Mapping[int, TunedValue] | None = None,
+        detunings_hz: Mapping[int, TunedValue] | None = None,
+    ) -> int:
+        """Set tuned values by qubit, all or none, and return how many changed.
+
+        One that differs from the value in force only in `tuned_at` is no change.
+        """
+        checks.check_device(device)
+        with self._database.writing() as connection:
+            calibration = read_calibration(connection, device, Cutoff())
+            if calibration is None:
+                raise CalibrationStoreError(
+                    f"the store {self} has no snapshot of {device}: sync or import one first"
+                )
+            wanted = {}
+            for kind, values in (("threshold", thresholds_s), ("detuning", detunings_hz)):
+                for qubit, tuned in (values or {}).items():
+                    checks.check_qubit(qubit, calibration.snapshot.num_qubits, device)
+                    checks.check_tuned(kind, qubit, tuned)
+                    wanted[Slot(kind, int(qubit))] = tuned
+            for cited in {tuned.snapshot_id for tuned in wanted.values()} - {None}:
+                if not find_headers(connection, device, snapshots.c.id == cited):
+                    raise CalibrationStoreError(
+                        f"the store {self} has no snapshot {cited} of {device}: "
+                        "give the id of one from this store, or None"
+                    )
+            old, _ = load_tuned(connection, device, Cutoff())
+            changes = {
+                slot: tuned
+                for slot, tuned in wanted.items()
+                if slot not in old or replace(old[slot], tuned_at=tuned.tuned_at) != tuned
+            }
+            return self._append(connection, device, changes)
+
+    def clear_tuned(
+        self,
+        device: str,
+        qubits: Iterable[int] | None = None,
+        *,
+        thresholds: bool = True,
+        detunings: bool = True,
+    ) -> int:
+        """Clear the tuned values of some qubits, or of all, and return how many there were."""
+        checks.check_device(device)
+        chosen = None if qubits is None else set(qubits)
+        kinds = {"threshold": thresholds, "detuning": detunings}
+        with self._database.writing() as connection:
+            old, _ = load_tuned(connection, device, Cutoff())
+            slots = [
+                slot
+                for slot in old
+                if kinds[slot.kind] and (chosen is None or slot.qubit in chosen)
+            ]
+            return self._append(connection, device, dict.fromkeys(slots))
+
+    def _append(
+        self, connection: Connection, device: str, changes: Mapping[Slot, TunedValue | None]
+    ) -> int:
+        if changes:
+            self._database.verify(connection)
+            append_tuned(connection, device, changes, _now_us())
+        return len(changes)
+
+
+def _now_us() -> int:
+    return to_microseconds(datetime.now(UTC))
+
+
+def _find_duplicate(connection: Connection, snapshot: Snapshot, rule: Duplicate) -> Header | None:
+    digest = snapshot.digest()
+    same_time = snapshots.c.taken_at_us == to_microseconds(snapshot.taken_at)
+    condition = snapshots.c.digest == digest if rule == "any_time" else same_time
+    for header in find_headers(connection, snapshot.device, condition):
+        if header.digest == digest:
+            return header
+        if rule == "in_force" and header.source == snapshot.source:
+            break
+    return None

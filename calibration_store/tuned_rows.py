@@ -1,0 +1,81 @@
+"""Tuned values to rows and back. A change or a clearing is one more row."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sqlalchemy import Connection, insert, select
+
+from calibration_store.schema import Cutoff, tuned_slots, tuned_values
+from calibration_store.snapshot_rows import optional_float
+from calibration_store.times import from_microseconds, to_microseconds
+from calibration_store.values import TunedValue
+
+
+class Slot(NamedTuple):
+    kind: str  # "threshold" or "detuning"
+    qubit: int
+
+
+def load_tuned(
+    connection: Connection, device: str, cutoff: Cutoff
+) -> tuple[dict[Slot, TunedValue], int]:
+    """The values in force, and when the last change to them was stored (0 if never)."""
+    other = tuned_values.alias()
+    last = (
+        select(other.c.id)
+        .where(other.c.slot_id == tuned_slots.c.id)
+        .where(cutoff.admits(other.c.tuned_at_us, other.c.stored_at_us))
+        .order_by(other.c.id.desc())
+        .limit(1)
+        .correlate(tuned_slots)
+        .scalar_subquery()
+    )
+    rows = connection.execute(
+        select(tuned_slots.c.kind, tuned_slots.c.qubit, tuned_values)
+        .join_from(tuned_slots, tuned_values, tuned_values.c.id == last)
+        .where(tuned_slots.c.device == device)
+    ).all()
+    values = {
+        Slot(row.kind, row.qubit): TunedValue(
+            row.value,
+            row.origin,
+            from_microseconds(row.tuned_at_us),
+            row.snapshot_id,
+            row.t2_s,
+            row.uncertainty,
+        )
+        for row in rows
+        if row.value is not None
+    }
+    return values, max((row.stored_at_us for row in rows), default=0)
+
+
+def append_tuned(
+    connection: Connection, device: str, changes: Mapping[Slot, TunedValue | None], now_us: int
+) -> None:
+    """Write new values; None clears a slot."""
+    slot_ids = _slot_ids(connection, device)
+    if new := [{"device": device, **slot._asdict()} for slot in changes if slot not in slot_ids]:
+        connection.execute(insert(tuned_slots), new)
+        slot_ids = _slot_ids(connection, device)
+    rows = [
+        {
+            "slot_id": slot_ids[slot],
+            "value": tuned and float(tuned.value),
+            "origin": tuned and tuned.origin,
+            "tuned_at_us": to_microseconds(tuned.tuned_at) if tuned else now_us,
+            "stored_at_us": now_us,
+            "snapshot_id": tuned and tuned.snapshot_id,
+            "t2_s": tuned and optional_float(tuned.t2_s),
+            "uncertainty": tuned and optional_float(tuned.uncertainty),
+        }
+        for slot, tuned in changes.items()
+    ]
+    connection.execute(insert(tuned_values), rows)
+
+
+def _slot_ids(connection: Connection, device: str) -> dict[Slot, int]:
+    rows = connection.execute(select(tuned_slots).filter_by(device=device))
+    return {Slot(row.kind, row.qubit): row.id for row in rows}

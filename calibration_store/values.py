@@ -1,0 +1,141 @@
+"""What the store holds, as frozen values that hash by content and pickle."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NoReturn, TypeVar
+
+from calibration_store.times import parse_time
+
+DRIFT_FACTOR = 2.0
+"""A tuned value has drifted once T2 is this many times above or below its value at tuning."""
+
+QUBIT_FIGURES = ("t1_s", "t2_s", "x_error")
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+
+
+class _FrozenDict(dict[_Key, _Value]):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("calibration values are frozen: use dataclasses.replace")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+
+def _freeze(owner: object, name: str, mapping: Mapping[Any, Any]) -> None:
+    object.__setattr__(owner, name, _FrozenDict(sorted(mapping.items())))
+
+
+def digest_of(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _plain(number: float | None) -> float | None:
+    """One spelling for 0, -0.0 and numpy's floats, so that equal figures have equal digests."""
+    return None if number is None else float(number) + 0.0
+
+
+@dataclass(frozen=True)
+class QubitCalibration:
+    """One qubit's figures; None where not measured. IBM gives an X error of 1 for a dead gate."""
+
+    t1_s: float | None = None
+    t2_s: float | None = None
+    x_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A device's figures at one time.
+
+    `zz_hz` is the full shift ζ of H = 2πζ/4·ZZ by edge, lower qubit first. `num_qubits` is None
+    for a source that covers only part of the device. `id` is None until it is stored.
+    """
+
+    device: str
+    taken_at: datetime
+    source: str
+    qubits: Mapping[int, QubitCalibration]
+    zz_hz: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    num_qubits: int | None = None
+    id: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "taken_at", parse_time(self.taken_at))
+        _freeze(self, "qubits", self.qubits)
+        _freeze(self, "zz_hz", {(min(edge), max(edge)): hz for edge, hz in self.zz_hz.items()})
+
+    def digest(self) -> str:
+        """A hash of the figures alone, the same in every process. Stores keep it: never alter."""
+        qubits = [
+            [int(qubit), *(_plain(getattr(figures, name)) for name in QUBIT_FIGURES)]
+            for qubit, figures in self.qubits.items()
+        ]
+        edges = [[int(low), int(high), _plain(hz)] for (low, high), hz in self.zz_hz.items()]
+        return digest_of([self.num_qubits and int(self.num_qubits), qubits, edges])
+
+
+@dataclass(frozen=True)
+class TunedValue:
+    """A threshold in seconds (math.inf: never split) or a detuning in Hz, and where it came from.
+
+    `origin` is "model", "measured" or "manual"; `t2_s` is the qubit's T2 when it was tuned.
+    """
+
+    value: float
+    origin: str
+    tuned_at: datetime
+    snapshot_id: int | None = None
+    t2_s: float | None = None
+    uncertainty: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tuned_at", parse_time(self.tuned_at))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that a compilation needs, with no link to the store.
+
+    `snapshot` may merge several stored ones, and bears the id, time and source of the newest.
+    `stored_at` is when the last of its parts was stored: as `as_of`, it gives this calibration
+    again whatever has been added since.
+    """
+
+    snapshot: Snapshot
+    thresholds_s: Mapping[int, TunedValue] = field(default_factory=dict)
+    detunings_hz: Mapping[int, TunedValue] = field(default_factory=dict)
+    stored_at: datetime | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        _freeze(self, "thresholds_s", self.thresholds_s)
+        _freeze(self, "detunings_hz", self.detunings_hz)
+
+    def drifted_qubits(self) -> list[int]:
+        """Qubits with a tuned value whose T2 has since more than doubled or halved."""
+        drifted = set()
+        for qubit, tuned in (*self.thresholds_s.items(), *self.detunings_hz.items()):
+            now, then = self.snapshot.qubits.get(qubit, QubitCalibration()).t2_s, tuned.t2_s
+            if now and then and max(now / then, then / now) > DRIFT_FACTOR:
+                drifted.add(qubit)
+        return sorted(drifted)
+
+    def digest(self) -> str:
+        """A hash of the figures and tuned values, without ids or times: a key for build caches."""
+        tuned = [
+            [[int(qubit), _plain(entry.value)] for qubit, entry in values.items()]
+            for values in (self.thresholds_s, self.detunings_hz)
+        ]
+        return digest_of([self.snapshot.digest(), tuned])

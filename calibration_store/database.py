@@ -30,10 +30,13 @@ class Database:
         self.has_tables = False
         self._is_sqlite = location.url is None
         self._is_verified = False
-        self._lock = threading.Lock()
-        with self._clear_errors():
+        self._lock = threading.RLock()
+        self._current: Connection | None = None
+        try:
             self.read_only = read_only or location.is_write_protected()
             self._engine = location.engine(read_only=self.read_only)
+        except OSError as error:
+            raise self._unusable_error(error.strerror) from error
         try:
             self._open()
         except BaseException:
@@ -116,10 +119,18 @@ class Database:
 
     @contextmanager
     def _transaction(self, *opening: str) -> Iterator[Connection]:
-        with self._lock, self._clear_errors(), self._engine.begin() as connection:
-            for statement in opening:
-                connection.exec_driver_sql(statement)
-            yield connection
+        with self._lock, self._clear_errors():
+            if self._current is not None:  # This thread is inside `CalibrationStore.transaction`.
+                yield self._current
+                return
+            with self._engine.begin() as connection:
+                for statement in opening:
+                    connection.exec_driver_sql(statement)
+                self._current = connection
+                try:
+                    yield connection
+                finally:
+                    self._current = None
 
     @contextmanager
     def _clear_errors(self) -> Iterator[None]:
@@ -127,8 +138,6 @@ class Database:
             yield
         except DamageError as error:
             raise self._damage_error(error) from None
-        except OSError as error:
-            raise self._unusable_error(error.strerror) from error
         except DBAPIError as error:
             cause = error.orig
             code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", "") or ""

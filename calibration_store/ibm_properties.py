@@ -7,8 +7,38 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from calibration_store.errors import CalibrationStoreError
+from calibration_store.times import UNDATED
+from calibration_store.values import QubitCalibration, Snapshot
 
+_UNITS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9}
 _HZ_PER_UNIT = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0}
+
+
+def parse_properties(document: Mapping[str, Any]) -> Snapshot:
+    """Read the figures that a Target built from these properties would have, and ZZ."""
+    gates, general = document.get("gates") or [], document.get("general") or []
+    x_gates = {
+        gate["qubits"][0]: _by_name(gate["parameters"]) for gate in gates if gate["gate"] == "x"
+    }
+    qubits = {}
+    for qubit, entries in enumerate(map(_by_name, document["qubits"])):
+        x_gate = x_gates.get(qubit, {})
+        works = all(part.get("operational", {}).get("value", 1) for part in (entries, x_gate))
+        qubits[qubit] = QubitCalibration(
+            _seconds(qubit, entries.get("T1")),
+            _seconds(qubit, entries.get("T2")),
+            x_gate.get("gate_error", {}).get("value") if works else None,
+        )
+    edges = {(min(pair), max(pair)) for gate in gates if len(pair := gate["qubits"]) == 2}
+    edges |= {edge for entry in general if (edge := _only_edge(entry["name"], len(qubits)))}
+    return Snapshot(
+        document.get("backend_name") or "",
+        document.get("last_update_date") or UNDATED,
+        "",
+        qubits,
+        zz_rates_hz(general, edges),
+        len(qubits),
+    )
 
 
 def lifetime_or_none(seconds: float | None) -> float | None:
@@ -21,17 +51,43 @@ def zz_rates_hz(
 ) -> dict[tuple[int, int], float]:
     """The ZZ rates in the properties' `general` list. IBM gives 0 for one it does not report.
 
-    Names are built from the edges, as `zz_111` alone could be (1, 11) or (11, 1).
+    Names are built from the edges, as `zz_1123` alone could be (1, 123) or (11, 23).
     """
-    entries = {entry["name"]: entry for entry in general}
+    entries = _by_name(general)
     rates = {}
     for low, high in edges:
         entry = entries.get(f"zz_{low}{high}")
         if entry and entry["value"] and math.isfinite(entry["value"]):
-            if entry["unit"] not in _HZ_PER_UNIT:
-                raise CalibrationStoreError(
-                    f"{entry['name']} has the unit {entry['unit']!r:.20}, "
-                    f"where one of {', '.join(_HZ_PER_UNIT)} is needed"
-                )
-            rates[low, high] = abs(entry["value"]) * _HZ_PER_UNIT[entry["unit"]]
+            rates[low, high] = abs(entry["value"]) * _factor(entry, _HZ_PER_UNIT, entry["name"])
     return rates
+
+
+def _by_name(entries: Iterable[Mapping[str, Any]]) -> dict[str, Mapping[str, Any]]:
+    return {entry["name"]: entry for entry in entries}
+
+
+def _factor(entry: Mapping[str, Any], factors: Mapping[str, float], subject: str) -> float:
+    if (unit := entry.get("unit", "")) not in factors:
+        raise CalibrationStoreError(
+            f"{subject} has the unit {unit!r:.20}, where one of {', '.join(factors)} is needed"
+        )
+    return factors[unit]
+
+
+def _seconds(qubit: int, entry: Mapping[str, Any] | None) -> float | None:
+    if entry is None or (value := entry["value"]) is None:
+        return None
+    subject = f"{entry['name']} of qubit {qubit}"
+    if not isinstance(value, int | float) or value < 0:
+        raise CalibrationStoreError(f"{subject} must be a number above 0, got {value!r:.40}")
+    return lifetime_or_none(value / _factor(entry, _UNITS_PER_SECOND, subject))
+
+
+def _only_edge(name: str, num_qubits: int) -> tuple[int, int] | None:
+    """The edge that a ZZ name must mean, for a switched-off coupler that has no gate to tell."""
+    digits = name.removeprefix("zz_")
+    if digits == name or not digits.isdecimal() or len(digits) > 12:
+        return None
+    splits = [(int(digits[:cut]), int(digits[cut:])) for cut in range(1, len(digits))]
+    edges = [(a, b) for a, b in splits if a < b < num_qubits and f"{a}{b}" == digits]
+    return edges[0] if len(edges) == 1 else None

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from numbers import Real
@@ -17,7 +18,13 @@ from calibration_store.errors import CalibrationStoreError
 from calibration_store.locations import parse_location
 from calibration_store.lookup import cutoff_for, read_calibration
 from calibration_store.schema import Cutoff, layouts, snapshots
-from calibration_store.snapshot_rows import Header, find_headers, insert_snapshot, load_snapshot
+from calibration_store.snapshot_rows import (
+    Header,
+    find_headers,
+    insert_snapshot,
+    load_snapshot,
+    newest_headers,
+)
 from calibration_store.times import When, parse_time, to_microseconds
 from calibration_store.tuned_rows import Slot, append_tuned, load_tuned
 from calibration_store.values import Calibration, Snapshot, TunedValue
@@ -54,6 +61,12 @@ class CalibrationStore:
     def read_only(self) -> bool:
         """Whether writing was ruled out on opening, or is not permitted."""
         return self._database.read_only
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Make several writes one: an exception undoes them all. Other writers wait meanwhile."""
+        with self._database.writing():
+            yield
 
     def add(self, snapshot: Snapshot) -> Snapshot:
         """Store a snapshot, unless the device has these figures at this time. Return it with id."""
@@ -126,6 +139,14 @@ class CalibrationStore:
         with self._database.reading() as connection:
             return sorted(connection.scalars(select(layouts.c.device).distinct()))
 
+    def require_device(self, device: str) -> None:
+        """Refuse a name that the store has no snapshot of, listing those it has."""
+        if device not in (devices := self.devices()):
+            raise CalibrationStoreError(
+                f"the store {self} has no snapshot of {device!r:.80}: sync or import one first. "
+                f"It holds {', '.join(devices) or 'no device'}."
+            )
+
     def set_tuned(
         self,
         device: str,
@@ -137,17 +158,14 @@ class CalibrationStore:
 
         One that differs from the value in force only in `tuned_at` is no change.
         """
-        checks.check_device(device)
         with self._database.writing() as connection:
-            calibration = read_calibration(connection, device, Cutoff())
-            if calibration is None:
-                raise CalibrationStoreError(
-                    f"the store {self} has no snapshot of {device}: sync or import one first"
-                )
+            self.require_device(device)
+            headers = newest_headers(connection, device, Cutoff())
+            num_qubits = next((row.num_qubits for row in headers if row.num_qubits), None)
             wanted = {}
             for kind, values in (("threshold", thresholds_s), ("detuning", detunings_hz)):
                 for qubit, tuned in (values or {}).items():
-                    checks.check_qubit(qubit, calibration.snapshot.num_qubits, device)
+                    checks.check_qubit(qubit, num_qubits, device)
                     checks.check_tuned(kind, qubit, tuned)
                     wanted[Slot(kind, int(qubit))] = tuned
             for cited in {tuned.snapshot_id for tuned in wanted.values()} - {None}:
@@ -173,7 +191,7 @@ class CalibrationStore:
         detunings: bool = True,
     ) -> int:
         """Clear the tuned values of some qubits, or of all, and return how many there were."""
-        checks.check_device(device)
+        self.require_device(device)
         chosen = None if qubits is None else set(qubits)
         kinds = {"threshold": thresholds, "detuning": detunings}
         with self._database.writing() as connection:

@@ -9,6 +9,8 @@ from calibration_store.errors import CalibrationStoreError
 
 When = datetime | date | str
 
+MAX_SAMPLES = 50_000
+
 UNDATED = datetime(1970, 1, 1, tzinfo=UTC)
 """The time of a source that has none, such as a bare Target."""
 
@@ -30,6 +32,28 @@ def parse_time(when: When, *, end_of_day: bool = False) -> datetime:
     raise CalibrationStoreError(
         f"{given!r:.60} is not a time: use ISO 8601, such as 2026-01-31 or 2026-01-31T14:30:00Z"
     )
+
+
+def sample_times(since: When | None, until: When | None, every: timedelta) -> list[datetime]:
+    """Times from `until` (None: now) back to `since`, both included; none if neither is given."""
+    if since is None:
+        if until is not None:
+            raise CalibrationStoreError("a range with an end (until) needs a start (since) too")
+        return []
+    now = datetime.now(UTC)
+    first = parse_time(since)
+    last = now if until is None else min(now, parse_time(until, end_of_day=True))
+    if first > last:
+        raise CalibrationStoreError(
+            f"the range starts at {format_time(first)}, after its end at {format_time(last)}"
+        )
+    if every <= timedelta(0) or (last - first) / every > MAX_SAMPLES:
+        raise CalibrationStoreError(
+            f"a range may have {MAX_SAMPLES} steps at most: shorten it, or take longer steps"
+        )
+    # Counted from the start, so that a second run asks for the same times.
+    steps = [first + step * every for step in range((last - first) // every + 1)]
+    return sorted({*steps, last}, reverse=True)
 
 
 def format_time(moment: datetime) -> str:

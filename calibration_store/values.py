@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NoReturn, TypeVar
 
 from calibration_store.times import parse_time
@@ -103,6 +103,20 @@ class TunedValue:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tuned_at", parse_time(self.tuned_at))
+
+    @classmethod
+    def from_snapshot(
+        cls,
+        snapshot: Snapshot,
+        qubit: int,
+        value: float,
+        *,
+        origin: str,
+        uncertainty: float | None = None,
+    ) -> TunedValue:
+        """A value tuned just now, noting the snapshot and the qubit's T2 in it."""
+        t2_s = snapshot.qubits.get(qubit, QubitCalibration()).t2_s
+        return cls(value, origin, datetime.now(UTC), snapshot.id, t2_s, uncertainty)
 
 
 @dataclass(frozen=True)

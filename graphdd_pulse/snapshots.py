@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import calibration_store
 from calibration_store import Calibration, CalibrationStoreError, QubitCalibration, Snapshot
 from calibration_store.errors import ReadOnlyStoreError
-from calibration_store.ibm_properties import lifetime_or_none, zz_rates_hz
-from calibration_store.times import UNDATED, When, format_time, parse_time
+from calibration_store.ibm_properties import lifetime_or_none, parse_properties, zz_rates_hz
+from calibration_store.times import UNDATED, When, format_time, parse_time, sample_times
 from calibration_store.values import DRIFT_FACTOR
+from graphdd_pulse.backends import load_backend
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.paths import default_store_path
 
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
     from qiskit.transpiler import Target
 
     from calibration_store import CalibrationStore
+    from calibration_store.files.reading import CalibrationFile
 
     StoreLike = CalibrationStore | str | os.PathLike[str]
 
@@ -90,14 +94,10 @@ def load_calibration(
             raise GraphDDError("as_of and t2_quantile read a store's history: pass store= as well")
         return Calibration(own)
     _require_name(own)
-    from calibration_store.locations import parse_location
-
     with _as_graphdd_errors():
-        if isinstance(store, calibration_store.CalibrationStore):
-            return _read(backend, own, store, as_of, t2_quantile)
-        if (location := parse_location(store)).is_missing():
-            return _fall_back(own, f"the store {location} does not exist", as_of)
-        with calibration_store.CalibrationStore(store, read_only=True) as opened:
+        if _is_missing(store):
+            return _fall_back(own, f"the store {store} does not exist", as_of)
+        with open_store(store, read_only=True) as opened:
             return _read(backend, own, opened, as_of, t2_quantile)
 
 
@@ -119,6 +119,93 @@ def synced_calibration(
         calibration = _read(backend, own, store, as_of, t2_quantile)
     warn_if_stale(calibration.snapshot, as_of)
     return calibration
+
+
+def stored_calibration(
+    device: str,
+    location: StoreLike | None,
+    *,
+    as_of: When | None = None,
+    t2_quantile: float | None = None,
+) -> Calibration:
+    """What the store holds under a name. Only if that is nothing is the backend loaded and synced.
+
+    A fake is also synced if the store holds just a part of it, as that needs no account.
+    """
+    with _as_graphdd_errors():
+        calibration, devices = None, []
+        if not _is_missing(location):
+            with open_store(location, read_only=True) as store:
+                calibration = store.calibration(device, as_of=as_of, t2_quantile=t2_quantile)
+                devices = store.devices()
+    if calibration and (calibration.snapshot.num_qubits or not device.startswith("fake_")):
+        warn_if_stale(calibration.snapshot, as_of)
+        _warn_if_drifted(calibration)
+        return calibration
+    if as_of is not None and device in devices and calibration is None:
+        raise _nothing_then(f"the store has no snapshot of {device}", as_of)
+    try:
+        backend = load_backend(device)
+    except GraphDDError as error:
+        held = ", ".join(devices) or "no device"
+        raise GraphDDError(
+            f"the store holds {held}, and {device} cannot be synced: {error}"
+        ) from error
+    warn(f"the store has no whole snapshot of {device} yet: syncing it now")
+    return synced_calibration(backend, location, as_of=as_of, t2_quantile=t2_quantile)
+
+
+def sync(
+    backend: BackendV2,
+    location: StoreLike | None,
+    *,
+    since: When | None = None,
+    until: When | None = None,
+    every: timedelta = timedelta(days=1),
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[tuple[Snapshot, bool]]:
+    """Store the backend's newest snapshot and, with `since`, those in force at steps of `every`.
+
+    Gives each as stored, oldest first, and whether it was new. Each is its own transaction, so an
+    interrupted back-fill keeps what it fetched.
+    """
+    with _as_graphdd_errors():
+        moments = sample_times(since, until, every)
+    method = getattr(backend, "properties", None)
+    if callable(method) and "datetime" in inspect.signature(method).parameters:
+        _ask(backend, backend.refresh)
+    elif moments:
+        warn(f"{_name_of(backend)} has no history to back-fill: only its one snapshot is synced")
+        moments = []
+    own = snapshot_from_backend(backend)
+    _require_name(own)
+    with open_store(location) as store:
+        recorded = [store.record(own, duplicate="in_force")]
+        for done, moment in enumerate(moments):
+            progress(done, len(moments))
+            if moment >= recorded[-1][0].taken_at:
+                continue  # The snapshot in hand was already in force then.
+            properties = _ask(backend, backend.properties, datetime=moment)
+            past = properties and parse_properties(properties.to_dict())
+            if not past or past.taken_at > moment:
+                warn(f"{own.device} gave no calibration from {format_time(moment)} or before")
+                break
+            recorded.append(store.record(replace(past, device=own.device, source=BACKEND_SOURCE)))
+    return recorded[::-1]
+
+
+def check_import(file: CalibrationFile) -> None:
+    """Refuse a file that does not fit the fake it is meant for, and warn of likely surprises."""
+    if file.device.startswith("fake_"):
+        backend = load_backend(file.device)
+        for snapshot in file.records.snapshots:
+            check_fit(snapshot, backend)
+        if snapshot.taken_at < snapshot_from_backend(backend).taken_at:
+            warn(f"{file.path} is older than {file.device} itself: compile with --as-of to use it")
+    if file.own_device and file.own_device.split("_")[-1] != file.device.split("_")[-1]:
+        warn(f"{file.path} is of {file.own_device}, and is imported as {file.device}")
+    if file.time_is_guessed:
+        warn(f"{file.path} has no time, so it is dated by when it was saved. --time gives another.")
 
 
 @contextmanager
@@ -152,7 +239,7 @@ def warn_if_stale(snapshot: Snapshot, as_of: When | None = None) -> None:
         )
 
 
-def warn_if_drifted(calibration: Calibration) -> None:
+def _warn_if_drifted(calibration: Calibration) -> None:
     if drifted := calibration.drifted_qubits():
         warn(
             f"T2 has drifted by more than a factor of {DRIFT_FACTOR:g} since tuning on qubits "
@@ -182,7 +269,7 @@ def _read(
             )
     elif shortfall := _shortfall(stored, own):
         warn(f"the store {store} {shortfall}. {_sync_advice(own)}")
-    warn_if_drifted(calibration)
+    _warn_if_drifted(calibration)
     return calibration
 
 
@@ -198,12 +285,34 @@ def _shortfall(stored: Snapshot, own: Snapshot) -> str | None:
 
 def _fall_back(own: Snapshot, reason: str, as_of: When | None) -> Calibration:
     if as_of is not None:
-        raise GraphDDError(
-            f"{reason} as of {format_time(parse_time(as_of, end_of_day=True))}. Give a later time, "
-            "or add older data with `graphdd-pulse calibration import` or `sync --since`."
-        )
+        raise _nothing_then(reason, as_of)
     warn(f"{reason}, so the backend's own figures are used. {_sync_advice(own)}")
     return Calibration(own)
+
+
+def _nothing_then(reason: str, as_of: When) -> GraphDDError:
+    return GraphDDError(
+        f"{reason} as of {format_time(parse_time(as_of, end_of_day=True))}. Give a later time, "
+        "or add older data with `graphdd-pulse calibration import` or `sync --since`."
+    )
+
+
+def _is_missing(location: StoreLike | None) -> bool:
+    from calibration_store.locations import parse_location
+
+    if isinstance(location, calibration_store.CalibrationStore):
+        return False
+    return parse_location(default_store_path() if location is None else location).is_missing()
+
+
+def _ask(backend: BackendV2, request: Callable[..., Any], **arguments: Any) -> Any:
+    try:
+        return request(**arguments)
+    except Exception as error:  # The client's errors have no common base.
+        raise GraphDDError(
+            f"cannot fetch the calibration of {backend.name}: {error}. "
+            "What was fetched before is stored; check the connection and sync again."
+        ) from error
 
 
 def _sync_advice(own: Snapshot) -> str:

@@ -1,0 +1,1 @@
+"""Calibration files: IBM's CSV and properties JSON, a lab's own table, and the store's exports."""

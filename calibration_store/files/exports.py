@@ -1,0 +1,112 @@
+"""The store's own JSON: snapshots and tuned values of one device, in SI units."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from calibration_store.errors import CalibrationStoreError
+from calibration_store.times import format_time
+from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Snapshot, TunedValue
+
+FORMAT = "graphdd-calibration"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class DeviceRecords:
+    """What one file holds: at least one snapshot, oldest first."""
+
+    snapshots: Sequence[Snapshot]
+    thresholds_s: Mapping[int, TunedValue] = field(default_factory=dict)
+    detunings_hz: Mapping[int, TunedValue] = field(default_factory=dict)
+
+
+def format_export(records: DeviceRecords) -> str:
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "device": records.snapshots[0].device,
+        "snapshots": [
+            {
+                "taken_at": format_time(snapshot.taken_at),
+                "source": snapshot.source,
+                "num_qubits": snapshot.num_qubits,
+                "qubits": [{"qubit": q, **asdict(entry)} for q, entry in snapshot.qubits.items()],
+                "zz": [{"qubits": edge, "zz_hz": hz} for edge, hz in snapshot.zz_hz.items()],
+            }
+            for snapshot in records.snapshots
+        ],
+        "thresholds_s": _format_tuned(records.thresholds_s),
+        "detunings_hz": _format_tuned(records.detunings_hz),
+    }
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
+def parse_export(document: Mapping[str, Any]) -> DeviceRecords:
+    if document["version"] != VERSION:
+        raise CalibrationStoreError(
+            f"this export has version {document['version']!r:.20} and this release reads "
+            f"{VERSION}: upgrade graphdd-pulse"
+        )
+    snapshots = [
+        Snapshot(
+            document["device"],
+            entry["taken_at"],
+            entry["source"],
+            {
+                qubit: QubitCalibration(*(row[name] for name in QUBIT_FIGURES))
+                for qubit, row in _by_qubit(entry["qubits"]).items()
+            },
+            {_edge(*row["qubits"]): row["zz_hz"] for row in entry["zz"]},
+            entry["num_qubits"],
+        )
+        for entry in document["snapshots"]
+    ]
+    if not snapshots:
+        raise CalibrationStoreError("this export has no snapshot")
+    return DeviceRecords(
+        snapshots, _parse_tuned(document["thresholds_s"]), _parse_tuned(document["detunings_hz"])
+    )
+
+
+def _edge(low: int, high: int) -> tuple[int, int]:
+    return low, high
+
+
+def _by_qubit(rows: Sequence[Mapping[str, Any]]) -> dict[int, Mapping[str, Any]]:
+    by_qubit = {row["qubit"]: row for row in rows}
+    if len(by_qubit) < len(rows):
+        raise CalibrationStoreError("this export lists a qubit twice: export it again")
+    return by_qubit
+
+
+def _format_tuned(values: Mapping[int, TunedValue]) -> list[dict[str, Any]]:
+    """Snapshot ids mean nothing in another store, and JSON has no number for infinity."""
+    return [
+        {
+            "qubit": qubit,
+            "value": "inf" if tuned.value == math.inf else tuned.value,
+            "origin": tuned.origin,
+            "tuned_at": format_time(tuned.tuned_at),
+            "t2_s": tuned.t2_s,
+            "uncertainty": "inf" if tuned.uncertainty == math.inf else tuned.uncertainty,
+        }
+        for qubit, tuned in values.items()
+    ]
+
+
+def _parse_tuned(rows: Sequence[Mapping[str, Any]]) -> dict[int, TunedValue]:
+    return {
+        qubit: TunedValue(
+            float(row["value"]),
+            row["origin"],
+            row["tuned_at"],
+            t2_s=row["t2_s"],
+            uncertainty=None if row["uncertainty"] is None else float(row["uncertainty"]),
+        )
+        for qubit, row in _by_qubit(rows).items()
+    }

@@ -1,0 +1,161 @@
+"""CSV: IBM's downloads in each layout since 2021, a lab's own table, and the store's export."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from decimal import Decimal
+
+from calibration_store.checks import MAX_QUBITS
+from calibration_store.errors import CalibrationStoreError
+from calibration_store.files.cells import decimal_mark, is_missing, readings
+from calibration_store.files.columns import Table, find_table
+from calibration_store.times import UNDATED, format_time, parse_time
+from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Snapshot
+
+# No transmon lies outside this range, so a value that does has the wrong unit.
+_SHORTEST_LIFETIME_S, _LONGEST_LIFETIME_S = 1e-9, 0.02
+_QUBIT_LABEL = re.compile(r"'?(?:q|qubit)?[ _\[]?(\d{1,9})(?:[.,]0{1,2})?\]?", re.IGNORECASE)
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def parse_table(text: str) -> Snapshot:
+    """Read a table. The device is "" and the time `UNDATED`, unless it has columns for them."""
+    return _Reader(find_table(text)).snapshot()
+
+
+def format_table(snapshot: Snapshot) -> str:
+    """Write CSV that `parse_table` reads back exactly."""
+    zz_cells: dict[int, list[str]] = {}
+    for (low, high), rate_hz in snapshot.zz_hz.items():
+        zz_cells.setdefault(low, []).append(f"q{high}:{rate_hz!r}")
+    # The apostrophe keeps a spreadsheet from running the name as a formula.
+    device = "'" * snapshot.device.startswith(_FORMULA_STARTS) + snapshot.device
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    figure_headings = ("T1 (us)", "T2 (us)", "X error", "ZZ by neighbour (Hz)")
+    writer.writerow(("Qubit", *figure_headings, "Device", "Device qubits", "Taken at"))
+    for qubit in sorted({*snapshot.qubits, *zz_cells}):
+        figures = snapshot.qubits.get(qubit, QubitCalibration())
+        lifetimes_us = [
+            seconds and f"{Decimal(repr(seconds)).scaleb(6):f}"
+            for seconds in (figures.t1_s, figures.t2_s)
+        ]
+        zz_cell = " ".join(zz_cells.get(qubit, ()))
+        origin = (device, snapshot.num_qubits, format_time(snapshot.taken_at))
+        writer.writerow((qubit, *lifetimes_us, figures.x_error, zz_cell, *origin))
+    return output.getvalue()
+
+
+class _Reader:
+    def __init__(self, table: Table) -> None:
+        self.rows = table.rows
+        self.columns = columns = dict(table.columns)
+        # The oldest layout has only √X, for which IBM gives the same error as for X.
+        if "x_error" not in columns and "sx_error" in columns:
+            columns["x_error"] = columns["sx_error"]
+        self.is_download = {"t1_s", "t2_s", "x_error", "readout"} <= columns.keys()
+        self.is_export = "num_qubits" in columns
+        for number, row in self.rows.items():
+            if any(row[table.width :]) or (self.is_download and len(row) < table.width):
+                raise CalibrationStoreError(
+                    f"row {number} has {len(row)} columns and the header has {table.width}. "
+                    "Check that the file is whole, and that decimal commas are quoted."
+                )
+        figures = (self._cell(number, role) for number in self.rows for role in QUBIT_FIGURES)
+        self.mark = decimal_mark(figures, table.delimiter)
+
+    def snapshot(self) -> Snapshot:
+        row_of = self._rows_by_qubit()
+        qubits = {
+            qubit: QubitCalibration(*(self._figure(number, role) for role in QUBIT_FIGURES))
+            for qubit, number in row_of.items()
+        }
+        zz_hz = {
+            (qubit, neighbour): rate_hz
+            for qubit, number in row_of.items()
+            for neighbour, rate_hz in self._zz_rates(number)
+        }
+        if not self.is_export and set(qubits.values()) <= {QubitCalibration()}:
+            raise CalibrationStoreError("there are no figures below the header")
+        if count := self._constant("num_qubits"):
+            num_qubits = self._index(next(iter(self.rows)), "num_qubits", count)
+        else:
+            num_qubits = len(qubits) if self.is_download and max(qubits) < len(qubits) else 0
+        device = self._constant("device").removeprefix("'") if self.is_export else ""
+        time = self._constant("taken_at") if self.is_export else ""
+        taken_at = parse_time(time) if time else UNDATED
+        return Snapshot(device, taken_at, "", qubits, zz_hz, num_qubits or None)
+
+    def _cell(self, number: int, role: str) -> str:
+        row, column = self.rows[number], self.columns.get(role)
+        return row[column.index] if column and column.index < len(row) else ""
+
+    def _constant(self, role: str) -> str:
+        cells = {number: self._cell(number, role) for number in self.rows}
+        first = next(iter(cells.values()), "")
+        for number, cell in cells.items():
+            if cell != first:
+                raise self.columns[role].error(
+                    number, f"{cell!r:.40} differs from the first row. A table is one snapshot."
+                )
+        return first
+
+    def _index(self, number: int, role: str, label: str) -> int:
+        if (match := _QUBIT_LABEL.fullmatch(label)) and int(match[1]) <= MAX_QUBITS:
+            return int(match[1])
+        raise self.columns[role].error(number, f"{label!r:.40} is not a qubit such as 5 or Q5")
+
+    def _rows_by_qubit(self) -> dict[int, int]:
+        row_of: dict[int, int] = {}
+        for number in self.rows:
+            # The downloads of 2021 leave the label of qubit 0 empty.
+            label = self._cell(number, "qubit") or ("0" if self.is_download else "")
+            qubit = self._index(number, "qubit", label)
+            if row_of.setdefault(qubit, number) != number:
+                raise self.columns["qubit"].error(
+                    number, f"qubit {qubit} is in row {row_of[qubit]} already. Keep one of them."
+                )
+        return row_of
+
+    def _figure(self, number: int, role: str) -> float | None:
+        cell = self._cell(number, role)
+        if is_missing(cell):
+            return None
+        column = self.columns[role]
+        digits, exponent = cell, column.exponent
+        if role == "x_error":
+            lowest, highest, expected = 0.0, 1.0, "an error from 0 to 1"
+            if cell.endswith("%"):
+                digits, exponent = cell[:-1].strip(), -2
+        elif self.is_export:
+            lowest, highest, expected = math.ulp(0), 1e300, "a time above 0"
+        else:
+            lowest, highest = _SHORTEST_LIFETIME_S, _LONGEST_LIFETIME_S
+            expected = "a time from 1 ns to 20 ms. Check it, and the unit in the heading"
+        found = {mark: float(value.scaleb(exponent)) for mark, value in readings(digits).items()}
+        if not found:
+            raise column.error(number, f"{cell!r:.40} is not a number. Mend or empty the cell.")
+        values = {found[self.mark]} if self.mark in found else set(found.values())
+        if values == {0} and self.is_download and role != "x_error":
+            return None  # IBM's mark for a failed measurement.
+        possible = [value for value in values if lowest <= value <= highest]
+        if len(possible) > 1:
+            raise column.error(
+                number, f"{cell!r} is ambiguous: a decimal mark or thousands? Write it without one."
+            )
+        if not possible:
+            raise column.error(number, f"{cell!r} is not {expected}.")
+        return possible[0]
+
+    def _zz_rates(self, number: int) -> list[tuple[int, float]]:
+        rates = []
+        for entry in self._cell(number, "zz_hz").split():
+            label, _, rate = entry.partition(":")
+            if not (found := readings(rate)):
+                raise self.columns["zz_hz"].error(number, f"{entry!r:.40} is not like q5:4200.0")
+            rate_hz = found.get(self.mark or ".", next(iter(found.values())))
+            rates.append((self._index(number, "zz_hz", label), float(rate_hz)))
+        return rates

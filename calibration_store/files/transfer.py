@@ -1,0 +1,97 @@
+"""Files into a store and out of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from calibration_store.errors import CalibrationStoreError
+from calibration_store.files.exports import DeviceRecords, format_export
+from calibration_store.files.reading import MAX_FILE_BYTES, CalibrationFile
+from calibration_store.files.tables import format_table
+from calibration_store.store import CalibrationStore, Duplicate
+from calibration_store.times import When
+from calibration_store.values import Snapshot, TunedValue
+
+
+class Imported(NamedTuple):
+    snapshots: list[tuple[Snapshot, bool]]
+    """Each as stored, and whether it was new."""
+    tuned_values: int
+
+
+def import_files(store: CalibrationStore, files: Sequence[CalibrationFile]) -> Imported:
+    """Store all of the files, or on an error nothing."""
+    recorded = []
+    tuned_values = 0
+    with store.transaction():
+        for file in files:
+            duplicate: Duplicate = "any_time" if file.time_is_guessed else "same_time"
+            known = store.calibration(file.device)
+            for snapshot in file.records.snapshots:
+                if known:
+                    _check_size(file, snapshot, known.snapshot)
+                recorded.append(store.record(snapshot, duplicate=duplicate))
+            tuned_values += store.set_tuned(
+                file.device,
+                thresholds_s=_newer(file.records.thresholds_s, known.thresholds_s if known else {}),
+                detunings_hz=_newer(file.records.detunings_hz, known.detunings_hz if known else {}),
+            )
+    return Imported(recorded, tuned_values)
+
+
+def export_text(
+    store: CalibrationStore,
+    device: str,
+    file_format: str,
+    *,
+    history: bool = False,
+    as_of: When | None = None,
+) -> str:
+    """Write "csv" (the merged figures) or "json" (tuned values too, and any `history`)."""
+    if file_format not in ("csv", "json"):
+        raise CalibrationStoreError(f"an export is csv or json, got {file_format!r}")
+    if history and (file_format == "csv" or as_of is not None):
+        raise CalibrationStoreError("a history is exported whole, as json: leave out csv and as-of")
+    store.require_device(device)
+    calibration = store.calibration(device, as_of=as_of)
+    if calibration is None:
+        raise CalibrationStoreError(f"{device} has no snapshot as of {as_of}: give a later time")
+    if file_format == "csv":
+        return format_table(calibration.snapshot)
+    snapshots = store.history(device) if history else [calibration.snapshot]
+    text = format_export(
+        DeviceRecords(snapshots, calibration.thresholds_s, calibration.detunings_hz)
+    )
+    if len(text) > MAX_FILE_BYTES:
+        raise CalibrationStoreError(
+            f"the export would pass the {MAX_FILE_BYTES >> 20} MB that import reads: "
+            "copy the store itself"
+        )
+    return text
+
+
+def _newer(
+    offered: Mapping[int, TunedValue], held: Mapping[int, TunedValue]
+) -> dict[int, TunedValue]:
+    """An old export must not undo later tuning."""
+    return {
+        qubit: tuned
+        for qubit, tuned in offered.items()
+        if qubit not in held or tuned.tuned_at > held[qubit].tuned_at
+    }
+
+
+def _check_size(file: CalibrationFile, snapshot: Snapshot, known: Snapshot) -> None:
+    if known.num_qubits is None:
+        return
+    if snapshot.num_qubits not in (None, known.num_qubits):
+        misfit = f"has {snapshot.num_qubits} qubits"
+    elif (highest := max(snapshot.qubits, default=0)) >= known.num_qubits:
+        misfit = f"lists qubit {highest}"
+    else:
+        return
+    raise CalibrationStoreError(
+        f"{file.path} {misfit}, and does not fit {file.device}, which has {known.num_qubits} "
+        "qubits in this store. Check that the file is whole, and name its device with --backend."
+    )

@@ -1,0 +1,356 @@
+"""`graphdd-pulse calibration`: figures into the store and out of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from calibration_store import Calibration, QubitCalibration, Snapshot, TunedValue
+from calibration_store.times import UNDATED, format_time
+from graphdd_pulse.cli.arguments import AsJson, AsOf, StoreLocation, T2Quantile, parse_qubits
+from graphdd_pulse.cli.output import print_json, print_table, progress_bar
+from graphdd_pulse.errors import GraphDDError
+
+app = typer.Typer()
+group = typer.Typer(no_args_is_help=True, help="Keep T1, T2, X error, ZZ and tuned values.")
+app.add_typer(group, name="calibration")
+
+Device = Annotated[
+    str, typer.Argument(metavar="BACKEND", help="A fake_* or ibm_* name, or any in the store.")
+]
+Since = Annotated[str | None, typer.Option(metavar="DATE", help="Start of the range (ISO 8601).")]
+Until = Annotated[str | None, typer.Option(metavar="DATE", help="End of the range (ISO 8601).")]
+Qubits = Annotated[str | None, typer.Option(metavar="0,3-5", help="Only these qubits.")]
+
+_FIGURE_COLUMNS = {"t1_us": "T1 (µs)", "t2_us": "T2 (µs)", "x_error": "X error"}
+
+
+@group.command("sync")
+def sync_command(
+    backend: Device,
+    since: Since = None,
+    until: Until = None,
+    every_hours: Annotated[float, typer.Option(help="Step of the back-fill.")] = 24,
+    store: StoreLocation = None,
+    as_json: AsJson = False,
+) -> None:
+    """Store a backend's present calibration, and with --since its past ones."""
+    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.snapshots import sync, warn_if_stale
+
+    if not 0 < every_hours < 1e6:
+        raise GraphDDError(f"--every-hours must be above 0 and under a million, got {every_hours}")
+    every = timedelta(hours=every_hours)
+    with progress_bar(f"Syncing {backend}") as progress:
+        recorded = sync(
+            load_backend(backend), store, since=since, until=until, every=every, progress=progress
+        )
+    warn_if_stale(recorded[-1][0])
+    _print_recorded(recorded, as_json)
+
+
+@group.command("import")
+def import_command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or JSON.")],
+    backend: Annotated[
+        str | None, typer.Option("--backend", "-b", help="The device, if not the file's own.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="DATE", help="When it was measured (ISO 8601).")
+    ] = None,
+    store: StoreLocation = None,
+    as_json: AsJson = False,
+) -> None:
+    """Store IBM's CSV or properties JSON, your own table of qubit and T2, or an export."""
+    from calibration_store.files.reading import read_file
+    from calibration_store.files.transfer import import_files
+    from graphdd_pulse.snapshots import check_import, open_store
+
+    contents = [read_file(path, device=backend, taken_at=time) for path in files]
+    for file in contents:
+        check_import(file)
+    with open_store(store) as opened:
+        imported = import_files(opened, contents)
+    _print_recorded(imported.snapshots, as_json, tuned_values=imported.tuned_values)
+    if imported.tuned_values and not as_json:
+        print(f"Tuned values set: {imported.tuned_values}")
+
+
+@group.command("show")
+def show_command(
+    backend: Device,
+    qubits: Qubits = None,
+    as_of: AsOf = None,
+    t2_quantile: T2Quantile = None,
+    store: StoreLocation = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show each qubit's figures and long-idle threshold."""
+    from graphdd_pulse.snapshots import stored_calibration
+
+    calibration = stored_calibration(backend, store, as_of=as_of, t2_quantile=t2_quantile)
+    snapshot = calibration.snapshot
+    rows = _qubit_rows(calibration, _chosen_qubits(qubits, [snapshot]))
+    if as_json:
+        zz = [{"qubits": edge, "zz_khz": hz / 1e3} for edge, hz in snapshot.zz_hz.items()]
+        stored_at = calibration.stored_at and format_time(calibration.stored_at)
+        print_json({**_heading(snapshot), "stored_at": stored_at, "qubits": rows, "zz": zz})
+        return
+    columns = {"qubit": "qubit", **_FIGURE_COLUMNS}
+    columns |= {"threshold_us": "threshold (µs)", "threshold_source": "from"}
+    if calibration.thresholds_s or calibration.detunings_hz:
+        columns |= {"detuning_khz": "detuning (kHz)", "tuning": "tuned"}
+        rows = [{**row, "tuning": _tuning_note(row)} for row in rows]
+    _print_rows(f"{_title(snapshot)}; ZZ on {len(snapshot.zz_hz)} edges", columns, rows)
+
+
+@group.command("history")
+def history_command(
+    backend: Device,
+    qubits: Qubits = None,
+    since: Since = None,
+    until: Until = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="Only so many of the newest.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the drift to a .png or .svg.")] = None,
+    store: StoreLocation = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a device's snapshots, with its median figures or those of some qubits."""
+    from calibration_store.drift import typical_figures
+    from graphdd_pulse.snapshots import open_store
+
+    with open_store(store, read_only=True) as opened:
+        opened.require_device(backend)
+        history = opened.history(backend, since=since, until=until, limit=limit)
+    chosen = _chosen_qubits(qubits, history) if qubits and history else []
+    if plot:
+        from graphdd_pulse.plots.canvas import save_figure
+        from graphdd_pulse.plots.drift import drift_figure
+
+        save_figure(drift_figure(history, chosen), plot)
+    subjects: Sequence[int | None] = chosen or (None,)
+    rows = [
+        {
+            **_heading(snapshot),
+            "qubit": qubit,
+            **_in_display_units(typical_figures(snapshot, qubit)),
+        }
+        for snapshot in history
+        for qubit in subjects
+    ]
+    if as_json:
+        print_json({"device": backend, "snapshots": rows})
+        return
+    columns = {
+        "taken_at": "taken at",
+        "snapshot_id": "id",
+        **({"qubit": "qubit"} if chosen else {}),
+    }
+    columns |= {**_FIGURE_COLUMNS, "zz_khz": "ZZ (kHz)", "source": "source"}
+    _print_rows(f"Snapshots of {backend}{'' if chosen else ' (medians)'}", columns, rows)
+
+
+@group.command("export")
+def export_command(
+    backend: Device,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .json or .csv.", show_default="stdout")
+    ] = None,
+    file_format: Annotated[
+        str | None, typer.Option("--format", help="json or csv.", show_default="by suffix, or json")
+    ] = None,
+    history: Annotated[bool, typer.Option("--history", help="Every snapshot, unmerged.")] = False,
+    as_of: AsOf = None,
+    store: StoreLocation = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a device's calibration in a form that `import` reads back."""
+    from calibration_store.files.transfer import export_text
+    from graphdd_pulse.paths import write_atomically
+    from graphdd_pulse.snapshots import open_store
+
+    file_format = (file_format or (output.suffix[1:] if output else "") or "json").lower()
+    if as_json and output is None and file_format != "json":
+        raise GraphDDError(f"--json and {file_format} cannot share stdout: name a file with -o")
+    with open_store(store, read_only=True) as opened:
+        text = export_text(opened, backend, file_format, history=history, as_of=as_of)
+    if output is None:
+        print(text, end="")
+        return
+    write_atomically(output, text.encode())
+    _print_outcome(f"Wrote {output}", {"device": backend, "output": str(output)}, as_json)
+
+
+@group.command("set")
+def set_command(
+    backend: Device,
+    qubits: Qubits = None,
+    threshold_us: Annotated[
+        float | None, typer.Option(help="Split idles longer than this many µs; inf: never.")
+    ] = None,
+    detuning_khz: Annotated[float | None, typer.Option(help="Static detuning, in kHz.")] = None,
+    store: StoreLocation = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set a threshold or a detuning by hand, for some qubits or all."""
+    from graphdd_pulse.snapshots import open_store, stored_calibration
+
+    if threshold_us is None and detuning_khz is None:
+        raise GraphDDError("nothing to set: give --threshold-us, --detuning-khz or both")
+    snapshot = stored_calibration(backend, store).snapshot
+    chosen = _chosen_qubits(qubits, [snapshot])
+
+    def manual(value: float | None, unit: float) -> dict[int, TunedValue]:
+        return {
+            qubit: TunedValue.from_snapshot(snapshot, qubit, value * unit, origin="manual")
+            for qubit in chosen
+            if value is not None
+        }
+
+    with open_store(store) as opened:
+        count = opened.set_tuned(
+            backend, thresholds_s=manual(threshold_us, 1e-6), detunings_hz=manual(detuning_khz, 1e3)
+        )
+    _print_outcome(f"Tuned values changed: {count}", {"device": backend, "changed": count}, as_json)
+
+
+@group.command("clear")
+def clear_command(
+    backend: Device,
+    qubits: Qubits = None,
+    thresholds: Annotated[bool, typer.Option("--thresholds", help="Only thresholds.")] = False,
+    detunings: Annotated[bool, typer.Option("--detunings", help="Only detunings.")] = False,
+    store: StoreLocation = None,
+    as_json: AsJson = False,
+) -> None:
+    """Clear tuned values, for some qubits or all."""
+    from graphdd_pulse.snapshots import open_store
+
+    with open_store(store) as opened:
+        count = opened.clear_tuned(
+            backend,
+            parse_qubits(qubits, "--qubits"),
+            thresholds=thresholds or not detunings,
+            detunings=detunings or not thresholds,
+        )
+    _print_outcome(f"Tuned values cleared: {count}", {"device": backend, "cleared": count}, as_json)
+
+
+def _qubit_count(snapshot: Snapshot) -> int:
+    return snapshot.num_qubits or max(snapshot.qubits, default=0) + 1
+
+
+def _chosen_qubits(text: str | None, snapshots: Sequence[Snapshot]) -> list[int]:
+    known = {
+        qubit
+        for snapshot in snapshots
+        for qubit in (range(snapshot.num_qubits) if snapshot.num_qubits else snapshot.qubits)
+    }
+    chosen = set(parse_qubits(text, "--qubits") or known)
+    if unknown := chosen - known:
+        raise GraphDDError(
+            f"the store has no qubit {min(unknown)} of {snapshots[0].device}: check --qubits"
+        )
+    return sorted(chosen)
+
+
+def _qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[str, Any]]:
+    from graphdd_pulse.thresholds import effective_thresholds
+
+    thresholds = effective_thresholds(calibration, _qubit_count(calibration.snapshot))
+    drifted = set(calibration.drifted_qubits())
+    rows = []
+    for qubit in qubits:
+        figures = calibration.snapshot.qubits.get(qubit, QubitCalibration())
+        detuning = calibration.detunings_hz.get(qubit)
+        tuned = {
+            "threshold_s": thresholds[qubit].seconds,
+            "detuning_hz": detuning and detuning.value,
+        }
+        rows.append(
+            {
+                "qubit": qubit,
+                **_in_display_units(vars(figures) | tuned),
+                "threshold_source": thresholds[qubit].source,
+                "threshold_tuning": _provenance(calibration.thresholds_s.get(qubit)),
+                "detuning_tuning": _provenance(detuning),
+                "drifted": qubit in drifted,
+            }
+        )
+    return rows
+
+
+def _provenance(tuned: TunedValue | None) -> dict[str, Any] | None:
+    if tuned is None:
+        return None
+    return {
+        "origin": tuned.origin,
+        "tuned_at": format_time(tuned.tuned_at),
+        "snapshot_id": tuned.snapshot_id,
+        **_in_display_units({"t2_s": tuned.t2_s}),
+    }
+
+
+def _tuning_note(row: Mapping[str, Any]) -> str:
+    entries = filter(None, (row["threshold_tuning"], row["detuning_tuning"]))
+    notes = dict.fromkeys(f"{entry['origin']} {entry['tuned_at'][:10]}" for entry in entries)
+    return ", ".join([*notes, *["T2 drifted"] * row["drifted"]])
+
+
+def _in_display_units(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Seconds to µs and Hz to kHz, in name and value, without the last digit's rounding noise."""
+    shown = {}
+    for name, value in figures.items():
+        stem, _, unit = name.rpartition("_")
+        unit, factor = {"s": ("us", 1e6), "hz": ("khz", 1e-3)}.get(unit, (unit, 1))
+        shown[f"{stem}_{unit}"] = value and (
+            value if factor == 1 else float(f"{value * factor:.15g}")
+        )
+    return shown
+
+
+def _heading(snapshot: Snapshot) -> dict[str, Any]:
+    return {
+        "device": snapshot.device,
+        "snapshot_id": snapshot.id,
+        "taken_at": None if snapshot.taken_at == UNDATED else format_time(snapshot.taken_at),
+        "source": snapshot.source,
+        "num_qubits": snapshot.num_qubits,
+    }
+
+
+def _title(snapshot: Snapshot) -> str:
+    name = "not stored" if snapshot.id is None else f"snapshot {snapshot.id}"
+    time = "undated" if snapshot.taken_at == UNDATED else f"{snapshot.taken_at:%Y-%m-%d %H:%M} UTC"
+    return f"{snapshot.device}, {name} ({time}, from {snapshot.source})"
+
+
+def _print_rows(title: str, columns: Mapping[str, str], rows: Sequence[Mapping[str, Any]]) -> None:
+    def cell(key: str, value: Any) -> Any:
+        if isinstance(value, float):
+            return f"{value:.1e}" if key == "x_error" else f"{value:.2f}"
+        return "-" if value is None else value
+
+    print_table(title, [*columns.values()], ([cell(k, row[k]) for k in columns] for row in rows))
+
+
+def _print_recorded(recorded: Sequence[tuple[Snapshot, bool]], as_json: bool, **more: int) -> None:
+    lines = [
+        f"{'Added' if is_new else 'Already stored:'} {_title(snapshot)}, "
+        f"{len(snapshot.qubits)} qubits"
+        for snapshot, is_new in recorded
+    ]
+    entries = [{**_heading(snapshot), "added": is_new} for snapshot, is_new in recorded]
+    added = sum(is_new for _, is_new in recorded)
+    _print_outcome("\n".join(lines), {"added": added, **more, "snapshots": entries}, as_json)
+
+
+def _print_outcome(text: str, document: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(document)
+    else:
+        print(text)

@@ -1,18 +1,196 @@
-"""Bring a circuit to the gates and couplers of a device."""
+"""Bring a circuit to the gates and couplers of a device, changing no more than it must."""
 
 from __future__ import annotations
 
-from qiskit import QuantumCircuit, transpile
+import math
+from collections.abc import Callable, Iterator
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import BoxOp, CircuitInstruction, Delay, Gate
+from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
+from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
+from qiskit.transpiler.passes import UnrollForLoops
+
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.formats.physical import every_instruction
+
+_ALWAYS_ALLOWED = {"barrier", "delay", "box", "store"}
+_NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}
+_TO_LET_IT_MOVE = (
+    "To have qubits chosen and routed, give the circuit as it was before transpiling, "
+    "or declare them (qubit[n] q;) in place of $n."
+)
 
 
 def ensure_isa(circuit: QuantumCircuit, backend: BackendV2, *, seed: int = 0) -> QuantumCircuit:
-    if all(
-        step.name == "barrier"
-        or backend.target.instruction_supported(
-            step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+    """`circuit` itself if the device can run it, and else a transpiled copy.
+
+    A circuit with a layout stays on its qubits and is only translated, gate by gate. One that
+    looks scheduled is not optimised, as that would cancel its pulses.
+    """
+    target = backend.target
+    try:
+        if circuit.num_qubits > target.num_qubits:
+            raise TranspilerError(
+                f"it spans {circuit.num_qubits} qubits and the device has {target.num_qubits}. "
+                f"Choose a larger device. {_TO_LET_IT_MOVE if circuit.layout else ''}"
+            )
+        if not any(_foreign(circuit, target)):
+            return circuit
+        result = _transpiled(circuit, target, seed)
+    except QiskitError as error:
+        raise GraphDDError(
+            f"cannot compile {circuit.name!r} for {backend.name}: {error.message.strip()}"
+        ) from error
+    if _looks_scheduled(circuit):
+        warn(
+            f"{circuit.name!r} looks scheduled for another device than {backend.name}. Its delays "
+            "and pulses are kept, but gate lengths and dt differ, so its timing no longer holds. "
+            "Compile the circuit as it was before scheduling."
         )
-        for step in circuit.data
-    ):
-        return circuit
-    return transpile(circuit, backend, seed_transpiler=seed)
+    if broken := _broken_in_use(result, target):
+        warn(
+            f"{circuit.name!r} uses {', '.join(broken[:5])}, for which {backend.name} reports an "
+            "error of 1: the results may be noise. Choose other qubits or another device."
+        )
+    return result
+
+
+def _foreign(circuit: QuantumCircuit, target: Target) -> Iterator[str]:
+    """The instructions that the device cannot run as they stand."""
+    bounded = {name for name in target.operation_names if target.gate_has_angle_bounds(name)}
+    for instruction, qubits in every_instruction(circuit):
+        name = instruction.name
+        if name in _ALWAYS_ALLOWED:
+            continue
+        if name in CONTROL_FLOW_OP_NAMES:
+            is_native = name in target
+        elif name in bounded and not instruction.is_parameterized():
+            is_native = target.instruction_supported(name, qubits, parameters=instruction.params)
+        else:
+            is_native = target.instruction_supported(name, qubits)
+        if not is_native:
+            yield f"{name} on qubits {list(qubits)}"
+
+
+def _looks_scheduled(circuit: QuantumCircuit) -> bool:
+    """Files keep no start times, so: native gates only, and most coupled qubits padded in dt."""
+    padded: set[int] = set()
+    coupled: set[int] = set()
+    for instruction, qubits in every_instruction(circuit):
+        if instruction.name == "delay" and instruction.operation.unit == "dt":
+            padded.update(qubits)
+        elif instruction.is_standard_gate():
+            if instruction.name not in _NATIVE_ON_SOME_DEVICE:
+                return False
+            coupled.update(qubits if len(qubits) == 2 else ())
+    return bool(coupled) and 2 * len(padded & coupled) >= len(coupled)
+
+
+def _transpiled(circuit: QuantumCircuit, target: Target, seed: int) -> QuantumCircuit:
+    layout = circuit.layout
+    if "for_loop" not in target and circuit.has_control_flow_op():
+        circuit = PassManager([UnrollForLoops()]).run(circuit)
+    _refuse_the_impossible(circuit, target, is_physical=layout is not None)
+    whole = _target_with(target, lambda *_: True)
+    if layout is not None:
+        result = _run(circuit, whole, seed, level=0, stay=True)
+        result._layout = layout
+        return result
+    level = 0 if _looks_scheduled(circuit) else 2
+    broken = {qubits for name in ("x", "sx", "measure") for qubits in _broken(target, name)}
+
+    def is_healthy(name: str, qubits: tuple[int, ...]) -> bool:
+        touches_broken = any((qubit,) in broken for qubit in qubits)
+        return len(qubits) < 2 or not (touches_broken or _is_broken(target, name, qubits))
+
+    try:
+        return _run(circuit, _target_with(target, is_healthy), seed, level=level)
+    except QiskitError:  # no healthy part of the device is large enough
+        return _run(circuit, whole, seed, level=level)
+
+
+def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physical: bool) -> None:
+    for instruction, qubits in every_instruction(circuit):
+        name = instruction.name
+        if name in _ALWAYS_ALLOWED:
+            continue
+        if name not in target and (name in CONTROL_FLOW_OP_NAMES or _is_opaque(instruction)):
+            remedy = "rewrite the circuit without" if instruction.is_control_flow() else "define"
+            raise TranspilerError(
+                f"the device has no {name!r}, and it cannot be built from gates. "
+                f"Choose a device that has it, or {remedy if name != 'reset' else 'remove'} it."
+            )
+        is_pair = len(qubits) == 2 and not instruction.is_control_flow()
+        if is_physical and is_pair and not _are_coupled(target, qubits):
+            raise TranspilerError(
+                f"it is on physical qubits, and {name!r} joins {qubits[0]} and {qubits[1]}, "
+                f"which the device does not couple. {_TO_LET_IT_MOVE}"
+            )
+
+
+def _is_opaque(instruction: CircuitInstruction) -> bool:
+    if instruction.is_standard_gate():
+        return False
+    operation = instruction.operation
+    is_plain = type(operation) is Gate or not isinstance(operation, Gate)
+    return is_plain and getattr(operation, "definition", NotImplemented) is None
+
+
+def _are_coupled(target: Target, pair: tuple[int, ...]) -> bool:
+    return target.qargs is None or pair in target.qargs or pair[::-1] in target.qargs
+
+
+def _run(
+    circuit: QuantumCircuit, target: Target, seed: int, *, level: int, stay: bool = False
+) -> QuantumCircuit:
+    manager = generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
+    manager.scheduling = None  # it would round delays to dt and drop their labels
+    if stay:
+        manager.layout = manager.routing = None
+    elif level == 0:  # whose own layout takes the first qubits, healthy or not
+        manager.layout = generate_preset_pass_manager(2, target=target, seed_transpiler=seed).layout
+    remedy = _TO_LET_IT_MOVE if stay else "Simplify the circuit, or choose another device."
+    try:
+        result = manager.run(circuit)
+    except QiskitError as error:
+        raise TranspilerError(f"Qiskit's transpiler says: {error.message} {remedy}") from error
+    if left := next(_foreign(result, target), None):
+        raise TranspilerError(f"the device cannot run {left}. {remedy}")
+    return result
+
+
+def _target_with(target: Target, keep: Callable[[str, tuple[int, ...]], bool]) -> Target:
+    """A copy with only the instructions that `keep` accepts, plus `box` and `delay`."""
+    copy = Target(
+        num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
+    )
+    for name in sorted(target.operation_names):
+        operation = target.operation_from_name(name)
+        if isinstance(operation, type):
+            copy.add_instruction(operation, name=name)
+        elif kept := {at: p for at, p in target[name].items() if at is None or keep(name, at)}:
+            # Qiskit does not give out the bounds of a gate; those of IBM's rzz are known.
+            is_bounded = name == "rzz" and target.gate_has_angle_bounds(name)
+            bounds = [(0, math.pi / 2)] if is_bounded else None
+            copy.add_instruction(operation, kept, name=name, angle_bounds=bounds)
+    for name, kind in (("box", BoxOp), ("delay", Delay)):
+        if name not in copy:
+            copy.add_instruction(kind, name=name)
+    return copy
+
+
+def _is_broken(target: Target, name: str, qubits: tuple[int, ...]) -> bool:
+    properties = target[name].get(qubits) if name in target else None
+    return properties is not None and (properties.error or 0) >= 1
+
+
+def _broken(target: Target, name: str) -> list[tuple[int, ...]]:
+    return [at for at in target.get(name, ()) if _is_broken(target, name, at)]
+
+
+def _broken_in_use(circuit: QuantumCircuit, target: Target) -> list[str]:
+    used = dict.fromkeys((step.name, qubits) for step, qubits in every_instruction(circuit))
+    return [f"{name} on {list(at)}" for name, at in used if _is_broken(target, name, at)]

@@ -2,31 +2,70 @@
 
 from __future__ import annotations
 
+import gzip
 import io
+import zlib
 from pathlib import Path
 
-from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit import QuantumCircuit
 
-from graphdd_pulse.errors import GraphDDError
+from calibration_store.text import decode_text
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.formats import limits, qasm_text
+from graphdd_pulse.formats.limits import SourceError
+from graphdd_pulse.formats.qasm2_reader import read_qasm2
+from graphdd_pulse.formats.qpy_reader import MAGIC, read_qpy
 
 
 def read_circuits(path: Path) -> list[QuantumCircuit]:
+    """The circuits of an OpenQASM 2, OpenQASM 3 or QPY file, which may be gzipped."""
+    return parse_circuits(read_content(path), path)
+
+
+def read_content(path: Path) -> bytes:
+    """The bytes for `parse_circuits`. Of a file over the limit, just enough to be refused."""
     try:
-        return parse_circuits(path.read_bytes(), path)
+        with path.open("rb") as file:
+            return file.read(limits.FILE_BYTES.most + 1)
     except OSError as error:
-        raise GraphDDError(f"cannot read {path}: {error.strerror}") from error
+        raise GraphDDError(
+            f"cannot read {path}: {error.strerror}. Give an OpenQASM or QPY file."
+        ) from error
 
 
 def parse_circuits(content: bytes, path: Path) -> list[QuantumCircuit]:
+    """The circuits in `content`. No file is opened: `path` only names them, and the errors."""
     try:
-        if content.startswith(b"QISKIT"):
-            return list(qpy.load(io.BytesIO(content)))
-        text = content.decode("utf-8-sig")
-        if "OPENQASM 2" in text:
-            circuit = qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
-        else:
-            circuit = qasm3.loads(text)
-    except Exception as error:
-        raise GraphDDError(f"{path}: {error}") from error
+        limits.FILE_BYTES.check(len(content))
+        if content.startswith(b"\x1f\x8b"):
+            content = _gunzipped(content)
+        return read_qpy(content) if content.startswith(MAGIC) else [_read_qasm(content, path)]
+    except SourceError as error:
+        place = f"{path}, line {error.line}" if error.line else path
+        raise GraphDDError(f"{place}: {error}") from error
+
+
+def _gunzipped(content: bytes) -> bytes:
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES.most + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise SourceError("this gzip file is truncated or corrupt. Copy it again.") from error
+    limits.FILE_BYTES.check(len(content))
+    return content
+
+
+def _read_qasm(content: bytes, path: Path) -> QuantumCircuit:
+    version, text = qasm_text.prepare(decode_text(content))
+    if version == 2:
+        circuit = read_qasm2(text)
+    else:
+        # The reference parser is slow to import.
+        from graphdd_pulse.formats.qasm3_reader import read_qasm3
+
+        circuit, ignored = read_qasm3(text)
+        if ignored:
+            warn(f"{path}: ignored {', '.join(ignored[:5])}, which the circuit cannot carry")
+    if not circuit.num_qubits:
+        raise SourceError("the program has no qubits. Is the file cut short?")
     circuit.name = path.stem
-    return [circuit]
+    return circuit

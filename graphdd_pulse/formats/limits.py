@@ -1,0 +1,64 @@
+"""How large a circuit file may be, and the errors that the readers raise."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from qiskit.exceptions import QiskitError
+
+
+class SourceError(Exception):
+    """A fault in a file. `parse_circuits` adds the file's name."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+class LimitError(SourceError):
+    """A file asks for more than a limit allows."""
+
+
+class Limit(NamedTuple):
+    most: int
+    what: str
+
+    def check(self, amount: float, line: int | None = None) -> None:
+        if amount > self.most:
+            raise LimitError(
+                f"over the limit of {self.most:,} {self.what}. Make it smaller or split it.", line
+            )
+
+
+FILE_BYTES = Limit(100_000_000, "bytes in a file")
+CIRCUITS = Limit(10_000, "circuits in a file")
+QUBITS = Limit(10_000, "qubits")
+CLBITS = Limit(100_000, "classical bits")
+OPERATIONS = Limit(2_000_000, "operations once gates and loops are expanded")
+GATE_DEFINITIONS = Limit(5_000, "gate definitions")
+GATE_NESTING = Limit(64, "levels of gates defined by other gates")
+BRACKET_NESTING = Limit(24, "levels of nested brackets and blocks")
+OPERATORS = Limit(200, "operators in one statement")
+DIGITS = Limit(400, "digits in a number")
+INTEGER_BITS = Limit(1024, "bits in an integer")
+TOO_DEEP = "this is nested too deeply. Break it into steps."
+
+
+@contextmanager
+def blaming(line: int | None) -> Iterator[None]:
+    """Give `line` to whatever goes wrong inside, unless it has a line already."""
+    try:
+        yield
+    except SourceError as error:
+        error.line = error.line or line
+        raise
+    except RecursionError as error:
+        raise LimitError(TOO_DEEP, line) from error
+    except QiskitError as error:
+        raise SourceError(error.message, line) from error
+    except OverflowError as error:
+        raise SourceError("a number is too large", line) from error
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise SourceError(f"invalid value: {error}", line) from error

@@ -1,0 +1,148 @@
+"""OpenQASM 2 through Qiskit's parser, once a survey has shown that the program is in bounds."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from qiskit import QuantumCircuit, qasm2
+from qiskit.circuit import CircuitInstruction, Delay
+
+from graphdd_pulse.formats import limits
+from graphdd_pulse.formats.limits import SourceError, blaming
+from graphdd_pulse.formats.qasm_text import line_at
+from graphdd_pulse.formats.standard_gates import (
+    STANDARD_GATES,
+    KnownGate,
+    Steps,
+    as_standard_gate,
+)
+
+_STATEMENT = re.compile(r"\s*([^;{}]*)([;{}]|\Z)")
+_CONDITION = re.compile(r"if\s*\(\s*(\w+)[^)]*\)\s*")
+_NAME = re.compile(r"\w*")
+_DECLARATION = re.compile(r"\w+\s+(\w+)(?:\s*\[\s*(\d+))?")
+_WHOLE_REGISTER = re.compile(r"\b(\w+)\b(?!\s*\[)")
+
+
+@dataclass
+class _Survey:
+    """The names that a program declares, with their sizes."""
+
+    registers: dict[str, int] = field(default_factory=dict)
+    gate_sizes: dict[str, int] = field(default_factory=dict)
+    gate_depths: dict[str, int] = field(default_factory=dict)
+    gate_lines: dict[str, int] = field(default_factory=dict)
+    bits: dict[str, int] = field(default_factory=lambda: {"qreg": 0, "creg": 0})
+    operations: int = 0
+    open_gate: str | None = None
+
+    def add(self, statement: str, line: int) -> None:
+        condition = _CONDITION.match(statement)
+        statement = statement[condition.end() :] if condition else statement
+        keyword = _NAME.findall(statement)[0]
+        declared = _DECLARATION.match(statement)
+        if declared and keyword in self.bits:
+            self.registers[declared[1]] = int(declared[2] or 0)
+            self.bits[keyword] += self.registers[declared[1]]
+            limits.QUBITS.check(self.bits["qreg"], line)
+            limits.CLBITS.check(self.bits["creg"], line)
+        elif declared and keyword == "gate":
+            self.open_gate = name = declared[1]
+            self.gate_sizes[name], self.gate_depths[name], self.gate_lines[name] = 1, 1, line
+            limits.GATE_DEFINITIONS.check(len(self.gate_sizes), line)
+        elif name := self.open_gate or "":
+            self.gate_sizes[name] += self.gate_sizes.get(keyword, 1)
+            depth = max(self.gate_depths[name], self.gate_depths.get(keyword, 0) + 1)
+            self.gate_depths[name] = depth
+            limits.GATE_NESTING.check(depth, line)
+        else:
+            widths = [self.registers.get(word, 1) for word in _WHOLE_REGISTER.findall(statement)]
+            size = self.gate_sizes.get(keyword, 1)
+            size += self.registers.get(condition[1], 0) if condition else 0
+            width = self.bits["qreg"] if statement.strip() == "barrier" else max(widths, default=1)
+            self.operations += size * width
+            limits.OPERATIONS.check(self.operations, line)
+
+
+def _survey(text: str) -> _Survey:
+    # Qiskit's parser panics on an index that overflows a machine word.
+    if index := re.search(r"\[\s*\d{19,}", text):
+        raise limits.LimitError("this size or index is too large", line_at(text, index.start()))
+    survey, line, offset = _Survey(), 1, 0
+    for match in _STATEMENT.finditer(text):
+        line += text.count("\n", offset, match.start(1))
+        offset = match.start(1)
+        if match[1]:
+            survey.add(match[1], line)
+        if match[2] == "}":
+            survey.open_gate = None
+    return survey
+
+
+def _delay(length_dt: float) -> Delay:
+    if length_dt < 0 or length_dt != int(length_dt):
+        raise SourceError(f"delay({length_dt}) must be a whole, non-negative number of dt")
+    return Delay(int(length_dt))
+
+
+def read_qasm2(text: str) -> QuantumCircuit:
+    survey = _survey(text)
+    # Qiskit would put its own gate in place of the file's, so it hears only of the free names.
+    taken = survey.registers.keys() | survey.gate_sizes.keys()
+    built_in = [
+        qasm2.CustomInstruction(name, gate.num_angles, gate.num_qubits, gate.build, builtin=True)
+        for name, gate in {**STANDARD_GATES, "delay": KnownGate(_delay, 1, 1)}.items()
+        if name not in taken
+    ]
+    try:
+        with blaming(None):
+            parsed = qasm2.loads(text, include_path=(), custom_instructions=built_in)
+    except SourceError as error:
+        if placed := re.match(r"<input>:(\d+),\d+: (.*)", str(error), re.DOTALL):
+            raise SourceError(placed[2], int(placed[1])) from error
+        raise
+    return _inlined(parsed, survey.gate_lines)
+
+
+def _inlined(parsed: QuantumCircuit, own_gates: Mapping[str, int]) -> QuantumCircuit:
+    """Put their bodies in place of the file's own gates: the transpiler goes by names alone."""
+    circuit = parsed.copy_empty_like()
+    expansions: dict[tuple[object, ...], Steps] = {}
+    for instruction in parsed.data:
+        if instruction.is_control_flow():
+            blocks = [_inlined(block, own_gates) for block in instruction.operation.blocks]
+            operation = instruction.operation.replace_blocks(blocks)
+            circuit._append(instruction.replace(operation=operation))
+        elif _is_own(instruction, own_gates):
+            if (call := (instruction.name, *instruction.params)) not in expansions:
+                expansions[call] = _expanded(instruction, own_gates)
+            for gate, places in expansions[call]:
+                circuit._append(CircuitInstruction(gate, [instruction.qubits[at] for at in places]))
+        else:
+            circuit._append(instruction)
+    return circuit
+
+
+def _is_own(instruction: CircuitInstruction, own_gates: Mapping[str, int]) -> bool:
+    if not all(map(math.isfinite, instruction.params)):
+        raise SourceError(f"an angle of a {instruction.name!r} gate is not a finite number")
+    # The built-in U and CX are named u and cx, as the file's own gates may be.
+    return instruction.name in own_gates and not instruction.is_standard_gate()
+
+
+def _expanded(call: CircuitInstruction, own_gates: Mapping[str, int]) -> Steps:
+    everywhere = tuple(range(len(call.qubits)))
+    if not _is_own(call, own_gates):
+        return [(call.operation, everywhere)]
+    with blaming(own_gates[call.name]):
+        body = call.operation.definition
+        steps = [
+            (gate, tuple(body.find_bit(instruction.qubits[at]).index for at in places))
+            for instruction in body.data
+            for gate, places in _expanded(instruction, own_gates)
+        ]
+    standard = as_standard_gate(call.name, call.params, len(everywhere), steps)
+    return steps if standard is None else [(standard, everywhere)]

@@ -1,0 +1,156 @@
+"""OpenQASM 3 text to the reference parser's syntax tree, fast enough for scheduled circuits.
+
+That parser reads about a thousand statements a second. But `rz(0.3) $5;` and `p(1.2) $9;` differ
+only in their names and numbers, so it is given each such shape once, and the rest of the program
+with a marker where each run of plain statements stood.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from antlr4 import CommonTokenStream, InputStream
+from antlr4.error.ErrorListener import ErrorListener
+from openqasm3 import ast
+from openqasm3.parser import QASM3ParsingError, QASMNodeVisitor, qasm3Lexer, qasm3Parser
+
+from graphdd_pulse.formats.limits import TOO_DEEP, SourceError, blaming
+
+_KEYWORDS = {name.strip("'") for name in qasm3Lexer.literalNames} | {"true", "false", "pragma"}
+_PLAIN_KEYWORDS = {"delay", "barrier", "measure", "reset"}
+# A directive runs to the end of its line; anything else to the next semicolon or brace.
+_PIECE = re.compile(r"(\s*)(?:((?:@|#|pragma\b)[^\n]*)|([^;{}]*)([;{}]|\Z))")
+_PLAIN = re.compile(r"[A-Za-z_][\w $()\[\],.*/+=>-]*", re.ASCII)
+_WORD = re.compile(r"(\$\d+|[A-Za-z_]\w*)|(\d+\.\d*(?:e[-+]?\d+)?|\d+e[-+]?\d+|\d+)(\w*)", re.ASCII)
+_MARKER = "ℇℇ"  # then the number of the run
+
+
+@dataclass
+class Program:
+    """The syntax tree of a program. Its blocks are to be read through `lines`."""
+
+    statements: list[Any] = field(default_factory=list)
+    _runs: list[list[tuple[int, Any]]] = field(default_factory=list)
+
+    def lines(self, block: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Each statement of a block, after the number of its line."""
+        for statement in block:
+            if isinstance(statement, ast.QuantumGate) and statement.name.name == _MARKER:
+                yield from self._runs[int(statement.qubits[0].name[1:])]
+            else:
+                yield statement.span.start_line, statement
+
+
+def parse_program(text: str) -> Program:
+    if _MARKER in text:
+        raise SourceError(f"the name {_MARKER} is reserved: choose another")
+    program, shapes, rest = Program(), _Shapes(), []
+    line, in_run, may_start_run = 1, False, True
+    for piece in _PIECE.finditer(text):
+        space, directive, body, end = piece.groups()
+        line += space.count("\n")
+        statement = shapes.parse(body, line) if may_start_run and end == ";" else None
+        if statement is None:
+            rest.append(piece[0])
+            line += (body or "").count("\n")
+        elif in_run:
+            rest.append("\n" * space.count("\n"))
+        else:
+            rest.append(f"{space}{_MARKER} ${len(program._runs)};")
+            program._runs.append([])
+        if in_run := statement is not None:
+            program._runs[-1].append((line, statement))
+        may_start_run = not directive
+    program.statements = _parse("".join(rest))
+    return program
+
+
+class _Shapes:
+    """Parses plain statements, remembering each shape and each whole statement."""
+
+    def __init__(self) -> None:
+        self._templates: dict[str, Any] = {}
+        self._statements: dict[str, Any] = {}
+
+    def parse(self, text: str, line: int) -> Any:
+        """The statement, or None if it is for the reference parser to read in its context."""
+        if text not in self._statements:
+            with blaming(line):
+                self._statements[text] = self._parse(text) if _PLAIN.fullmatch(text) else None
+        return self._statements[text]
+
+    def _parse(self, text: str) -> Any:
+        words: list[str] = []
+        is_plain = True
+
+        def slot(match: re.Match[str]) -> str:
+            nonlocal is_plain
+            name, number, unit = match.groups()
+            if name in _KEYWORDS:
+                is_plain &= name in _PLAIN_KEYWORDS
+                return name
+            words.append(name or number)
+            if name:
+                return f"{'$' if name[0] == '$' else 'v'}{len(words) - 1}"
+            is_plain &= unit in ("", "dt", "ns", "us", "ms", "s")
+            return f"{len(words) - 1}{'' if number.isdigit() else '.0'}{unit}"
+
+        shape = _WORD.sub(slot, text)
+        if not is_plain or re.search(r"(?<!\d)\.|\.0\.", shape):
+            return None
+        if shape not in self._templates:
+            try:
+                (self._templates[shape],) = _parse(f"{shape};")
+            except SourceError:
+                self._templates[shape] = None
+        return _filled(self._templates[shape], words)
+
+
+def _filled(template: Any, words: Sequence[str]) -> Any:
+    """A copy of a tree in which each name and number is the word of that index."""
+    kind = type(template)
+    if kind is ast.Identifier:
+        return kind(words[int(template.name[1:])])
+    if kind is ast.IntegerLiteral:
+        return kind(int(words[template.value]))
+    if kind is ast.FloatLiteral:
+        return kind(float(words[int(template.value)]))
+    if kind is ast.DurationLiteral:
+        return kind(float(words[int(template.value)]), template.unit)
+    if kind is list:
+        return [_filled(item, words) for item in template]
+    if not isinstance(template, ast.QASMNode):
+        return template
+    node = object.__new__(kind)
+    vars(node).update({name: _filled(value, words) for name, value in vars(template).items()})
+    return node
+
+
+class _RaiseAtFirstError(ErrorListener):  # type: ignore[misc]
+    def syntaxError(
+        self, _: Any, token: Any, line: int, column: int, message: str, error: Any
+    ) -> None:
+        if token is None:
+            raise SourceError(message.replace("token recognition error at:", "unexpected"), line)
+        found = "the end of the file" if token.type == token.EOF else repr(token.text[:40])
+        raise SourceError(f"syntax error at or before {found}", line)
+
+
+def _parse(text: str) -> list[Any]:
+    """`openqasm3.parse` prints its errors and drops their lines, so its parts are used here."""
+    lexer = qasm3Lexer(InputStream(text))
+    parser = qasm3Parser(CommonTokenStream(lexer))
+    for recogniser in (lexer, parser):
+        recogniser.removeErrorListeners()
+        recogniser.addErrorListener(_RaiseAtFirstError())
+    try:
+        return list(QASMNodeVisitor().visitProgram(parser.program()).statements)
+    except RecursionError as error:
+        raise SourceError(TOO_DEEP, parser.getCurrentToken().line) from error
+    except ValueError as error:  # a literal that Python cannot convert
+        raise SourceError(f"invalid value: {error}") from error
+    except QASM3ParsingError as error:
+        raise SourceError(re.sub(r"^L\d+(:C\d+)?: ", "", str(error)), error.line) from error

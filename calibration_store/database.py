@@ -136,7 +136,7 @@ class Database:
     def _clear_errors(self) -> Iterator[None]:
         try:
             yield
-        except DamageError as error:
+        except (DamageError, UnicodeDecodeError) as error:  # SQLite quotes damaged names.
             raise self._damage_error(error) from None
         except DBAPIError as error:
             cause = error.orig

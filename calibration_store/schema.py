@@ -98,6 +98,7 @@ tuned_values = Table(
     Column("snapshot_id", ForeignKey("snapshots.id")),
     Column("t2_s", Double),
     Column("uncertainty", Double),
+    Column("checksum", BigInteger, nullable=False),
     Index("tuned_values_by_slot", "slot_id", "id"),
 )
 

@@ -11,7 +11,13 @@ from calibration_store.database import DamageError
 from calibration_store.merging import figures_by_kind
 from calibration_store.schema import Cutoff, layouts, qubit_figures, snapshots, zz_rates
 from calibration_store.times import from_microseconds, to_microseconds
-from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Snapshot, digest_of
+from calibration_store.values import (
+    QUBIT_FIGURES,
+    QubitCalibration,
+    Snapshot,
+    digest_of,
+    plain_float,
+)
 
 Header = Row[Any]
 """A snapshot without its figures: its own columns, and device, kinds and num_qubits."""
@@ -79,7 +85,7 @@ def insert_snapshot(connection: Connection, snapshot: Snapshot, now_us: int) -> 
         )
     ).inserted_primary_key[0]  # type: ignore[index]
     qubits = [
-        (int(qubit), *(optional_float(getattr(figures, name)) for name in QUBIT_FIGURES))
+        (int(qubit), *(plain_float(getattr(figures, name)) for name in QUBIT_FIGURES))
         for qubit, figures in snapshot.qubits.items()
     ]
     edges = [(int(low), int(high), float(hz)) for (low, high), hz in snapshot.zz_hz.items()]
@@ -89,10 +95,6 @@ def insert_snapshot(connection: Connection, snapshot: Snapshot, now_us: int) -> 
             named = [dict(zip(names, (snapshot_id, *row), strict=True)) for row in rows]
             connection.execute(insert(table), named)
     return snapshot_id
-
-
-def optional_float(number: float | None) -> float | None:
-    return None if number is None else float(number)
 
 
 def _layout_id(connection: Connection, snapshot: Snapshot, now_us: int) -> int:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, insert, select
 
+from calibration_store.database import DamageError
 from calibration_store.schema import Cutoff, tuned_slots, tuned_values
-from calibration_store.snapshot_rows import optional_float
 from calibration_store.times import from_microseconds, to_microseconds
-from calibration_store.values import TunedValue
+from calibration_store.values import TunedValue, plain_float
 
 
 class Slot(NamedTuple):
@@ -37,6 +38,9 @@ def load_tuned(
         .join_from(tuned_slots, tuned_values, tuned_values.c.id == last)
         .where(tuned_slots.c.device == device)
     ).all()
+    for row in rows:
+        if row.checksum != _checksum(Slot(row.kind, row.qubit), row._asdict()):
+            raise DamageError(f"tuned value {row.id} does not match its checksum")
     values = {
         Slot(row.kind, row.qubit): TunedValue(
             row.value,
@@ -63,17 +67,24 @@ def append_tuned(
     rows = [
         {
             "slot_id": slot_ids[slot],
-            "value": tuned and float(tuned.value),
-            "origin": tuned and tuned.origin,
+            "value": tuned and plain_float(tuned.value),
+            "origin": tuned and str(tuned.origin),
             "tuned_at_us": to_microseconds(tuned.tuned_at) if tuned else now_us,
             "stored_at_us": now_us,
             "snapshot_id": tuned and tuned.snapshot_id,
-            "t2_s": tuned and optional_float(tuned.t2_s),
-            "uncertainty": tuned and optional_float(tuned.uncertainty),
+            "t2_s": tuned and plain_float(tuned.t2_s),
+            "uncertainty": tuned and plain_float(tuned.uncertainty),
         }
         for slot, tuned in changes.items()
     ]
+    for slot, row in zip(changes, rows, strict=True):
+        row["checksum"] = _checksum(slot, row)
     connection.execute(insert(tuned_values), rows)
+
+
+def _checksum(slot: Slot, row: Mapping[str, Any]) -> int:
+    figures = [row[name] for name in ("value", "origin", "tuned_at_us", "t2_s", "uncertainty")]
+    return zlib.crc32(repr([*slot, *figures]).encode())
 
 
 def _slot_ids(connection: Connection, device: str) -> dict[Slot, int]:

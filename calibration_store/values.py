@@ -42,7 +42,7 @@ def digest_of(content: object) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _plain(number: float | None) -> float | None:
+def plain_float(number: float | None) -> float | None:
     """One spelling for 0, -0.0 and numpy's floats, so that equal figures have equal digests."""
     return None if number is None else float(number) + 0.0
 
@@ -80,10 +80,10 @@ class Snapshot:
     def digest(self) -> str:
         """A hash of the figures alone, the same in every process. Stores keep it: never alter."""
         qubits = [
-            [int(qubit), *(_plain(getattr(figures, name)) for name in QUBIT_FIGURES)]
+            [int(qubit), *(plain_float(getattr(figures, name)) for name in QUBIT_FIGURES)]
             for qubit, figures in self.qubits.items()
         ]
-        edges = [[int(low), int(high), _plain(hz)] for (low, high), hz in self.zz_hz.items()]
+        edges = [[int(low), int(high), plain_float(hz)] for (low, high), hz in self.zz_hz.items()]
         return digest_of([self.num_qubits and int(self.num_qubits), qubits, edges])
 
 
@@ -149,7 +149,7 @@ class Calibration:
     def digest(self) -> str:
         """A hash of the figures and tuned values, without ids or times: a key for build caches."""
         tuned = [
-            [[int(qubit), _plain(entry.value)] for qubit, entry in values.items()]
+            [[int(qubit), plain_float(entry.value)] for qubit, entry in values.items()]
             for values in (self.thresholds_s, self.detunings_hz)
         ]
         return digest_of([self.snapshot.digest(), tuned])

@@ -18,7 +18,7 @@ _MAX_TITLE_ROWS = 200
 _ROLES = {
     "qubit": r"(?:physical)?(?:q|qubits?)(?:index|id|number|no|nr)?",
     "t1_s": r"t1(?:time)?(?:in)?(?P<unit>.*)",
-    "t2_s": r"t2(?:hahn)?(?:echo|e)?(?:time)?(?:in)?(?P<unit>.*)",
+    "t2_s": r"(?:hahn)?(?:echo)?t2(?:hahn)?(?:echo|e(?!rr))?(?:time)?(?:in)?(?P<unit>.*)",
     "x_error": r"(?:singlequbit)?(?:pauli)?x(?:gate)?error(?P<unit>%?)",
     "sx_error": r".*sxerror(?P<unit>%?)",
     "readout": r"readout(?:assignment)?error",
@@ -113,4 +113,9 @@ def _columns(row_number: int, header: list[str]) -> dict[str, Column]:
         if role in columns:
             raise column.error(row_number, f"repeats column {columns[role].index + 1}. Keep one.")
         columns[role] = column
+    for index, heading in enumerate(header):
+        if "t2_s" not in columns and "t2" in heading.casefold():
+            raise Column(index, heading).error(
+                row_number, "not known to be the echo T2. Head it 'T2 (us)' if it is, or remove it."
+            )
     return columns

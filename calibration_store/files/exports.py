@@ -47,7 +47,7 @@ def format_export(records: DeviceRecords) -> str:
 
 
 def parse_export(document: Mapping[str, Any]) -> DeviceRecords:
-    if document["version"] != VERSION:
+    if int(document["version"]) != VERSION:
         raise CalibrationStoreError(
             f"this export has version {document['version']!r:.20} and this release reads "
             f"{VERSION}: upgrade graphdd-pulse"

@@ -74,7 +74,7 @@ def _parse(path: Path) -> DeviceRecords:
 
 def _parse_json(text: str) -> DeviceRecords:
     try:
-        document = json.loads(text)
+        document = json.loads(text, parse_float=_whole_or_float)
     except (ValueError, RecursionError) as error:
         raise CalibrationStoreError(f"not valid JSON: {error}") from None
     try:
@@ -86,6 +86,12 @@ def _parse_json(text: str) -> DeviceRecords:
         raise CalibrationStoreError(
             f"neither IBM's backend properties nor an export of a store ({problem})"
         ) from None
+
+
+def _whole_or_float(digits: str) -> float:
+    """Some tools write qubit 5 as 5.0."""
+    number = float(digits)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 def _label(

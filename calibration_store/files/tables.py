@@ -78,7 +78,7 @@ class _Reader:
             for qubit, number in row_of.items()
             for neighbour, rate_hz in self._zz_rates(number)
         }
-        if not self.is_export and set(qubits.values()) <= {QubitCalibration()}:
+        if not qubits or (not self.is_export and set(qubits.values()) == {QubitCalibration()}):
             raise CalibrationStoreError("there are no figures below the header")
         if count := self._constant("num_qubits"):
             num_qubits = self._index(next(iter(self.rows)), "num_qubits", count)

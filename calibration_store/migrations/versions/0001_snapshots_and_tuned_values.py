@@ -64,5 +64,6 @@ def upgrade() -> None:
         sa.Column("snapshot_id", sa.Integer, sa.ForeignKey("snapshots.id")),
         sa.Column("t2_s", sa.Double),
         sa.Column("uncertainty", sa.Double),
+        sa.Column("checksum", sa.BigInteger, nullable=False),
     )
     op.create_index("tuned_values_by_slot", "tuned_values", ["slot_id", "id"])

@@ -1,0 +1,112 @@
+"""The predicted error of an embedding. docs/error-model.md derives it and lists what it assumes.
+
+Each part is −ln(1 − p) for an error of probability p, so parts add and exp(−total) is a fidelity:
+
+    dephasing    −ln((1 + exp(−σ²/2)) / 2)     σ² = (2πδ·S)² + 1/f drift, S the Z left
+    zz           −2·ln cos θ                   θ = (π/2)·ζ·r, r the ZZ left; at most π/4
+    spectator    the same, with a neighbour's gate or measurement
+    pulses       −ln(1 − 3e/2) each            e the average error of the X gate
+    relaxation   t / T1                        t the time for which pulses keep |0> in |1>
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.residuals import signed_length_dt
+from graphdd_pulse.embedding.spans import Floats, Record, Records
+
+SATURATED = math.log(2)  # the cost of a phase that is wholly lost
+DRIFT_CUTOFF_S = 1.0  # slower noise than this counts as static detuning
+# n centred pulses over a time T leave a variance near TRAIN_DRIFT · drift · T² / n.
+TRAIN_DRIFT = 0.85 * math.log(2)
+_BLOCK = 128  # flips whose drift is summed exactly, pair by pair
+
+QUBIT_NOISE = np.dtype(
+    [
+        ("static", np.float64),  # variance of the detuning, in (rad/dt)²
+        ("drift", np.float64),  # strength of the 1/f noise, in (rad/dt)²
+        ("log_cutoff", np.float64),  # ln(cut-off / dt) + 3/2
+        ("pulse", np.float64),  # cost of one pulse
+        ("decay", np.float64),  # dt / T1
+    ]
+)
+
+
+class Noise(NamedTuple):
+    qubits: Records
+    zz_rates: Floats  # θ per dt, by coupling
+
+
+def build_noise(
+    dt_s: float, t1_s: Floats, t2_s: Floats, x_errors: Floats, detunings_hz: Floats, zz_hz: Floats
+) -> Noise:
+    # T1 and T2 are measured at different times, so T2 can exceed 2·T1; some dephasing remains.
+    dephasing_rates = np.maximum(1 / t2_s - 1 / (2 * t1_s), 0.1 / t2_s) * dt_s
+    qubits = np.empty(len(t2_s), QUBIT_NOISE)
+    qubits["static"] = (math.tau * detunings_hz * dt_s) ** 2
+    qubits["drift"] = 2 * dephasing_rates**2 / math.log(2)  # an echo decays to 1/e in that time
+    qubits["log_cutoff"] = math.log(DRIFT_CUTOFF_S / dt_s) + 1.5
+    qubits["pulse"] = -np.log1p(-np.minimum(1.5 * x_errors, 0.5))
+    qubits["decay"] = dt_s / t1_s
+    return Noise(qubits, math.pi / 2 * zz_hz * dt_s)
+
+
+@compiled_in_place
+def sign_step(index: int, count: int) -> float:
+    """The jump of the sign at the start (index −1), at each flip, and at the end (`count`)."""
+    size = 1.0 if index < 0 or index == count else 2.0
+    return size if index & 1 else -size
+
+
+@compiled_in_place
+def _block_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floats) -> float:
+    count, total = len(flips_dt), 0.0
+    for later in range(count + 1):
+        later_dt = flips_dt[later] if later < count else end_dt
+        for earlier in range(-1, later):
+            lag_dt = later_dt - (flips_dt[earlier] if earlier >= 0 else start_dt)
+            if lag_dt > 0:
+                steps = sign_step(earlier, count) * sign_step(later, count)
+                total += steps * lag_dt**2 * (math.log(lag_dt) - noise["log_cutoff"])
+    left_dt = signed_length_dt(start_dt, end_dt, flips_dt, count)
+    return float(noise["drift"] * max(total, 0.0) + noise["static"] * left_dt**2)
+
+
+@compiled_in_place
+def phase_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floats) -> float:
+    """σ² of an idle. Past _BLOCK flips, blocks interact only through the Z that each leaves."""
+    count = len(flips_dt)
+    total = signed_length_dt(start_dt, end_dt, flips_dt, count) ** 2
+    slow = max(noise["log_cutoff"] - math.log(end_dt - start_dt), 0.0)
+    shared = noise["static"] + noise["drift"] * slow
+    total *= shared
+    for first in range(0, max(count, 1), _BLOCK):
+        stop = min(first + _BLOCK, count)
+        stop_dt = (flips_dt[stop - 1] + flips_dt[stop]) / 2 if stop < count else end_dt
+        block_dt = flips_dt[first:stop]
+        total += _block_variance(noise, start_dt, stop_dt, block_dt)
+        total -= shared * signed_length_dt(start_dt, stop_dt, block_dt, stop - first) ** 2
+        start_dt = stop_dt
+    return float(max(total, 0.0))
+
+
+@compiled_in_place
+def dephasing_cost(variance: float) -> float:
+    return -math.log1p(math.expm1(-variance / 2) / 2)
+
+
+@compiled_in_place
+def zz_cost(angle: float) -> float:
+    if abs(angle) < 0.03:  # nearly always; the series is then right to 1e-8 and far quicker
+        return angle**2 + angle**4 / 6
+    return -2 * math.log(math.cos(min(abs(angle), math.pi / 4)))
+
+
+@compiled_in_place
+def relaxation_cost(noise: Record, length_dt: float, z_left_dt: float) -> float:
+    return float(noise["decay"] * (length_dt - z_left_dt) / 2)

@@ -1,0 +1,53 @@
+"""The embedding graph: an edge joins two spans that overlap in time on coupled qubits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.spans import LIVE, Ints, Records, offsets_from
+
+
+class Graph(NamedTuple):
+    """Span i's neighbours are neighbours[offsets[i]:offsets[i + 1]], earliest overlap first."""
+
+    offsets: Ints
+    neighbours: Ints
+    couplings: Ints  # for each entry of `neighbours`, its row in the device's couplings
+
+
+def find_overlaps(spans: Records, couplings: Ints) -> Ints:
+    """One row (span, span, coupling) for each overlap in which ZZ harms a live qubit."""
+    lanes = np.searchsorted(spans["qubit"], np.arange(couplings.max(initial=0) + 2))
+    most = int(np.diff(lanes)[couplings].sum())
+    rows = np.empty((most, 3), np.int64)
+    return rows[: _sweep(spans, lanes, couplings, rows)]
+
+
+@compiled_in_place
+def _sweep(spans: Records, lanes: Ints, couplings: Ints, rows: Ints) -> int:
+    found = 0
+    for coupling in range(len(couplings)):
+        a, b = couplings[coupling, 0], couplings[coupling, 1]
+        i, j = lanes[a], lanes[b]
+        while i < lanes[a + 1] and j < lanes[b + 1]:
+            one, other = spans[i], spans[j]
+            overlap = one["start_dt"] < other["end_dt"] and other["start_dt"] < one["end_dt"]
+            if overlap and (one["kind"] == LIVE or other["kind"] == LIVE):
+                rows[found, 0], rows[found, 1], rows[found, 2] = i, j, coupling
+                found += 1
+            if one["end_dt"] <= other["end_dt"]:
+                i += 1
+            else:
+                j += 1
+    return found
+
+
+def build_graph(spans: Records, overlaps: Ints) -> Graph:
+    sources = np.concatenate((overlaps[:, 0], overlaps[:, 1]))
+    targets = np.concatenate((overlaps[:, 1], overlaps[:, 0]))
+    order = np.lexsort((spans["start_dt"][targets], sources))
+    offsets = offsets_from(np.bincount(sources, minlength=len(spans)))
+    return Graph(offsets, targets[order], np.tile(overlaps[:, 2], 2)[order])

@@ -1,0 +1,166 @@
+"""The offset at which a train of equally spaced pulses cancels the ZZ with its ancestor.
+
+    |--u--X-----T/2-----X---------|        any u cancels Z
+
+The ZZ left is linear in u between the offsets at which a pulse crosses one of the ancestor's
+flips or ends, and it changes sign over u's range, so interpolation gives its roots exactly.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.embedding.jit import compiled, compiled_in_place
+from graphdd_pulse.embedding.placement import Room, copy_flips, lay_train, snap
+from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
+from graphdd_pulse.embedding.spans import Floats, Record, Records
+
+_MOST_ANCESTORS = 4  # whose roots are tried; the others are too short to matter
+_Z_WEIGHT = 0.4  # rounding must leave something, and Z costs less than ZZ on fixed couplers
+_MOST_NUDGES = 4
+
+
+class Interval(NamedTuple):
+    """A node, or one sub-interval of it, that is to get flips number `first` to `stop`."""
+
+    room: Room
+    start_dt: float
+    end_dt: float
+    first: int
+    stop: int
+    live: bool
+    terms: Records  # narrowed to the interval
+    pool_dt: Floats
+
+
+class Scratch(NamedTuple):
+    """Buffers that all begin with the flips of the node's earlier sub-intervals."""
+
+    wanted_dt: Floats
+    trial_dt: Floats
+    best_dt: Floats
+
+
+@compiled_in_place
+def zz_left_dt(terms: Records, pool_dt: Floats, flips_dt: Floats, count: int) -> float:
+    total_dt = 0.0
+    for index in range(len(terms)):
+        total_dt += abs(residual_dt(terms[index], pool_dt, flips_dt, count))
+    return total_dt
+
+
+@compiled_in_place
+def _try_wanted(interval: Interval, scratch: Scratch, best_dt: float, handicap_dt: float) -> float:
+    """Put the wanted flips on the grid, and keep them if they leave less than the best so far."""
+    first, stop, trial_dt = interval.first, interval.stop, scratch.trial_dt
+    if not snap(interval.room, scratch.wanted_dt, trial_dt, first, stop):
+        return best_dt
+    left_dt = handicap_dt + zz_left_dt(interval.terms, interval.pool_dt, trial_dt, stop)
+    if interval.live:
+        z_dt = signed_length_dt(interval.start_dt, interval.end_dt, trial_dt[first:], stop - first)
+        left_dt += _Z_WEIGHT * abs(z_dt)
+    if left_dt >= best_dt:
+        return best_dt
+    copy_flips(trial_dt, scratch.best_dt, first, stop)
+    return left_dt
+
+
+@compiled_in_place
+def _lay_at(interval: Interval, scratch: Scratch, offset_dt: float) -> None:
+    spacing_dt = (interval.end_dt - interval.start_dt) / (interval.stop - interval.first)
+    at_dt = interval.start_dt + offset_dt
+    lay_train(scratch.wanted_dt, interval.first, interval.stop, at_dt, spacing_dt)
+
+
+@compiled
+def _break_points_dt(interval: Interval, term: Record, low_dt: float, high_dt: float) -> Floats:
+    spacing_dt = (interval.end_dt - interval.start_dt) / (interval.stop - interval.first)
+    points_dt = np.empty(term["stop"] - term["first"] + 4)
+    points_dt[0], points_dt[1] = low_dt, high_dt
+    for count in range(2, len(points_dt)):
+        if count < 4:
+            event_dt = term["start_dt"] if count == 2 else term["end_dt"]
+        else:
+            event_dt = interval.pool_dt[term["first"] + count - 4]
+        point_dt = min(max((event_dt - interval.start_dt) % spacing_dt, low_dt), high_dt)
+        insert_sorted(points_dt, count, point_dt)
+    return points_dt
+
+
+@compiled_in_place
+def insert_sorted(times_dt: Floats, count: int, time_dt: float) -> None:
+    while count and times_dt[count - 1] > time_dt:
+        times_dt[count] = times_dt[count - 1]
+        count -= 1
+    times_dt[count] = time_dt
+
+
+@compiled
+def place_train(interval: Interval, scratch: Scratch, preferred: float) -> float:
+    """Leave the best train in scratch.best_dt and return what it leaves; inf if none fits.
+
+    Among equals, the offset nearest to `preferred` times the spacing wins.
+    """
+    room, terms = interval.room, interval.terms
+    spacing_dt = (interval.end_dt - interval.start_dt) / (interval.stop - interval.first)
+    low_dt = max(0.0, room.start_dt + room.pulse_dt / 2 - interval.start_dt)
+    high_dt = spacing_dt - max(0.0, interval.end_dt + room.pulse_dt / 2 - room.end_dt)
+    high_dt = max(low_dt, high_dt)
+    preferred_dt = min(max(preferred * spacing_dt, low_dt), high_dt)
+    _lay_at(interval, scratch, preferred_dt)
+    best_dt = _try_wanted(interval, scratch, math.inf, 0.0)
+
+    shortest_dt = _shortest_ancestor_dt(terms)
+    tried = 0
+    for index in range(len(terms)):
+        term = terms[index]
+        if term["end_dt"] - term["start_dt"] < shortest_dt or tried == 2 * _MOST_ANCESTORS:
+            continue
+        tried += 1
+        before_dt = was_dt = -1.0
+        for point_dt in _break_points_dt(interval, term, low_dt, high_dt):
+            if point_dt == before_dt:
+                continue
+            _lay_at(interval, scratch, point_dt)
+            now_dt = residual_dt(term, interval.pool_dt, scratch.wanted_dt, interval.stop)
+            root_dt = point_dt
+            if before_dt >= 0 and was_dt * now_dt < 0:
+                root_dt -= (point_dt - before_dt) * now_dt / (now_dt - was_dt)
+            # Where a pulse's width puts the root out of reach, a break point is the nearest miss.
+            for offset_dt in (root_dt, point_dt):
+                _lay_at(interval, scratch, offset_dt)
+                handicap_dt = room.alignment_dt * abs(offset_dt - preferred_dt) / spacing_dt
+                best_dt = _try_wanted(interval, scratch, best_dt, handicap_dt)
+                if root_dt == point_dt:
+                    break
+            before_dt, was_dt = point_dt, now_dt
+    return _nudge(interval, scratch, best_dt) if best_dt < math.inf else best_dt
+
+
+@compiled
+def _shortest_ancestor_dt(terms: Records) -> float:
+    longest_dt = np.zeros(_MOST_ANCESTORS + 1)  # negated, so that the longest sort first
+    for index in range(len(terms)):
+        insert_sorted(
+            longest_dt, _MOST_ANCESTORS, terms[index]["start_dt"] - terms[index]["end_dt"]
+        )
+    return float(-longest_dt[_MOST_ANCESTORS - 1])
+
+
+@compiled_in_place
+def _nudge(interval: Interval, scratch: Scratch, best_dt: float) -> float:
+    """Choose among the grid points round the root, where rounding each pulse alone leaves more."""
+    first, stop, step_dt = interval.first, interval.stop, interval.room.alignment_dt
+    for _ in range(_MOST_NUDGES):
+        was_dt = best_dt
+        for index in range(first, min(stop, first + 4)):
+            for shift_dt in (-step_dt, step_dt):
+                copy_flips(scratch.best_dt, scratch.wanted_dt, first, stop)
+                scratch.wanted_dt[index] += shift_dt
+                best_dt = _try_wanted(interval, scratch, best_dt, step_dt / 2)
+        if best_dt == was_dt:
+            break
+    return best_dt

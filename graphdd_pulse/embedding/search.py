@@ -1,0 +1,141 @@
+"""Choose one node's number of pulses and their times, its neighbours held still."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.embedding.descent import Surroundings, Workspace, descend
+from graphdd_pulse.embedding.error_model import (
+    TRAIN_DRIFT,
+    dephasing_cost,
+    phase_variance,
+    relaxation_cost,
+    zz_cost,
+)
+from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
+from graphdd_pulse.embedding.placement import copy_flips, lay_train, snap
+from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
+from graphdd_pulse.embedding.spans import GROUND, LIVE, Floats, Record
+
+STEPS = 6
+STARTS = 3
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
+
+# What a node may choose: fewest, fewest + stride, ... up to most pulses.
+CHOICE = np.dtype(
+    [
+        ("stride", np.int64),
+        ("fewest", np.int64),
+        ("most", np.int64),
+        ("expected", np.int64),  # what drift alone asks for
+        ("bound", np.bool_),  # a threshold, not the model, says how often drift is refocused
+    ],
+    align=True,
+)
+
+
+class Buffers(NamedTuple):
+    wanted_dt: Floats
+    snapped_dt: Floats
+    best_dt: Floats
+    work: Workspace
+
+
+@compiled_in_place
+def _train_variance(around: Surroundings, count: int) -> float:
+    length_dt = around.room.end_dt - around.room.start_dt
+    return float(TRAIN_DRIFT * around.noise["drift"] * length_dt**2 / count)
+
+
+@compiled_in_place
+def node_cost(around: Surroundings, flips_dt: Floats, count: int, least_variance: float) -> float:
+    start_dt, end_dt = float(around.room.start_dt), float(around.room.end_dt)
+    cost: float = count * around.noise["pulse"]
+    if around.kind == LIVE:
+        variance = phase_variance(around.noise, start_dt, end_dt, flips_dt[:count])
+        cost += dephasing_cost(max(variance, least_variance))
+    elif around.kind == GROUND:
+        z_dt = signed_length_dt(start_dt, end_dt, flips_dt, count)
+        cost += relaxation_cost(around.noise, end_dt - start_dt, z_dt)
+    for index in range(len(around.terms)):
+        term = around.terms[index]
+        left_dt = residual_dt(term, around.pool_dt, flips_dt, count)
+        cost += zz_cost(around.zz_rates[term["coupling"]] * left_dt)
+    return cost
+
+
+@compiled_in_place
+def _least_variance(around: Surroundings, choice: Record, count: int) -> float:
+    """Under a threshold, pulses beyond one train get no credit for refocusing more often."""
+    capped = choice["bound"] and count > choice["stride"]
+    return 2 * _train_variance(around, choice["stride"]) if capped else 0.0
+
+
+@compiled_in_place
+def improve(
+    around: Surroundings, choice: Record, count: int, visit: int, buffers: Buffers
+) -> tuple[int, float]:
+    """Better the `count` flips in buffers.best_dt. Return the new count and the cost saved."""
+    stride, was = choice["stride"], math.inf
+    if count >= choice["fewest"]:
+        was = node_cost(around, buffers.best_dt, count, _least_variance(around, choice, count))
+    centre = max(count if visit else choice["expected"], stride)
+    count, best = _try_size(around, choice, centre, count, was, visit, buffers)
+    # Then one train more and one fewer, and on in either direction for as long as it pays.
+    for step in (-stride, stride):
+        size = centre + step
+        while choice["fewest"] <= size <= choice["most"]:
+            count, best = _try_size(around, choice, size, count, best, visit, buffers)
+            if count != size:
+                break
+            size += step
+    return count, was - best if best < math.inf else 0.0
+
+
+@compiled_in_place
+def _try_size(
+    around: Surroundings,
+    choice: Record,
+    size: int,
+    count: int,
+    best: float,
+    visit: int,
+    buffers: Buffers,
+) -> tuple[int, float]:
+    """Descend from several starts with `size` pulses; return the best count and cost so far."""
+    wanted_dt, snapped_dt, pulse_cost = buffers.wanted_dt, buffers.snapped_dt, around.noise["pulse"]
+    if size == 0:
+        bare = node_cost(around, wanted_dt, size, 0.0)
+        return (size, bare) if bare <= best else (count, best)
+    least_variance = _least_variance(around, choice, size)
+    unavoidable = size * pulse_cost
+    if around.kind == LIVE:
+        unavoidable += dephasing_cost(max(_train_variance(around, size), least_variance))
+    for start in range(-1 if size == count else 0, STARTS):
+        if best - unavoidable < 0.05 * pulse_cost:
+            break
+        if start < 0:
+            copy_flips(buffers.best_dt, wanted_dt, ZERO, size)
+        else:
+            _lay_start(around, wanted_dt, size, visit * STARTS + start)
+        estimate = descend(around, wanted_dt, size, STEPS, buffers.work)
+        if estimate + size * pulse_cost > 1.05 * best and best < 0.1:
+            continue
+        if snap(around.room, wanted_dt, snapped_dt, ZERO, size):
+            cost = node_cost(around, snapped_dt, size, least_variance)
+            if cost < best:
+                best, count = cost, size
+                copy_flips(snapped_dt, buffers.best_dt, ZERO, size)
+    return count, best
+
+
+@compiled_in_place
+def _lay_start(around: Surroundings, flips_dt: Floats, count: int, number: int) -> None:
+    """The `number`th starting point: an even train, centred at first and then at other offsets."""
+    room = around.room
+    spacing_dt = (room.end_dt - room.start_dt) / count
+    offset = (0.5 + number * _GOLDEN) % 1
+    lay_train(flips_dt, ZERO, count, room.start_dt + offset * spacing_dt, spacing_dt)

@@ -1,0 +1,78 @@
+"""Base sequences: an even number of equally spaced π pulses, each given by its phase."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from graphdd_pulse.errors import GraphDDError
+
+MAX_SEQUENCE_PULSES = 64
+_X, _Y = 0.0, math.pi / 2
+_XY4 = (_X, _Y, _X, _Y)
+_KNILL = (math.pi / 6, 0.0, math.pi / 2, 0.0, math.pi / 6)
+_NAMED = {
+    "XX": (_X, _X),
+    "XpXm": (_X, math.pi),
+    "XY4": _XY4,
+    "KDD": tuple(axis + phase for axis in _XY4 for phase in _KNILL),
+}
+_CHOICES = f"{', '.join(_NAMED)}, CPMG-n with n even, or a list of phases in radians"
+
+
+@dataclass(frozen=True)
+class BaseSequence:
+    name: str
+    trains: tuple[tuple[float, ...], ...]  # the sequence, then its fallbacks down to a pair
+
+    def phases(self, pulses: int) -> list[float]:
+        """Whole sequences for an idle with this even number of pulses, then whole fallbacks."""
+        phases: list[float] = []
+        for train in self.trains:
+            phases += train * ((pulses - len(phases)) // len(train))
+        return phases
+
+
+def net_turn(phases: Iterable[float]) -> float:
+    """The a for which an even number of pulses X·cos φ + Y·sin φ multiply to exp(−i·a·Z)."""
+    return sum(phase if index % 2 else -phase for index, phase in enumerate(phases))
+
+
+def base_sequence(sequence: str | Iterable[float]) -> BaseSequence:
+    if isinstance(sequence, str):
+        name, phases = _by_name(sequence)
+    else:
+        name, phases = "custom", _checked(sequence)
+    fallbacks = (_XY4 if any(phases) else (_X,) * 4, (_X, _X))
+    return BaseSequence(name, (phases, *(train for train in fallbacks if len(train) < len(phases))))
+
+
+def _by_name(text: str) -> tuple[str, tuple[float, ...]]:
+    for name, phases in _NAMED.items():
+        if name.lower() == text.lower():
+            return name, phases
+    if match := re.fullmatch(r"CPMG-([0-9]{1,6})", text, re.IGNORECASE):
+        return text.upper(), _checked((_X,) * int(match[1]))
+    raise GraphDDError(f"unknown sequence {text!r}: choose {_CHOICES}")
+
+
+def _checked(given: Iterable[float]) -> tuple[float, ...]:
+    try:
+        phases = tuple(float(phase) for phase in given)
+    except (TypeError, ValueError):
+        raise GraphDDError(f"sequence must be {_CHOICES}; got {given!r}") from None
+    if len(phases) % 2 or not 2 <= len(phases) <= MAX_SEQUENCE_PULSES:
+        raise GraphDDError(
+            f"a sequence needs an even number of pulses from 2 to {MAX_SEQUENCE_PULSES}, "
+            f"got {len(phases)}"
+        )
+    miss = math.remainder(net_turn(phases), math.pi) if math.isfinite(sum(phases)) else math.nan
+    if not abs(miss) < 1e-3:
+        raise GraphDDError(
+            f"the sequence {list(phases)} is not the identity: the alternating sum of its phases, "
+            "in radians, must be a multiple of π"
+        )
+    # Phases typed to a few decimals must still leave no rotation behind.
+    return phases if abs(miss) < 1e-12 else (*phases[:-1], phases[-1] - miss)

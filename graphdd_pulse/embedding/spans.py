@@ -1,0 +1,80 @@
+"""What the algorithm works on: spans of time on qubits, and the flips of Z inside them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = Any  # a numpy structured array
+Record: TypeAlias = Any  # one element of it
+
+LIVE = 0  # an idle in a state that can dephase
+MEASURED = 1  # a quiet idle, in |0> or |1>
+GROUND = 2  # a quiet idle, in |0>
+BUSY = 3  # a gate or measurement through which the qubit's Z still couples to its neighbours
+
+SPAN = np.dtype(
+    [
+        ("qubit", np.int64),
+        ("start_dt", np.int64),
+        ("end_dt", np.int64),
+        ("kind", np.int64),
+        ("pinned", np.bool_),  # it takes no new pulses
+    ],
+    align=True,
+)
+
+
+class Flips(NamedTuple):
+    """The centres of the π pulses of span i, in order: times_dt[offsets[i]:offsets[i + 1]]."""
+
+    offsets: Ints
+    times_dt: Floats
+
+    def of(self, span: int) -> Floats:
+        return self.times_dt[self.offsets[span] : self.offsets[span + 1]]
+
+
+class Grid(NamedTuple):
+    """Where pulses may go. Qubit q's barriers are barriers_dt[barrier_offsets[q]:...[q + 1]]."""
+
+    alignment_dt: int
+    min_delay_dt: int
+    pulse_lengths_dt: Ints  # by qubit
+    barrier_offsets: Ints
+    barriers_dt: Ints
+
+
+class Problem(NamedTuple):
+    """One stretch of a circuit whose timing is known."""
+
+    spans: Records  # by qubit, then by time
+    fixed: Flips  # flips that are there already, all in pinned spans
+    cuts_dt: dict[int, list[int]]  # by span: times that no pulse pair may enclose
+    bare_dt: dict[int, list[tuple[int, int]]]  # by span: intervals that take no pulse
+    couplings: Ints  # one row (a, b) for each coupled pair of qubits
+    grid: Grid
+
+
+def offsets_from(counts: Any) -> Ints:
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def lengths_dt(spans: Records) -> Ints:
+    lengths: Ints = spans["end_dt"] - spans["start_dt"]
+    return lengths
+
+
+def gather_flips(firsts: Ints, counts: Ints, pool_dt: Floats) -> Flips:
+    """Pack flips that lie scattered in a pool, span i's from pool_dt[firsts[i]] on."""
+    offsets = offsets_from(counts)
+    return Flips(
+        offsets, pool_dt[np.repeat(firsts - offsets[:-1], counts) + np.arange(offsets[-1])]
+    )

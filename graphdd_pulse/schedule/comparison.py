@@ -1,0 +1,242 @@
+"""Replay a decoupled circuit beside its original, and find the pulses that it adds."""
+
+from __future__ import annotations
+
+import cmath
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from qiskit.circuit import CircuitInstruction, ParameterExpression
+
+from graphdd_pulse.errors import VerificationError
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.gaps import Segment, State, find_gaps, states_in_body, wake
+from graphdd_pulse.schedule.inserted import Event, net_phase, pulses_among
+from graphdd_pulse.schedule.program import Program, Role, Step
+from graphdd_pulse.schedule.rewriting import time_section
+from graphdd_pulse.schedule.sections import Section, find_sections
+from graphdd_pulse.schedule.timing import Timing, alignment_dt, as_soon_as_possible, first_off_grid
+
+
+class _Between(NamedTuple):
+    """What the two circuits have on one wire between two of the original's gates."""
+
+    was: list[Event]
+    now: list[Event]
+
+
+@dataclass
+class Comparison:
+    """Raises VerificationError where the meaning changed; lists the device's rules that broke."""
+
+    device: Device
+    segments: list[Segment] = field(default_factory=list)  # the original's, with the new pulses
+    pulses: int = 0
+    rule_breaks: list[str] = field(default_factory=list)
+
+    def compare(
+        self, original: Program, embedded: Program, states: dict[int, State], *, nested: bool
+    ) -> None:
+        before, after = _sections(original), _sections(embedded)
+        if [section.timed for section in before] != [section.timed for section in after]:
+            raise VerificationError("the control flow, or what runs before and after it, changed")
+        _check_order(original, embedded)
+        phase = 1 + 0j
+        for index, (old, new) in enumerate(zip(before, after, strict=True)):
+            if old.timed:
+                is_last = index == len(before) - 1 and not nested
+                planned = time_section(original, old, self.device, is_last=is_last)
+                replayed = as_soon_as_possible(new.steps, embedded.num_wires)
+                phase *= self._compare_timed(old, new, planned, replayed, states)
+            else:
+                phase *= self._compare_untimed(old, new, states)
+        shift = embedded.circuit.global_phase - original.circuit.global_phase
+        if abs(phase * cmath.exp(1j * _constant(shift)) - 1) > 1e-6:
+            self.rule_breaks.append("the global phase changed")
+
+    def _compare_timed(
+        self,
+        old: Section,
+        new: Section,
+        planned: Timing,
+        replayed: Timing,
+        states: dict[int, State],
+    ) -> complex:
+        if replayed.duration_dt != planned.duration_dt:
+            raise VerificationError(
+                f"the duration changed from {planned.duration_dt} dt to {replayed.duration_dt} dt"
+            )
+        if (place := first_off_grid(replayed, self.device)) is not None:
+            step = replayed.steps[place]
+            self.rule_breaks.append(
+                f"{step.name} on qubits {step.qubits} starts at {replayed.starts_dt[place]} dt, "
+                f"off the {alignment_dt(step, self.device)} dt grid"
+            )
+        used = set(states)
+        segment = find_gaps(planned, states)
+        self.segments.append(segment)
+        starts = [(gap.qubit, gap.start_dt) for gap in segment.gaps]
+        phase = 1 + 0j
+        for qubit, between in _match(_lanes(old, planned), _lanes(new, replayed)):
+            phase *= net_phase(qubit, *between)
+            for pulse in self._new_pulses(qubit, between):
+                if qubit not in used:
+                    self.rule_breaks.append(f"qubit {qubit} is unused but has pulses")
+                    continue
+                gap = segment.gaps[bisect_right(starts, (qubit, pulse.start_dt)) - 1]
+                gap.pulse_starts_dt.append(pulse.start_dt)
+                gap.pulse_dt = pulse.step.duration_dt
+                if any(a < pulse.end_dt and pulse.start_dt < b for a, b in gap.bare_dt):
+                    self.rule_breaks.append(f"a bare delay on qubit {qubit} has pulses")
+            self._check_delays(qubit, between)
+        return phase
+
+    def _compare_untimed(self, old: Section, new: Section, states: dict[int, State]) -> complex:
+        before, after = (
+            _lanes(section, Timing(section.steps, [0] * len(section.steps), 0))
+            for section in (old, new)
+        )
+        phase = 1 + 0j
+        for qubit, between in _match(before, after):
+            phase *= net_phase(qubit, *between)
+            was, now = ([e.instruction.operation for e in side if _waits(e)] for side in between)
+            if was and was != now:
+                raise VerificationError(f"the delays beside a stretch on qubit {qubit} changed")
+            self._new_pulses(qubit, between)
+        # Operations that share no wire may come in either order.
+        partners: dict[Any, list[Step]] = defaultdict(list)
+        for step in reversed(new.steps):
+            partners[step.name, step.wires].append(step)
+        for step in old.steps:
+            if step.bodies:
+                bodies = partners[step.name, step.wires].pop().bodies
+                for original, embedded in zip(step.bodies, bodies, strict=True):
+                    self.compare(original, embedded, states_in_body(step, states), nested=True)
+            wake([step], states)
+        return phase
+
+    def _new_pulses(self, qubit: int, between: _Between) -> list[Event]:
+        pulses = pulses_among(between.now)
+        self.pulses += len(pulses)
+        if pulses and self.device.x_is_broken(qubit):
+            self.rule_breaks.append(f"qubit {qubit} has pulses, but its X gate is reported broken")
+        return pulses
+
+    def _check_delays(self, qubit: int, between: _Between) -> None:
+        """A gap that is itself too short needs a short delay; one beside a pulse is a fault."""
+        events = between.now
+        for place, event in enumerate(events):
+            if event.step.is_delay and 0 < event.step.duration_dt < self.device.min_length_dt:
+                nearby = pulses_among(events[max(place - 3, 0) : place + 4])
+                if any(event.start_dt == p.end_dt or event.end_dt == p.start_dt for p in nearby):
+                    self.rule_breaks.append(
+                        f"a new delay of {event.step.duration_dt} dt on qubit {qubit} is under "
+                        f"the device's shortest, {self.device.min_length_dt} dt"
+                    )
+
+
+def _waits(event: Event) -> bool:
+    return event.step.name == "delay"
+
+
+def _constant(angle: float | ParameterExpression) -> float:
+    """An angle that may be written with parameters, but must not depend on them."""
+    if not isinstance(angle, ParameterExpression):
+        return angle
+    first, second = (
+        float(angle.bind({p: base + 0.137 * i for i, p in enumerate(angle.parameters)}))
+        for base in (0.311, 0.739)
+    )
+    if abs(first - second) > 1e-9:
+        raise VerificationError("the global phase changed")
+    return first
+
+
+def _sections(program: Program) -> list[Section]:
+    """The sections, without the barriers that only separate one wait from the next."""
+    sections: list[Section] = []
+    for section in find_sections(program):
+        if program.is_dynamic and section.timed and not any(map(_does_something, section.steps)):
+            continue
+        if sections and not (section.timed or sections[-1].timed):
+            sections[-1].instructions.extend(section.instructions)
+            sections[-1].steps.extend(section.steps)
+        else:
+            sections.append(section)
+    return sections
+
+
+def _does_something(step: Step) -> bool:
+    return step.role <= Role.FRAME or step.duration_dt > 0
+
+
+def _check_order(original: Program, embedded: Program) -> None:
+    """Each classical wire sees the same operations in the same order, and no barrier is lost."""
+    orders, barriers = [], []
+    for program in (original, embedded):
+        order = defaultdict(list)
+        for step in program.steps:
+            if len(step.wires) > len(step.qubits):
+                for wire in set(step.wires) - set(program.bits):
+                    order[wire].append((step.name, step.qubits))
+        orders.append(order)
+        barriers.append(Counter(s.qubits for s in program.steps if s.role is Role.BARRIER))
+    if orders[0] != orders[1]:
+        raise VerificationError("the order of the operations on a classical bit changed")
+    if lost := barriers[0] - barriers[1]:
+        raise VerificationError(f"a barrier on qubits {min(lost)} was lost")
+
+
+def _lanes(section: Section, timing: Timing) -> dict[int, list[Event]]:
+    lanes = defaultdict(list)
+    for event in map(Event, section.instructions, timing.steps, timing.starts_dt):
+        # An operation on no qubit, such as a store, is ordered against them all.
+        for qubit in event.step.qubits or event.step.wires[:1]:
+            lanes[qubit].append(event)
+    return lanes
+
+
+def _match(
+    before: dict[int, list[Event]], after: dict[int, list[Event]]
+) -> Iterator[tuple[int, _Between]]:
+    """Find each of the original's gates again, at its own time, and yield what lies between."""
+    for qubit in sorted({*before, *after}):
+        remaining = iter(after.get(qubit, ()))
+        was: list[Event] = []
+        for event in before.get(qubit, ()):
+            if Role.FRAME <= event.step.role < Role.CONTROL:
+                was.append(event)
+                continue
+            now = []
+            for candidate in remaining:
+                if _same(event, candidate):
+                    break
+                now.append(candidate)
+            else:
+                raise VerificationError(
+                    f"{event.step.name} on qubits {event.step.qubits} at {event.start_dt} dt "
+                    "was moved, changed or lost"
+                )
+            if was or now:
+                yield qubit, _Between(was, now)
+            was = []
+        yield qubit, _Between(was, list(remaining))
+
+
+def _same(one: Event, other: Event) -> bool:
+    if one.start_dt != other.start_dt or one.step[:4] != other.step[:4]:
+        return False
+    if one.step.role is Role.CONTROL:
+        return _same_but_for_bodies(one.instruction, other.instruction)
+    return bool(one.instruction.params == other.instruction.params)
+
+
+def _same_but_for_bodies(one: CircuitInstruction, other: CircuitInstruction) -> bool:
+    first, second = one.operation, other.operation
+    blocks = getattr(first, "blocks", ())
+    if one.clbits != other.clbits or len(blocks) != len(getattr(second, "blocks", ())):
+        return False
+    return bool(first == (second.replace_blocks(blocks) if blocks else second))

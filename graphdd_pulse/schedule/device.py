@@ -1,0 +1,59 @@
+"""A device's timing, in dt."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+
+from graphdd_pulse.errors import GraphDDError
+
+
+class Device:
+    """A view of a Target for one call. A Target can be edited, so keep none for longer."""
+
+    def __init__(self, backend: BackendV2 | Target) -> None:
+        target = getattr(backend, "target", backend)
+        if not isinstance(target, Target):
+            raise GraphDDError(f"backend must be a BackendV2 or a Target, got {backend!r:.80}")
+        self.target = target
+        self.name: str = getattr(backend, "name", None) or "the target"
+        if not (target.dt and 0 < target.dt < math.inf):
+            raise GraphDDError(
+                f"{self.name} has no dt, so pulses cannot be timed on it: "
+                "use a backend with timing data, or set Target.dt"
+            )
+        self.dt_s: float = target.dt
+        self.num_qubits: int = target.num_qubits or 0
+        self.pulse_alignment_dt: int = target.pulse_alignment or 1
+        self.acquire_alignment_dt: int = target.acquire_alignment or 1
+        self.common_alignment_dt = math.lcm(self.pulse_alignment_dt, self.acquire_alignment_dt)
+        self.min_length_dt: int = target.min_length or 1
+
+    def supports(self, name: str, qubits: tuple[int, ...]) -> bool:
+        return bool(self.target.instruction_supported(name, qubits))
+
+    def duration_dt(self, name: str, qubits: tuple[int, ...]) -> int | None:
+        """None if the Target has no duration for it. `rz` is a frame change unless it says not."""
+        by_qubits = self.target.get(name) or {}
+        duration_s = getattr(by_qubits.get(qubits) or by_qubits.get(None), "duration", None)
+        if duration_s is None:
+            return 0 if name == "rz" else None
+        return round(float(duration_s) / self.dt_s)
+
+    @cached_property
+    def pulse_lengths_dt(self) -> list[int | None]:
+        """By qubit, the length of X; None where there is none."""
+        return [self.duration_dt("x", (qubit,)) for qubit in range(self.num_qubits)]
+
+    def x_is_broken(self, qubit: int) -> bool:
+        """IBM reports an error of 1 for a gate whose calibration is stale or has failed."""
+        properties = (self.target.get("x") or {}).get((qubit,))
+        return (getattr(properties, "error", None) or 0) >= 1
+
+    @cached_property
+    def couplings(self) -> tuple[tuple[int, int], ...]:
+        pairs = (qubits for qubits in self.target.qargs or () if qubits and len(qubits) == 2)
+        return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))

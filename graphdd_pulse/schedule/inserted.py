@@ -1,0 +1,80 @@
+"""Multiply out what stands in a gap, to show that added pulses leave it the same operation."""
+
+from __future__ import annotations
+
+import cmath
+from typing import NamedTuple
+
+from qiskit.circuit import CircuitInstruction, ParameterExpression
+
+from graphdd_pulse.errors import VerificationError
+from graphdd_pulse.schedule.program import Role, Step
+
+_TOLERANCE = 1e-7
+
+
+class Event(NamedTuple):
+    instruction: CircuitInstruction
+    step: Step
+    start_dt: int
+
+    @property
+    def end_dt(self) -> int:
+        return self.start_dt + self.step.duration_dt
+
+
+class _Product(NamedTuple):
+    """|0> → zero·|flipped> and |1> → one·|not flipped>, times rotations by unbound angles."""
+
+    zero: complex
+    one: complex
+    flipped: bool
+    unbound: list[tuple[ParameterExpression, bool]]  # each with whether the qubit was flipped
+
+
+def pulses_among(events: list[Event]) -> list[Event]:
+    return [event for event in events if event.step.role is Role.GATE]
+
+
+def net_phase(qubit: int, was: list[Event], now: list[Event]) -> complex:
+    """The global phase by which `now` differs from `was`. Any other difference is an error."""
+    before, after = _multiply(was), _multiply(now)
+    zero, one = after.zero / before.zero, after.one / before.one
+    if after.flipped or after.unbound != before.unbound or not abs(zero - one) < _TOLERANCE:
+        raise VerificationError(
+            f"the idle of qubit {qubit} at {(now or was)[0].start_dt} dt is no longer the same "
+            "operation: its pulses do not multiply to the identity, or they enclose an rz"
+        )
+    return zero
+
+
+def _multiply(events: list[Event]) -> _Product:
+    zero = one = 1 + 0j
+    flipped = False
+    unbound = []
+    for event in events:
+        if event.step.role is Role.FRAME:
+            (angle,) = event.instruction.params
+            if isinstance(angle, ParameterExpression) and angle.parameters:
+                unbound.append((angle, flipped))
+            else:
+                turn = cmath.exp(0.5j * float(angle) * (1 if flipped else -1))
+                zero, one = zero * turn, one / turn
+        elif not Role.BARRIER <= event.step.role <= Role.STRETCH:
+            up, down = _pi_pulse(event)
+            zero, one = (zero * down, one * up) if flipped else (zero * up, one * down)
+            flipped = not flipped
+    return _Product(zero, one, flipped, unbound)
+
+
+def _pi_pulse(event: Event) -> tuple[complex, complex]:
+    """Its amplitudes for |0> → |1> and |1> → |0>."""
+    instruction = event.instruction
+    single = event.step.role is Role.GATE and len(event.step.qubits) == 1
+    matrix = instruction.matrix if single and not instruction.is_parameterized() else None
+    if matrix is None or abs(matrix[0, 0]) > _TOLERANCE:
+        raise VerificationError(
+            f"{event.step.name} on qubits {event.step.qubits} at {event.start_dt} dt was added, "
+            "and is no π pulse"
+        )
+    return complex(matrix[1, 0]), complex(matrix[0, 1])

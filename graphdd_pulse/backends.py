@@ -16,9 +16,9 @@ def fake_backend_classes() -> dict[str, type[BackendV2]]:
 
     members = vars(fake_provider).values()
     return {
-        member.backend_name: member
+        vars(member)["backend_name"]: member
         for member in members
-        if isinstance(member, type) and isinstance(getattr(member, "backend_name", None), str)
+        if isinstance(member, type) and isinstance(vars(member).get("backend_name"), str)
     }
 
 

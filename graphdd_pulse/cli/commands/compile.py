@@ -1,0 +1,108 @@
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from graphdd_pulse.cli.arguments import (
+    AsJson,
+    BackendName,
+    Seed,
+    StoreLocation,
+    with_embedding_flags,
+)
+from graphdd_pulse.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from graphdd_pulse.report import Report
+
+app = typer.Typer()
+
+
+class Format(StrEnum):
+    qpy = "qpy"
+    qasm3 = "qasm3"
+    openpulse = "openpulse"
+
+
+@app.command("compile")
+@with_embedding_flags
+def compile_files(
+    files: Annotated[list[Path], typer.Argument(help="OpenQASM 2, OpenQASM 3 or QPY files.")],
+    backend: BackendName,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", help="A file, or an existing folder for one file each."),
+    ],
+    embedding: dict[str, Any],
+    output_format: Annotated[
+        Format | None, typer.Option("--format", show_default="qasm3 for .qasm, else qpy")
+    ] = None,
+    store: StoreLocation = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
+    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.baselines import compare_with_baselines
+    from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
+    from graphdd_pulse.formats.reading import read_circuits
+    from graphdd_pulse.pipeline import compile_verified, synced_setting
+
+    sources = [(file, circuit) for file in files for circuit in read_circuits(file)]
+    plan = plan_outputs([file for file, _ in sources], output, output_format)
+    device = load_backend(backend)
+    setting = synced_setting(device, store, **embedding)
+    compiled = [compile_verified(circuit, device, setting, seed=seed) for _, circuit in sources]
+    write_outputs(plan, [result for _, result, _ in compiled])
+
+    documents = []
+    for (isa, result, _), path in zip(compiled, plan.paths, strict=True):
+        baselines = compare_with_baselines(setting, isa)
+        documents.append({**result.report.to_dict(), "baselines": baselines, "output": str(path)})
+        if not as_json:
+            _print_summary(result.report, baselines, path)
+    if as_json:
+        print_json(documents[0] if len(documents) == 1 else documents)
+
+
+def _print_summary(report: Report, baselines: dict[str, dict[str, float]], path: Path) -> None:
+    names = {"none": "no DD", "standard": "Qiskit's standard DD"}
+    rows = {names[name]: figures for name, figures in baselines.items()}
+    rows[f"GraphDD, {report.method}"] = vars(report)
+    print_table(
+        f"{report.circuit} on {report.device}",
+        ["", "idles", "pulses", "Z left", "ZZ left", "predicted error"],
+        (
+            [
+                name,
+                row["idles"],
+                row["pulses"],
+                f"{row['z_left']:.2%}",
+                f"{row['zz_left']:.2%}",
+                f"{row['predicted_error']:.3g}",
+            ]
+            for name, row in rows.items()
+        ),
+    )
+    snapshot = report.snapshot
+    taken = (snapshot["taken_at"] or "undated")[:10]
+    print(f"Calibration: snapshot {snapshot['id'] or 'not stored'} ({snapshot['source']}, {taken})")
+    for source in ("tuned", "given"):
+        if qubits := [
+            row["qubit"] for row in report.thresholds if row["threshold_source"] == source
+        ]:
+            print(f"Thresholds {source} on qubits {qubits}")
+    if report.tuned_detunings:
+        print(f"Detunings tuned on qubits {report.tuned_detunings}")
+    if report.assumed:
+        print(
+            "Assumed:", ", ".join(f"{row['figure']} = {row['value']:.3g}" for row in report.assumed)
+        )
+    for row in report.skipped:
+        print(f"Skipped {row['idles']} idles: {row['reason']}")
+    if report.barriers_added:
+        print(f"Added {report.barriers_added} barriers round waits of unknown length")
+    print(f"Verified, and written to {path}")

@@ -1,0 +1,148 @@
+"""The options of `embed`, checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+from graphdd_pulse.embedding.sequences import BaseSequence, base_sequence
+from graphdd_pulse.errors import GraphDDError
+
+METHODS = ("calibrated", "exact")
+PerQubit: TypeAlias = float | Iterable[float | None] | Mapping[int, float] | None
+"""One value for every qubit, a list with one for each, or a mapping for some."""
+
+_MAX_RATE_HZ = 1e9
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    sequence: BaseSequence
+    t2_fractions: Mapping[int, float]
+    max_idles_s: Mapping[int, float]
+    left_alone: frozenset[int]
+    bare_delays: frozenset[tuple[int, int]]
+    protect_feed_forward: bool
+    detunings_hz: Mapping[int, float]
+    zz_hz: float | None
+
+
+def check_options(
+    num_qubits: int,
+    *,
+    method: str = "calibrated",
+    sequence: str | Iterable[float] = "XX",
+    t2_fraction: PerQubit = None,
+    max_idle: PerQubit = None,
+    qubits: Iterable[int] | None = None,
+    exclude_qubits: Iterable[int] | None = None,
+    bare_delays: Iterable[tuple[int, int]] = (),
+    protect_feed_forward: bool = False,
+    detuning_hz: PerQubit = None,
+    zz_hz: float | None = None,
+) -> Options:
+    """Check `embed`'s keywords, other than the store's, for a device of this size."""
+    if method not in METHODS:
+        raise GraphDDError(f"unknown method {method!r}: choose {' or '.join(METHODS)}")
+    t2_fractions = _per_qubit("t2_fraction", t2_fraction, num_qubits, _positive)
+    max_idles_s = _per_qubit("max_idle", max_idle, num_qubits, _seconds)
+    if t2_fractions and t2_fractions.keys() <= max_idles_s.keys():
+        raise GraphDDError("max_idle would override t2_fraction on every qubit: give one of them")
+    everything = frozenset(range(num_qubits))
+    chosen = everything if qubits is None else _qubits("qubits", qubits, num_qubits)
+    if exclude_qubits is not None:
+        chosen -= _qubits("exclude_qubits", exclude_qubits, num_qubits)
+    if not isinstance(protect_feed_forward, bool):
+        raise GraphDDError(f"protect_feed_forward is True or False, got {protect_feed_forward!r}")
+    return Options(
+        method=method,
+        sequence=base_sequence(sequence),
+        t2_fractions=t2_fractions,
+        max_idles_s=max_idles_s,
+        left_alone=everything - chosen,
+        bare_delays=frozenset(
+            _bare_delay(entry, num_qubits) for entry in _listed("bare_delays", bare_delays)
+        ),
+        protect_feed_forward=protect_feed_forward,
+        detunings_hz=_per_qubit("detuning_hz", detuning_hz, num_qubits, _rate),
+        zz_hz=None if zz_hz is None else _rate("zz_hz", zz_hz),
+    )
+
+
+def _number(value: Any) -> float:
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+
+
+def _positive(name: str, value: Any) -> float:
+    if not _number(value) > 0:
+        raise GraphDDError(f"{name} must be a positive number, got {value!r:.60}")
+    return float(value)
+
+
+def _seconds(name: str, value: Any) -> float:
+    if 1 < _positive(name, value) < math.inf:
+        raise GraphDDError(
+            f"{name} is in seconds and at most 1, got {value!r}: write 20e-6 for 20 µs, "
+            "or math.inf never to split"
+        )
+    return float(value)
+
+
+def _rate(name: str, value: Any) -> float:
+    if not 0 <= _number(value) <= _MAX_RATE_HZ:
+        raise GraphDDError(f"{name} must be from 0 to {_MAX_RATE_HZ:g} Hz, got {value!r:.60}")
+    return float(value)
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise GraphDDError(f"{name} must be a list, got {values!r:.60}")
+    return list(values)
+
+
+def _is_index(value: Any) -> bool:
+    return isinstance(value, Integral) and _number(value) >= 0
+
+
+def _qubits(name: str, values: Any, num_qubits: int) -> frozenset[int]:
+    qubits = _listed(name, values)
+    for qubit in qubits:
+        if not (_is_index(qubit) and qubit < num_qubits):
+            raise GraphDDError(
+                f"{name} names {qubit!r:.60}: give physical qubits from 0 to {num_qubits - 1}"
+            )
+    return frozenset(int(qubit) for qubit in qubits)
+
+
+def _bare_delay(entry: Any, num_qubits: int) -> tuple[int, int]:
+    if not (isinstance(entry, tuple | list) and len(entry) == 2 and _is_index(entry[1])):
+        raise GraphDDError(f"bare_delays takes pairs (qubit, n) such as (3, 0), got {entry!r:.60}")
+    (qubit,) = _qubits("bare_delays", entry[:1], num_qubits)
+    return qubit, int(entry[1])
+
+
+def _per_qubit(
+    name: str, given: Any, num_qubits: int, check: Callable[[str, Any], float]
+) -> dict[int, float]:
+    if given is None:
+        return {}
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return dict.fromkeys(range(num_qubits), check(name, given))
+    if isinstance(given, Mapping):
+        _qubits(name, given, num_qubits)
+    else:
+        given = dict(enumerate(given))
+        if len(given) != num_qubits:
+            raise GraphDDError(
+                f"{name} lists {len(given)} values for a device of {num_qubits} qubits: "
+                "give one for each, one for all, or a mapping {qubit: value}"
+            )
+    return {
+        int(qubit): check(f"{name} of qubit {qubit}", value)
+        for qubit, value in given.items()
+        if value is not None
+    }

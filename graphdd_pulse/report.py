@@ -1,0 +1,133 @@
+"""What an embedding did, what it left, and what it rested on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calibration_store.times import UNDATED
+from graphdd_pulse.embedding.assessment import COUPLING_CAUSES, QUBIT_CAUSES
+
+if TYPE_CHECKING:
+    from graphdd_pulse.embedding.spans import Floats
+    from graphdd_pulse.placer import Placer
+    from graphdd_pulse.schedule.rewriting import Rewriter
+    from graphdd_pulse.setting import Setting
+
+_WORST_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Report:
+    """Every field holds plain JSON values. docs/embedding.md describes them."""
+
+    circuit: str
+    device: str | None
+    method: str
+    sequence: str
+    duration_dt: int
+    idles: int
+    pulses: int
+    z_left: float
+    zz_left: float
+    predicted_error: float
+    error_by_cause: dict[str, float]
+    worst_qubits: list[dict[str, Any]]
+    worst_edges: list[dict[str, Any]]
+    skipped: list[dict[str, Any]]
+    snapshot: dict[str, Any]
+    thresholds: list[dict[str, Any]]
+    tuned_detunings: list[int]
+    assumed: list[dict[str, Any]]
+    barriers_added: int
+    feed_forward_pulses: int
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        causes = ", ".join(f"{cause} {error:.2g}" for cause, error in self.error_by_cause.items())
+        return (
+            f"{self.method} {self.sequence}: {self.pulses} pulses in {self.idles} idles; "
+            f"Z left {self.z_left:.2%}, ZZ left {self.zz_left:.2%}\n"
+            f"predicted error {self.predicted_error:.3g} ({causes})"
+        )
+
+
+def build_report(
+    name: str,
+    duration_dt: int,
+    setting: Setting,
+    placer: Placer,
+    rewriter: Rewriter,
+    warnings: list[str],
+) -> Report:
+    calibration, options, assessment = setting.calibration, setting.options, placer.assessment
+    snapshot, used = calibration.snapshot, sorted(placer.reasons)
+    errors = [*assessment.qubit_errors.sum(axis=0), *assessment.coupling_errors.sum(axis=0)]
+    assumptions = (assumption.among(placer.reasons) for assumption in setting.figures.assumptions)
+    return Report(
+        circuit=name,
+        device=snapshot.device or None,
+        method=options.method,
+        sequence=options.sequence.name,
+        duration_dt=duration_dt,
+        idles=placer.idles,
+        pulses=placer.pulses + rewriter.wait_pulses,
+        z_left=assessment.z_left,
+        zz_left=assessment.zz_left,
+        predicted_error=assessment.total,
+        error_by_cause=dict(
+            zip((*QUBIT_CAUSES, *COUPLING_CAUSES), map(float, errors), strict=True)
+        ),
+        worst_qubits=[
+            {"qubit": qubit, "error": error} for qubit, error in _worst(assessment.qubit_errors)
+        ],
+        worst_edges=[
+            {"qubits": list(setting.device.couplings[row]), "error": error}
+            for row, error in _worst(assessment.coupling_errors)
+        ],
+        skipped=[
+            {"reason": reason, "idles": len(qubits), "qubits": sorted(set(qubits))}
+            for reason, qubits in sorted(placer.skipped.items())
+        ],
+        snapshot={
+            "id": snapshot.id,
+            "source": snapshot.source,
+            "taken_at": None if snapshot.taken_at == UNDATED else snapshot.taken_at.isoformat(),
+            "as_of": calibration.stored_at and calibration.stored_at.isoformat(),
+        },
+        thresholds=[_threshold_row(setting, qubit) for qubit in used],
+        tuned_detunings=[
+            q for q in used if q in calibration.detunings_hz and q not in options.detunings_hz
+        ],
+        assumed=[
+            {**asdict(own), "qubits": list(own.qubits), "edges": [list(edge) for edge in own.edges]}
+            for own in assumptions
+            if own
+        ],
+        barriers_added=rewriter.barriers_added,
+        feed_forward_pulses=rewriter.wait_pulses,
+        warnings=warnings,
+    )
+
+
+def _worst(errors: Floats) -> list[tuple[int, float]]:
+    totals = errors.sum(axis=1)
+    rows = np.argsort(-totals, kind="stable")[:_WORST_LISTED]
+    return [(int(row), float(totals[row])) for row in rows if totals[row] > 0]
+
+
+def _threshold_row(setting: Setting, qubit: int) -> dict[str, Any]:
+    threshold, raised = setting.thresholds[qubit], bool(setting.raised_to_floor[qubit])
+    seconds = setting.thresholds_dt[qubit] * setting.device.dt_s if raised else threshold.seconds
+    return {
+        "qubit": qubit,
+        "threshold_us": float(seconds * 1e6) if seconds < math.inf else None,
+        "threshold_source": threshold.source,
+        "raised_to_floor": raised,
+    }

@@ -1,0 +1,60 @@
+"""A device, its calibration and the options, turned once into what every circuit needs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from calibration_store import Calibration
+from graphdd_pulse.embedding.error_model import build_noise
+from graphdd_pulse.figures import fill_figures
+from graphdd_pulse.options import Options
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.thresholds import effective_thresholds
+
+# The floor of a threshold, in lengths of the sequence, that keeps pulses from filling an idle.
+_FLOOR_IF_BINDING = 4
+_FLOOR_BY_DEFAULT = 8
+
+
+class Setting:
+    def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
+        self.device, self.calibration, self.options = device, calibration, options
+        self.figures = figures = fill_figures(
+            device, calibration, detunings_hz=options.detunings_hz, zz_hz=options.zz_hz
+        )
+        self.noise = build_noise(
+            device.dt_s,
+            figures.t1_s,
+            figures.t2_s,
+            figures.x_errors,
+            figures.detunings_hz,
+            figures.zz_hz,
+        )
+        self.couplings = np.array(device.couplings, np.int64).reshape(-1, 2)
+        self.train_sizes = np.array([len(train) for train in options.sequence.trains], np.int64)
+        self.pulse_lengths_dt = np.array([dt or 0 for dt in device.pulse_lengths_dt], np.int64)
+
+        self.thresholds = effective_thresholds(calibration, device.num_qubits, options)
+        self.binding = np.array([threshold.binds for threshold in self.thresholds], np.bool_)
+        asked_s = np.array([threshold.seconds for threshold in self.thresholds])
+        asked_dt = np.floor(asked_s / device.dt_s + 1e-6)
+        pitches_dt = np.maximum(self.pulse_lengths_dt, device.pulse_alignment_dt)
+        trains_dt = self.train_sizes[0] * (pitches_dt + device.min_length_dt)
+        floors_dt = trains_dt * np.where(self.binding, _FLOOR_IF_BINDING, _FLOOR_BY_DEFAULT)
+        self.thresholds_dt = np.maximum(asked_dt, floors_dt)
+        self.raised_to_floor = asked_dt < floors_dt
+
+    def why_no_pulses(self, qubit: int) -> str | None:
+        """The reason that a qubit takes no pulses, if there is one."""
+        device = self.device
+        if qubit in self.options.left_alone:
+            return "left alone by request"
+        if device.pulse_lengths_dt[qubit] is None:
+            return "the qubit has no X gate"
+        if device.x_is_broken(qubit) or self.figures.x_errors[qubit] >= 1:
+            return "the qubit's X gate is reported broken"
+        if any(self.options.sequence.trains[0]) and not (
+            device.supports("rz", (qubit,)) and device.duration_dt("rz", (qubit,)) == 0
+        ):
+            return "the sequence needs a zero-length rz, which the qubit lacks"
+        return None

@@ -1,0 +1,47 @@
+"""The length over which each qubit's idles are split."""
+
+from __future__ import annotations
+
+from statistics import median
+from typing import TYPE_CHECKING, NamedTuple
+
+from calibration_store import Calibration
+
+if TYPE_CHECKING:
+    from graphdd_pulse.options import Options
+
+# Drift balances a pair of pulses of error e near T2·√(12e), which is this for today's X gates.
+DEFAULT_T2_FRACTION = 0.05
+ASSUMED_T2_S = 150e-6
+
+
+class Threshold(NamedTuple):
+    seconds: float
+    source: str  # given, tuned, t2, median_t2 or assumed_t2
+
+    @property
+    def binds(self) -> bool:
+        """Whether it also holds for the calibrated method, whose model replaces the default."""
+        return self.source in ("given", "tuned")
+
+
+def effective_thresholds(
+    calibration: Calibration, num_qubits: int, options: Options | None = None
+) -> list[Threshold]:
+    """By qubit: the caller's value, else a tuned one, else the default fraction of T2."""
+    t2s_s = {qubit: own.t2_s for qubit, own in calibration.snapshot.qubits.items() if own.t2_s}
+    typical_s = median(t2s_s.values()) if t2s_s else ASSUMED_T2_S
+    thresholds = []
+    for qubit in range(num_qubits):
+        t2_s = t2s_s.get(qubit, typical_s)
+        if options and qubit in options.max_idles_s:
+            threshold = Threshold(options.max_idles_s[qubit], "given")
+        elif options and qubit in options.t2_fractions:
+            threshold = Threshold(options.t2_fractions[qubit] * t2_s, "given")
+        elif qubit in calibration.thresholds_s:
+            threshold = Threshold(calibration.thresholds_s[qubit].value, "tuned")
+        else:
+            source = "t2" if qubit in t2s_s else "median_t2" if t2s_s else "assumed_t2"
+            threshold = Threshold(DEFAULT_T2_FRACTION * t2_s, source)
+        thresholds.append(threshold)
+    return thresholds

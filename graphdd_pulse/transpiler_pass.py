@@ -1,0 +1,40 @@
+"""GraphDD as a transpiler pass."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+from qiskit.transpiler.basepasses import TransformationPass
+
+from graphdd_pulse.compiler import embed
+
+
+class GraphDD(TransformationPass):  # type: ignore[misc]
+    """Schedule an ISA circuit and embed GraphDD in it. It must be the last pass.
+
+    It takes `embed`'s options, and leaves the report in `property_set["graphdd_report"]`.
+    """
+
+    def __init__(self, backend: BackendV2 | Target, **options: Any) -> None:
+        super().__init__()
+        embed([], backend, **options)  # so that a bad option fails here, not in mid-transpilation
+        self._backend, self._options = backend, options
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        circuit = dag_to_circuit(dag, copy_operations=False)
+        if known_dt := self.property_set.pop("node_start_time", None):
+            nodes = list(dag.topological_op_nodes())
+            if all(node in known_dt for node in nodes):
+                circuit._op_start_times = [known_dt[node] for node in nodes]
+        result = embed(circuit, self._backend, **self._options)
+        out = circuit_to_dag(result.circuit, copy_operations=False)
+        if (starts_dt := result.circuit._op_start_times) is not None:
+            # A new DAG lists its nodes in the order in which they were added.
+            self.property_set["node_start_time"] = dict(zip(out.op_nodes(), starts_dt, strict=True))
+            self.property_set["time_unit"] = "dt"
+        self.property_set["graphdd_report"] = result.report
+        return out

@@ -11,7 +11,7 @@ from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
-from qiskit.transpiler.passes import UnrollForLoops
+from qiskit.transpiler.passes import GateDirection, UnrollForLoops
 
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.formats.physical import every_instruction
@@ -146,15 +146,17 @@ def _are_coupled(target: Target, pair: tuple[int, ...]) -> bool:
 def _run(
     circuit: QuantumCircuit, target: Target, seed: int, *, level: int, stay: bool = False
 ) -> QuantumCircuit:
-    manager = generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
-    manager.scheduling = None  # it would round delays to dt and drop their labels
-    if stay:
-        manager.layout = manager.routing = None
-    elif level == 0:  # whose own layout takes the first qubits, healthy or not
-        manager.layout = generate_preset_pass_manager(2, target=target, seed_transpiler=seed).layout
     remedy = _TO_LET_IT_MOVE if stay else "Simplify the circuit, or choose another device."
     try:
-        result = manager.run(circuit)
+        if _has_mixed_couplers(target):
+            # Qiskit would pick the wrong kind of gate against a coupler's direction.
+            both_ways = _target_with(target, lambda *_: True, both_ways=True)
+            routed = _passes(both_ways, seed, level, stay).run(circuit)
+            turned = PassManager([GateDirection(None, target)]).run(routed)
+            result = _passes(target, seed, 0, stay=True).run(turned)
+            result._layout = routed.layout
+        else:
+            result = _passes(target, seed, level, stay).run(circuit)
     except QiskitError as error:
         raise TranspilerError(f"Qiskit's transpiler says: {error.message} {remedy}") from error
     if left := next(_foreign(result, target), None):
@@ -162,7 +164,23 @@ def _run(
     return result
 
 
-def _target_with(target: Target, keep: Callable[[str, tuple[int, ...]], bool]) -> Target:
+def _passes(target: Target, seed: int, level: int, stay: bool) -> PassManager:
+    manager = generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
+    manager.scheduling = None  # it would round delays to dt and drop their labels
+    if stay:
+        manager.layout = manager.routing = None
+    elif level == 0:  # whose own layout takes the first qubits, healthy or not
+        manager.layout = generate_preset_pass_manager(2, target=target, seed_transpiler=seed).layout
+    return manager
+
+
+def _has_mixed_couplers(target: Target) -> bool:
+    return sum(name in target for name in ("cx", "cz", "ecr")) > 1
+
+
+def _target_with(
+    target: Target, keep: Callable[[str, tuple[int, ...]], bool], *, both_ways: bool = False
+) -> Target:
     """A copy with only the instructions that `keep` accepts, plus `box` and `delay`."""
     copy = Target(
         num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
@@ -172,6 +190,8 @@ def _target_with(target: Target, keep: Callable[[str, tuple[int, ...]], bool]) -
         if isinstance(operation, type):
             copy.add_instruction(operation, name=name)
         elif kept := {at: p for at, p in target[name].items() if at is None or keep(name, at)}:
+            if both_ways:
+                kept = {at[::-1]: properties for at, properties in kept.items() if at} | kept
             # Qiskit does not give out the bounds of a gate; those of IBM's rzz are known.
             is_bounded = name == "rzz" and target.gate_has_angle_bounds(name)
             bounds = [(0, math.pi / 2)] if is_bounded else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -38,6 +39,7 @@ class _Survey:
     bits: dict[str, int] = field(default_factory=lambda: {"qreg": 0, "creg": 0})
     operations: int = 0
     open_gate: str | None = None
+    ends: list[int] = field(default_factory=list)  # of each statement at the top level
 
     def add(self, statement: str, line: int) -> None:
         condition = _CONDITION.match(statement)
@@ -79,10 +81,13 @@ def _survey(text: str) -> _Survey:
             survey.add(match[1], line)
         if match[2] == "}":
             survey.open_gate = None
+        if survey.open_gate is None:
+            survey.ends.append(match.end())
     return survey
 
 
 def _delay(length_dt: float) -> Delay:
+    limits.DELAY.check(length_dt)
     if length_dt < 0 or length_dt != int(length_dt):
         raise SourceError(f"delay({length_dt}) must be a whole, non-negative number of dt")
     return Delay(int(length_dt))
@@ -90,6 +95,24 @@ def _delay(length_dt: float) -> Delay:
 
 def read_qasm2(text: str) -> QuantumCircuit:
     survey = _survey(text)
+    try:
+        return _built(text, survey)
+    except SourceError as error:
+        if error.line is None:  # a bad value, found after parsing: bisect for its statement
+            first = bisect_left(survey.ends, True, key=lambda end: _fails(text[:end], survey))
+            error.line = line_at(text, survey.ends[min(first, len(survey.ends) - 1)])
+        raise
+
+
+def _fails(text: str, survey: _Survey) -> bool:
+    try:
+        _built(text, survey)
+    except SourceError:
+        return True
+    return False
+
+
+def _built(text: str, survey: _Survey) -> QuantumCircuit:
     # Qiskit would put its own gate in place of the file's, so it hears only of the free names.
     taken = survey.registers.keys() | survey.gate_sizes.keys()
     built_in = [

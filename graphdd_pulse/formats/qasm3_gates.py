@@ -23,7 +23,7 @@ from graphdd_pulse.formats.standard_gates import (
     is_device_instruction,
 )
 
-_BUILT_IN = STANDARD_GATES | {
+_BUILT_IN: dict[str, KnownGate] = STANDARD_GATES | {
     "U": STANDARD_GATES["u"],
     "CX": STANDARD_GATES["cx"],
     "gphase": KnownGate(GlobalPhaseGate, 1, 0),
@@ -189,7 +189,9 @@ def _power(steps: Steps, exponent: Any, width: int) -> Steps:
         return steps * abs(exponent)
     if len(steps) == 1 and steps[0][0].name == "global_phase":
         return [(GlobalPhaseGate(steps[0][0].params[0] * exponent), ())]
-    matrix = Operator(as_circuit(steps, width)).power(float(exponent))
+    if not isinstance(exponent, float) or any(gate.is_parameterized() for gate, _ in steps):
+        raise SourceError("with input parameters, pow takes only a fixed integer")
+    matrix = Operator(as_circuit(steps, width)).power(exponent)
     return [(UnitaryGate(matrix), tuple(range(width)))]
 
 

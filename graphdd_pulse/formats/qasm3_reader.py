@@ -28,8 +28,9 @@ from graphdd_pulse.formats import limits
 from graphdd_pulse.formats.limits import LimitError, SourceError, blaming
 from graphdd_pulse.formats.qasm3_declarations import Declarations, initial_value, known_value
 from graphdd_pulse.formats.qasm3_gates import Gates
+from graphdd_pulse.formats.qasm3_operators import Length, binary, is_run_time
 from graphdd_pulse.formats.qasm3_syntax import Program, parse_program
-from graphdd_pulse.formats.qasm3_values import Length, Scope, is_run_time, unsupported
+from graphdd_pulse.formats.qasm3_values import Scope, unsupported
 from graphdd_pulse.formats.qasm_text import BARE_ANNOTATION, BARE_LABEL
 
 _LONGEST_REHEARSED_TEXT = 200_000  # a longer file takes seconds anyway, and is counted as it goes
@@ -272,7 +273,9 @@ class _Run:
                 self._declared.qubits(node, scope)
             case ast.IODeclaration(io_identifier=ast.IOKeyword.input):
                 self._declared.input(node, scope)
-            case ast.ClassicalDeclaration() | ast.IODeclaration():
+            case ast.IODeclaration():
+                self._declared.classical(node, scope)
+            case ast.ClassicalDeclaration():
                 if self._declared.classical(node, scope):
                     self._assign(node.identifier, "", node.init_expression, scope)
             case ast.ConstantDeclaration():
@@ -296,7 +299,7 @@ class _Run:
             return
         value = scope.value(source)
         if symbol:
-            value = scope.binary(symbol, scope.value(target), value)
+            value = binary(symbol, scope.value(target), value)
         if isinstance(target, ast.Identifier) and _update(target.name, value, scope):
             return
         place = scope.value(target)

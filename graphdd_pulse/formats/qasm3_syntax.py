@@ -12,14 +12,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from antlr4 import CommonTokenStream, InputStream
+from antlr4 import CommonTokenStream, InputStream, PredictionMode
 from antlr4.error.ErrorListener import ErrorListener
 from openqasm3 import ast
-from openqasm3.parser import QASM3ParsingError, QASMNodeVisitor, qasm3Lexer, qasm3Parser
+from openqasm3 import parser as reference_parser
 
 from graphdd_pulse.formats.limits import TOO_DEEP, SourceError, blaming
 
-_KEYWORDS = {name.strip("'") for name in qasm3Lexer.literalNames} | {"true", "false", "pragma"}
+_reference: Any = reference_parser  # its generated parts have no types
+_KEYWORDS = {name.strip("'") for name in _reference.qasm3Lexer.literalNames} | {
+    "true",
+    "false",
+    "pragma",
+}
 _PLAIN_KEYWORDS = {"delay", "barrier", "measure", "reset"}
 # A directive runs to the end of its line; anything else to the next semicolon or brace.
 _PIECE = re.compile(r"(\s*)(?:((?:@|#|pragma\b)[^\n]*)|([^;{}]*)([;{}]|\Z))")
@@ -38,7 +43,7 @@ class Program:
     def lines(self, block: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """Each statement of a block, after the number of its line."""
         for statement in block:
-            if isinstance(statement, ast.QuantumGate) and statement.name.name == _MARKER:
+            if isinstance(statement, _reference.ast.QuantumGate) and statement.name.name == _MARKER:
                 yield from self._runs[int(statement.qubits[0].name[1:])]
             else:
                 yield statement.span.start_line, statement
@@ -141,16 +146,18 @@ class _RaiseAtFirstError(ErrorListener):  # type: ignore[misc]
 
 def _parse(text: str) -> list[Any]:
     """`openqasm3.parse` prints its errors and drops their lines, so its parts are used here."""
-    lexer = qasm3Lexer(InputStream(text))
-    parser = qasm3Parser(CommonTokenStream(lexer))
+    lexer = _reference.qasm3Lexer(InputStream(text))
+    parser = _reference.qasm3Parser(CommonTokenStream(lexer))
+    # Full-context prediction takes seconds over a few nested `else`, and this grammar needs none.
+    parser._interp.predictionMode = PredictionMode.SLL
     for recogniser in (lexer, parser):
         recogniser.removeErrorListeners()
         recogniser.addErrorListener(_RaiseAtFirstError())
     try:
-        return list(QASMNodeVisitor().visitProgram(parser.program()).statements)
+        return list(_reference.QASMNodeVisitor().visitProgram(parser.program()).statements)
     except RecursionError as error:
         raise SourceError(TOO_DEEP, parser.getCurrentToken().line) from error
     except ValueError as error:  # a literal that Python cannot convert
         raise SourceError(f"invalid value: {error}") from error
-    except QASM3ParsingError as error:
+    except _reference.QASM3ParsingError as error:
         raise SourceError(re.sub(r"^L\d+(:C\d+)?: ", "", str(error)), error.line) from error

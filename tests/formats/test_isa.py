@@ -106,6 +106,14 @@ def test_broken_couplers_are_avoided_and_else_reported():
         ensure_isa(read(f"qubit[4] q; {triangle} cx q[2], q[3];"), device)
 
 
+def test_a_device_with_one_way_couplers_of_two_kinds():
+    circuit, answer = bernstein_vazirani(10)
+    result = ensure_isa(circuit, backend("fake_cairo"))
+    assert AerSimulator().run(result, shots=5).result().get_counts() == {answer: 5}
+    assert ensure_isa(result, backend("fake_cairo")) is result
+    assert len(result.layout.final_index_layout()) == 10
+
+
 def test_a_fractional_angle_is_brought_into_its_range():
     device = manila_copy()
     pairs = dict.fromkeys(device.target["cx"])

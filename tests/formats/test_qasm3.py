@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit.library import CUGate, SXdgGate, TGate
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator
+from qiskit_aer import AerSimulator
 
 from graphdd_pulse.errors import GraphDDWarning
 from tests.formats.programs import read, refusal
@@ -72,6 +73,14 @@ def test_a_body_without_braces_is_one_statement():
     assert read("qubit[2] q; bit[2] c;\nif (c[1] == 1)\nx q[0];\ny q[1];") == expected
 
 
+@pytest.mark.parametrize(("test", "holds"), [("c[1:2] == 1", 1), ("c[1:2] != 1", 0), ("c > 2", 0)])
+def test_conditions_on_measured_bits(test, holds):
+    circuit = read(
+        f"qubit[3] q; bit[3] c; x q[1]; c = measure q; if ({test}) x q[2]; c = measure q;"
+    )
+    assert AerSimulator().run(circuit, shots=1).result().get_counts() == {f"{holds}10": 1}
+
+
 def test_a_single_bit_gets_a_register_for_the_sampler():
     circuit = read("qubit q; bit flag = measure q;")
     assert [(register.name, register.size) for register in circuit.cregs] == [("flag", 1)]
@@ -114,6 +123,9 @@ def test_what_is_ignored_is_reported():
         ("rz(1 << 99999999999) q;", "bits in an integer"),
         ("rz(9.0 ** 9999) q;", "too large"),
         ("uint[99999999999] n = 1;", "bits in an integer"),
+        ("input float a; float b = a; for int i in [0:60] b = b * sin(b);", "operators"),
+        ("stretch s; stretch d = s; for int i in [0:60] d += d;", "operators"),
+        ("delay[1e300dt] q;", "time units"),
         ("if (c) {" * 30 + "}" * 30, "nested"),
         ("if (c) " * 900 + "x q;", "nested"),
     ],

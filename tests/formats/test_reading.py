@@ -102,6 +102,7 @@ def test_a_conditioned_openqasm2_gate_is_expanded_in_its_branch():
         ("h q[0] h q[1];", "syntax error|needed"),
         ("h q[0]; ?", r"\?"),
         ("rz(1/0) q[0];", "zero"),
+        ("rz(1e999) q[0];", "finite"),
         ('include "mine.inc";', "cannot include 'mine.inc'"),
         ("/* h q[0];", "never closed"),
         ("h q[99999999999999999999999999];", "too large|range"),
@@ -145,7 +146,6 @@ def test_a_tiny_file_cannot_ask_for_too_much(header, program, limit):
         (b"\x89PNG\r\n\x1a\n\x00\x00", "not OpenQASM"),
         (b"OPENQASM 4.0;", "version '4.0'"),
         (b"OPENQASM 2.0;", "no qubits"),
-        (b"qreg q[1]; rz(1e999) q;", "finite"),
         (gzip.compress(b"qreg q[1];")[:-9], "truncated"),
     ],
 )

@@ -1,0 +1,143 @@
+"""The user's saved IBM account, and the client's errors as clear messages that hold no token."""
+
+from __future__ import annotations
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import requests
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
+from qiskit_ibm_runtime.accounts import AccountManager, AccountNotFoundError
+
+from graphdd_pulse.errors import GraphDDError
+
+_SAVE_ACCOUNT = (
+    "Save an API key from the IBM Quantum Platform with "
+    "QiskitRuntimeService.save_account(token=..., instance=..., overwrite=True), "
+    "or set QISKIT_IBM_TOKEN."
+)
+_AUTHORIZATION = re.compile(r"\b(Bearer|apikey)[ =][\w.~+/-]{16,}")
+_MAX_DETAIL_CHARACTERS = 500
+
+
+def live_backend(name: str) -> IBMBackend:
+    """A device of the saved account, with its present Target already fetched."""
+    service = connect()
+    with talking_to_ibm(f"load {name}", service):
+        try:
+            backend = service.backend(name)
+        except QiskitBackendNotFoundError:
+            raise _why_not_found(name, service) from None
+        backend.target  # noqa: B018  The first use makes a request, which must fail here.
+    return backend
+
+
+def connect() -> QiskitRuntimeService:
+    try:
+        AccountManager.get().validate()
+    except AccountNotFoundError:
+        raise GraphDDError(
+            f"no IBM account is saved. {_SAVE_ACCOUNT} A fake_* backend needs none."
+        ) from None
+    except Exception as error:  # Its text may quote the file, token and all.
+        raise GraphDDError(
+            f"the saved IBM account cannot be read ({type(error).__name__}): "
+            f"mend or delete ~/.qiskit/qiskit-ibm.json. {_SAVE_ACCOUNT}"
+        ) from None
+    with talking_to_ibm("sign in to IBM Quantum"):
+        return QiskitRuntimeService()
+
+
+@contextmanager
+def talking_to_ibm(aim: str, service: QiskitRuntimeService | None = None) -> Iterator[None]:
+    """Turn the client's errors into "cannot {aim}: ...", and keep the token out of all it says."""
+
+    def hide_in_log(record: logging.LogRecord) -> bool:
+        record.msg, record.args = without_token(record.getMessage(), service), ()
+        return True
+
+    handlers = list(logging.getLogger("qiskit_ibm_runtime").handlers)
+    for handler in handlers:
+        handler.addFilter(hide_in_log)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except GraphDDError:
+        raise
+    except Exception as error:  # The client's errors have no common base.
+        raise GraphDDError(f"cannot {aim}: {_explain(error, service)}") from None
+    finally:
+        for handler in handlers:
+            handler.removeFilter(hide_in_log)
+        for warning in caught:
+            text = without_token(str(warning.message), service)
+            warnings.warn(text, warning.category, stacklevel=3)
+
+
+def without_token(text: str, service: QiskitRuntimeService | None = None) -> str:
+    """`text` without the service's API key (None: the saved one) or any access token."""
+    with suppress(AccountNotFoundError):
+        account = service.active_account() if service else vars(AccountManager.get())
+        for word in account["token"].split():
+            text = text.replace(word, "***")
+    return _AUTHORIZATION.sub(r"\1 ***", text)
+
+
+def http_status(error: BaseException) -> int | None:
+    """The status of the reply behind an error of the client, however often that was wrapped."""
+    for cause in _causes(error):
+        status = getattr(cause, "status_code", None)
+        status = getattr(getattr(cause, "response", None), "status_code", status)
+        if isinstance(status, int) and status > 0:
+            return status
+        if exhausted := re.search(r"too many (\d{3}) error responses", str(cause)):
+            return int(exhausted[1])
+    return None
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _explain(error: Exception, service: QiskitRuntimeService | None) -> str:
+    status = http_status(error) or 0
+    from_sign_in = any("/identity/token" in _url(cause) for cause in _causes(error))
+    if status == 429:
+        return "IBM is limiting requests (HTTP 429). Wait a few minutes and try again."
+    if status >= 500:
+        return f"IBM's service is failing or under maintenance (HTTP {status}). Try again later."
+    if status == 401 or (status and from_sign_in):
+        return f"IBM rejected the account's token (HTTP {status}). {_SAVE_ACCOUNT}"
+    if any(isinstance(c, requests.ConnectionError | requests.Timeout) for c in _causes(error)):
+        return "the connection to IBM failed. Check the network and any proxy, and try again."
+    detail = without_token(str(getattr(error, "message", None) or error), service)
+    return " ".join(detail.split())[:_MAX_DETAIL_CHARACTERS] or type(error).__name__
+
+
+def _url(error: BaseException) -> str:
+    return str(getattr(getattr(error, "http_response", None), "url", ""))
+
+
+def _why_not_found(name: str, service: QiskitRuntimeService) -> GraphDDError:
+    """The client says "not found" for any failed request too, so ask again and let that raise."""
+    names: set[str] = set()
+    for client in service._get_api_clients().values():
+        listed = {device["name"] for device in client.list_backends()}
+        names |= listed - {name}
+        if name in listed:
+            try:
+                client.backend_configuration(name, refresh=True)
+            except Exception as error:
+                if http_status(error) not in (404, 410):
+                    raise
+    return GraphDDError(
+        f"{name} is unknown, retired or not open to your account, which has "
+        f"{', '.join(sorted(names)) or 'no other device'}. "
+        "Snapshots of many retired devices run offline, under fake_* names."
+    )

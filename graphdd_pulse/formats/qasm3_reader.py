@@ -31,7 +31,8 @@ from graphdd_pulse.formats.qasm3_gates import Gates
 from graphdd_pulse.formats.qasm3_operators import Length, binary, is_run_time
 from graphdd_pulse.formats.qasm3_syntax import Program, parse_program
 from graphdd_pulse.formats.qasm3_values import Scope, unsupported
-from graphdd_pulse.formats.qasm_text import BARE_ANNOTATION, BARE_LABEL
+from graphdd_pulse.formats.qasm_text import BARE_ANNOTATION
+from graphdd_pulse.schedule.delays import BARE_LABEL
 
 _LONGEST_REHEARSED_TEXT = 200_000  # a longer file takes seconds anyway, and is counted as it goes
 _MEASUREMENTS = (ast.QuantumMeasurement, ast.QuantumCallExpression)
@@ -281,7 +282,8 @@ class _Run:
             case ast.ConstantDeclaration():
                 self._declared.constant(node, scope)
             case ast.AliasStatement():
-                self._declared.bind(node.target.name, scope.value(node.value), scope)
+                self._declared.bind(node.target.name, value := scope.value(node.value), scope)
+                self._count(len(value) if isinstance(value, list) else 0)
             case ast.ClassicalAssignment():
                 self._assign(node.lvalue, node.op.name[:-1], node.rvalue, scope)
             case ast.QuantumGateDefinition():

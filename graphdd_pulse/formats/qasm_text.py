@@ -7,8 +7,7 @@ import re
 from graphdd_pulse.formats import limits
 from graphdd_pulse.formats.limits import SourceError
 
-# A delay that the embedder must leave alone, as Qiskit and as OpenQASM 3 mark it.
-BARE_LABEL = "bare"
+# How OpenQASM 3 marks a delay that the embedder must leave alone.
 BARE_ANNOTATION = "graphdd.bare"
 
 _STRING_OR_COMMENT = re.compile(r""""[^"\n]*"|'[^'\n]*'|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)""")

@@ -126,6 +126,7 @@ def test_what_is_ignored_is_reported():
         ("input float a; float b = a; for int i in [0:60] b = b * sin(b);", "operators"),
         ("stretch s; stretch d = s; for int i in [0:60] d += d;", "operators"),
         ("delay[1e300dt] q;", "time units"),
+        ("qubit[9000] r; for int i in [0:400000] { let all = r[0:8999]; }", "operations"),
         ("if (c) {" * 30 + "}" * 30, "nested"),
         ("if (c) " * 900 + "x q;", "nested"),
     ],

@@ -1,0 +1,161 @@
+"""How often a circuit gave its right answer, and how far that answer stands out.
+
+An answer is written as Qiskit writes counts: the last register first, and the highest bit of each
+first. Spaces are ignored, and an `x` stands for a bit that may take either value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from qiskit import transpile
+from qiskit.circuit import ControlFlowOp, Measure, QuantumCircuit, Reset
+from qiskit.exceptions import QiskitError
+
+from graphdd_pulse.errors import GraphDDError
+
+_IDEAL_SHOTS = 400
+_IDEAL_SHARE = 0.9  # of the noiseless shots, for a bitstring to count as the answer
+_REMEDY = "give the answer with --expect BITS, with x for a bit that may take either value"
+
+
+@dataclass(frozen=True)
+class Score:
+    """Selectivity is log2(right / commonest wrong). Each error is one standard error.
+
+    A count of zero is taken as one, which keeps the selectivity finite and makes it a bound:
+    "upper" if the right answer was never seen, "lower" if no wrong one was.
+    """
+
+    shots: int
+    success_probability: float
+    success_probability_error: float
+    selectivity: float
+    selectivity_error: float
+    selectivity_bound: Literal["lower", "upper"] | None
+
+    def cells(self) -> tuple[str, str]:
+        """The success probability and the selectivity, for a table."""
+        success = f"{self.success_probability:.4f} ± {self.success_probability_error:.4f}"
+        if self.selectivity_bound:
+            sign = ">" if self.selectivity_bound == "lower" else "<"
+            return success, f"{sign} {self.selectivity:.2f}"
+        return success, f"{self.selectivity:.2f} ± {self.selectivity_error:.2f}"
+
+
+def score(counts: Mapping[str, int], answer: str) -> Score:
+    """Score the counts of independent shots."""
+    pattern = _pattern(answer)
+    places = [place for place, bit in enumerate(pattern) if bit != "x"]
+    seen: Counter[str] = Counter()
+    for key, count in counts.items():
+        bits = key.replace(" ", "")
+        if len(bits) != len(pattern):
+            raise GraphDDError(
+                f"the answer {answer!r:.80} has {len(pattern)} bits and the counts have {len(bits)}"
+            )
+        seen["".join(bits[place] for place in places)] += int(count)
+    shots = seen.total()
+    if shots < 1:
+        raise GraphDDError("there are no shots to score")
+    right = seen.pop(pattern.replace("x", ""), 0)
+    wrong = max(seen.values(), default=0)
+    share = (right + 1) / (shots + 2)  # Laplace's rule: the error is not zero at 0% or at 100%
+    return Score(
+        shots=shots,
+        success_probability=right / shots,
+        success_probability_error=math.sqrt(share * (1 - share) / shots),
+        selectivity=math.log2((right or 1) / (wrong or 1)),
+        selectivity_error=math.sqrt(1 / (right or 1) + 1 / (wrong or 1)) / math.log(2),
+        selectivity_bound="upper" if not right else None if wrong else "lower",
+    )
+
+
+def expected_answer(circuit: QuantumCircuit, given: str | None = None) -> str:
+    """`given`, checked against the circuit; with None, what the circuit gives without noise."""
+    width = sum(register.size for register in circuit.cregs)
+    if not (width and _measures(circuit)):
+        raise GraphDDError(
+            f"circuit {circuit.name!r} measures nothing into a classical register, "
+            "so it has no answer: add a register and measurements"
+        )
+    if given is None:
+        return _ideal_answer(circuit)
+    pattern = _pattern(given)
+    if len(pattern) != width:
+        raise GraphDDError(
+            f"the answer {given!r:.80} has {len(pattern)} bits and circuit {circuit.name!r} "
+            f"has {width}: give one for each, the highest first"
+        )
+    return pattern
+
+
+def _pattern(answer: str) -> str:
+    pattern = answer.replace(" ", "").lower() if isinstance(answer, str) else ""
+    if set(pattern) - set("01x") or not pattern.strip("x"):
+        raise GraphDDError(
+            f"an answer is a bitstring such as 0110, with x for a bit that may take either value "
+            f"and at least one 0 or 1, got {answer!r:.80}"
+        )
+    return pattern
+
+
+def _measures(circuit: QuantumCircuit) -> bool:
+    return any(
+        any(map(_measures, step.operation.blocks))
+        if step.is_control_flow()
+        else step.name.startswith("measure")
+        for step in circuit.data
+    )
+
+
+def _ideal_answer(circuit: QuantumCircuit) -> str:
+    from qiskit_aer import AerSimulator
+
+    from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, choose_method
+
+    def refusal(reason: str) -> GraphDDError:
+        return GraphDDError(
+            f"cannot find the ideal answer of circuit {circuit.name!r}, as {reason}: {_REMEDY}"
+        )
+
+    if circuit.num_parameters:
+        raise GraphDDError(f"circuit {circuit.name!r} has unbound parameters: assign them first")
+    try:
+        plain = transpile(_without_timing(circuit), basis_gates=["u", "cx"], optimization_level=0)
+        if not (method := choose_method(plain)):
+            raise refusal(f"it entangles over {MOST_STATEVECTOR_QUBITS} qubits")
+        simulator = AerSimulator(method=method, max_parallel_threads=1)
+        result = simulator.run(plain, shots=_IDEAL_SHOTS, seed_simulator=0).result()
+        counts = result.data(0)["counts"]
+    except QiskitError as error:
+        raise refusal(f"Aer cannot run it ({error.message})") from error
+    places = [circuit.find_bit(bit).index for register in circuit.cregs for bit in register][::-1]
+    seen: Counter[str] = Counter()
+    for key, count in counts.items():
+        seen["".join(str(int(key, 16) >> place & 1) for place in places)] += count
+    ((answer, count),) = seen.most_common(1)
+    if count < _IDEAL_SHARE * _IDEAL_SHOTS:
+        raise GraphDDError(
+            f"circuit {circuit.name!r} has no single answer: without noise its commonest, "
+            f"{answer:.80}, comes in {count / _IDEAL_SHOTS:.0%} of shots. To score it, {_REMEDY}"
+        )
+    return answer
+
+
+def _without_timing(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Drop what only takes time, which would keep Aer from dropping the unused qubits."""
+    plain = circuit.copy_empty_like()
+    for step in circuit.data:
+        operation = step.operation
+        if isinstance(operation, ControlFlowOp):
+            operation = operation.replace_blocks(map(_without_timing, operation.blocks))
+        elif step.name.startswith(("measure", "reset")):
+            operation = Measure() if step.clbits else Reset()
+        if step.name not in ("delay", "barrier"):
+            plain._append(step.replace(operation=operation))
+    return plain

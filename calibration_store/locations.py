@@ -63,7 +63,9 @@ class Location:
     def _file_uri(self, path: Path, read_only: bool) -> str:
         if self.is_missing():
             if read_only:
-                raise CalibrationStoreError(f"there is no store at {path}: check the path")
+                raise CalibrationStoreError(
+                    f"there is no store at {path}: check the path, or sync or import first"
+                )
             path.parent.mkdir(parents=True, exist_ok=True)
         elif not path.is_file() or 0 < path.stat().st_size < _SMALLEST_SQLITE_FILE:
             # SQLite would take a one-byte file for an empty database, and overwrite it.

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, func, insert, select
 
 from calibration_store.database import DamageError
 from calibration_store.schema import Cutoff, tuned_slots, tuned_values
@@ -38,6 +38,10 @@ def load_tuned(
         .join_from(tuned_slots, tuned_values, tuned_values.c.id == last)
         .where(tuned_slots.c.device == device)
     ).all()
+    # A damaged index hides rows without an error. Joining "" makes this count bypass it.
+    count_slots = select(func.count()).where(tuned_slots.c.device + "" == device)
+    if cutoff.time_us is None and connection.scalar(count_slots) != len(rows):
+        raise DamageError("some tuned values are missing")
     for row in rows:
         if row.checksum != _checksum(Slot(row.kind, row.qubit), row._asdict()):
             raise DamageError(f"tuned value {row.id} does not match its checksum")

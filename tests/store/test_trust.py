@@ -93,6 +93,7 @@ def test_corrupt_file_is_refused_and_untouched(store_file, damage):
         ("DROP TABLE zz_rates", "corrupt"),
         ("UPDATE qubit_figures SET t2_s = 0.5 WHERE qubit = 1", "checksum"),
         ("DELETE FROM zz_rates", "checksum"),
+        ("DELETE FROM tuned_values", "missing"),
         ("UPDATE tuned_values SET value = 2", "checksum"),
     ],
 )

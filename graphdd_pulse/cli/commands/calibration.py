@@ -230,6 +230,8 @@ def clear_command(
     """Clear tuned values, for some qubits or all."""
     from graphdd_pulse.snapshots import open_store
 
+    with open_store(store, read_only=True) as opened:  # A mistyped path must not make a store.
+        opened.require_device(backend)
     with open_store(store) as opened:
         count = opened.clear_tuned(
             backend,

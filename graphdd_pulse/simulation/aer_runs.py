@@ -1,0 +1,134 @@
+"""Realised events as one Aer circuit, whose single-qubit gates take new angles in each shot."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    CircuitInstruction,
+    Clbit,
+    IfElseOp,
+    Instruction,
+    Measure,
+    Parameter,
+    QuantumCircuit,
+    QuantumRegister,
+    Reset,
+    SwitchCaseOp,
+)
+from qiskit.circuit.library import UGate
+from qiskit.exceptions import QiskitError
+from qiskit_aer import AerSimulator
+
+from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, choose_method
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.simulation.events import Classical, Decay, Event, Joint, Readout, Restart, Turn
+
+# Of a matrix-product state's norm, in each step: far below any gate's error.
+_DISCARDED_WEIGHT = 1e-9
+
+
+class AerRun:
+    def __init__(
+        self, source: QuantumCircuit, qubits: Sequence[int], one_shot: list[Event]
+    ) -> None:
+        self.name = source.name
+        self.register = QuantumRegister(len(qubits))
+        self.wires = dict(zip(qubits, self.register, strict=True))
+        self.parameters: list[Parameter] = []
+        self.circuit = self._circuit(source, one_shot)
+        first = {key: angles[0] for key, angles in self._angles(one_shot, 1).items()}
+        method = choose_method(self.circuit.assign_parameters(first))
+        if method is None:
+            raise GraphDDError(
+                f"circuit {self.name!r} entangles {len(qubits)} qubits too strongly to simulate: "
+                f"the limit for such circuits is {MOST_STATEVECTOR_QUBITS}. Try a narrower one."
+            )
+        self.method = method
+
+    def run(
+        self, events: list[Event], shots: int, rng: np.random.Generator
+    ) -> dict[Clbit, NDArray[np.bool_]]:
+        simulator = AerSimulator(
+            method=self.method,
+            max_parallel_experiments=0,
+            fusion_enable=False,
+            matrix_product_state_truncation_threshold=_DISCARDED_WEIGHT,
+            seed_simulator=int(rng.integers(2**62)),
+        )
+        binds = [self._angles(events, shots)]
+        try:
+            result = simulator.run(self.circuit, parameter_binds=binds, shots=1).result()
+            if not result.success:
+                raise QiskitError(result.status)
+        except QiskitError as error:
+            raise GraphDDError(f"Aer cannot run circuit {self.name!r}: {error.message}") from error
+        words = [int(next(iter(shot.data.counts)), 16) for shot in result.results]
+        return {
+            clbit: np.array([word >> place & 1 for word in words], np.bool_)
+            for place, clbit in enumerate(self.circuit.clbits)
+        }
+
+    def _angles(self, events: list[Event], shots: int) -> dict[Parameter, list[float]]:
+        rows = (np.broadcast_to(row, shots).tolist() for row in _euler_angles(events))
+        return dict(zip(self.parameters, rows, strict=True))
+
+    def _circuit(self, source: QuantumCircuit, events: list[Event]) -> QuantumCircuit:
+        circuit = QuantumCircuit(
+            self.register, source.clbits, *source.cregs, captures=source.iter_captured_vars()
+        )
+        for variable in source.iter_declared_vars():
+            circuit.add_uninitialized_var(variable)
+        for event in events:
+            operation, qubits, clbits = self._instruction(event)
+            wires = [self.wires[qubit] for qubit in qubits]
+            circuit._append(CircuitInstruction(operation, wires, clbits))
+        return circuit
+
+    def _instruction(self, event: Event) -> tuple[Any, Sequence[int], Sequence[Clbit]]:
+        match event:
+            case Turn(qubit):
+                self.parameters += [Parameter(f"{name}{len(self.parameters)}") for name in "θφλ"]
+                return UGate(*self.parameters[-3:]), [qubit], []
+            case Joint(qubits, gate):
+                return gate, qubits, []
+            case Decay(qubit):
+                return Instruction("kraus", 1, 0, event.kraus_operators()), [qubit], []
+            case Readout(qubit, clbit):
+                return Measure(), [qubit], [clbit]
+            case Restart(qubit):
+                return Reset(), [qubit], []
+            case Classical(instruction, branches):
+                qubits = tuple(self.wires) if branches else ()
+                return self._classical(event), qubits, instruction.clbits
+        raise TypeError(f"{event} has not been realised")
+
+    def _classical(self, event: Classical) -> Any:
+        operation = event.instruction.operation
+        if not event.branches:
+            return operation
+        blank = QuantumCircuit(list(operation.blocks[0].clbits))
+        bodies = [
+            self._circuit(blank if body is None else body, events)
+            for body, events in event.branches
+        ]
+        if operation.name == "if_else":
+            return IfElseOp(operation.condition, *bodies)
+        labels = [*(values for values, _ in operation.cases_specifier()), CASE_DEFAULT]
+        return SwitchCaseOp(operation.target, zip(labels, bodies, strict=False))
+
+
+def _euler_angles(events: list[Event]) -> Iterator[Any]:
+    for event in events:
+        if isinstance(event, Turn):
+            a_phase, b_phase = np.angle(event.a), np.angle(event.b)
+            yield 2 * np.arctan2(abs(event.b), abs(event.a))
+            yield b_phase - a_phase
+            yield -b_phase - a_phase
+        elif isinstance(event, Classical):
+            for _, inner in event.branches:
+                yield from _euler_angles(inner)

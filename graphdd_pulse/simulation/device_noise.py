@@ -1,0 +1,51 @@
+"""The noise figures that a simulation takes as true."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from calibration_store import Calibration
+from graphdd_pulse.figures import ASSUMED_DETUNING_HZ, fill_figures
+from graphdd_pulse.options import PerQubit, check_options
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.simulation.dephasing import drift_strength
+
+
+class DeviceNoise:
+    def __init__(
+        self, device: Device, calibration: Calibration, detuning_hz: PerQubit, zz_hz: float | None
+    ) -> None:
+        given = check_options(device.num_qubits, detuning_hz=detuning_hz, zz_hz=zz_hz)
+        figures = fill_figures(device, calibration, zz_hz=given.zz_hz)
+        qubits, fixed = range(device.num_qubits), calibration.detunings_hz
+        self.device = device
+        self.t1_s: list[float] = figures.t1_s.tolist()
+        self.x_errors: list[float] = figures.x_errors.tolist()
+        self.drift_strengths = list(map(drift_strength, self.t1_s, figures.t2_s.tolist()))
+        self.fixed_detunings_hz = [fixed[q].value if q in fixed else 0.0 for q in qubits]
+        self.rms_detunings_hz = [
+            given.detunings_hz.get(q, 0.0 if q in fixed else ASSUMED_DETUNING_HZ) for q in qubits
+        ]
+        rates_hz = zip(device.couplings, figures.zz_hz.tolist(), strict=True)
+        self.zz_hz: dict[tuple[int, int], float] = {edge: hz for edge, hz in rates_hz if hz}
+
+    def reported_error(self, name: str, qubits: Sequence[int]) -> float:
+        by_qubits = self.device.target.get(name) or {}
+        error = getattr(by_qubits.get(tuple(qubits)) or by_qubits.get(None), "error", None)
+        return float(error) if error and error > 0 else 0.0
+
+    def gate_fault(self, name: str, qubits: Sequence[int], duration_s: float) -> float:
+        """The probability of a Pauli error. The reported error includes T1, which is its floor."""
+        size = 2 ** len(qubits)
+        reported = self.reported_error(name, qubits) * (size + 1) / size
+        return min(max(reported, self._relaxation_fault(qubits, duration_s)), 1 - size**-2.0)
+
+    def pulse_fault(self, qubit: int, duration_s: float) -> float:
+        """The same for X, less the share of T1, which goes on through a pulse."""
+        fault = 1.5 * self.x_errors[qubit] - self._relaxation_fault([qubit], duration_s)
+        return min(max(fault, 0.0), 0.75)
+
+    def _relaxation_fault(self, qubits: Sequence[int], duration_s: float) -> float:
+        amplitudes = ((1 + math.exp(-duration_s / (2 * self.t1_s[q]))) / 2 for q in qubits)
+        return 1 - math.prod(amplitudes) ** 2

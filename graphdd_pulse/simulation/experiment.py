@@ -1,0 +1,98 @@
+"""One bound circuit, split into independent groups of qubits and made ready to sample."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import QuantumCircuit
+
+from graphdd_pulse.schedule.program import Role
+from graphdd_pulse.simulation.aer_runs import AerRun
+from graphdd_pulse.simulation.clock import Block, Timed, time_circuit
+from graphdd_pulse.simulation.device_noise import DeviceNoise
+from graphdd_pulse.simulation.lone_qubit import run_lone_qubit
+from graphdd_pulse.simulation.realisations import realise
+from graphdd_pulse.simulation.tracing import is_idle, trace
+
+# Aer copies the circuit for each shot of a batch, at nearly a kilobyte an instruction.
+_AER_EVENTS_A_BATCH = 400_000
+_LONE_EVENTS_A_BATCH = 2_000_000
+_MOST_SHOTS_A_BATCH = 8192
+
+
+class Experiment:
+    """Whatever cannot be simulated is refused here, before any shot is spent."""
+
+    def __init__(self, circuit: QuantumCircuit, noise: DeviceNoise) -> None:
+        self.circuit = circuit
+        whole = time_circuit(circuit, noise.device)
+        self.groups = [
+            _Group(block, qubits, noise)
+            for qubits, block in _independent_groups(whole, noise)
+            if any(entry.step.role is Role.MEASURE for entry in block.walk())
+        ]
+
+    def sample(
+        self,
+        shots: int,
+        rng: np.random.Generator,
+        advance: Callable[[float], None] = lambda _: None,
+    ) -> NDArray[np.bool_]:
+        """A row a shot and a column a clbit. `advance` is told the fraction that is done."""
+        bits = np.zeros((shots, self.circuit.num_clbits), np.bool_)
+        for done, group in enumerate(self.groups):
+            for first in range(0, shots, group.batch_shots):
+                size = min(group.batch_shots, shots - first)
+                events = realise(group.events, group.qubits, group.noise, size, rng)
+                for clbit, values in group.run(events, size, rng).items():
+                    bits[first : first + size, self.circuit.find_bit(clbit).index] |= values
+                advance((done + (first + size) / shots) / len(self.groups))
+        return bits
+
+
+class _Group:
+    def __init__(self, block: Block, qubits: list[int], noise: DeviceNoise) -> None:
+        self.qubits, self.noise = qubits, noise
+        self.events = trace(block, qubits, noise)
+        self.run, budget = run_lone_qubit, _LONE_EVENTS_A_BATCH
+        if len(qubits) > 1 or _is_dynamic(block):
+            one_shot = realise(self.events, qubits, noise, 1, np.random.default_rng(0))
+            self.run, budget = AerRun(block.circuit, qubits, one_shot).run, _AER_EVENTS_A_BATCH
+        self.batch_shots = min(budget // len(self.events) + 1, _MOST_SHOTS_A_BATCH)
+
+
+def _is_dynamic(block: Block) -> bool:
+    return any(entry.step.role is Role.CONTROL for entry in block.entries)
+
+
+def _independent_groups(whole: Block, noise: DeviceNoise) -> Iterator[tuple[list[int], Block]]:
+    """Qubits belong together if a gate, ZZ or a shared clbit joins them, or any feed-forward."""
+    active = [e for e in whole.walk() if not is_idle(e) and e.step.role is not Role.CONTROL]
+    graph: nx.Graph[int] = nx.Graph()
+    graph.add_nodes_from(sorted({qubit for entry in active for qubit in entry.step.qubits}))
+    graph.add_edges_from([edge for edge in noise.zz_hz if edge[0] in graph and edge[1] in graph])
+    writers: dict[int, int] = {}
+    for entry in active:
+        qubits, wires = entry.step.qubits, entry.step.wires
+        graph.add_edges_from(pairwise(qubits))
+        for wire in wires[len(qubits) :]:
+            graph.add_edge(qubits[0], writers.setdefault(wire, qubits[0]))
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    # In this order neighbours stay close, as a matrix-product state needs.
+    groups = [
+        list(nx.utils.cuthill_mckee_ordering(graph.subgraph(component).copy()))
+        for component in nx.connected_components(graph)
+    ]
+    if _is_dynamic(whole):
+        yield [qubit for group in groups for qubit in group], whole
+        return
+    entries: list[list[Timed]] = [[] for _ in groups]
+    entries_of = {qubit: own for own, group in zip(entries, groups, strict=True) for qubit in group}
+    for entry in active:
+        entries_of[entry.step.qubits[0]].append(entry)
+    for group, own in zip(groups, entries, strict=True):
+        yield group, whole._replace(entries=own)

@@ -1,0 +1,114 @@
+"""A Sampler with the noise that DD acts on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import (
+    BaseSamplerV2,
+    BitArray,
+    DataBin,
+    PrimitiveJob,
+    PrimitiveResult,
+    SamplerPubResult,
+)
+from qiskit.primitives.containers.sampler_pub import SamplerPub, SamplerPubLike
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+
+from calibration_store import Calibration
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.options import PerQubit
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.simulation.device_noise import DeviceNoise
+from graphdd_pulse.simulation.experiment import Experiment
+from graphdd_pulse.snapshots import check_fit, snapshot_from_backend
+
+MOST_SHOTS = 10_000_000  # of one PUB, over all its parameter values; IBM's limit for a job
+
+
+class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
+    """Run ISA circuits with ZZ, detuning, 1/f dephasing, T1, and gate and readout errors.
+
+    Each shot has its own draw of the noise, so shots are independent and binomial errors hold.
+
+    Args:
+        calibration: the true T1, T2, X error and ZZ; None: the backend's. Each value in its
+            `detunings_hz` is a fixed, signed detuning δ, which acts as rz(−2π·δ·t).
+        detuning_hz: the rms of a further detuning, drawn for each shot: one value, a list or a
+            mapping by qubit. The default is 10 kHz, or zero on a qubit that has a fixed one.
+        zz_hz: the ZZ rate of couplings that have none.
+        seed: samplers with the same seed give the same results for the same series of runs.
+    """
+
+    def __init__(
+        self,
+        backend: BackendV2 | Target,
+        *,
+        calibration: Calibration | None = None,
+        detuning_hz: PerQubit = None,
+        zz_hz: float | None = None,
+        seed: int | None = None,
+        default_shots: int = 1024,
+    ) -> None:
+        device = Device(backend)
+        if calibration is None:
+            calibration = Calibration(snapshot_from_backend(backend))
+        elif not isinstance(calibration, Calibration):
+            raise GraphDDError(f"calibration must be a Calibration, got {calibration!r:.80}")
+        check_fit(calibration.snapshot, backend)
+        if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
+            raise GraphDDError(f"seed must be None or a whole number from 0, got {seed!r:.60}")
+        self._noise = DeviceNoise(device, calibration, detuning_hz, zz_hz)
+        self._rng = np.random.default_rng(seed)
+        self._default_shots = checked_shots(default_shots)
+
+    @property
+    def default_shots(self) -> int:
+        return self._default_shots
+
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
+        """Start a job. A circuit that cannot be simulated is refused at once."""
+        if isinstance(pubs, QuantumCircuit):
+            raise GraphDDError("run takes a list of PUBs: write run([circuit])")
+        shots = self._default_shots if shots is None else checked_shots(shots)
+        try:
+            coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        except (TypeError, ValueError) as error:
+            raise GraphDDError(f"not a Sampler PUB: {error}") from error
+        work = []
+        for pub, rng in zip(coerced, self._rng.spawn(len(coerced)), strict=True):
+            checked_shots(pub.shots * max(pub.size, 1))
+            circuits = pub.parameter_values.bind_all(pub.circuit).flat
+            work.append((pub, [Experiment(circuit, self._noise) for circuit in circuits], rng))
+        job = PrimitiveJob(lambda: PrimitiveResult([_run_pub(*w) for w in work], {"version": 2}))
+        job._submit()
+        return job
+
+
+def checked_shots(shots: Any) -> int:
+    if isinstance(shots, bool) or not (
+        isinstance(shots, Integral) and 0 < int(shots) <= MOST_SHOTS
+    ):
+        raise GraphDDError(f"shots must be from 1 to {MOST_SHOTS:,} a PUB, got {shots!r:.60}")
+    return int(shots)
+
+
+def _run_pub(
+    pub: SamplerPub, experiments: list[Experiment], rng: np.random.Generator
+) -> SamplerPubResult:
+    circuit = pub.circuit
+    samples = np.array([experiment.sample(pub.shots, rng) for experiment in experiments], np.bool_)
+    samples = samples.reshape(*pub.shape, pub.shots, circuit.num_clbits)
+    registers = {
+        register.name: BitArray.from_bool_array(
+            samples[..., [circuit.find_bit(bit).index for bit in register]], order="little"
+        )
+        for register in circuit.cregs
+    }
+    metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
+    return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata)

@@ -1,0 +1,238 @@
+"""Follow a group of qubits along the clock, and write out the noise that they meet.
+
+X and rz only change the frame in which the noise is gathered, and the noise is written out just
+before any other instruction. So an idle gives a few events however many pulses it holds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+
+from qiskit.circuit import CASE_DEFAULT, QuantumCircuit
+from qiskit.circuit.library import RZZGate
+
+from graphdd_pulse.schedule.program import Role
+from graphdd_pulse.simulation.clock import Block, Timed, latency_dt
+from graphdd_pulse.simulation.dephasing import respond
+from graphdd_pulse.simulation.device_noise import DeviceNoise
+from graphdd_pulse.simulation.events import (
+    Classical,
+    Decay,
+    Dephase,
+    Event,
+    Fault,
+    Joint,
+    Readout,
+    Restart,
+    Turn,
+)
+
+# The weight of each qubit's Z in the first and in the second half of a gate, seen from the state
+# after it. Cross resonance flips its control half way. A driven qubit's Z averages to nothing.
+_ECHOED, _DIAGONAL, _DRIVEN = (-1, 1), (1, 1), (0, 0)
+_Z_WEIGHTS = {
+    "ecr": (_ECHOED, _DRIVEN),
+    "cx": (_ECHOED, _DRIVEN),
+    "cz": (_DIAGONAL, _DIAGONAL),
+    "rzz": (_DIAGONAL, _DIAGONAL),
+}
+# A decay changes the sign of ZZ from then on, so its time is resolved to this many ZZ periods.
+_SLICE_PERIODS = 0.2
+_MOST_SLICES = 1000
+
+
+class _Stage(IntEnum):
+    START = 0
+    MIDDLE = 1
+    END = 2
+    SLICE = 3
+
+
+@dataclass
+class _Lane:
+    """What one qubit has gathered since its noise was last written out."""
+
+    now_dt: float
+    sign: int = 1  # −1 after an odd number of X gates
+    angle: float = 0.0
+    lengths_s: list[float] = field(default_factory=list)
+    weights: list[int] = field(default_factory=list)
+    # Decay takes the Bloch vector's z to z_kept·z + z_gained, and scales x and y by `coherence`.
+    z_kept: float = 1.0
+    z_gained: float = 0.0
+    coherence: float = 1.0
+    gate: tuple[int, ...] = ()  # the qubits of the gate under way, whose error covers this time
+    z_weight: int = 1
+    is_fresh: bool = True  # still in the |0> in which it began
+
+
+def is_idle(entry: Timed) -> bool:
+    return entry.step.is_delay or entry.step.name in ("barrier", "id")
+
+
+def trace(block: Block, qubits: Sequence[int], noise: DeviceNoise) -> list[Event]:
+    """`block` holds the instructions of these qubits, which must be independent of all others."""
+    tracer = _Tracer({qubit: _Lane(0) for qubit in qubits}, noise, 0)
+    tracer.follow(block, 0)
+    return tracer.events
+
+
+class _Tracer:
+    def __init__(self, lanes: dict[int, _Lane], noise: DeviceNoise, now_dt: float) -> None:
+        self.lanes, self.noise, self.dt_s = lanes, noise, noise.device.dt_s
+        self.events: list[Event] = []
+        edges = [edge for edge in noise.zz_hz if edge[0] in lanes and edge[1] in lanes]
+        self.edges_of = {qubit: [edge for edge in edges if qubit in edge] for qubit in lanes}
+        self.zz_dt = dict.fromkeys(edges, 0.0)
+        self.zz_now_dt = dict.fromkeys(edges, now_dt)
+
+    def follow(self, block: Block, offset_dt: float) -> None:
+        moments: list[tuple[float, int, _Stage]] = []
+        for place, entry in enumerate(block.entries):
+            if not is_idle(entry):
+                start_dt, duration_dt = offset_dt + entry.start_dt, entry.step.duration_dt
+                moments += [(start_dt + duration_dt * s / 2, place, s) for s in _stages(entry)]
+        if self.zz_dt and moments:
+            length_dt = max(moments)[0] - offset_dt
+            period_dt = 1 / (max(self.noise.zz_hz[edge] for edge in self.zz_dt) * self.dt_s)
+            count = min(math.ceil(length_dt / (_SLICE_PERIODS * period_dt)), _MOST_SLICES)
+            cuts_dt = (offset_dt + round(length_dt * cut / count) for cut in range(1, count))
+            moments += [(cut_dt, 0, _Stage.SLICE) for cut_dt in cuts_dt]
+        for now_dt, place, stage in sorted(moments):
+            if stage is _Stage.SLICE:
+                self._slice(now_dt)
+            else:
+                self._step(block.entries[place], stage, now_dt)
+
+    def _slice(self, now_dt: float) -> None:
+        for qubit, lane in self.lanes.items():
+            if not (lane.gate or lane.is_fresh) and lane.now_dt <= now_dt:
+                self._write_decay(qubit, now_dt)
+
+    def _step(self, entry: Timed, stage: _Stage, now_dt: float) -> None:
+        step = entry.step
+        if step.role is Role.CONTROL:
+            self._decide(entry, now_dt)
+            return
+        qubit, lane = step.qubits[0], self.lanes[step.qubits[0]]
+        if step.role is Role.FRAME:
+            lane.angle += lane.sign * float(entry.instruction.params[0])
+        elif step.name == "x":
+            self._advance(qubit, now_dt)
+            kept = 1 - 4 / 3 * self.noise.pulse_fault(qubit, step.duration_dt * self.dt_s)
+            lane.z_kept *= kept
+            lane.z_gained *= kept
+            lane.coherence *= kept
+            lane.sign, lane.is_fresh = -lane.sign, False
+        elif step.role is Role.GATE:
+            self._gate(entry, stage, now_dt)
+        else:
+            self._write_all(qubit, now_dt)
+            error = min(self.noise.reported_error(step.name, step.qubits), 0.5)
+            clbits = entry.instruction.clbits
+            self.events.append(
+                Readout(qubit, clbits[0], error) if clbits else Restart(qubit, error)
+            )
+
+    def _gate(self, entry: Timed, stage: _Stage, now_dt: float) -> None:
+        name, _, qubits, _, duration_dt, _ = entry.step
+        if stage is _Stage.START:
+            for qubit in qubits:
+                self._write_all(qubit, now_dt)
+            gate = entry.instruction.operation
+            self.events.append(Joint(qubits, gate) if qubits[1:] else Turn.of_gate(qubits[0], gate))
+            fault = self.noise.gate_fault(name, qubits, duration_dt * self.dt_s)
+            self.events.append(Fault(qubits, fault))
+        for qubit in qubits:
+            self._advance(qubit, now_dt)
+        for qubit, halves in zip(
+            qubits, _Z_WEIGHTS.get(name, [_DRIVEN] * len(qubits)), strict=True
+        ):
+            lane = self.lanes[qubit]
+            lane.gate, lane.z_weight = ((), 1) if stage is _Stage.END else (qubits, halves[stage])
+
+    def _decide(self, entry: Timed, now_dt: float) -> None:
+        branches: list[tuple[QuantumCircuit | None, list[Event]]] = []
+        if entry.branches:
+            start_dt = now_dt + latency_dt(self.noise.device)
+            for qubit in self.lanes:
+                self._write_all(qubit, start_dt)
+            end_dt, before = now_dt + entry.step.duration_dt, self.lanes
+            for block in (*entry.branches, *([None] if _may_skip(entry) else [])):
+                lanes = {q: replace(lane, lengths_s=[], weights=[]) for q, lane in before.items()}
+                inner = _Tracer(lanes, self.noise, start_dt)
+                if block:
+                    inner.follow(block, start_dt)
+                for qubit in lanes:
+                    inner._write_all(qubit, end_dt)
+                branches.append((block.circuit if block else None, inner.events))
+            self.lanes, self.zz_now_dt = inner.lanes, inner.zz_now_dt
+        self.events.append(Classical(entry.instruction, tuple(branches)))
+
+    def _advance(self, qubit: int, now_dt: float) -> None:
+        """Gather noise up to now. It must be called before the qubit's sign or weight changes."""
+        lane = self.lanes[qubit]
+        for edge in self.edges_of[qubit]:
+            one, other = self.lanes[edge[0]], self.lanes[edge[1]]
+            if edge[1] not in one.gate:  # a gate's calibration includes its own pair's ZZ
+                weight = one.sign * one.z_weight * other.sign * other.z_weight
+                self.zz_dt[edge] += weight * (now_dt - self.zz_now_dt[edge])
+            self.zz_now_dt[edge] = now_dt
+        length_s, lane.now_dt = (now_dt - lane.now_dt) * self.dt_s, now_dt
+        if not length_s:
+            return
+        is_still = bool(lane.gate) or lane.is_fresh
+        lane.lengths_s.append(length_s)
+        lane.weights.append(0 if is_still else lane.sign)
+        if not is_still:
+            kept = math.exp(-length_s / self.noise.t1_s[qubit])
+            lane.z_kept *= kept
+            lane.z_gained = kept * lane.z_gained + lane.sign * (1 - kept)
+            lane.coherence *= math.sqrt(kept)
+
+    def _write_decay(self, qubit: int, now_dt: float) -> None:
+        """Write out the ZZ and then the decay, both in the frame from before the X gates."""
+        self._advance(qubit, now_dt)
+        for edge in self.edges_of[qubit]:
+            if signed_dt := self.zz_dt[edge]:
+                angle = math.pi * self.noise.zz_hz[edge] * signed_dt * self.dt_s
+                self.events.append(Joint(edge, RZZGate(angle)))
+                self.zz_dt[edge] = 0.0
+        lane = self.lanes[qubit]
+        if lane.z_kept < 1:
+            up, down = ((1 - lane.z_kept + way * lane.z_gained) / 2 for way in (-1, 1))
+            self.events.append(Decay(qubit, up, down, lane.coherence))
+            lane.z_kept, lane.z_gained, lane.coherence = 1.0, 0.0, 1.0
+
+    def _write_all(self, qubit: int, now_dt: float) -> None:
+        self._write_decay(qubit, now_dt)
+        lane = self.lanes[qubit]
+        if any(lane.weights):
+            signed_s = math.fsum(map(float.__mul__, lane.lengths_s, lane.weights))
+            self.events.append(Dephase(qubit, signed_s, respond(lane.lengths_s, lane.weights)))
+            lane.lengths_s, lane.weights = [], []
+        if lane.angle:
+            self.events.append(Turn.about_z(qubit, lane.angle))
+        if lane.sign < 0:
+            self.events.append(Turn.flip(qubit))
+        lane.sign, lane.angle, lane.is_fresh = 1, 0.0, False
+
+
+def _stages(entry: Timed) -> tuple[_Stage, ...]:
+    step = entry.step
+    if step.name == "x":
+        return (_Stage.MIDDLE,)
+    if step.role is Role.GATE:
+        return _Stage.START, _Stage.MIDDLE, _Stage.END
+    return (_Stage.END if step.role is Role.RESET else _Stage.START,)
+
+
+def _may_skip(entry: Timed) -> bool:
+    """Whether it can be that no branch is taken. The qubits then wait just as long."""
+    if entry.step.name == "if_else":
+        return len(entry.branches) == 1
+    operation = entry.instruction.operation
+    return CASE_DEFAULT not in operation.cases()

@@ -116,6 +116,8 @@ def _explain(error: Exception, service: QiskitRuntimeService | None) -> str:
         return f"IBM rejected the account's token (HTTP {status}). {_SAVE_ACCOUNT}"
     if any(isinstance(c, requests.ConnectionError | requests.Timeout) for c in _causes(error)):
         return "the connection to IBM failed. Check the network and any proxy, and try again."
+    if isinstance(error, QiskitBackendNotFoundError):
+        return "IBM no longer lists the device: it is retired, or the service is failing for now."
     detail = without_token(str(getattr(error, "message", None) or error), service)
     return " ".join(detail.split())[:_MAX_DETAIL_CHARACTERS] or type(error).__name__
 

@@ -1,0 +1,66 @@
+"""Jobs on fake backends, which the Sampler simulates in this process with Aer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import psutil  # type: ignore[import-untyped]
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import Session
+
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.formats.physical import every_instruction
+from graphdd_pulse.formats.standard_gates import is_device_instruction
+from graphdd_pulse.runtime.bits import bits_of, save_bits
+from graphdd_pulse.runtime.pubs import Pub
+from graphdd_pulse.runtime.records import Record
+from graphdd_pulse.runtime.sampler import run_sampler
+
+LOCAL_PREFIX = "local-"
+_SLOW_ABOVE_QUBITS = 16  # with noise, every shot is a simulation of its own
+_BYTES_PER_AMPLITUDE = 16
+_BYTES_PER_SHOT = 200  # Aer returns each as a string
+
+
+def run_locally(
+    record: Record, pubs: Sequence[Pub], mode: BackendV2 | Session, seed: int | None
+) -> None:
+    """Run to the end and keep the bits, since a local job dies with its process."""
+    for pub in pubs:
+        _check_simulable(pub, record.backend)
+    seeds = np.random.SeedSequence(seed).generate_state(len(record.jobs)).tolist()
+    for job, job_seed in zip(record.jobs, seeds, strict=True):
+        try:
+            result = run_sampler(mode, pubs, job, seed=job_seed).result()
+        except Exception as error:  # Aer's and the client's errors have no common base.
+            raise GraphDDError(
+                f"the local simulation of {record.backend} failed: {error!s:.500}"
+            ) from error
+        job.job_id = LOCAL_PREFIX + job.tag
+        save_bits(job.job_id, bits_of(result, job, record))
+    record.save()
+
+
+def _check_simulable(pub: Pub, backend_name: str) -> None:
+    name, remedy = pub.circuit.name, "--dry-run checks it without running it"
+    used: set[int] = set()
+    for instruction, qubits in every_instruction(pub.circuit):
+        is_stretch = instruction.name == "delay" and instruction.operation.unit == "expr"
+        if is_stretch or is_device_instruction(instruction.name):
+            what = "a stretch delay" if is_stretch else instruction.name
+            raise GraphDDError(
+                f"circuit {name!r} has {what}, which only hardware runs: {backend_name} is "
+                f"simulated by Aer. Choose an ibm_* device; {remedy}."
+            )
+        used.update(() if instruction.name in ("barrier", "delay") else qubits)
+    executions = pub.shots * len(pub.values)
+    free_bytes = psutil.virtual_memory().available
+    if (_BYTES_PER_AMPLITUDE << len(used)) + _BYTES_PER_SHOT * executions > free_bytes:
+        raise GraphDDError(
+            f"circuit {name!r}, with {len(used)} qubits in use and {executions:,} executions, "
+            f"cannot be simulated in this machine's {free_bytes / 2**30:.1f} GiB of free memory. "
+            f"Make it smaller or choose an ibm_* device; {remedy}."
+        )
+    if len(used) > _SLOW_ABOVE_QUBITS:
+        warn(f"simulating {len(used)} qubits of circuit {name!r} with noise can take hours")

@@ -1,0 +1,125 @@
+"""Create a job at IBM at most once, whatever becomes of the reply.
+
+The client repeats a POST that gets a 5xx reply, though a gateway can fail after the job was made.
+So each job is posted once, with a tag of its own that is on disk first. If no id comes back, the
+tag tells whether the job exists.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import requests
+from qiskit_ibm_runtime import IBMBackend, Session
+from requests.adapters import HTTPAdapter
+
+from graphdd_pulse.account import talking_to_ibm
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.runtime.pubs import Pub, backend_of
+from graphdd_pulse.runtime.records import JobRecord, Record
+from graphdd_pulse.runtime.sampler import job_tag, run_sampler
+
+SETTLING_TIME = timedelta(minutes=2)
+"""How long a job may take to appear in IBM's list, after which it is taken not to exist."""
+
+_ONE_AT_A_TIME = threading.Lock()  # the adapter is swapped in a client that threads share
+
+
+class _PostOnce(HTTPAdapter):
+    """An adapter with no retries, which notes whether its POST can have made a job."""
+
+    def __init__(self, before_post: Callable[[], None]) -> None:
+        super().__init__(max_retries=0)
+        self._before_post = before_post
+        self.may_have_made_job = False
+
+    def send(self, request: Any, *arguments: Any, **keywords: Any) -> requests.Response:
+        if request.method != "POST":
+            return super().send(request, *arguments, **keywords)
+        self._before_post()
+        self.may_have_made_job = True
+        reply = super().send(request, *arguments, **keywords)
+        self.may_have_made_job = reply.status_code == 408 or not 400 <= reply.status_code < 500
+        return reply
+
+
+def post(job: JobRecord, record: Record, pubs: Sequence[Pub], mode: IBMBackend | Session) -> None:
+    """Give `job` its id and save it. After an error, `job.posted_at` says if it may exist."""
+    backend = backend_of(mode)
+
+    def before_post() -> None:
+        job.posted_at = datetime.now(UTC)
+        record.save()
+
+    adapter = _PostOnce(before_post)
+    try:
+        with (
+            _mounted(adapter, backend),
+            talking_to_ibm(f"submit to {backend.name}", backend.service),
+        ):
+            job_id = str(run_sampler(mode, pubs, job).job_id())
+    except GraphDDError as error:
+        job.posted_at = datetime.now(UTC) if adapter.may_have_made_job else None
+        record.save()
+        if not adapter.may_have_made_job:
+            raise
+        with suppress(GraphDDError):
+            job.job_id = _find(job, backend)
+        if job.job_id is None:
+            raise GraphDDError(
+                f"{error} The job may have been created all the same. Submit the same work again "
+                f"in {SETTLING_TIME.seconds // 60} minutes: it is sent only if IBM lacks it."
+            ) from None
+        warn(f"IBM's reply was lost, but it has the job, {job.job_id}, so it was not sent again")
+        job_id = job.job_id
+    _keep(job_id, job, record)
+
+
+def settle(job: JobRecord, record: Record, backend: IBMBackend) -> None:
+    """Find out what became of a job that was posted and has no id."""
+    if job.job_id is not None or job.posted_at is None:
+        return
+    if (job_id := _find(job, backend)) is not None:
+        _keep(job_id, job, record)
+    elif (left := job.posted_at + SETTLING_TIME - datetime.now(UTC)) > timedelta(0):
+        raise GraphDDError(
+            "this work was just sent and no reply came. IBM does not list it yet, but still may: "
+            f"submit it again in {left.total_seconds() + 1:.0f} s, so that it is not paid for twice"
+        )
+
+
+def _keep(job_id: str, job: JobRecord, record: Record) -> None:
+    job.job_id = job_id
+    try:
+        record.save()
+    except GraphDDError as error:
+        raise GraphDDError(f"job {job_id} was sent, so note its id: {error}") from error
+
+
+def _find(job: JobRecord, backend: IBMBackend) -> str | None:
+    service, tag = backend.service, job_tag(job)
+    with talking_to_ibm("find out whether this work was sent before", service):
+        # With no instance saved, the one that the client picks can differ from run to run.
+        for client in service._get_api_clients().values():
+            for found in client.jobs_get(job_tags=[tag], include_mocks=True)["jobs"]:
+                if tag in found.get("tags", [tag]):
+                    return str(found["id"])
+    return None
+
+
+@contextmanager
+def _mounted(adapter: HTTPAdapter, backend: IBMBackend) -> Iterator[None]:
+    # The client looks the device up again by name, so it may post through any of its instances.
+    sessions = [client._session for client in backend.service._get_api_clients().values()]
+    with _ONE_AT_A_TIME, closing(adapter):
+        for session in sessions:
+            session.mount(f"{session.base_url}/jobs", adapter)
+        try:
+            yield
+        finally:
+            for session in sessions:
+                del session.adapters[f"{session.base_url}/jobs"]

@@ -1,0 +1,128 @@
+from __future__ import annotations
+
+import sys
+from collections import defaultdict
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from graphdd_pulse.cli.arguments import AsJson
+from graphdd_pulse.cli.output import print_json, print_table, progress_bar, tell
+
+if TYPE_CHECKING:
+    from graphdd_pulse.nightly.summary import Change, Summary
+
+app = typer.Typer()
+
+_MOST_ROWS = 30
+
+
+@app.command("nightly")
+def nightly(
+    job: Annotated[Path, typer.Argument(help="A TOML file: circuits, backends, store, output.")],
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            help="Tasks under way at once.", show_default="the job file's, else one for each core"
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Compile on this Dask cluster.", metavar="ADDRESS")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compile every circuit of a job for every device, skipping what is still current."""
+    from graphdd_pulse.nightly import run_job
+
+    with progress_bar("Compiling") as move_bar:
+
+        def progress(done: int, total: int, change: Change | None) -> None:
+            move_bar(done, total)
+            if change and not sys.stderr.isatty():
+                _log(done, total, change)
+
+        summary = run_job(job, workers=workers, scheduler=scheduler, progress=progress)
+    if as_json:
+        print_json(summary.to_dict())
+    else:
+        _print_summary(summary)
+    if summary.failed:
+        raise typer.Exit(1)
+
+
+def _log(done: int, total: int, change: Change) -> None:
+    now = datetime.now().astimezone().isoformat(timespec="seconds")
+    detail = change.error or f"predicted error {_figure(change.predicted_error)}"
+    tell(
+        _plain(
+            f"{now} [{done}/{total}] {change.input} on {change.backend} {_what(change)}: {detail}"
+        )
+    )
+
+
+def _print_summary(summary: Summary) -> None:
+    for name, facts in summary.devices.items():
+        if snapshot := facts.get("snapshot"):
+            tuned = facts["thresholds_tuned"]
+            tuning = "" if tuned is None else f", {tuned} thresholds tuned"
+            print(f"{name}: snapshot {snapshot['id']} of {snapshot['taken_at'][:10]}{tuning}")
+    _print_changes([change for change in summary.changes if change.status != "failed"])
+    _print_grouped("Warning", [(one, text) for one in summary.changes for text in one.warnings])
+    _print_grouped("Failed", [(one, one.error) for one in summary.changes if one.error])
+    print(
+        f"{summary.compiled} compiled, {summary.skipped} skipped, {summary.failed} failed, "
+        f"{summary.removed} removed. Manifest: {_plain(str(summary.manifest))}"
+    )
+
+
+def _print_changes(changes: list[Change]) -> None:
+    if not changes:
+        return
+    largest_first = sorted(changes, key=lambda change: -abs(_shift(change) or 0))
+    print_table(
+        "Changes since the last run",
+        ["circuit", "device", "change", "predicted error", "before", "difference"],
+        (
+            [
+                _plain(change.input),
+                change.backend,
+                _what(change),
+                _figure(change.predicted_error),
+                _figure(change.predicted_error_before),
+                "" if (shift := _shift(change)) is None else f"{shift:+.1%}",
+            ]
+            for change in largest_first[:_MOST_ROWS]
+        ),
+    )
+    if len(changes) > _MOST_ROWS:
+        print(f"and {len(changes) - _MOST_ROWS} more, which --json lists")
+
+
+def _print_grouped(label: str, remarks: list[tuple[Change, str]]) -> None:
+    """A device that is down gives all its tasks one message, which is printed once."""
+    inputs = defaultdict(list)
+    for change, text in remarks:
+        inputs[change.backend, text].append(change.input)
+    for (backend, text), names in inputs.items():
+        more = f" and {len(names) - _MOST_ROWS} more" if len(names) > _MOST_ROWS else ""
+        print(_plain(f"{label}: {', '.join(names[:_MOST_ROWS])}{more} on {backend}: {text}"))
+
+
+def _what(change: Change) -> str:
+    return f"{change.status} ({', '.join(change.reasons)})" if change.reasons else change.status
+
+
+def _shift(change: Change) -> float | None:
+    before, now = change.predicted_error_before, change.predicted_error
+    return now / before - 1 if before and now is not None else None
+
+
+def _figure(error: float | None) -> str:
+    return "" if error is None else f"{error:.3g}"
+
+
+def _plain(text: str) -> str:
+    """A file's name may hold line ends, terminal codes, or bytes that are not text."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,75 @@
+"""Fetch, sync and tune a device, and pack what its workers need."""
+
+from __future__ import annotations
+
+import pickle
+import queue
+import threading
+from typing import Any, NamedTuple
+
+from qiskit.providers import BackendV2
+
+from graphdd_pulse.backends import load_backend
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.nightly.job import Job
+from graphdd_pulse.nightly.keys import Keys
+from graphdd_pulse.options import check_options
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.snapshots import synced_calibration
+
+_LONGEST_FETCH_S = 300
+
+
+class ReadyDevice(NamedTuple):
+    packed: bytes
+    keys: Keys
+    facts: dict[str, Any]  # for the manifest and the summary
+
+
+def prepare_device(name: str, job: Job, versions: dict[str, str]) -> ReadyDevice:
+    backend = _fetched(name)
+    device = Device(backend)
+    options = check_options(device.num_qubits, **job.embedding)
+    tuned = None
+    if job.tune:
+        from graphdd_pulse.tuning import tune_from_model
+
+        tuned = len(tune_from_model(backend, job.store))
+    calibration = synced_calibration(backend, job.store, **job.reading)
+    snapshot = calibration.snapshot
+    return ReadyDevice(
+        packed=pickle.dumps((name, device.target, calibration, dict(job.embedding))),
+        keys=Keys(device, calibration, options, job.seed, versions),
+        facts={
+            "snapshot": {
+                "id": snapshot.id,
+                "source": snapshot.source,
+                "taken_at": snapshot.taken_at.isoformat(),
+            },
+            "thresholds_tuned": tuned,
+        },
+    )
+
+
+def _fetched(name: str) -> BackendV2:
+    """IBM's client waits for ever on a server that has gone quiet, so it gets its own thread."""
+    answers: queue.SimpleQueue[BackendV2 | Exception] = queue.SimpleQueue()
+
+    def fetch() -> None:
+        try:
+            backend = load_backend(name)
+            Device(backend)  # fetches the Target, and with it the properties
+            answers.put(backend)
+        except Exception as error:
+            answers.put(error)
+
+    threading.Thread(target=fetch, daemon=True).start()
+    try:
+        answer = answers.get(timeout=_LONGEST_FETCH_S)
+    except queue.Empty:
+        raise GraphDDError(
+            f"{name} did not answer in {_LONGEST_FETCH_S:g} s: check the connection"
+        ) from None
+    if isinstance(answer, Exception):
+        raise answer
+    return answer

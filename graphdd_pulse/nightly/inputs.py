@@ -1,0 +1,85 @@
+"""The circuit files that a job names, and the name of each one's artefact."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.nightly.job import Job, path_from
+
+_CIRCUIT_FILE = re.compile(r"[^.].*\.(qasm[23]?|qpy)(\.gz)?", re.IGNORECASE | re.DOTALL)
+
+
+class Input(NamedTuple):
+    name: str  # with slashes; relative to the job file, unless it was given in full and is outside
+    problem: str | None = None
+
+
+def find_inputs(job: Job, artefact_folders: Iterable[Path]) -> list[Input]:
+    """Each file once, in order of name. An entry that finds nothing is an input with a problem."""
+    ours = tuple(f"{folder.resolve()}{os.sep}" for folder in artefact_folders)
+    found: dict[str, str | None] = {}
+    for entry in job.circuits:
+        try:
+            paths = [p for p in _files(job, entry) if not os.path.realpath(p).startswith(ours)]
+            problem = f"{entry!r} in {job.path.name} matches no circuit file"
+        except OSError as error:
+            paths, problem = [], f"cannot list {error.filename}: {error.strerror}"
+        found |= {_name(job, entry, path): None for path in paths}
+        if not paths:
+            found[_name(job, entry, path_from(job.path.parent, entry))] = problem
+    if all(found.values()):
+        raise GraphDDError(
+            f"there is nothing to compile: {next(iter(found.values()))}. "
+            f"Paths are relative to {job.path.parent}."
+        )
+    return [Input(*item) for item in sorted(found.items())]
+
+
+def artefact_name(backend: str, input_name: str) -> str:
+    """The input's own path under the device's folder: unique, and blind to other inputs."""
+    parts = []
+    for part in PurePosixPath(input_name).parts:
+        if part == "..":
+            parts.append("_up")
+        elif not part.strip("/"):
+            parts.append("_root")
+        elif os.name == "nt" and part.endswith(":"):
+            parts += ["_root", part[:-1]]
+        else:
+            parts.append(f"_{part}" if re.fullmatch(r"_+(up|root)", part) else part)
+    return f"{backend}/{'/'.join(parts)}.qpy"
+
+
+def _files(job: Job, entry: str) -> Iterator[Path]:
+    folder = job.path.parent
+    matches = [path_from(folder, entry)]
+    if not os.path.lexists(matches[0]):
+        # The folder's own name may hold brackets, so it is kept out of the pattern.
+        pattern = str(path_from(Path(), entry))
+        matches = [folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
+    for match in matches:
+        yield from _circuits_under(match) if match.is_dir() else [match]
+
+
+def _circuits_under(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        yield from (Path(parent, name) for name in names if _CIRCUIT_FILE.fullmatch(name))
+
+
+def _name(job: Job, entry: str, path: Path) -> str:
+    folder = job.path.parent
+    if ".." in path.parts:  # after a link, `..` is not the folder that the text suggests
+        path = path.parent.resolve() / path.name
+    if path_from(Path(), entry).is_absolute() and not path.is_relative_to(folder):
+        return path.as_posix()
+    return Path(os.path.relpath(path, folder)).as_posix()

@@ -1,0 +1,99 @@
+"""What a task's output depends on, as one short hash for each kind of cause.
+
+A build tells which qubits it used. While the rest of the key stands, it would use them again, so
+only their figures count. Those are the figures with holes filled: a median counts where it is used.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Any
+
+from calibration_store import Calibration
+from graphdd_pulse.figures import fill_figures
+from graphdd_pulse.options import Options
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.thresholds import effective_thresholds
+
+# These reach the output only through the figures and thresholds of the qubits in use.
+_INDIRECT_OPTIONS = ("t2_fractions", "max_idles_s", "detunings_hz", "zz_hz")
+
+
+def _digest(plain: object) -> str:
+    return hashlib.sha256(repr(plain).encode()).hexdigest()[:32]
+
+
+class Keys:
+    """The keys of one device's tasks."""
+
+    def __init__(
+        self,
+        device: Device,
+        calibration: Calibration,
+        options: Options,
+        seed: int,
+        versions: Mapping[str, str],
+    ) -> None:
+        self._device, self._options, self._seed = device, options, seed
+        self._versions = _digest(sorted(versions.items()))
+        self._figures = fill_figures(
+            device, calibration, detunings_hz=options.detunings_hz, zz_hz=options.zz_hz
+        )
+        self._thresholds = effective_thresholds(calibration, device.num_qubits, options)
+        target = device.target
+        self._instructions = [
+            (name, qubits or (), getattr(own, "duration", None), getattr(own, "error", None))
+            for name in sorted(target.operation_names)
+            for qubits, own in sorted(target[name].items(), key=lambda item: item[0] or ())
+        ]
+        self._frame = _digest(
+            (
+                (device.num_qubits, device.dt_s, target.granularity, device.min_length_dt),
+                (device.pulse_alignment_dt, device.acquire_alignment_dt),
+                [(n, target.gate_has_angle_bounds(n)) for n in sorted(target.operation_names)],
+                [qubits for name, qubits, _, _ in self._instructions if name == "delay"],
+            )
+        )
+        self._whole_target = _digest((self._frame, self._instructions))
+        self._shared = lru_cache(maxsize=256)(self._parts)
+
+    def key(self, input_sha256: str, qubits: Collection[int], transpiled: bool) -> dict[str, str]:
+        return {"circuit": input_sha256, **self._shared(frozenset(qubits), transpiled)}
+
+    def _parts(self, used: frozenset[int], transpiled: bool) -> dict[str, str]:
+        qubits = [qubit for qubit in range(self._device.num_qubits) if qubit in used]
+        options = {**vars(self._options), "left_alone": self._options.left_alone & used}
+        return {
+            # The transpiler weighs the errors of the whole device when it chooses qubits.
+            "device": self._whole_target if transpiled else self._target_among(used),
+            "calibration": _digest(self._figures_of(qubits)),
+            "thresholds": _digest([tuple(self._thresholds[qubit]) for qubit in qubits]),
+            "options": _digest(
+                [
+                    (name, sorted(value) if isinstance(value, frozenset) else value)
+                    for name, value in sorted(options.items())
+                    if name not in _INDIRECT_OPTIONS
+                ]
+            ),
+            "seed": str(self._seed) if transpiled else "",
+            "versions": self._versions,
+        }
+
+    def _target_among(self, used: frozenset[int]) -> str:
+        rows = [
+            (name, qubits, duration_s, (error or 0) >= 1)
+            for name, qubits, duration_s, error in self._instructions
+            if used.issuperset(qubits)
+        ]
+        return _digest((self._frame, rows))
+
+    def _figures_of(self, qubits: list[int]) -> list[Any]:
+        figures, used = self._figures, set(qubits)
+        by_qubit = (figures.t1_s, figures.t2_s, figures.x_errors, figures.detunings_hz)
+        rates = zip(self._device.couplings, figures.zz_hz.tolist(), strict=True)
+        return [
+            *(values[qubits].tolist() for values in by_qubit),
+            [(edge, hz) for edge, hz in rates if used.issuperset(edge)],
+        ]

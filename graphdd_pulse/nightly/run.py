@@ -1,0 +1,144 @@
+"""One run of a job, from its file to its summary."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.nightly.cluster import Cluster
+from graphdd_pulse.nightly.dispatch import dispatch
+from graphdd_pulse.nightly.inputs import Input, find_inputs
+from graphdd_pulse.nightly.job import MAX_WORKERS, Job, read_job
+from graphdd_pulse.nightly.ledger import Ledger, sha256_of
+from graphdd_pulse.nightly.messages import Failure, Order, Runner, failure_from, installed_versions
+from graphdd_pulse.nightly.processes import Processes
+from graphdd_pulse.nightly.summary import Change, Summary
+from graphdd_pulse.nightly.tasks import Bookkeeper, Stale, Task
+
+if TYPE_CHECKING:
+    from graphdd_pulse.nightly.devices import ReadyDevice
+
+Progress = Callable[[int, int, Change | None], None]
+
+
+def run_job(
+    path: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = lambda done, total, change: None,
+) -> Summary:
+    """Bring a job's output folder up to date. A task that fails is in the summary, not raised.
+
+    Args:
+        workers: how many tasks to have under way at once, in place of the job file's number.
+        scheduler: the address of a Dask scheduler; None: processes of this machine.
+        progress: called as each task ends, with its change, or None if it was skipped.
+    """
+    job = read_job(Path(path))
+    if workers is not None and not (type(workers) is int and 1 <= workers <= MAX_WORKERS):
+        raise GraphDDError(f"workers must be from 1 to {MAX_WORKERS}, got {workers!r}")
+    if scheduler is None:
+        runner: Runner = Processes(workers or job.workers)
+    else:
+        runner = Cluster(scheduler, workers)  # the job file's number is for this machine's cores
+    ledger = Ledger(job.output)
+    with ledger.locked():
+        return _Run(job, ledger, progress).complete(runner)
+
+
+class _Run:
+    def __init__(self, job: Job, ledger: Ledger, progress: Progress) -> None:
+        self._job, self._ledger, self._progress = job, ledger, progress
+        self._versions = installed_versions()
+        self._books = Bookkeeper(job, ledger, self._versions)
+        self._changes: list[Change] = []
+        self._done = self._total = 0
+
+    def complete(self, runner: Runner) -> Summary:
+        job, ledger, books = self._job, self._ledger, self._books
+        known = {Task(record["input"], record["backend"]) for record in ledger.records()}
+        backends = {*job.backends, *(task.backend for task in known)}
+        inputs = find_inputs(job, [job.output / backend for backend in backends])
+        tasks = {Task(name, backend) for name, _ in inputs for backend in job.backends}
+        self._total = len(tasks)
+        ledger.sweep(backends)
+        self._changes += filter(None, map(books.remove, sorted(known - tasks)))
+
+        devices = {name: self._device(name) for name in job.backends}
+        dispatch(
+            self._orders(inputs, devices),
+            runner,
+            lambda stale, outcome: self._note(books.settle(stale, outcome)),
+        )
+
+        statuses = Counter(change.status for change in self._changes)
+        counts = {
+            "compiled": statuses["compiled"],
+            "skipped": len(tasks) - statuses["compiled"] - statuses["failed"],
+            "failed": statuses["failed"],
+            "removed": statuses["removed"],
+        }
+        facts = {
+            name: {"error": device.message} if isinstance(device, Failure) else device.facts
+            for name, device in devices.items()
+        }
+        finished_at = datetime.now(UTC).isoformat(timespec="seconds")
+        ledger.write_manifest(
+            {"finished_at": finished_at, **counts, "devices": facts},
+            (task.artefact for task in sorted(known | tasks)),
+        )
+        changes = sorted(self._changes, key=lambda change: (change.input, change.backend))
+        return Summary(**counts, changes=changes, devices=facts, manifest=ledger.manifest)
+
+    def _device(self, name: str) -> ReadyDevice | Failure:
+        # Qiskit loads only now: a fault in the job file is told at once, and Dask needs none.
+        from graphdd_pulse.nightly.devices import prepare_device
+
+        try:
+            return prepare_device(name, self._job, self._versions)
+        except Exception as error:
+            return failure_from(error)
+
+    def _orders(
+        self, inputs: list[Input], devices: Mapping[str, ReadyDevice | Failure]
+    ) -> Iterator[tuple[Stale, Order]]:
+        """Settle the tasks that need no worker, and yield the rest."""
+        job = self._job
+        for name, problem in inputs:
+            content = Failure(problem) if problem else _read(job.path.parent / name)
+            for backend, device in devices.items():
+                task = Task(name, backend)
+                if isinstance(device, Failure):
+                    self._note(self._books.fail(task, device))
+                elif isinstance(content, Failure):
+                    self._note(self._books.fail(task, content))
+                else:
+                    state = self._books.check(task, sha256_of(content), device.keys)
+                    if isinstance(state, Stale):
+                        limits = job.seed, job.timeout_s, self._versions
+                        yield state, Order(name, content, device.packed, *limits)
+                    else:
+                        self._note(state)
+
+    def _note(self, change: Change | None) -> None:
+        self._done += 1
+        if change:
+            self._changes.append(change)
+        self._progress(self._done, self._total, change)
+
+
+def _read(path: Path) -> bytes | Failure:
+    from graphdd_pulse.formats.reading import read_content
+
+    try:
+        if path.exists() and not path.is_file():  # reading a pipe would never end
+            return Failure(f"{path} is not a regular file")
+        return read_content(path)
+    except (GraphDDError, OSError) as error:
+        return Failure(str(error))

@@ -1,0 +1,36 @@
+"""What a run did, and how that differs from the run before."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+
+class Change(NamedTuple):
+    """A task that was not simply skipped. "restored" is a skip that follows a failure."""
+
+    input: str
+    backend: str
+    status: Literal["compiled", "failed", "restored", "removed"]
+    artefact: str  # relative to the output folder
+    reasons: tuple[str, ...] = ()
+    predicted_error_before: float | None = None
+    predicted_error: float | None = None
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Summary:
+    compiled: int
+    skipped: int
+    failed: int
+    removed: int
+    changes: list[Change]
+    devices: dict[str, dict[str, Any]]
+    manifest: Path
+
+    def to_dict(self) -> dict[str, Any]:
+        changes = [change._asdict() for change in self.changes]
+        return {**vars(self), "changes": changes, "manifest": str(self.manifest)}

@@ -1,6 +1,7 @@
 """Each qubit's long-idle threshold, from the error model or from measurement."""
 
-from graphdd_pulse.tuning.changes import Change
+from graphdd_pulse.tuning.experiment import prepare_experiment
+from graphdd_pulse.tuning.measured import tune_from_result
 from graphdd_pulse.tuning.model import tune_from_model
 
-__all__ = ["Change", "tune_from_model"]
+__all__ = ["prepare_experiment", "tune_from_model", "tune_from_result"]

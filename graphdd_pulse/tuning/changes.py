@@ -1,31 +1,63 @@
-"""What tuning did to each qubit, and the one place that writes it to the store."""
+"""What tuning does to each qubit, and the one place that writes it to the store."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from calibration_store import Calibration, TunedValue
+from calibration_store import Calibration, Snapshot, TunedValue
+from graphdd_pulse.compiler import make_setting
 from graphdd_pulse.options import check_options
+from graphdd_pulse.setting import Setting
 from graphdd_pulse.thresholds import effective_thresholds
+from graphdd_pulse.tuning.optimum import best_threshold_s
 
 if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
     from calibration_store import CalibrationStore
-    from graphdd_pulse.setting import Setting
+
+_INSTANT_S = 1e-15
 
 
 @dataclass(frozen=True)
 class Change:
-    """One qubit's threshold before and after tuning. An origin is None for an untuned default."""
+    """One qubit before and after tuning. Uncertainties are standard errors."""
 
     qubit: int
     old_threshold_s: float
     new_threshold_s: float
-    old_origin: str | None
+    old_origin: str | None  # model, measured or manual; None for the untuned default
     new_origin: str | None
-    changed: bool
-    note: str = ""  # why the old value was kept
+    changed: bool  # of the threshold
+    note: str | None  # why the old threshold was kept
+    threshold_uncertainty_s: float | None
+    spacing_s: float | None  # the best time between the pulses of a long train, if one was found
+    detuning_hz: float | None  # in force afterwards
+    detuning_uncertainty_hz: float | None
+    detuning_note: str | None  # why the old detuning was kept
+
+
+class Proposal(NamedTuple):
+    """In place of a value, a text says why there is none."""
+
+    threshold: TunedValue | str
+    spacing_s: float | None = None
+    detuning: TunedValue | str | None = None
+
+
+def tuning_setting(backend: BackendV2, calibration: Calibration) -> Setting:
+    """A setting whose `thresholds_dt` are the shortest that compilation allows."""
+    return make_setting(backend, calibration, max_idle=_INSTANT_S)
+
+
+def allowed_threshold_s(setting: Setting, qubit: int, pulse: float, drift: float) -> float:
+    """The best threshold to three digits, or the shortest of a `tuning_setting`."""
+    dt_s = setting.device.dt_s
+    best_s = float(f"{best_threshold_s(pulse, drift, dt_s):.3g}")
+    return max(best_s, float(setting.thresholds_dt[qubit]) * dt_s)
 
 
 def chosen_qubits(setting: Setting, qubits: Iterable[int] | None) -> list[int]:
@@ -33,41 +65,70 @@ def chosen_qubits(setting: Setting, qubits: Iterable[int] | None) -> list[int]:
     return sorted(set(range(count)) - check_options(count, qubits=qubits).left_alone)
 
 
-def settle_thresholds(
+def settle(
     store: CalibrationStore,
     setting: Setting,
-    proposals: Mapping[int, TunedValue | str],
+    proposals: Mapping[int, Proposal],
     *,
     protected: tuple[str, ...],
     dry_run: bool,
 ) -> list[Change]:
-    """Store the proposed thresholds that are news. In place of one, a text says why there is none.
+    """Store the proposed values that are news, all or none.
 
-    A value whose origin is `protected` stays unless T2 has drifted since it was tuned. Call this
-    inside a transaction, so that a value set by hand meanwhile is seen.
+    A value whose origin is `protected` stays, unless T2 has drifted since it was tuned.
     """
-    device = setting.calibration.snapshot.device
-    now = store.calibration(device) or setting.calibration
-    in_force = effective_thresholds(now, setting.device.num_qubits)
-    drifted = Calibration(setting.calibration.snapshot, now.thresholds_s).drifted_qubits()
-    changes, news = [], {}
-    for qubit, new in sorted(proposals.items()):
-        old, old_s = now.thresholds_s.get(qubit), in_force[qubit].seconds
-        origin = old.origin if old else None
-        if old and qubit not in drifted and not isinstance(new, str):
-            if old.origin in protected:
-                new = f"a {old.origin} value is kept unless it drifts or is overwritten"
-            elif (old.value, old.origin, old.uncertainty) == (
-                new.value,
-                new.origin,
-                new.uncertainty,
-            ):
-                new = ""
-        if isinstance(new, str):
-            changes.append(Change(qubit, old_s, old_s, origin, origin, False, new))
-        else:
-            changes.append(Change(qubit, old_s, new.value, origin, new.origin, True))
-            news[qubit] = new
-    if news and not dry_run:
-        store.set_tuned(device, thresholds_s=news)
+    snapshot = setting.calibration.snapshot
+    changes, thresholds_s, detunings_hz = [], {}, {}
+    # Reading inside the transaction keeps a value that was set by hand meanwhile.
+    with nullcontext() if dry_run else store.transaction():
+        now = store.calibration(snapshot.device) or setting.calibration
+        in_force = effective_thresholds(now, setting.device.num_qubits)
+        for qubit, proposal in sorted(proposals.items()):
+            old, old_detuning = now.thresholds_s.get(qubit), now.detunings_hz.get(qubit)
+            new, note = _choose(old, proposal.threshold, qubit, snapshot, protected)
+            detuning, detuning_note = _choose(
+                old_detuning, proposal.detuning, qubit, snapshot, protected
+            )
+            if new and new is not old:
+                thresholds_s[qubit] = new
+            if detuning and detuning is not old_detuning:
+                detunings_hz[qubit] = detuning
+            changes.append(
+                Change(
+                    qubit=qubit,
+                    old_threshold_s=in_force[qubit].seconds,
+                    new_threshold_s=new.value if new else in_force[qubit].seconds,
+                    old_origin=old.origin if old else None,
+                    new_origin=new.origin if new else None,
+                    changed=new is not old,
+                    note=note,
+                    threshold_uncertainty_s=new.uncertainty if new else None,
+                    spacing_s=proposal.spacing_s,
+                    detuning_hz=detuning.value if detuning else None,
+                    detuning_uncertainty_hz=detuning.uncertainty if detuning else None,
+                    detuning_note=detuning_note,
+                )
+            )
+        if (thresholds_s or detunings_hz) and not dry_run:
+            store.set_tuned(snapshot.device, thresholds_s=thresholds_s, detunings_hz=detunings_hz)
     return changes
+
+
+def _choose(
+    old: TunedValue | None,
+    proposed: TunedValue | str | None,
+    qubit: int,
+    snapshot: Snapshot,
+    protected: tuple[str, ...],
+) -> tuple[TunedValue | None, str | None]:
+    """The value to hold from now on and, if that is the old one, any reason for it."""
+    has_drifted = old and Calibration(snapshot, {qubit: old}).drifted_qubits()
+    if not isinstance(proposed, TunedValue):
+        stale = "T2 has drifted since the old value was tuned" if has_drifted else None
+        return old, "; ".join(filter(None, (proposed, stale))) or None
+    if old is None or has_drifted:
+        return proposed, None
+    if old.origin in protected:
+        return old, f"the {old.origin} value stays until it drifts or is overwritten"
+    is_same = (old.value, old.origin) == (proposed.value, proposed.origin)
+    return old if is_same and old.uncertainty == proposed.uncertainty else proposed, None

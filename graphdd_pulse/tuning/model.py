@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from calibration_store import QubitCalibration, TunedValue
-from graphdd_pulse.compiler import make_setting
 from graphdd_pulse.setting import Setting
 from graphdd_pulse.snapshots import open_store, synced_calibration
-from graphdd_pulse.tuning.changes import Change, chosen_qubits, settle_thresholds
-from graphdd_pulse.tuning.optimum import best_threshold_s
+from graphdd_pulse.tuning.changes import (
+    Change,
+    Proposal,
+    allowed_threshold_s,
+    chosen_qubits,
+    settle,
+    tuning_setting,
+)
+from graphdd_pulse.tuning.optimum import best_spacing_dt
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -28,47 +32,37 @@ def tune_from_model(
     overwrite: bool = False,
     dry_run: bool = False,
     t2_quantile: float | None = None,
+    list_unchanged: bool = False,
 ) -> list[Change]:
-    """Store each qubit's best threshold for its T1, T2 and X error. Return one entry a qubit.
+    """Store each qubit's best threshold for its T1, T2 and X error, and list what changed.
 
     The backend is synced into the store (None: the default one) first. A threshold that comes out
-    as before is not stored again, and its entry has `changed` False.
+    as before is not stored again.
 
     Args:
         qubits: tune only these.
         overwrite: also replace measured and hand-set thresholds whose T2 has not drifted.
         dry_run: store no threshold.
         t2_quantile: tune for this quantile of the store's recent T2 values.
+        list_unchanged: also list the qubits that keep their threshold.
     """
     with open_store(store) as opened:
         calibration = synced_calibration(backend, opened, t2_quantile=t2_quantile)
-        setting = make_setting(backend, calibration)
+        setting = tuning_setting(backend, calibration)
         proposals = {qubit: _propose(setting, qubit) for qubit in chosen_qubits(setting, qubits)}
         protected = () if overwrite else ("measured", "manual")
-        with nullcontext() if dry_run else opened.transaction():
-            return settle_thresholds(
-                opened, setting, proposals, protected=protected, dry_run=dry_run
-            )
+        changes = settle(opened, setting, proposals, protected=protected, dry_run=dry_run)
+    return [change for change in changes if change.changed or list_unchanged]
 
 
-def storable_threshold_s(setting: Setting, qubit: int, pulse: float, drift: float) -> float:
-    """The best threshold to three digits, and no shorter than compilation would let it be."""
-    device = setting.device
-    best_s = float(f"{best_threshold_s(pulse, drift, device.dt_s):.3g}")
-    return max(best_s, math.ceil(shortest_threshold_dt(setting, qubit)) * device.dt_s)
-
-
-def shortest_threshold_dt(setting: Setting, qubit: int) -> int:
-    device = setting.device
-    pitch_dt = max(int(setting.pulse_lengths_dt[qubit]), device.pulse_alignment_dt)
-    return 8 * (pitch_dt + device.min_length_dt)
-
-
-def _propose(setting: Setting, qubit: int) -> TunedValue | str:
+def _propose(setting: Setting, qubit: int) -> Proposal:
     snapshot, noise = setting.calibration.snapshot, setting.noise.qubits[qubit]
     if reason := setting.why_no_pulses(qubit):
-        return reason
+        return Proposal(reason)
     if not snapshot.qubits.get(qubit, QubitCalibration()).t2_s:
-        return "its T2 is not known"
-    threshold_s = storable_threshold_s(setting, qubit, noise["pulse"], noise["drift"])
-    return TunedValue.from_snapshot(snapshot, qubit, threshold_s, origin="model")
+        return Proposal("its T2 is not known")
+    threshold_s = allowed_threshold_s(setting, qubit, noise["pulse"], noise["drift"])
+    return Proposal(
+        TunedValue.from_snapshot(snapshot, qubit, threshold_s, origin="model"),
+        best_spacing_dt(noise["pulse"], noise["drift"]) * setting.device.dt_s,
+    )

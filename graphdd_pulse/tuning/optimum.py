@@ -2,7 +2,7 @@
 
 Under a threshold θ an idle of length L is cut into k = ⌈L/θ⌉ pieces with a pair of pulses each:
 
-    error(L) = 2k·pulse + dephasing_cost(σ²),    σ² of 2k centred pulses, near 0.3·drift·L²/k
+    error(L) = 2k·pulse + dephasing_cost(σ²),    σ² of 2k centred pulses, near 0.4·drift·L²/k
 
 Pieces of twice the best pulse spacing would be ideal. They are mostly shorter than θ, down to half
 of it, so the best θ is longer than that.
@@ -15,23 +15,19 @@ from functools import cache
 
 import numpy as np
 
-from graphdd_pulse.embedding.error_model import (
-    QUBIT_NOISE,
-    TRAIN_DRIFT,
-    dephasing_cost,
-    phase_variance,
-)
-from graphdd_pulse.embedding.spans import Floats
+from graphdd_pulse.embedding.error_model import QUBIT_NOISE, dephasing_cost, phase_variance
+from graphdd_pulse.embedding.spans import Floats, Ints
 
 LONGEST_TYPICAL_IDLE_S = 30e-6
-_CANDIDATES = 2 ** np.linspace(-0.25, 1.25, 25)  # in ideal pieces
+_CANDIDATES = 2 ** np.linspace(0, 1, 25)  # in ideal pieces
 _LENGTHS = 400
 _EXACT_PIECES = 16  # beyond so many, the variance falls as 1/k
 
 
 def best_spacing_dt(pulse: float, drift: float) -> float:
     """The time between the pulses of a long train at which they cost as much as the drift left."""
-    return math.sqrt(4 * pulse / (TRAIN_DRIFT * drift))
+    pulses = 2 * _EXACT_PIECES
+    return math.sqrt(4 * pulse / (pulses * _exact_variance(pulses) * drift))
 
 
 def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:
@@ -42,24 +38,24 @@ def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:
     """
     piece_dt = 2 * best_spacing_dt(pulse, drift)
     thresholds_dt = piece_dt * _CANDIDATES
-    longest_dt = np.clip(LONGEST_TYPICAL_IDLE_S / dt_s, 3 * piece_dt, 16 * piece_dt)
+    longest_dt = np.clip(LONGEST_TYPICAL_IDLE_S / dt_s, 4 * piece_dt, 16 * piece_dt)
     lengths_dt = np.geomspace(thresholds_dt[0], longest_dt, _LENGTHS)
     pieces = np.ceil(lengths_dt / thresholds_dt[:, None]).astype(np.int64)
-    variances = drift * lengths_dt**2 * _unit_variances(pieces)
+    variances = drift * lengths_dt**2 * train_variances(pieces)
     errors = 2 * pieces * pulse + np.vectorize(dephasing_cost)(variances)
     return float(thresholds_dt[np.argmin((errors / lengths_dt).sum(axis=1))] * dt_s)
 
 
-def _unit_variances(pieces: np.ndarray) -> Floats:
-    exact = np.minimum(pieces, _EXACT_PIECES)
-    table = np.array([train_variance(2 * count) for count in range(1, _EXACT_PIECES + 1)])
-    variances: Floats = table[exact - 1] * exact / pieces
+def train_variances(pairs: Ints) -> Floats:
+    """σ² / (drift·L²) of so many pairs of evenly spaced pulses, centred in a length L."""
+    exact = np.minimum(pairs, _EXACT_PIECES)
+    table = np.array([_exact_variance(2 * count) for count in range(1, _EXACT_PIECES + 1)])
+    variances: Floats = table[exact - 1] * exact / pairs
     return variances
 
 
 @cache
-def train_variance(pulses: int) -> float:
-    """σ² / (drift·L²) of so many centred pulses over a length L."""
+def _exact_variance(pulses: int) -> float:
     noise = np.zeros(1, QUBIT_NOISE)
     noise["drift"] = 1
     return phase_variance(noise[0], 0.0, 1.0, (np.arange(pulses) + 0.5) / pulses)

@@ -1,0 +1,185 @@
+"""`graphdd-pulse tune`: each qubit's long-idle threshold, from the model or from measurement."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from graphdd_pulse.cli.arguments import (
+    AsJson,
+    BackendName,
+    Seed,
+    StoreLocation,
+    T2Quantile,
+    parse_qubits,
+)
+from graphdd_pulse.cli.output import print_json, print_table, tell
+from graphdd_pulse.errors import GraphDDError
+
+if TYPE_CHECKING:
+    from qiskit.primitives import PrimitiveResult
+
+    from graphdd_pulse.tuning.changes import Change
+    from graphdd_pulse.tuning.experiment import Experiment
+
+app = typer.Typer()
+
+_SHOWN_UNITS = {"s": ("us", 1e6), "hz": ("khz", 1e-3)}
+
+
+def _measuring(help_text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=help_text, rich_help_panel="Measuring", **more)
+
+
+@app.command("tune")
+def tune(
+    backend: BackendName,
+    qubits: Annotated[str | None, typer.Option(metavar="0,3-5", help="Tune only these.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace hand-set and measured values too.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Store no tuned value, and spend nothing.")
+    ] = False,
+    t2_quantile: T2Quantile = None,
+    measure: Annotated[
+        bool, _measuring("Run an experiment: on an ibm_* device it costs QPU time.", "--measure")
+    ] = False,
+    shots: Annotated[int | None, _measuring("Of each circuit.", show_default="2000")] = None,
+    yes: Annotated[bool, _measuring("Spend the QPU time without asking.", "--yes")] = False,
+    again: Annotated[
+        bool, _measuring("Measure anew, even if an earlier job is not collected.", "--again")
+    ] = False,
+    job: Annotated[
+        str | None, _measuring("Finish a measurement that was sent before.", metavar="JOB_ID")
+    ] = None,
+    store: StoreLocation = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Find each qubit's best long-idle threshold and store it. By default it costs no QPU time."""
+    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.runtime.submission import retrieve
+    from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
+    from graphdd_pulse.tuning.experiment import DEFAULT_SHOTS
+
+    if job is not None:
+        _refuse("does not go with --job", qubits=qubits, shots=shots, again=again or None)
+    if measure or job is not None:
+        _refuse("is only for tuning from the model", t2_quantile=t2_quantile)
+    else:
+        _refuse("needs --measure", shots=shots, yes=yes or None, again=again or None)
+    chosen, device = parse_qubits(qubits, "--qubits"), load_backend(backend)
+    # Its advice is to tune. What stays drifted is noted beside the qubit.
+    warnings.filterwarnings("ignore", "T2 has drifted")
+    writing = {"overwrite": overwrite, "dry_run": dry_run}
+    facts: dict[str, Any] = {"device": backend, "dry_run": dry_run, "simulated": False}
+
+    if job is not None:
+        facts |= {"origin": "measured", "job_id": job}
+        tell(f"Fetching job {job}, and waiting if it is not done.")
+        changes = tune_from_result(device, store, retrieve(job).result(), **writing)
+    elif measure:
+        shots = DEFAULT_SHOTS if shots is None else shots
+        experiment = prepare_experiment(device, store, qubits=chosen, shots=shots)
+        facts |= {"origin": "measured", "circuits": len(experiment.circuits), "shots": shots}
+        facts |= {"qpu_seconds": experiment.qpu_seconds, "simulated": backend.startswith("fake_")}
+        tell(
+            f"{len(experiment.circuits)} circuits of {shots:,} shots: about "
+            f"{experiment.qpu_seconds:.0f} s of QPU time"
+            + (" on a real device, and none here." if facts["simulated"] else f" on {backend}.")
+        )
+        if dry_run:
+            changes = []
+        elif facts["simulated"]:
+            from graphdd_pulse.simulation import NoisySampler
+
+            result = experiment.run(NoisySampler(device, seed=seed))
+            changes = tune_from_result(device, store, result, **writing)
+        else:
+            finish = ["graphdd-pulse", "tune", "--backend", backend, *["--overwrite"] * overwrite]
+            # A store's URL may hold a password.
+            finish += [] if store is None else ["--store", "URL" if "://" in store else store]
+            facts["job_id"], result = _spend(experiment, finish, yes=yes, again=again)
+            changes = tune_from_result(device, store, result, **writing)
+    else:
+        facts["origin"] = "model"
+        changes = tune_from_model(
+            device, store, qubits=chosen, t2_quantile=t2_quantile, list_unchanged=True, **writing
+        )
+    facts["changed"] = sum(change.changed for change in changes)
+    if as_json:
+        print_json({**facts, "qubits": [_row(change) for change in changes]})
+    elif changes:
+        _print_changes(changes, facts)
+    else:
+        print("Nothing was run.")
+
+
+def _refuse(why: str, **flags: object) -> None:
+    for name, value in flags.items():
+        if value is not None:
+            raise GraphDDError(f"--{name.replace('_', '-')} {why}")
+
+
+def _spend(
+    experiment: Experiment, finish: list[str], *, yes: bool, again: bool
+) -> tuple[str, PrimitiveResult]:
+    if not yes and not (sys.stdin and sys.stdin.isatty()):
+        raise GraphDDError("nothing was sent, as there is no terminal to ask on: add --yes")
+    if not yes and not typer.confirm("Spend it?", err=True):
+        raise GraphDDError("nothing was sent")
+    submission = experiment.send(again=again)
+    tell(
+        f"Waiting for job {submission.job_id}. If this is interrupted, finish at no further cost "
+        f"with: {shlex.join([*finish, '--job', submission.job_id])}"
+    )
+    return submission.job_id, submission.result()
+
+
+def _row(change: Change) -> dict[str, Any]:
+    row = {}
+    for name, value in vars(change).items():
+        stem, _, unit = name.rpartition("_")
+        if unit in _SHOWN_UNITS:
+            shown, factor = _SHOWN_UNITS[unit]
+            name, value = f"{stem}_{shown}", value and float(f"{value * factor:.15g}")
+        row[name] = value
+    return row
+
+
+def _print_changes(changes: Sequence[Change], facts: dict[str, Any]) -> None:
+    def cell(value: float | None, uncertainty: float | None, unit: float) -> str:
+        if value is None:
+            return "-"
+        return f"{value / unit:z.2f}" + (f" ± {uncertainty / unit:.2f}" if uncertainty else "")
+
+    source = "the error model" if facts["origin"] == "model" else "measurement"
+    print_table(
+        f"Thresholds of {facts['device']}, from {'a simulated ' * facts['simulated']}{source}",
+        ["qubit", "old (µs)", "new (µs)", "origin", "detuning (kHz)"],
+        (
+            [
+                change.qubit,
+                cell(change.old_threshold_s, None, 1e-6),
+                cell(change.new_threshold_s, change.threshold_uncertainty_s, 1e-6),
+                change.new_origin or "default",
+                cell(change.detuning_hz, change.detuning_uncertainty_hz, 1e3),
+            ]
+            for change in changes
+        ),
+    )
+    kept: dict[tuple[str, str], list[int]] = {}
+    for change in changes:
+        for kind, note in (("threshold", change.note), ("detuning", change.detuning_note)):
+            if note:
+                kept.setdefault((kind, note), []).append(change.qubit)
+    for (kind, note), qubits in kept.items():
+        print(f"Kept the {kind} of qubits {qubits}: {note}")
+    verb = "would change; nothing was stored" if facts["dry_run"] else "changed"
+    print(f"{facts['changed']} of {len(changes)} thresholds {verb}.")

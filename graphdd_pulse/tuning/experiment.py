@@ -1,0 +1,100 @@
+"""The experiment of measured tuning: what it costs, and the ways to run it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime.fingerprint import fingerprint
+from graphdd_pulse.runtime.planning import Plan, plan_jobs
+from graphdd_pulse.runtime.pubs import read_pubs
+from graphdd_pulse.runtime.sending import send
+from graphdd_pulse.snapshots import open_store, synced_calibration
+from graphdd_pulse.tuning.changes import chosen_qubits, tuning_setting
+from graphdd_pulse.tuning.circuits import build_circuits, plan_probes
+from graphdd_pulse.tuning.labels import metadata_for
+
+if TYPE_CHECKING:
+    from qiskit.primitives import BaseSamplerV2, PrimitiveResult
+    from qiskit.providers import BackendV2
+
+    from graphdd_pulse.runtime.submission import Submission
+    from graphdd_pulse.snapshots import StoreLike
+
+DEFAULT_SHOTS = 2000
+_FEWEST_SHOTS = 100  # the fits take the counts' errors to be Gaussian
+_ADDING_GATES = (
+    ("dynamical_decoupling", "enable"),
+    ("twirling", "enable_gates"),
+    ("twirling", "enable_measure"),
+)
+
+
+class Experiment:
+    """Verified `circuits` to run for `shots` each, at an estimated cost of `qpu_seconds`."""
+
+    def __init__(self, backend: BackendV2, qubits: list[int], plan: Plan) -> None:
+        self.circuits = [pub.circuit for pub in plan.pubs]
+        self.shots, self.qpu_seconds = plan.pubs[0].shots, plan.qpu_seconds
+        self._backend, self._qubits, self._plan = backend, qubits, plan
+
+    def run(self, sampler: BaseSamplerV2) -> PrimitiveResult:
+        """Run through any Sampler and wait. No job id is saved: for an IBM device, use `send`."""
+        for group, switch in _ADDING_GATES:
+            if getattr(getattr(getattr(sampler, "options", None), group, None), switch, None):
+                raise GraphDDError(
+                    f"the Sampler would add gates to the experiment: set its option "
+                    f"{group}.{switch} to False, or use Experiment.send"
+                )
+        result = sampler.run(self.circuits, shots=self.shots).result()
+        for entry, circuit in zip(result, self.circuits, strict=True):
+            entry.metadata["circuit_metadata"] = circuit.metadata  # not every Sampler returns it
+        return result
+
+    def send(self, *, again: bool = False) -> Submission:
+        """Spend QPU time: send one job to the IBM device, and save its id.
+
+        Until that job's result is collected, the same request takes it up, unless `again`.
+        """
+        if not hasattr(self._backend, "service"):
+            raise GraphDDError(
+                f"{self._backend.name} is no IBM device, and local mode has none of the noise "
+                "that is measured here: use Experiment.run with a NoisySampler"
+            )
+        # The request, not the circuits: they change with each calibration.
+        key = fingerprint([], "tune", self._backend.name, self._qubits, self.shots)
+        return send(self._plan, self._backend, again=again, key=key)
+
+
+def prepare_experiment(
+    backend: BackendV2,
+    store: StoreLike | None = None,
+    *,
+    qubits: Iterable[int] | None = None,
+    shots: int = DEFAULT_SHOTS,
+) -> Experiment:
+    """Build the circuits that measure these qubits (None: all that work). Nothing is run.
+
+    The backend is synced into the store, whose T1 and T2 set the length of each qubit's idle.
+    """
+    if not isinstance(shots, int) or shots < _FEWEST_SHOTS:
+        raise GraphDDError(f"shots must be a whole number from {_FEWEST_SHOTS}, got {shots!r:.40}")
+    with open_store(store) as opened:
+        if opened.read_only:
+            raise GraphDDError(
+                f"the store {opened} is read-only, so what is measured could not be kept: "
+                "give a store that you can write to"
+            )
+        setting = tuning_setting(backend, synced_calibration(backend, opened))
+    chosen = chosen_qubits(setting, qubits)
+    probes = plan_probes(setting, chosen)
+    circuits = build_circuits(probes, backend)
+    for circuit, metadata in zip(circuits, metadata_for(probes, setting.device), strict=True):
+        circuit.metadata = metadata
+    plan = plan_jobs(read_pubs(circuits, shots), backend)
+    if len(plan.jobs) > 1:
+        raise GraphDDError(
+            f"{len(circuits)} circuits of {shots:,} shots do not fit in one job: give fewer shots"
+        )
+    return Experiment(backend, chosen, plan)

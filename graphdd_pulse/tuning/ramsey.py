@@ -1,0 +1,95 @@
+"""One qubit's Ramsey points to its detuning.
+
+    P(1) = middle + amplitude(t) · (cos or sin)(2πδt)
+
+The angles give the mean δ. The error model wants its rms, so a spread from shot to shot, which
+shows as an amplitude that fades faster than T1 and drift explain, is added in quadrature.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.embedding.error_model import phase_variance
+from graphdd_pulse.embedding.spans import Record
+from graphdd_pulse.tuning.fitting import (
+    CLEAR,
+    SIGNIFICANT,
+    Point,
+    Undecided,
+    of_kind,
+    readout_middle,
+)
+
+_DISAGREEMENT = 4.0  # standard errors
+_DRIFT_ERROR = 0.15  # relative, of the fading that the error model expects
+
+
+class _Arrow(NamedTuple):
+    """The mean state in the equator."""
+
+    time_dt: int
+    turns: float
+    length: float
+    relative_error: float  # of the length, and the error of the angle in radians
+
+
+def fit_detuning(points: Sequence[Point], sx_dt: int, noise: Record) -> tuple[float, float]:
+    """The rms detuning with the sign of its mean, and its standard error, in turns per dt."""
+    arrows = list(_clear_arrows(points, sx_dt))
+    if len(arrows) < 2:
+        raise Undecided("the Ramsey signal fades too soon to rule out aliasing")
+    mean, mean_error = _mean(arrows, sx_dt)
+    spread2, spread2_error = _squared_spread(arrows[0], arrows[-1], noise)
+    if spread2 < SIGNIFICANT * spread2_error:
+        return mean, mean_error
+    rms = math.sqrt(mean**2 + spread2)
+    return math.copysign(rms, mean), math.hypot(mean * mean_error, spread2_error / 2) / rms
+
+
+def _clear_arrows(points: Sequence[Point], sx_dt: int) -> Iterator[_Arrow]:
+    middle, middle_variance = readout_middle(points)
+    for cos, sin in zip(of_kind(points, "cos"), of_kind(points, "sin"), strict=True):
+        x, y = cos.share - middle, sin.share - middle
+        length = math.hypot(x, y)
+        error = math.sqrt(max(cos.variance, sin.variance) + middle_variance)
+        if length < CLEAR * error:
+            return
+        yield _Arrow(cos.probe.idle_dt + sx_dt, math.atan2(y, x) / math.tau, length, error / length)
+
+
+def _mean(arrows: Sequence[_Arrow], sx_dt: int) -> tuple[float, float]:
+    """Each time counts the whole turns of the next."""
+    estimates: list[tuple[float, float]] = []
+    for time_dt, turns, _, relative_error in arrows:
+        turns += round(estimates[-1][0] * time_dt - turns) if estimates else 0
+        # How much of the two sx gates counts as free precession depends on their shape.
+        error = math.hypot(relative_error / math.tau, turns * sx_dt / 4 / time_dt)
+        estimates.append((turns / time_dt, error / time_dt))
+    for (rate, error), (later, later_error) in pairwise(estimates):
+        if abs(later - rate) > _DISAGREEMENT * math.hypot(error, later_error):
+            raise Undecided("the Ramsey times disagree: it is over 1 MHz, or not steady")
+    rates, errors = np.array(estimates).T
+    mean, weight = np.average(rates, weights=errors**-2, returned=True)
+    return float(mean), float(weight**-0.5)
+
+
+def _squared_spread(first: _Arrow, last: _Arrow, noise: Record) -> tuple[float, float]:
+    """From the variance of the phase: an arrow's length goes as exp(−σ²/2)."""
+    noise = noise.copy()
+    noise["static"] = 0
+    early, late = (
+        phase_variance(noise, 0.0, float(time_dt), np.empty(0)) + noise["decay"] * time_dt
+        for time_dt in (first.time_dt, last.time_dt)
+    )
+    excess = 2 * math.log(first.length / last.length) - (late - early)
+    error = math.hypot(
+        2 * first.relative_error, 2 * last.relative_error, _DRIFT_ERROR * (late - early)
+    )
+    scale = math.tau**2 * (last.time_dt**2 - first.time_dt**2)
+    return excess / scale, error / scale

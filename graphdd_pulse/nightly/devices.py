@@ -34,7 +34,7 @@ def prepare_device(name: str, job: Job, versions: dict[str, str]) -> ReadyDevice
     if job.tune:
         from graphdd_pulse.tuning import tune_from_model
 
-        tuned = len(tune_from_model(backend, job.store))
+        tuned = len(tune_from_model(backend, job.store, **job.reading))
     calibration = synced_calibration(backend, job.store, **job.reading)
     snapshot = calibration.snapshot
     return ReadyDevice(

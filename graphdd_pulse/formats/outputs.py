@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.formats.openpulse import write_openpulse
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.paths import write_atomically
 
 if TYPE_CHECKING:
+    from graphdd_pulse.formats.openpulse_waveforms import Given
     from graphdd_pulse.result import Result
+    from graphdd_pulse.schedule.device import Device
 
 
 class OutputPlan(NamedTuple):
@@ -52,13 +55,17 @@ def _distinct_paths(sources: Sequence[Path], folder: Path, suffix: str) -> list[
     return list(paths.values())
 
 
-def write_outputs(plan: OutputPlan, results: Sequence[Result]) -> None:
-    """Nothing is written unless every file can be made."""
+def write_outputs(
+    plan: OutputPlan, results: Sequence[Result], device: Device, waveforms: Given
+) -> None:
+    """Nothing is written unless every file can be made. `waveforms` serve OpenPulse alone."""
     groups = defaultdict(list)
     for path, result in zip(plan.paths, results, strict=True):
         groups[path].append(result.circuit)
     contents = {
-        path: serialise(circuits, "qpy" if plan.format == "qpy" else "qasm3")
+        path: write_openpulse(circuits[0], device, waveforms).encode()
+        if plan.format == "openpulse"
+        else serialise(circuits, "qpy" if plan.format == "qpy" else "qasm3")
         for path, circuits in groups.items()
     }
     for path, content in contents.items():

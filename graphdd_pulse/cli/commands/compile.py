@@ -14,6 +14,7 @@ from graphdd_pulse.cli.arguments import (
     with_embedding_flags,
 )
 from graphdd_pulse.cli.output import print_json, print_table
+from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
     from graphdd_pulse.report import Report
@@ -40,6 +41,10 @@ def compile_files(
     output_format: Annotated[
         Format | None, typer.Option("--format", show_default="qasm3 for .qasm, else qpy")
     ] = None,
+    waveforms: Annotated[
+        Path | None,
+        typer.Option(help="A TOML file of pulse parameters, for --format openpulse."),
+    ] = None,
     store: StoreLocation = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -47,16 +52,22 @@ def compile_files(
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
     from graphdd_pulse.backends import load_backend
     from graphdd_pulse.baselines import compare_with_baselines
+    from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
     from graphdd_pulse.formats.reading import read_circuits
     from graphdd_pulse.pipeline import compile_verified, synced_setting
 
+    if waveforms and output_format is not Format.openpulse:
+        raise GraphDDError("--waveforms is for the OpenPulse export: add --format openpulse")
+    if waveforms and waveforms.resolve() == output.resolve():
+        raise GraphDDError(f"the output would overwrite the waveforms {output}: choose another")
     sources = [(file, circuit) for file in files for circuit in read_circuits(file)]
     plan = plan_outputs([file for file, _ in sources], output, output_format)
     device = load_backend(backend)
     setting = synced_setting(device, store, **embedding)
+    given = read_waveforms(waveforms, setting.device)
     compiled = [compile_verified(circuit, device, setting, seed=seed) for _, circuit in sources]
-    write_outputs(plan, [result for _, result, _ in compiled])
+    write_outputs(plan, [result for _, result, _ in compiled], setting.device, given)
 
     documents = []
     for (isa, result, _), path in zip(compiled, plan.paths, strict=True):

@@ -1,0 +1,67 @@
+"""What `simulate --pulse-level` prints."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from graphdd_pulse.cli.output import print_json, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from graphdd_pulse.simulation.pulse import PulseComparison
+
+
+def run_pulse_level(
+    file: Path,
+    backend: str,
+    store: str | None,
+    embedding: dict[str, Any],
+    seed: int,
+    as_json: bool,
+    qubits: list[int] | None,
+    amplitude_error: float,
+) -> None:
+    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.cli.one_circuit import read_one_circuit
+    from graphdd_pulse.isa import ensure_isa
+    from graphdd_pulse.pipeline import synced_setting
+    from graphdd_pulse.simulation.pulse.comparison import compare_pulses
+
+    circuit, device = read_one_circuit(file), load_backend(backend)
+    setting = synced_setting(device, store, **embedding)
+    isa = ensure_isa(circuit, device, seed=seed)
+    with progress_bar("Simulating pulses"):
+        comparison = compare_pulses(isa, device, setting, qubits, amplitude_error, seed)
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        _print_summary(comparison, chosen=qubits is None)
+
+
+def _print_summary(comparison: PulseComparison, *, chosen: bool) -> None:
+    print_table(
+        f"{comparison.circuit} on {comparison.device}, simulated with {comparison.solver}",
+        ["method", "sequence", "pulses", "fidelity", "leakage"],
+        (
+            [
+                run["method"],
+                run["sequence"] or "-",
+                run["pulses"],
+                f"{run['fidelity']:.6f}",
+                f"{run['leakage']:.1e}",
+            ]
+            for run in comparison.runs
+        ),
+    )
+    qubits = ", ".join(str(transmon["qubit"]) for transmon in comparison.transmons)
+    print(f"Transmons: {qubits}" + (" (they idle most; set with --transmons)" if chosen else ""))
+    start_us, end_us = comparison.window_us
+    print(f"Window: {start_us:.2f} to {end_us:.2f} µs, with {comparison.idles} whole idles")
+    detunings = (f"{transmon['detuning_hz'] / 1e3:+.3g}" for transmon in comparison.transmons)
+    rates = (f"{coupling['zz_hz'] / 1e3:.3g}" for coupling in comparison.couplings)
+    print(
+        f"Detuning: {', '.join(detunings)} kHz. ZZ: {', '.join(rates) or '0'} kHz. "
+        f"Amplitude error: {comparison.amplitude_error:.2%}"
+    )
+    print(f"Assumed: {', '.join(['the DRAG shape', *comparison.assumed])}")
+    print("Left out: the circuit's gates, other qubits, T1 and drift")

@@ -114,9 +114,7 @@ def _measures(circuit: QuantumCircuit) -> bool:
 
 
 def _ideal_answer(circuit: QuantumCircuit) -> str:
-    from qiskit_aer import AerSimulator
-
-    from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, choose_method
+    from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 
     def refusal(reason: str) -> GraphDDError:
         return GraphDDError(
@@ -127,13 +125,12 @@ def _ideal_answer(circuit: QuantumCircuit) -> str:
         raise GraphDDError(f"circuit {circuit.name!r} has unbound parameters: assign them first")
     try:
         plain = transpile(_without_timing(circuit), basis_gates=["u", "cx"], optimization_level=0)
-        if not (method := choose_method(plain)):
+        if (simulator := simulator_for(plain)) is None:
             raise refusal(f"it entangles over {MOST_STATEVECTOR_QUBITS} qubits")
-        simulator = AerSimulator(method=method, max_parallel_threads=1)
         result = simulator.run(plain, shots=_IDEAL_SHOTS, seed_simulator=0).result()
         counts = result.data(0)["counts"]
     except QiskitError as error:
-        raise refusal(f"Aer cannot run it ({error.message})") from error
+        raise refusal(f"Aer cannot run it ({error.message:.200})") from error
     places = [circuit.find_bit(bit).index for register in circuit.cregs for bit in register][::-1]
     seen: Counter[str] = Counter()
     for key, count in counts.items():
@@ -149,6 +146,8 @@ def _ideal_answer(circuit: QuantumCircuit) -> str:
 
 def _without_timing(circuit: QuantumCircuit) -> QuantumCircuit:
     """Drop what only takes time, which would keep Aer from dropping the unused qubits."""
+    if circuit.num_vars:
+        raise QiskitError("it has classical variables")
     plain = circuit.copy_empty_like()
     for step in circuit.data:
         operation = step.operation

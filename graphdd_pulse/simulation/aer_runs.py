@@ -22,14 +22,10 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import UGate
 from qiskit.exceptions import QiskitError
-from qiskit_aer import AerSimulator
 
-from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, choose_method
+from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.simulation.events import Classical, Decay, Event, Joint, Readout, Restart, Turn
-
-# Of a matrix-product state's norm, in each step: far below any gate's error.
-_DISCARDED_WEIGHT = 1e-9
 
 
 class AerRun:
@@ -42,31 +38,25 @@ class AerRun:
         self.parameters: list[Parameter] = []
         self.circuit = self._circuit(source, one_shot)
         first = {key: angles[0] for key, angles in self._angles(one_shot, 1).items()}
-        method = choose_method(self.circuit.assign_parameters(first))
-        if method is None:
+        simulator = simulator_for(self.circuit.assign_parameters(first))
+        if simulator is None:
             raise GraphDDError(
                 f"circuit {self.name!r} entangles {len(qubits)} qubits too strongly to simulate: "
                 f"the limit for such circuits is {MOST_STATEVECTOR_QUBITS}. Try a narrower one."
             )
-        self.method = method
+        simulator.set_options(max_parallel_experiments=0, fusion_enable=False, shots=1)
+        self.simulator = simulator
 
     def run(
         self, events: list[Event], shots: int, rng: np.random.Generator
     ) -> dict[Clbit, NDArray[np.bool_]]:
-        simulator = AerSimulator(
-            method=self.method,
-            max_parallel_experiments=0,
-            fusion_enable=False,
-            matrix_product_state_truncation_threshold=_DISCARDED_WEIGHT,
-            seed_simulator=int(rng.integers(2**62)),
-        )
-        binds = [self._angles(events, shots)]
+        binds, seed = [self._angles(events, shots)], int(rng.integers(2**62))
         try:
-            result = simulator.run(self.circuit, parameter_binds=binds, shots=1).result()
+            result = self.simulator.run(self.circuit, binds, seed_simulator=seed).result()
             if not result.success:
                 raise QiskitError(result.status)
         except QiskitError as error:
-            raise GraphDDError(f"Aer cannot run circuit {self.name!r}: {error.message}") from error
+            raise GraphDDError(f"Aer cannot run {self.name!r}: {error.message:.200}") from error
         words = [int(next(iter(shot.data.counts)), 16) for shot in result.results]
         return {
             clbit: np.array([word >> place & 1 for word in words], np.bool_)
@@ -78,11 +68,7 @@ class AerRun:
         return dict(zip(self.parameters, rows, strict=True))
 
     def _circuit(self, source: QuantumCircuit, events: list[Event]) -> QuantumCircuit:
-        circuit = QuantumCircuit(
-            self.register, source.clbits, *source.cregs, captures=source.iter_captured_vars()
-        )
-        for variable in source.iter_declared_vars():
-            circuit.add_uninitialized_var(variable)
+        circuit = QuantumCircuit(self.register, source.clbits, *source.cregs)
         for event in events:
             operation, qubits, clbits = self._instruction(event)
             wires = [self.wires[qubit] for qubit in qubits]

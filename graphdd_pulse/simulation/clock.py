@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit import Barrier, CircuitInstruction, QuantumCircuit
 from qiskit.transpiler.passes import UnrollForLoops
 
 from graphdd_pulse.errors import GraphDDError
@@ -48,15 +48,29 @@ def latency_dt(device: Device) -> int:
 
 
 def time_circuit(circuit: QuantumCircuit, device: Device) -> Block:
-    name = circuit.name
-    if circuit.has_control_flow_op():
-        circuit = UnrollForLoops(_MOST_UNROLLED_DEPTH)(circuit)
-    if circuit.num_input_vars:
-        raise GraphDDError(f"circuit {name!r} has input variables: declare them with values")
-    return _timed(read_program(circuit, device), device, name)
+    program = read_program(circuit, device)
+    if any(step.name == "for_loop" for part in program.walk() for step in part.steps):
+        program = read_program(UnrollForLoops(_MOST_UNROLLED_DEPTH)(_fenced(circuit)), device)
+    return _timed(program, device, circuit.name)
+
+
+def _fenced(circuit: QuantumCircuit) -> QuantumCircuit:
+    """With barriers round each decision, or a transpiler pass could move gates past the wait."""
+    fenced = circuit.copy_empty_like()
+    fence = CircuitInstruction(Barrier(circuit.num_qubits), circuit.qubits)
+    for instruction in circuit.data:
+        decides = instruction.name in ("if_else", "switch_case")
+        for part in (fence, instruction, fence) if decides else (instruction,):
+            fenced._append(part)
+    return fenced
 
 
 def _timed(program: Program, device: Device, name: str) -> Block:
+    if program.circuit.num_vars:
+        raise GraphDDError(
+            f"cannot simulate circuit {name!r}: Aer fails on classical variables. "
+            "Keep their values in the bits of a register."
+        )
     steps, branches = [], []
     for step in program.steps:
         if step.name in _REFUSED:

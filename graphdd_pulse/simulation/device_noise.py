@@ -37,9 +37,9 @@ class DeviceNoise:
 
     def gate_fault(self, name: str, qubits: Sequence[int], duration_s: float) -> float:
         """The probability of a Pauli error. The reported error includes T1, which is its floor."""
-        size = 2 ** len(qubits)
+        size = 1 << len(qubits)
         reported = self.reported_error(name, qubits) * (size + 1) / size
-        return min(max(reported, self._relaxation_fault(qubits, duration_s)), 1 - size**-2.0)
+        return min(max(reported, self._relaxation_fault(qubits, duration_s)), 1 - 1 / (size * size))
 
     def pulse_fault(self, qubit: int, duration_s: float) -> float:
         """The same for X, less the share of T1, which goes on through a pulse."""

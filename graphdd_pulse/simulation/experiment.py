@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 import networkx as nx
@@ -81,12 +81,7 @@ def _independent_groups(whole: Block, noise: DeviceNoise) -> Iterator[tuple[list
         graph.add_edges_from(pairwise(qubits))
         for wire in wires[len(qubits) :]:
             graph.add_edge(qubits[0], writers.setdefault(wire, qubits[0]))
-    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-    # In this order neighbours stay close, as a matrix-product state needs.
-    groups = [
-        list(nx.utils.cuthill_mckee_ordering(graph.subgraph(component).copy()))
-        for component in nx.connected_components(graph)
-    ]
+    groups = [_along_a_line(graph.subgraph(part)) for part in nx.connected_components(graph)]
     if _is_dynamic(whole):
         yield [qubit for group in groups for qubit in group], whole
         return
@@ -96,3 +91,16 @@ def _independent_groups(whole: Block, noise: DeviceNoise) -> Iterator[tuple[list
         entries_of[entry.step.qubits[0]].append(entry)
     for group, own in zip(groups, entries, strict=True):
         yield group, whole._replace(entries=own)
+
+
+def _along_a_line(graph: nx.Graph[int]) -> list[int]:
+    """Depth first from one end, short side branches first: neighbours stay close, for an MPS."""
+    end = min(graph)
+    for _ in range(2):
+        distances = nx.single_source_shortest_path_length(graph, end)
+        end = max(sorted(graph), key=distances.__getitem__)
+
+    def farthest_first(qubits: Iterable[int]) -> list[int]:
+        return sorted(qubits, key=lambda qubit: (-distances[qubit], qubit))
+
+    return list(nx.dfs_preorder_nodes(graph, end, sort_neighbors=farthest_first))

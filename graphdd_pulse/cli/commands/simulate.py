@@ -1,0 +1,109 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from graphdd_pulse.cli.arguments import (
+    AsJson,
+    BackendName,
+    Seed,
+    StoreLocation,
+    parse_qubits,
+    with_embedding_flags,
+)
+from graphdd_pulse.cli.output import print_json, print_table, progress_bar
+from graphdd_pulse.errors import GraphDDError
+
+if TYPE_CHECKING:
+    from graphdd_pulse.simulation.comparison import Outcome
+
+app = typer.Typer()
+
+_SHOTS = 1000
+_AMPLITUDE_ERROR = 0.01
+
+
+def _pulse_flag(*names: str, **settings: Any) -> Any:
+    return typer.Option(*names, rich_help_panel="Pulse level", **settings)
+
+
+@app.command()
+@with_embedding_flags
+def simulate(
+    file: Annotated[Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file.")],
+    backend: BackendName,
+    embedding: dict[str, Any],
+    expect: Annotated[
+        str | None,
+        typer.Option(
+            help="The right answer, highest bit first; x for a bit that may take either value.",
+            metavar="BITS",
+            show_default="what the circuit gives without noise",
+        ),
+    ] = None,
+    shots: Annotated[
+        int | None, typer.Option(min=1, help="For each method.", show_default=str(_SHOTS))
+    ] = None,
+    pulse_level: Annotated[
+        bool, _pulse_flag("--pulse-level", help="Simulate idles on three-level transmons.")
+    ] = False,
+    transmons: Annotated[
+        str | None, _pulse_flag(help="Which physical qubits, at most five.", metavar="0,1,2")
+    ] = None,
+    amplitude_error: Annotated[
+        float | None,
+        _pulse_flag(help="Relative error of each pulse.", show_default=str(_AMPLITUDE_ERROR)),
+    ] = None,
+    store: StoreLocation = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Compare no DD, Qiskit's two passes and both GraphDD methods in a noisy simulation."""
+    if pulse_level:
+        from graphdd_pulse.cli.pulse_level import run_pulse_level
+
+        if expect is not None or shots is not None:
+            raise GraphDDError("--pulse-level measures nothing: leave out --expect and --shots")
+        qubits = parse_qubits(transmons, "--transmons")
+        error = _AMPLITUDE_ERROR if amplitude_error is None else amplitude_error
+        run_pulse_level(file, backend, store, embedding, seed, as_json, qubits, error)
+        return
+    if transmons is not None or amplitude_error is not None:
+        raise GraphDDError("--transmons and --amplitude-error need --pulse-level")
+
+    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.cli.one_circuit import read_one_circuit
+    from graphdd_pulse.isa import ensure_isa
+    from graphdd_pulse.pipeline import synced_setting
+    from graphdd_pulse.scoring import expected_answer
+    from graphdd_pulse.simulation.comparison import compare_methods
+
+    circuit, device, shots = read_one_circuit(file), load_backend(backend), shots or _SHOTS
+    answer = expected_answer(circuit, expect)
+    setting = synced_setting(device, store, **embedding)
+    isa = ensure_isa(circuit, device, seed=seed)
+    with progress_bar("Simulating") as progress:
+        outcomes = compare_methods(isa, setting, answer, shots=shots, seed=seed, progress=progress)
+    if as_json:
+        about = {"circuit": circuit.name, "device": device.name, "answer": answer, "seed": seed}
+        print_json({**about, "methods": {name: own.to_dict() for name, own in outcomes.items()}})
+    else:
+        _print_summary(f"{circuit.name} on {device.name}, simulated", outcomes)
+        print(f"Answer {answer}; {shots} shots for each method; ± is one standard error")
+
+
+def _print_summary(title: str, outcomes: dict[str, Outcome]) -> None:
+    print_table(
+        title,
+        ["method", "pulses", "predicted error", "success probability", "selectivity"],
+        (
+            [method, outcome.pulses, f"{outcome.predicted_error:.3g}", *outcome.score.cells()]
+            for method, outcome in outcomes.items()
+            if outcome.score
+        ),
+    )
+    for method, outcome in outcomes.items():
+        if outcome.unavailable:
+            print(f"No result for {method}: {outcome.unavailable}")

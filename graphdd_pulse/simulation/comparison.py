@@ -1,0 +1,107 @@
+"""One circuit under each way to decouple it, all on the same schedule and in the same noise."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from graphdd_pulse.baselines import BASELINES
+from graphdd_pulse.compiler import embed_in
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.prediction import headline
+from graphdd_pulse.schedule.existing import is_embedded
+from graphdd_pulse.schedule.program import read_program
+from graphdd_pulse.scoring import Score, score
+from graphdd_pulse.setting import Setting
+from graphdd_pulse.simulation.device_noise import DeviceNoise
+from graphdd_pulse.simulation.experiment import Experiment
+from graphdd_pulse.simulation.sampler import checked_shots
+
+METHODS = (*BASELINES, "exact", "calibrated")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A method's figures, or why it is `unavailable` for this circuit."""
+
+    score: Score | None = None
+    pulses: int | None = None
+    predicted_error: float | None = None
+    unavailable: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        own = asdict(self)
+        return (own.pop("score") or dict.fromkeys(field.name for field in fields(Score))) | own
+
+
+def noise_of(setting: Setting) -> DeviceNoise:
+    """The figures that the setting compiles for, taken as the truth."""
+    calibration, options = setting.calibration, setting.options
+    tuned = {q: hz for q, hz in calibration.detunings_hz.items() if q not in options.detunings_hz}
+    calibration = replace(calibration, detunings_hz=tuned)
+    return DeviceNoise(setting.device, calibration, options.detunings_hz, options.zz_hz)
+
+
+def decouple(isa: QuantumCircuit, setting: Setting, method: str) -> QuantumCircuit:
+    if method in BASELINES:
+        return BASELINES[method](isa, setting.device.target)
+    options = replace(setting.options, method=method)
+    return embed_in(Setting(setting.device, setting.calibration, options), isa).circuit
+
+
+def simulated_score(
+    experiment: Experiment,
+    answer: str,
+    shots: int,
+    rng: np.random.Generator,
+    advance: Callable[[float], None] = lambda _: None,
+) -> Score:
+    circuit = experiment.circuit
+    columns = [circuit.find_bit(bit).index for register in circuit.cregs for bit in register]
+    digits = experiment.sample(shots, rng, advance)[:, columns[::-1]] + np.uint8(ord("0"))
+    return score(Counter(row.tobytes().decode() for row in digits), answer)
+
+
+def compare_methods(
+    isa: QuantumCircuit,
+    setting: Setting,
+    answer: str,
+    *,
+    shots: int,
+    seed: int,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> dict[str, Outcome]:
+    """`setting` gives the noise, and the options of both of GraphDD's methods."""
+    checked_shots(shots)
+    if is_embedded(read_program(isa, setting.device), setting.device):
+        raise GraphDDError(
+            f"circuit {isa.name!r} is already embedded, so there is nothing to compare: "
+            "give the circuit as it was before compiling"
+        )
+    noise, outcomes, experiments = noise_of(setting), {}, {}
+    for method in METHODS:
+        try:
+            circuit = decouple(isa, setting, method)
+            figures = headline(setting, isa, circuit)
+        except GraphDDError as error:
+            if method == "none" or method not in BASELINES:
+                raise
+            outcomes[method] = Outcome(unavailable=str(error))
+            continue
+        outcomes[method] = Outcome(None, int(figures["pulses"]), figures["predicted_error"])
+        experiments[method] = Experiment(circuit, noise)
+
+    for done, (method, experiment) in enumerate(experiments.items()):
+
+        def advance(fraction: float, done: int = done) -> None:
+            progress(round((done + fraction) * shots), len(experiments) * shots)
+
+        rng = np.random.default_rng([seed, METHODS.index(method)])
+        scored = simulated_score(experiment, answer, shots, rng, advance)
+        outcomes[method] = replace(outcomes[method], score=scored)
+    return outcomes

@@ -1,0 +1,221 @@
+"""Repeat the paper's experiment in simulation, and draw it for docs/simulation.md.
+
+    python scripts/paper_experiment.py            # simulate what is not saved yet, then draw
+    python scripts/paper_experiment.py --fresh    # forget what is saved
+
+Each point is saved as it ends, so a run can be interrupted, and a second one only draws.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import time
+import zlib
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from calibration_store import Calibration
+from graphdd_pulse.backends import load_backend
+from graphdd_pulse.compiler import make_setting
+from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from graphdd_pulse.isa import ensure_isa
+from graphdd_pulse.paths import write_atomically
+from graphdd_pulse.plots.canvas import new_figure, save_figure
+from graphdd_pulse.prediction import headline
+from graphdd_pulse.simulation.comparison import METHODS, decouple, noise_of, simulated_score
+from graphdd_pulse.simulation.device_noise import DeviceNoise
+from graphdd_pulse.simulation.experiment import Experiment
+from graphdd_pulse.snapshots import snapshot_from_backend
+
+DOCS = Path(__file__).parents[1] / "docs"
+DATA = DOCS / "data" / "paper_experiment.json"
+FAMILIES = {"BV": bernstein_vazirani, "QFT": one_hot_qft}
+# Shots by width. Each shot is a trajectory of its own, so the wide circuits get few.
+SHOTS = {
+    "fake_brisbane": {
+        "BV": {5: 4000, 10: 3000, 15: 1500, 20: 600, 25: 300, 30: 250},
+        "QFT": {4: 4000, 6: 3000, 8: 2000, 10: 1000, 12: 500},
+    },
+    "fake_pittsburgh": {
+        "BV": {5: 4000, 10: 3000, 15: 2000, 20: 1000, 30: 400, 45: 150},
+        "QFT": {4: 4000, 6: 3000, 8: 2000, 10: 1000, 12: 400},
+    },
+}
+CEILING = "ceiling"  # no pulses, and no ZZ, detuning or dephasing for them to remove
+STYLES = {
+    CEILING: {"color": "0.1", "linestyle": ":", "marker": "", "label": "no ZZ or dephasing"},
+    "none": {"color": "0.55", "marker": "x", "label": "no DD"},
+    "standard": {"color": "#D55E00", "marker": "s", "label": "standard"},
+    "context-aware": {"color": "#CC79A7", "marker": "D", "label": "context-aware"},
+    "exact": {"color": "#009E73", "marker": "P", "label": "GraphDD, exact"},
+    "calibrated": {"color": "#0072B2", "marker": "o", "label": "GraphDD, calibrated"},
+}
+FEWEST_HITS = 10  # for a point to be set against its prediction
+
+
+def select(points, **wanted):
+    return [point for point in points if all(point[key] == wanted[key] for key in wanted)]
+
+
+def without_idle_noise(setting):
+    snapshot = setting.calibration.snapshot
+    qubits = {qubit: replace(own, t2_s=math.inf) for qubit, own in snapshot.qubits.items()}
+    calibration = Calibration(replace(snapshot, qubits=qubits, zz_hz={}))
+    return DeviceNoise(setting.device, calibration, detuning_hz=0, zz_hz=0)
+
+
+def simulate_point(key, isa, answer, setting, shots):
+    began_s, is_ceiling = time.process_time(), key["method"] == CEILING
+    circuit = decouple(isa, setting, "none" if is_ceiling else key["method"])
+    noise = without_idle_noise(setting) if is_ceiling else noise_of(setting)
+    rng = np.random.default_rng(zlib.crc32(repr(key).encode()))
+    score = simulated_score(Experiment(circuit, noise), answer, shots, rng)
+    figures = headline(setting, isa, circuit)
+    return {
+        **key,
+        **asdict(score),
+        "pulses": figures["pulses"],
+        "predicted_error": 0.0 if is_ceiling else figures["predicted_error"],
+        "cpu_s": round(time.process_time() - began_s, 1),
+    }
+
+
+def simulate_missing(points, device, family):
+    backend = load_backend(device)
+    setting = make_setting(backend, Calibration(snapshot_from_backend(backend)))
+    for width, shots in SHOTS[device][family].items():
+        circuit, answer = FAMILIES[family](width)
+        isa = ensure_isa(circuit, backend)
+        for method in (CEILING, *METHODS):
+            curve = select(points, device=device, family=family, method=method)
+            # Once a method has lost the answer, wider circuits would only cost time.
+            if any(point["width"] == width or not point["success_probability"] for point in curve):
+                continue
+            key = {"device": device, "family": family, "width": width, "method": method}
+            points.append(simulate_point(key, isa, answer, setting, shots))
+            rows = ",\n".join(map(json.dumps, points))
+            write_atomically(DATA, f'{{"version": 1, "points": [\n{rows}\n]}}\n'.encode())
+            print(*key.values(), f"{points[-1]['success_probability']:.4f}", flush=True)
+
+
+def draw_curve(axes, curve, figure_name, style):
+    """A point that is only a bound is drawn as a hollow triangle, pointing to the true value."""
+    is_success = figure_name == "success_probability"
+    widths = [point["width"] for point in curve]
+    bounds = [point["selectivity_bound"] for point in curve]
+    values = [point[figure_name] for point in curve]
+    if is_success:
+        values = [value or 1 / point["shots"] for value, point in zip(values, curve, strict=True)]
+        bounds = [bound if bound == "upper" else None for bound in bounds]
+    known = [place for place, bound in enumerate(bounds) if not bound]
+    axes.plot(widths, values, markersize=4, linewidth=1.2, markevery=known, **style)
+    for width, value, bound, point in zip(widths, values, bounds, curve, strict=True):
+        if bound:
+            marker = "v" if bound == "upper" else "^"
+            axes.plot(width, value, marker, color=style["color"], markerfacecolor="white")
+        else:
+            error = min(point[f"{figure_name}_error"], 0.7 * value if is_success else math.inf)
+            axes.errorbar(width, value, error, color=style["color"], linewidth=1)
+
+
+def draw_device(points, device):
+    figure = new_figure(9, 6.5)
+    panels = figure.subplots(2, 2, sharex="col")
+    for (success, selectivity), family in zip(panels.T, FAMILIES, strict=True):
+        for method, style in STYLES.items():
+            curve = select(points, device=device, family=family, method=method)
+            draw_curve(success, curve, "success_probability", style)
+            if method != CEILING:
+                draw_curve(selectivity, curve, "selectivity", style)
+        title = {"BV": "Bernstein-Vazirani, all ones", "QFT": "QFT, one-hot"}[family]
+        success.set(title=title, yscale="log", ylabel="success probability")
+        success.yaxis.set_major_formatter("{x:g}")
+        if success.get_ylim()[0] > 0.1:
+            success.yaxis.set_minor_formatter("{x:.1g}")
+        selectivity.set(xlabel="qubits", ylabel="selectivity", xticks=list(SHOTS[device][family]))
+        selectivity.axhline(0, color="0.3", linewidth=0.8)
+        for axes in (success, selectivity):
+            axes.grid(alpha=0.3)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    figure.suptitle(f"Simulated on {device}; hollow triangles are bounds")
+    save_figure(figure, DOCS / "images" / f"paper-{device.removeprefix('fake_')}.png")
+
+
+def idle_errors(points, device, method):
+    """Predicted errors, simulated ones as ln(ceiling / success), and their standard errors."""
+    rows = []
+    for point in select(points, device=device, method=method):
+        if point["success_probability"] * point["shots"] >= FEWEST_HITS:
+            same = {key: point[key] for key in ("device", "family", "width")}
+            pair = (*select(points, method=CEILING, **same), point)
+            ceiling, success = (own["success_probability"] for own in pair)
+            spreads = (
+                own["success_probability_error"] / own["success_probability"] for own in pair
+            )
+            rows.append(
+                (point["predicted_error"], math.log(ceiling / success), math.hypot(*spreads))
+            )
+    return np.array(rows).reshape(-1, 3).T
+
+
+def draw_prediction(points):
+    figure = new_figure(9, 4.8)
+    for axes, device in zip(figure.subplots(1, 2, sharey=True), SHOTS, strict=True):
+        axes.plot([0, 10], [0, 10], color="0.3", linewidth=0.8)
+        for method in METHODS:
+            style = {"linestyle": "", "markersize": 4, "elinewidth": 0.6, **STYLES[method]}
+            axes.errorbar(*idle_errors(points, device, method), **style)
+        axes.set_xscale("symlog", linthresh=0.1)
+        axes.set_yscale("symlog", linthresh=0.1)
+        axes.set(title=device, xlabel="predicted error", xlim=(0, 10), ylim=(-0.1, 10))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("simulated error, ln(ceiling / success)")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    save_figure(figure, DOCS / "images" / "predicted-and-simulated.png")
+
+
+def print_tables(points):
+    print("\ndevice, circuit, shots, success probability:", *STYLES, sep=" | ")
+    for top in select(points, method=CEILING):
+        same = {key: top[key] for key in ("device", "family", "width")}
+        cells = [
+            "".join(
+                f"{point['success_probability']:.3f} ± {point['success_probability_error']:.3f}"
+                for point in select(points, method=method, **same)
+            )
+            for method in STYLES
+        ]
+        print(top["device"], f"{top['family']} {top['width']}", top["shots"], *cells, sep=" | ")
+    print("\nsimulated / predicted error, by weighted least squares:", *METHODS, sep=" | ")
+    for device in SHOTS:
+        cells = []
+        for method in METHODS:
+            predicted, simulated, spread = idle_errors(points, device, method)
+            weight = ((predicted / spread) ** 2).sum()
+            slope = (predicted * simulated / spread**2).sum() / weight
+            cells.append(f"{slope:.2f} ± {weight**-0.5:.2f}")
+        print(device, *cells, sep=" | ")
+    print(f"\nSimulating took {sum(point['cpu_s'] for point in points) / 60:.0f} minutes of CPU")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--fresh", action="store_true", help="simulate every point again")
+    is_saved = not parser.parse_args().fresh and DATA.exists()
+    points = json.loads(DATA.read_text())["points"] if is_saved else []
+    for device in SHOTS:
+        for family in FAMILIES:
+            simulate_missing(points, device, family)
+        draw_device(points, device)
+    draw_prediction(points)
+    print_tables(points)
+
+
+if __name__ == "__main__":
+    main()

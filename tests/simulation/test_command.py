@@ -1,0 +1,52 @@
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+TELEPORT = ("simulate", EXAMPLES / "teleport.qasm", "--backend", "fake_lagos")
+
+
+def test_both_methods_double_standard_dd_on_ten_qubits(command):
+    arguments = ("simulate", EXAMPLES / "bv10.qasm", "--backend", "fake_brisbane", "--json")
+    document = command(*arguments, "--shots", 400).json
+    success = {name: own["success_probability"] for name, own in document["methods"].items()}
+    assert document["answer"] == "1" * 9
+    assert list(success) == ["none", "standard", "context-aware", "exact", "calibrated"]
+    assert min(success["exact"], success["calibrated"]) > 2 * success["standard"]
+    assert success["standard"] > success["none"]
+    assert document["methods"]["calibrated"]["selectivity"] > 1
+
+
+def test_a_dynamic_circuit_goes_without_qiskits_passes(command):
+    arguments = (*TELEPORT, "--expect", "1xx", "--shots", 100)
+    methods = command(*arguments, "--json").json["methods"]
+    assert methods["standard"].keys() == methods["exact"].keys()
+    assert methods["standard"]["success_probability"] is None
+    assert methods["exact"]["success_probability"] > 0.6
+    table = command(*arguments).stdout
+    assert f"{methods['exact']['success_probability']:.4f} ±" in table
+    assert "No result for standard" in table
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ((), "no single answer"),
+        (("--expect", "1"), "has 1 bits"),
+        (("--expect", "1xx", "--shots", 10**9), "shots must be"),
+        (("--transmons", "0"), "need --pulse-level"),
+        (("--pulse-level", "--shots", 5), "leave out"),
+    ],
+)
+def test_bad_flags_are_refused(command, flags, message):
+    run = command(*TELEPORT, *flags)
+    assert (run.status, run.stdout) == (1, "")
+    assert message in run.stderr
+
+
+def test_a_compiled_circuit_is_refused(command, tmp_path):
+    compiled = tmp_path / "compiled.qpy"
+    assert command("compile", *TELEPORT[1:], "-o", compiled).status == 0
+    assert (
+        "already embedded" in command("simulate", compiled, *TELEPORT[2:], "--expect", "1xx").stderr
+    )

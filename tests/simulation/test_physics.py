@@ -1,0 +1,220 @@
+"""The noise against closed forms, and against a master equation solved apart."""
+
+import math
+from functools import reduce
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
+from scipy.linalg import expm
+
+from graphdd_pulse.schedule.replay import replay
+from graphdd_pulse.simulation.dephasing import CORRELATION_TIMES_S, respond
+from tests.simulation.benches import (
+    JOINT_DT,
+    MEASURE_DT,
+    X_DT,
+    assert_share,
+    bench,
+    echoes,
+    line,
+    sample,
+)
+
+LONE_SHOTS = 40_000
+
+
+def ramsey(length_dt, pulses=0, *, width=1, angle=0.0):
+    """Qubit 0 gives 1 with the probability (1 + cos(phase + angle)) / 2."""
+    circuit = QuantumCircuit(width, 1)
+    circuit.sx(0)
+    echoes(circuit, 0, length_dt, pulses)
+    circuit.rz(angle, 0)
+    circuit.sx(0)
+    if pulses % 2:
+        circuit.x(0)
+    circuit.measure(0, 0)
+    return circuit
+
+
+@pytest.mark.parametrize("detuning_hz", [17e3, -17e3])
+def test_a_fixed_detuning_has_its_sign(detuning_hz):
+    bits = sample(bench(1, fixed_hz=[detuning_hz]), ramsey(10_000, angle=1.0), LONE_SHOTS)
+    assert_share(bits, (1 + math.cos(1 - math.tau * detuning_hz * 10e-6)) / 2)
+
+
+def test_an_rms_detuning_gives_a_gaussian_ramsey_decay_that_an_echo_undoes():
+    sampler = bench(1, rms_hz=10e3)
+    coherence = math.exp(-((math.tau * 10e3 * 20e-6) ** 2) / 2)
+    assert_share(sample(sampler, ramsey(20_000), LONE_SHOTS), (1 + coherence) / 2)
+    assert sample(sampler, ramsey(20_000, 1), 1000).all()
+
+
+@pytest.mark.parametrize("t1_s", [1e6, 200e-6, 60e-6, 50e-6])
+def test_an_echo_decays_to_one_over_e_at_t2(t1_s):
+    bits = sample(bench(1, t1_s=t1_s, t2_s=100e-6), ramsey(100_000, 1), LONE_SHOTS)
+    assert_share(bits, (1 + 1 / math.e) / 2)
+
+
+def test_t1_limits_an_echo_whose_t2_is_reported_above_twice_t1():
+    bits = sample(bench(1, t1_s=50e-6, t2_s=300e-6), ramsey(100_000, 1), LONE_SHOTS)
+    assert_share(bits, (1 + 1 / math.e) / 2)
+
+
+@pytest.mark.parametrize("pulses", [2, 8, 200])
+def test_pulse_trains_filter_a_one_over_f_spectrum(pulses):
+    def variance(count, length):
+        edges = np.array([0, *(np.arange(count) + 0.5) / count, 1]) * length
+        jumps = np.diff([0, *(-1.0) ** np.arange(count + 1), 0])
+        lags = abs(edges[:, None] - edges)
+        return jumps @ (lags**2 * np.log(lags + (lags == 0))) @ jumps
+
+    length = math.sqrt(pulses)  # in T2
+    coherence = math.exp(-variance(pulses, length) / variance(1, 1.0))
+    circuit = ramsey(round(100_000 * length), pulses)
+    assert_share(sample(bench(1, t2_s=100e-6), circuit, LONE_SHOTS), (1 + coherence) / 2)
+
+
+def test_the_response_is_the_double_integral_of_the_correlation():
+    weights = np.random.default_rng(0).integers(-1, 2, 11)
+    fine = np.repeat(weights, 100) * 1e-9
+    lags_s = abs(np.subtract.outer(*[np.arange(len(fine))] * 2)) * 1e-9
+    expected = sum(fine @ np.exp(-lags_s / time_s) @ fine for time_s in CORRELATION_TIMES_S)
+    assert respond([100e-9] * 11, weights).variance_s2 == pytest.approx(expected, rel=1e-3, abs=0)
+
+
+def test_drift_is_remembered_from_one_idle_to_the_next():
+    circuit = QuantumCircuit(1, 1)
+    circuit.sx(0)
+    circuit.delay(50_000, 0)
+    circuit.sx([0, 0])  # an echo that the simulator does not see as a pulse
+    circuit.delay(50_000, 0)
+    circuit.sx(0)
+    circuit.measure(0, 0)
+    assert_share(sample(bench(1, t2_s=100e-6), circuit, LONE_SHOTS), (1 - 1 / math.e) / 2)
+
+
+def test_an_excited_qubit_decays_and_so_does_one_that_pulses_keep_excited():
+    sampler, survival = bench(1, t1_s=100e-6), math.exp(-0.5)
+    for second_pulse, expected in ((False, survival), (True, 1 - survival)):
+        circuit = QuantumCircuit(1, 1)
+        circuit.x(0)
+        circuit.delay(50_000, 0)
+        if second_pulse:
+            circuit.x(0)
+        circuit.measure(0, 0)
+        assert_share(sample(sampler, circuit, LONE_SHOTS), expected)
+
+
+@pytest.mark.parametrize("t1_s", [1e6, 20e-6])
+def test_pulses_have_the_planted_error_with_t1_counted_once(t1_s):
+    bits = sample(bench(1, t1_s=t1_s, x_error=1e-3), ramsey(400 * X_DT, 400), LONE_SHOTS)
+    # Of an average error e, T1 takes t/3T1. It shrinks the equator by 3/2 of that, the rest by 2.
+    share = X_DT * 1e-9 / (3 * t1_s)
+    assert_share(bits, (1 + (1 - 1.5 * share - 2 * (1e-3 - share)) ** 400) / 2)
+
+
+def test_a_two_qubit_gate_has_its_reported_error_with_t1_counted_once():
+    circuit = QuantumCircuit(2, 2)
+    circuit.x([0, 1])
+    for _ in range(10):
+        circuit.cz(0, 1)
+    circuit.measure([0, 1], [0, 1])
+    bits = sample(bench(2, t1_s=30e-6, cz=0.05), circuit, 2000)
+    assert_share(bits.all(axis=1), 0.25 + 0.75 * (1 - 0.05 * 4 / 3) ** 10)
+
+
+def test_a_misread_qubit_keeps_its_state_and_decays_while_it_is_read():
+    circuit = QuantumCircuit(1, 3)
+    circuit.x(0)
+    circuit.measure(0, 0)
+    circuit.measure(0, 1)
+    circuit.reset(0)
+    circuit.measure(0, 2)
+    bits = sample(bench(1, t1_s=10e-6, measure=0.1), circuit, LONE_SHOTS)
+    assert_share(bits[:, 0], 0.1 + 0.8 * math.exp(-X_DT / 2 / 10_000))
+    assert_share(bits[:, 1], 0.1 + 0.8 * math.exp(-(MEASURE_DT + X_DT / 2) / 10_000))
+    assert_share(bits[:, 2], 0.1)
+
+
+@pytest.mark.parametrize(
+    ("own_pulses", "their_pulses", "left"), [(0, 0, 1), (2, 2, 1), (2, 0, 0), (2, 4, 0)]
+)
+def test_zz_survives_aligned_pulses_only(own_pulses, their_pulses, left):
+    circuit = ramsey(8000, own_pulses, width=2)
+    circuit.sx(1)
+    echoes(circuit, 1, 8000, their_pulses)
+    bits = sample(bench(2, zz_hz=100e3), circuit, 600)
+    assert_share(bits, (1 + math.cos(math.pi * 100e3 * 8e-6 * left)) / 2)
+
+
+def test_an_unused_neighbour_is_left_out():
+    circuit = ramsey(5000, width=2)
+    circuit.delay(5000, 1)
+    assert sample(bench(2, zz_hz=100e3), circuit, 100).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "qubits", "pulses", "left"),
+    [
+        ("ecr", (1, 2), 0, 0),
+        ("ecr", (1, 2), 1, 1),
+        ("cx", (1, 2), 1, 1),
+        ("ecr", (2, 1), 1, 0),
+        ("cz", (1, 2), 0, 1),
+        ("cz", (1, 2), 1, 0),
+        ("measure", (1, 1), 0, 1),
+    ],
+)
+def test_zz_with_a_busy_neighbour(name, qubits, pulses, left):
+    circuit = QuantumCircuit(3, 2).compose(ramsey(JOINT_DT, pulses, width=3))
+    circuit.delay(X_DT, [1, 2])
+    getattr(circuit, name)(*qubits)
+    bits = sample(bench(3, zz_hz=1e6), circuit, 50)[:, 0]  # a phase of π in the gate's time
+    assert_share(bits, 1 - left)
+
+
+def master_equation(circuit, target, t1_s, zz_hz, detunings_hz):
+    """The outcome probabilities, with each gate at its centre and measurement at its start."""
+    width = circuit.num_qubits
+    one = np.eye(2**width)
+
+    def on(qubit, matrix):
+        return reduce(np.kron, [matrix if q == qubit else np.eye(2) for q in range(width)][::-1])
+
+    z = [on(qubit, np.diag([1.0, -1.0])) for qubit in range(width)]
+    energy = sum(-math.pi * hz * z[qubit] for qubit, hz in enumerate(detunings_hz))
+    energy = energy + sum(math.pi / 2 * zz_hz * z[q] @ z[q + 1] for q in range(width - 1))
+    generator = -1j * (np.kron(energy, one) - np.kron(one, energy))
+    for qubit in range(width):
+        jump = on(qubit, np.eye(2, k=1)) / math.sqrt(t1_s)
+        rate = jump.T @ jump
+        generator += np.kron(jump, jump) - (np.kron(rate, one) + np.kron(one, rate)) / 2
+    timed = zip(replay(circuit, target), circuit.data, strict=True)
+    gates = [
+        (op.start_dt + op.duration_dt / 2, op.qubits[0], Operator(instruction.operation).data)
+        for op, instruction in timed
+        if op.name in ("x", "sx", "rz")
+    ]
+    state, now_dt = np.eye(4**width)[0], 0
+    for time_dt, qubit, matrix in sorted(gates, key=lambda gate: gate[0]):
+        state, now_dt = expm(generator * (time_dt - now_dt) * 1e-9) @ state, time_dt
+        state = np.kron(on(qubit, matrix), on(qubit, matrix).conj()) @ state
+    return state.reshape(one.shape).diagonal().real
+
+
+def test_coupled_decaying_qubits_follow_the_master_equation():
+    circuit = QuantumCircuit(3, 3)
+    circuit.sx(range(3))
+    for qubit, gaps_dt in enumerate([(5000, 9000, 6000), (2000, 11000, 7000), (9000, 9500, 1500)]):
+        for place, gap_dt in enumerate(gaps_dt):
+            circuit.delay(gap_dt, qubit)
+            circuit.rz(0.3 * (place + qubit), qubit)
+            circuit.x(qubit) if place < 2 else circuit.sx(qubit)
+    circuit.measure(range(3), range(3))
+    detunings_hz = [30e3, -20e3, 8e3]
+    bits = sample(bench(3, t1_s=40e-6, zz_hz=80e3, fixed_hz=detunings_hz), circuit, 4000)
+    expected = master_equation(circuit, line(3), 40e-6, 80e3, detunings_hz)
+    for outcome, probability in enumerate(expected):
+        assert_share(bits @ [1, 2, 4] == outcome, probability)

@@ -1,0 +1,70 @@
+import math
+
+import pytest
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import quantum_volume
+
+from graphdd_pulse import GraphDDError, aer_methods
+from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from graphdd_pulse.scoring import expected_answer, score
+from tests.support import waiting
+
+
+def test_success_and_selectivity_with_their_errors():
+    scored = score({"1 01": 8000, "0 01": 1000, "1 11": 600, "0 00": 400}, "101")
+    assert (scored.shots, scored.success_probability, scored.selectivity) == (10_000, 0.8, 3)
+    assert scored.success_probability_error == pytest.approx(0.004, rel=1e-3)
+    assert scored.selectivity_error == pytest.approx(math.sqrt(9 / 8000) / math.log(2))
+    assert scored.cells() == ("0.8000 ± 0.0040", "3.00 ± 0.05")
+
+
+@pytest.mark.parametrize(
+    ("answer", "bound", "cell"), [("1", "lower", "> 6.00"), ("0", "upper", "< -6.00")]
+)
+def test_a_count_of_zero_gives_a_finite_bound(answer, bound, cell):
+    scored = score({"1": 64, "0": 0}, answer)
+    assert (scored.selectivity_bound, scored.cells()[1]) == (bound, cell)
+    assert scored.success_probability_error > 0
+
+
+def test_free_bits_are_summed_over():
+    scored = score({"10": 4, "11": 4, "00": 1, "01": 1}, "1x")
+    assert (scored.success_probability, scored.selectivity) == (0.8, 2)
+
+
+@pytest.mark.parametrize("answer", ["", "xx", "12", "0b1", "101", 11])
+def test_a_bad_answer_is_refused(answer):
+    with pytest.raises(GraphDDError, match="answer"):
+        score({"11": 1}, answer)
+    with pytest.raises(GraphDDError, match="answer"):
+        expected_answer(waiting([0, 1], 10), answer)
+
+
+@pytest.mark.parametrize(("circuit", "answer"), [bernstein_vazirani(40), one_hot_qft(6)])
+def test_the_ideal_answer_is_found(circuit, answer):
+    assert expected_answer(circuit) == answer
+
+
+def test_the_ideal_answer_lists_the_last_register_first_and_ignores_padding():
+    low, high = ClassicalRegister(1), ClassicalRegister(2)
+    circuit = QuantumCircuit(QuantumRegister(150), low, high)
+    circuit.delay(8, circuit.qubits)
+    circuit.x(140)
+    circuit.measure(140, low[0])
+    with circuit.if_test((low, 1)):
+        circuit.x(3)
+    circuit.measure(3, high[0])
+    assert expected_answer(circuit) == "011"
+
+
+def test_circuits_with_no_answer_to_find_are_refused(monkeypatch):
+    monkeypatch.setattr(aer_methods, "_MOST_BOND", 8)
+    fair, unbound, wide = QuantumCircuit(1), QuantumCircuit(1), quantum_volume(24, seed=0)
+    fair.h(0)
+    unbound.rx(Parameter("angle"), 0)
+    for circuit, reason in ((fair, "no single"), (unbound, "unbound"), (wide, "entangles over")):
+        with pytest.raises(GraphDDError, match=reason):
+            expected_answer(circuit.measure_all(inplace=False))
+    with pytest.raises(GraphDDError, match="measures nothing"):
+        expected_answer(QuantumCircuit(1, 1), "0")

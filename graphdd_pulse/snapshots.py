@@ -306,13 +306,11 @@ def _is_missing(location: StoreLike | None) -> bool:
 
 
 def _ask(backend: BackendV2, request: Callable[..., Any], **arguments: Any) -> Any:
-    try:
+    from graphdd_pulse.account import talking_to_ibm
+
+    aim = f"fetch the calibration of {backend.name}"
+    with talking_to_ibm(aim, getattr(backend, "service", None)):
         return request(**arguments)
-    except Exception as error:  # The client's errors have no common base.
-        raise GraphDDError(
-            f"cannot fetch the calibration of {backend.name}: {error}. "
-            "What was fetched before is stored; check the connection and sync again."
-        ) from error
 
 
 def _sync_advice(own: Snapshot) -> str:

@@ -43,7 +43,7 @@ class Live:
         if datetime:
             self.requests += 1
             if self.fails_before and datetime < self.fails_before:
-                raise ConnectionError("no route")
+                raise RuntimeError("refused Bearer 0123456789abcdefgh")
             number = min(10, (datetime - day(0.5)).days)
         if number < 1:
             return None
@@ -199,7 +199,7 @@ def test_back_fill(store):
 
 
 def test_interrupted_back_fill_keeps_what_it_fetched(store):
-    with pytest.raises(GraphDDError, match=r"no route.*sync again"):
+    with pytest.raises(GraphDDError, match=r"calibration of ibm_demo: refused Bearer \*\*\*$"):
         sync(Live(fails_before=day(8)), store, since="2025-01-01")
     assert len(store.history("ibm_demo")) == 4
 

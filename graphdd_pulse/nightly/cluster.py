@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import logging
 import time
-from concurrent.futures import CancelledError
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any, cast
@@ -56,7 +56,7 @@ class Cluster:
             return self._loss or self._await(self._client.submit(_run_here, order, pure=False))
         except KilledWorker:
             return Failure("each Dask worker that took it died. It may have lacked memory.")
-        except (Exception, CancelledError) as error:
+        except Exception as error:
             if self._client.status != "running":
                 return self._lose("was lost")
             return Failure(
@@ -65,12 +65,18 @@ class Cluster:
             )
 
     def close(self) -> None:
-        if self._client is not None:
-            was_lost, self._loss = self._loss, Failure("the run was stopped")
-            if not was_lost:
-                with suppress(Exception):  # idle processes also end by themselves
-                    self._client.run(_release_here, callback_timeout=_ANSWER_TIMEOUT_S)
+        if self._client is None:
+            return
+        was_lost, self._loss = self._loss, Failure("the run was stopped")
+        if not was_lost:
+            with suppress(Exception):  # idle processes also end by themselves
+                self._client.run(_release_here, callback_timeout=_ANSWER_TIMEOUT_S)
+        # A client that is closed while it tries to reconnect logs a traceback.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        with suppress(Exception):  # the manifest must still be written
             self._client.close(timeout=_ANSWER_TIMEOUT_S)
+        log.disabled = was_disabled
 
     def _await(self, future: Any) -> Built | Failure:
         staffed_at_s = time.monotonic()

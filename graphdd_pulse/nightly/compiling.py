@@ -21,6 +21,7 @@ from graphdd_pulse.errors import GraphDDWarning
 from graphdd_pulse.formats.physical import every_instruction
 from graphdd_pulse.formats.reading import parse_circuits
 from graphdd_pulse.formats.writing import serialise
+from graphdd_pulse.isa import ensure_isa
 from graphdd_pulse.nightly.messages import Built, Failure, Order, failure_from, installed_versions
 from graphdd_pulse.options import METHODS
 from graphdd_pulse.pipeline import compile_verified
@@ -62,15 +63,13 @@ def warm_up() -> None:
     target.add_instruction(CZGate(), {(0, 1): timed})
     target.add_instruction(Delay(Parameter("length")), {(0,): None, (1,): None})
     backend, calibration = _Backend("warm-up", target), Calibration(snapshot_from_backend(target))
-    circuits = parse_circuits(_WARM_UP, Path("warm-up"))
+    isa = ensure_isa(parse_circuits(_WARM_UP, Path("warm-up"))[0], backend)  # slow imports
     lock = FileLock(platformdirs.user_cache_path("graphdd-pulse") / "warm-up.lock")
     with ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # the lock only saves work
             held.enter_context(lock.acquire(timeout=_LONGEST_WAIT_FOR_NUMBA_S))
         for method in METHODS:
-            compile_verified(
-                circuits[0], backend, make_setting(backend, calibration, method=method)
-            )
+            compile_verified(isa, backend, make_setting(backend, calibration, method=method))
 
 
 @lru_cache(maxsize=32)

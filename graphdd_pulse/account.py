@@ -6,7 +6,7 @@ import logging
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import requests
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
@@ -21,7 +21,7 @@ _SAVE_ACCOUNT = (
     "or set QISKIT_IBM_TOKEN."
 )
 _AUTHORIZATION = re.compile(r"\b(Bearer|apikey)[ =][\w.~+/-]{16,}")
-_MAX_DETAIL_CHARACTERS = 500
+_MAX_QUOTED_CHARACTERS = 500
 
 
 def live_backend(name: str) -> IBMBackend:
@@ -55,17 +55,19 @@ def connect() -> QiskitRuntimeService:
 @contextmanager
 def talking_to_ibm(aim: str, service: QiskitRuntimeService | None = None) -> Iterator[None]:
     """Turn the client's errors into "cannot {aim}: ...", and keep the token out of all it says."""
+    token = _token(service)
 
     def hide_in_log(record: logging.LogRecord) -> bool:
-        record.msg, record.args = without_token(record.getMessage(), service), ()
+        record.msg, record.args = _hidden(record.getMessage(), token), ()
         return True
 
+    # This one quotes the reply to a request that held the token, and the client goes on anyway.
+    warnings.filterwarnings("ignore", "Unable to retrieve IBM Cloud access token")
     handlers = list(logging.getLogger("qiskit_ibm_runtime").handlers)
     for handler in handlers:
         handler.addFilter(hide_in_log)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            yield
+        yield
     except GraphDDError:
         raise
     except Exception as error:  # The client's errors have no common base.
@@ -73,21 +75,27 @@ def talking_to_ibm(aim: str, service: QiskitRuntimeService | None = None) -> Ite
     finally:
         for handler in handlers:
             handler.removeFilter(hide_in_log)
-        for warning in caught:
-            text = without_token(str(warning.message), service)
-            warnings.warn(text, warning.category, stacklevel=3)
 
 
-def without_token(text: str, service: QiskitRuntimeService | None = None) -> str:
-    """`text` without the service's API key (None: the saved one) or any access token."""
-    with suppress(AccountNotFoundError):
-        account = service.active_account() if service else vars(AccountManager.get())
-        for word in account["token"].split():
-            text = text.replace(word, "***")
+def quotable(text: str, service: QiskitRuntimeService | None = None) -> str:
+    """IBM's text as one short line, with no API key (None: the saved one) or access token."""
+    return " ".join(_hidden(text, _token(service)).split())[:_MAX_QUOTED_CHARACTERS]
+
+
+def _token(service: QiskitRuntimeService | None) -> str:
+    try:
+        return str(service.active_account()["token"] if service else AccountManager.get().token)
+    except AccountNotFoundError:
+        return ""
+
+
+def _hidden(text: str, token: str) -> str:
+    for word in token.split():
+        text = text.replace(word, "***")
     return _AUTHORIZATION.sub(r"\1 ***", text)
 
 
-def http_status(error: BaseException) -> int | None:
+def _http_status(error: BaseException) -> int | None:
     """The status of the reply behind an error of the client, however often that was wrapped."""
     for cause in _causes(error):
         status = getattr(cause, "status_code", None)
@@ -106,7 +114,7 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _explain(error: Exception, service: QiskitRuntimeService | None) -> str:
-    status = http_status(error) or 0
+    status = _http_status(error) or 0
     from_sign_in = any("/identity/token" in _url(cause) for cause in _causes(error))
     if status == 429:
         return "IBM is limiting requests (HTTP 429). Wait a few minutes and try again."
@@ -118,8 +126,7 @@ def _explain(error: Exception, service: QiskitRuntimeService | None) -> str:
         return "the connection to IBM failed. Check the network and any proxy, and try again."
     if isinstance(error, QiskitBackendNotFoundError):
         return "IBM no longer lists the device: it is retired, or the service is failing for now."
-    detail = without_token(str(getattr(error, "message", None) or error), service)
-    return " ".join(detail.split())[:_MAX_DETAIL_CHARACTERS] or type(error).__name__
+    return quotable(str(getattr(error, "message", None) or error), service) or type(error).__name__
 
 
 def _url(error: BaseException) -> str:
@@ -136,7 +143,7 @@ def _why_not_found(name: str, service: QiskitRuntimeService) -> GraphDDError:
             try:
                 client.backend_configuration(name, refresh=True)
             except Exception as error:
-                if http_status(error) not in (404, 410):
+                if _http_status(error) not in (404, 410):
                     raise
     return GraphDDError(
         f"{name} is unknown, retired or not open to your account, which has "

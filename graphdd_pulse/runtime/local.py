@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 import psutil  # type: ignore[import-untyped]
 from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 from qiskit_ibm_runtime import Session
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.formats.physical import every_instruction
 from graphdd_pulse.formats.standard_gates import is_device_instruction
 from graphdd_pulse.runtime.bits import bits_of, save_bits
-from graphdd_pulse.runtime.pubs import Pub
+from graphdd_pulse.runtime.pubs import Pub, backend_of
 from graphdd_pulse.runtime.records import Record
 from graphdd_pulse.runtime.sampler import run_sampler
 
@@ -29,6 +32,8 @@ def run_locally(
     """Run to the end and keep the bits, since a local job dies with its process."""
     for pub in pubs:
         _check_simulable(pub, record.backend)
+    if isinstance(backend := backend_of(mode), FakeBackendV2):
+        mode = _with_noise_only_on(backend, pubs)
     seeds = np.random.SeedSequence(seed).generate_state(len(record.jobs)).tolist()
     for job, job_seed in zip(record.jobs, seeds, strict=True):
         try:
@@ -40,6 +45,26 @@ def run_locally(
         job.job_id = LOCAL_PREFIX + job.tag
         save_bits(job.job_id, bits_of(result, job, record))
     record.save()
+
+
+def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBackendV2:
+    """The same counts, without the many seconds it takes to model the qubits that are not used."""
+    used = {
+        qubit
+        for pub in pubs
+        for instruction, qubits in every_instruction(pub.circuit)
+        if instruction.name != "barrier"
+        for qubit in qubits
+    }
+    whole = backend.target
+    part = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
+    for name in whole.operation_names:
+        operation = whole.operation_from_name(name)
+        figures = {at: p if used.issuperset(at or ()) else None for at, p in whole[name].items()}
+        part.add_instruction(operation, None if isinstance(operation, type) else figures, name=name)
+    narrowed = copy.copy(backend)
+    narrowed._target = part
+    return narrowed
 
 
 def _check_simulable(pub: Pub, backend_name: str) -> None:

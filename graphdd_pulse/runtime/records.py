@@ -77,6 +77,21 @@ class Record(BaseModel):
     def is_sent(self) -> bool:
         return len(self.job_ids) == len(self.jobs)
 
+    def describe(self) -> dict[str, Any]:
+        if self.is_sent:
+            state = "fetched" if all(bits_path(one).exists() for one in self.job_ids) else "sent"
+        elif any(job.posted_at and not job.job_id for job in self.jobs):
+            state = "no reply"
+        else:
+            state = "partly sent" if self.job_ids else "not sent"
+        return {
+            "job_ids": self.job_ids,
+            "state": state,
+            "created_at": self.created_at.isoformat(timespec="seconds"),
+            "backend": self.backend,
+            "circuits": list(dict.fromkeys(pub.circuit for pub in self.pubs)),
+        }
+
     def save(self) -> None:
         for job_id in self.job_ids:
             if _name_at(pointer := _by_job_id("ids", job_id)) != self.name:

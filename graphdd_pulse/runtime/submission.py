@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import re
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from qiskit.primitives import PrimitiveResult, SamplerPubResult
 from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
-from graphdd_pulse.account import connect, talking_to_ibm, without_token
+from graphdd_pulse.account import connect, quotable, talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.bits import Bits, bits_of, joined, save_bits, saved_bits
+from graphdd_pulse.runtime.counts import count_entries
 from graphdd_pulse.runtime.local import LOCAL_PREFIX
 from graphdd_pulse.runtime.records import JobRecord, Record, bits_path, jobs_folder, record_of_job
 
@@ -29,6 +31,7 @@ class Submission:
     ) -> None:
         self.job_id = job_id
         self.job_ids = record.job_ids if record else [job_id]
+        self.is_local = record is not None and record.is_local
         self._record, self._service = record, service
 
     def result(self, timeout: float | None = None) -> PrimitiveResult:
@@ -36,6 +39,17 @@ class Submission:
         result = self._fetch(timeout)
         self._mark_collected()
         return result
+
+    def counts(self, timeout: float | None = None) -> list[dict[str, Any]]:
+        """As `result`, in plain values: the `results` of the command's JSON."""
+        with self.collecting(timeout) as entries:
+            return entries
+
+    @contextmanager
+    def collecting(self, timeout: float | None = None) -> Iterator[list[dict[str, Any]]]:
+        """Yield `counts`. They count as collected only if the block ends without an error."""
+        yield count_entries(self._fetch(timeout), self._record)
+        self._mark_collected()
 
     def _fetch(self, timeout_s: float | None) -> PrimitiveResult:
         deadline_s = None if timeout_s is None else time.monotonic() + timeout_s
@@ -72,7 +86,7 @@ class Submission:
 
     def _download(self, job_id: str, deadline_s: float | None) -> PrimitiveResult:
         service = self._service = self._service or connect()
-        with talking_to_ibm(f"fetch job {job_id}, which is not lost", service):
+        with talking_to_ibm(f"fetch job {job_id}", service):
             job = remote_job(job_id, service)
             while (status := job.status()) not in job.JOB_FINAL_STATES:
                 left_s = POLL_INTERVAL_S if deadline_s is None else deadline_s - time.monotonic()
@@ -119,9 +133,9 @@ def remote_job(job_id: str, service: QiskitRuntimeService) -> RuntimeJobV2:
 
 def _failure(job: RuntimeJobV2, service: QiskitRuntimeService) -> GraphDDError:
     outcome = "was cancelled" if job.status() == "CANCELLED" else "failed"
-    reason = without_token(job._reason or job.error_message() or "IBM gives no reason", service)
+    reason = quotable(job._reason or job.error_message() or "IBM gives no reason", service)
     return GraphDDError(
-        f"job {job.job_id()} {outcome} ({' '.join(reason.split()):.500}). "
+        f"job {job.job_id()} {outcome} ({reason}). "
         "Submitting the same work again sends only the jobs that failed or were cancelled."
     )
 

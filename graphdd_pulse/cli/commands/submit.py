@@ -1,0 +1,213 @@
+from __future__ import annotations
+
+import sys
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from graphdd_pulse.cli.arguments import (
+    AsJson,
+    BackendName,
+    Seed,
+    StoreLocation,
+    with_embedding_flags,
+)
+from graphdd_pulse.cli.output import print_json, print_table, tell
+
+if TYPE_CHECKING:
+    from graphdd_pulse.runtime import Submission
+
+app = typer.Typer()
+
+Wait = Annotated[
+    bool, typer.Option("--wait", help="Wait for the job to end, and print its counts.")
+]
+_OUTCOMES_SHOWN = 16
+_SUBMISSIONS_LISTED = 20
+
+
+@app.command("submit")
+@with_embedding_flags
+def submit_files(
+    files: Annotated[
+        list[Path], typer.Argument(help="OpenQASM or QPY files: sources, or what `compile` wrote.")
+    ],
+    backend: BackendName,
+    embedding: dict[str, Any],
+    shots: Annotated[int | None, typer.Option(min=1, show_default="4096")] = None,
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=V1,V2", help="Values of a circuit's parameter. Repeatable."),
+    ] = None,
+    wait: Wait = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the size and the QPU time, and send nothing.")
+    ] = False,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Run no DD, standard DD and GraphDD in one job.")
+    ] = False,
+    expect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="BITS", help="The right answer for --compare; or one for each circuit."
+        ),
+    ] = None,
+    again: Annotated[
+        bool, typer.Option("--again", help="Run anew work that is sent and not yet collected.")
+    ] = False,
+    store: StoreLocation = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Embed GraphDD in circuits, verify them, and run them through IBM's Sampler."""
+    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.formats.reading import read_circuits
+    from graphdd_pulse.runtime import prepare
+    from graphdd_pulse.runtime.sweeps import with_values
+
+    circuits = [circuit for file in files for circuit in read_circuits(file)]
+    prepared = prepare(
+        with_values(circuits, parameter or []),
+        load_backend(backend),
+        shots=shots,
+        compare=compare,
+        expect=expect or None,
+        seed=seed,
+        sync=True,
+        store=store,
+        **embedding,
+    )
+    if not as_json:
+        _print_size(prepared.summary)
+    if dry_run:
+        if as_json:
+            print_json({"job_id": None, "job_ids": [], **prepared.summary, "results": None})
+        else:
+            print("Dry run: nothing was sent.")
+        return
+    submission = prepared.send(again=again)
+    # With --json the id goes to stderr too, so that it is seen even if the wait is cut short.
+    print(
+        f"Sent as job {', '.join(submission.job_ids)}. "
+        f"For the counts: graphdd-pulse results {submission.job_id}",
+        file=sys.stderr if as_json else sys.stdout,
+        flush=True,
+    )
+    if wait:
+        _print_results(submission, prepared.summary, wait=True, as_json=as_json)
+    elif as_json:
+        print_json({**_ids(submission), **prepared.summary, "results": None})
+
+
+@app.command("results")
+def show_results(
+    job_id: Annotated[
+        str | None, typer.Argument(help="As `submit` printed it.", show_default="list the latest")
+    ] = None,
+    wait: Wait = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print the counts of a job, or list the latest submissions."""
+    from graphdd_pulse.runtime import retrieve
+
+    if job_id is None:
+        _list_submissions(as_json=as_json)
+    else:
+        _print_results(retrieve(job_id), {}, wait=wait, as_json=as_json)
+
+
+def _ids(submission: Submission) -> dict[str, Any]:
+    return {"job_id": submission.job_id, "job_ids": submission.job_ids}
+
+
+def _print_size(summary: dict[str, Any]) -> None:
+    print_table(
+        f"For {summary['backend']}, verified",
+        ["circuit", "DD", "pulses added", "instructions", "parameter sets", "shots"],
+        (
+            [
+                row["circuit"],
+                row["method"] or "as compiled",
+                *(row[key] or 0 for key in ("pulses", "instructions", "parameter_sets", "shots")),
+            ]
+            for row in summary["circuits"]
+        ),
+    )
+    print(
+        f"Jobs: {summary['jobs']}. Executions: {summary['executions']:,}. "
+        f"Control instructions on the busiest qubit: {summary['instructions_per_qubit']:,}.\n"
+        f"Estimated QPU time: {summary['qpu_seconds']:,.1f} s"
+    )
+
+
+def _print_results(
+    submission: Submission, summary: dict[str, Any], *, wait: bool, as_json: bool
+) -> None:
+    with submission.collecting(None if wait else 0) as entries:
+        if as_json:
+            print_json({**_ids(submission), **summary, "results": entries})
+        else:
+            for entry in entries:
+                _print_counts(entry)
+            _print_scores([entry for entry in entries if "expected" in entry])
+            if submission.is_local:
+                print("Simulated locally, with no ZZ and no slow dephasing: DD shows no gain here.")
+        sys.stdout.flush()
+
+
+def _title(entry: dict[str, Any]) -> str:
+    values = (f"{name}={value:g}" for name, value in entry.get("parameters", {}).items())
+    return ", ".join([entry["circuit"], *values])
+
+
+def _print_counts(entry: dict[str, Any]) -> None:
+    counts, shots = entry["counts"], entry["shots"]
+    method = f", DD {entry['method']}" if "method" in entry else ""
+    print_table(
+        f"\n{_title(entry)}{method}: {shots:,} shots",
+        [" ".join(entry["registers"]), "count", "share"],
+        ([bits, n, f"{n / shots:.2%}"] for bits, n in islice(counts.items(), _OUTCOMES_SHOWN)),
+    )
+    if len(counts) > _OUTCOMES_SHOWN:
+        print(f"and {len(counts) - _OUTCOMES_SHOWN} rarer outcomes, which --json gives")
+
+
+def _print_scores(entries: list[dict[str, Any]]) -> None:
+    from dataclasses import fields
+
+    from graphdd_pulse.scoring import Score
+
+    rows = []
+    for entry in entries:
+        score = Score(**{field.name: entry[field.name] for field in fields(Score)})
+        rows.append([_title(entry), entry["method"], entry["expected"], *score.cells()])
+    if rows:
+        headers = ["circuit", "DD", "answer", "success probability", "selectivity"]
+        print_table("\nComparison", headers, rows)
+
+
+def _list_submissions(*, as_json: bool) -> None:
+    from graphdd_pulse.runtime.records import recent_records
+
+    rows = [record.describe() for record in recent_records(_SUBMISSIONS_LISTED)]
+    if as_json:
+        print_json({"submissions": rows})
+    elif not rows:
+        tell("Nothing has been submitted yet.")
+    else:
+        print_table(
+            "Latest submissions",
+            ["job", "state", "created", "backend", "circuits"],
+            (
+                [
+                    ", ".join(row["job_ids"]) or "-",
+                    row["state"],
+                    row["created_at"],
+                    row["backend"],
+                    ", ".join(row["circuits"][:3]),
+                ]
+                for row in rows
+            ),
+        )

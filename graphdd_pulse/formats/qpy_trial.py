@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import ParameterExpression
 from qiskit.exceptions import MissingOptionalLibraryError
 
 from graphdd_pulse.formats import limits
@@ -50,6 +51,8 @@ def expanded_size(circuit: QuantumCircuit, gate_depth: int = 0, block_depth: int
         size += 1
         if instruction.is_standard_gate():
             continue
+        if instruction.name == "delay":
+            _check_delay(instruction.params[0])
         operation = instruction.operation
         if instruction.is_control_flow():
             passes = operation.params[0] if instruction.name == "for_loop" else None
@@ -65,6 +68,17 @@ def expanded_size(circuit: QuantumCircuit, gate_depth: int = 0, block_depth: int
         limits.OPERATIONS.check(size)
     limits.OPERATIONS.check(size)
     return size
+
+
+def _check_delay(length: object) -> None:
+    """QPY stores no unit, and Qiskit loads 5 µs as 5 dt. Only a length in dt is an integer."""
+    if isinstance(length, float):
+        raise SourceError(
+            f"a delay of {length} has lost its unit, which QPY does not store. Give delays as "
+            "whole numbers of dt before saving (transpiling does that), or save OpenQASM 3."
+        )
+    if isinstance(length, ParameterExpression):
+        raise SourceError(f"a delay has the unbound length {length}. Bind it before saving.")
 
 
 def _verdict(content: bytes) -> str | None:

@@ -25,6 +25,7 @@ from graphdd_pulse.setting import Setting
 _KINDS = {State.LIVE: LIVE, State.MEASURED: MEASURED, State.GROUND: GROUND}
 _ECHOED = frozenset({"ecr", "cx"})  # the control is flipped half way; the target is driven
 _DIAGONAL = frozenset({"cz", "rzz"})
+_UNCUT = (False, False)
 
 
 def state_problem(
@@ -35,7 +36,7 @@ def state_problem(
     fixed_dt: list[float] = []
     for gap in segment.gaps:
         pinned = gap.qubit in barred or bool(gap.pulse_starts_dt)
-        rows.append((gap.qubit, gap.start_dt, gap.end_dt, _KINDS[gap.state], pinned))
+        rows.append((gap.qubit, gap.start_dt, gap.end_dt, _KINDS[gap.state], pinned, *_UNCUT))
         fixed_counts.append(len(gap.pulse_starts_dt))
         fixed_dt += [start_dt + gap.pulse_dt / 2 for start_dt in gap.pulse_starts_dt]
     measure = Role.MEASURE
@@ -44,12 +45,12 @@ def state_problem(
         if not duration_dt:
             continue
         if name in _ECHOED:
-            rows.append((qubits[0], start_dt, start_dt + duration_dt, BUSY, True))
+            rows.append((qubits[0], start_dt, start_dt + duration_dt, BUSY, True, *_UNCUT))
             fixed_counts.append(1)
             fixed_dt.append(start_dt + duration_dt / 2)
         elif name in _DIAGONAL or role is measure:
             for qubit in qubits:
-                rows.append((qubit, start_dt, start_dt + duration_dt, BUSY, True))
+                rows.append((qubit, start_dt, start_dt + duration_dt, BUSY, True, *_UNCUT))
                 fixed_counts.append(0)
 
     spans = np.array(rows, SPAN)

@@ -134,8 +134,14 @@ def _centre_trains(
     for node in range(len(nodes)):
         if nodes[node]["kind"] == LIVE and not nodes[node]["pinned"]:
             room, size = room_of(nodes[node], grid), choices[node]["stride"]
-            spacing_dt = (room.end_dt - room.start_dt) / size
-            lay_train(buffers.wanted_dt, ZERO, size, room.start_dt + spacing_dt / 2, spacing_dt)
+            # Rounded outward, as Qiskit's pass rounds, so that a pair is that pass's very own.
+            step_dt, slack_dt = (
+                room.alignment_dt,
+                room.end_dt - room.start_dt - size * room.pulse_dt,
+            )
+            edge_dt = slack_dt // (2 * size * step_dt) * step_dt + room.pulse_dt / 2
+            spacing_dt = (room.end_dt - room.start_dt - 2 * edge_dt) / (size - 1)
+            lay_train(buffers.wanted_dt, ZERO, size, room.start_dt + edge_dt, spacing_dt)
             if snap(room, buffers.wanted_dt, pool_dt[placed.firsts[node] :], ZERO, size):
                 placed.counts[node] = size
 

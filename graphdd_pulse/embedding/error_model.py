@@ -22,8 +22,8 @@ from graphdd_pulse.embedding.spans import Floats, Record, Records
 
 SATURATED = math.log(2)  # the cost of a phase that is wholly lost
 DRIFT_CUTOFF_S = 1.0  # slower noise than this counts as static detuning
-# n centred pulses over a time T leave a variance near TRAIN_DRIFT · drift · T² / n.
-TRAIN_DRIFT = 0.85 * math.log(2)
+# Many centred pulses, n over a time T, leave a variance of TRAIN_DRIFT · drift · T² / n.
+TRAIN_DRIFT = 0.8526  # 7·ζ(3)/π²
 _BLOCK = 128  # flips whose drift is summed exactly, pair by pair
 
 QUBIT_NOISE = np.dtype(

@@ -23,6 +23,8 @@ class Room(NamedTuple):
 
     start_dt: int
     end_dt: int
+    cut_at_start: bool
+    cut_at_end: bool
     pulse_dt: int
     alignment_dt: int
     min_delay_dt: int
@@ -41,6 +43,8 @@ def room_of(span: Record, grid: Grid) -> Room:
     return Room(
         span["start_dt"],
         span["end_dt"],
+        span["cut_at_start"],
+        span["cut_at_end"],
         grid.pulse_lengths_dt[qubit],
         grid.alignment_dt,
         grid.min_delay_dt,
@@ -61,7 +65,11 @@ def _nearest_between(room: Room, wanted_dt: float, left_dt: int, right_dt: int) 
     if room.pulse_dt > 0 and (slack_dt == 0 or slack_dt >= room.min_delay_dt):
         for flush_dt in (left_dt, last_dt):
             nearer = best == NOWHERE or abs(flush_dt - wanted_dt) < abs(best - wanted_dt)
-            if nearer and flush_dt % step == 0:
+            # What lies just past a cut is unknown here, and could need a sliver of delay.
+            at_cut = (room.cut_at_start and flush_dt == room.start_dt) or (
+                room.cut_at_end and flush_dt + room.pulse_dt == room.end_dt
+            )
+            if nearer and flush_dt % step == 0 and not (at_cut and room.min_delay_dt > 1):
                 best = flush_dt
     return best
 

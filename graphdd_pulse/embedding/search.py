@@ -20,8 +20,8 @@ from graphdd_pulse.embedding.placement import copy_flips, lay_train, snap
 from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
 from graphdd_pulse.embedding.spans import GROUND, LIVE, Floats, Record
 
-STEPS = 6
-STARTS = 3
+_STEPS = 6
+_STARTS = 3
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
 
 # What a node may choose: fewest, fewest + stride, ... up to most pulses.
@@ -46,8 +46,9 @@ class Buffers(NamedTuple):
 
 @compiled_in_place
 def _train_variance(around: Surroundings, count: int) -> float:
+    """A lower bound on the drift that this many pulses leave."""
     length_dt = around.room.end_dt - around.room.start_dt
-    return float(TRAIN_DRIFT * around.noise["drift"] * length_dt**2 / count)
+    return float(0.85 * TRAIN_DRIFT * around.noise["drift"] * length_dt**2 / count)
 
 
 @compiled_in_place
@@ -69,7 +70,10 @@ def node_cost(around: Surroundings, flips_dt: Floats, count: int, least_variance
 
 @compiled_in_place
 def _least_variance(around: Surroundings, choice: Record, count: int) -> float:
-    """Under a threshold, pulses beyond one train get no credit for refocusing more often."""
+    """Under a threshold, pulses beyond one train get no credit for refocusing more often.
+
+    Twice the bound is about what one train leaves at a poor offset.
+    """
     capped = choice["bound"] and count > choice["stride"]
     return 2 * _train_variance(around, choice["stride"]) if capped else 0.0
 
@@ -114,14 +118,15 @@ def _try_size(
     unavoidable = size * pulse_cost
     if around.kind == LIVE:
         unavoidable += dephasing_cost(max(_train_variance(around, size), least_variance))
-    for start in range(-1 if size == count else 0, STARTS):
+    for start in range(-1 if size == count else 0, _STARTS):
         if best - unavoidable < 0.05 * pulse_cost:
             break
         if start < 0:
             copy_flips(buffers.best_dt, wanted_dt, ZERO, size)
         else:
-            _lay_start(around, wanted_dt, size, visit * STARTS + start)
-        estimate = descend(around, wanted_dt, size, STEPS, buffers.work)
+            _lay_start(around, wanted_dt, size, visit * _STARTS + start)
+        estimate = descend(around, wanted_dt, size, _STEPS, buffers.work)
+        # The estimate ignores saturation, so it can rule a point out only while errors are small.
         if estimate + size * pulse_cost > 1.05 * best and best < 0.1:
             continue
         if snap(around.room, wanted_dt, snapped_dt, ZERO, size):

@@ -26,7 +26,7 @@ class Solution(NamedTuple):
         """Add the idles and their overlaps to `graph`, on a clock that is `offset_dt` ahead."""
         pieces = self.nodes.pieces.tolist()
         labels: dict[int, int] = {}
-        for node, (qubit, start_dt, end_dt, kind, pinned) in enumerate(pieces):
+        for node, (qubit, start_dt, end_dt, kind, pinned, *_) in enumerate(pieces):
             if kind != BUSY:
                 labels[node] = len(graph)
                 graph.add_node(

@@ -25,6 +25,8 @@ SPAN = np.dtype(
         ("end_dt", np.int64),
         ("kind", np.int64),
         ("pinned", np.bool_),  # it takes no new pulses
+        ("cut_at_start", np.bool_),  # it is a piece of an idle that began earlier
+        ("cut_at_end", np.bool_),
     ],
     align=True,
 )

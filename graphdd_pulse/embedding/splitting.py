@@ -53,6 +53,7 @@ def split_spans(problem: Problem, longest_dt: Floats) -> Nodes:
     for span, times in cuts_dt.items():
         first, stop = offsets[span], offsets[span + 1]
         starts_dt[first + 1 : stop] = ends_dt[first : stop - 1] = sorted(times)
+        pieces["cut_at_start"][first + 1 : stop] = pieces["cut_at_end"][first : stop - 1] = True
         for interval_dt in problem.bare_dt.get(span, ()):
             begin, end = first + np.searchsorted(starts_dt[first:stop], interval_dt)
             pieces["pinned"][begin:end] = True

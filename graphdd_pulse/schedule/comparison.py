@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from qiskit.circuit import CircuitInstruction, ParameterExpression
+from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
 
 from graphdd_pulse.errors import VerificationError
 from graphdd_pulse.schedule.device import Device
@@ -102,8 +102,8 @@ class Comparison:
         phase = 1 + 0j
         for qubit, between in _match(before, after):
             phase *= net_phase(qubit, *between)
-            was, now = ([e.instruction.operation for e in side if _waits(e)] for side in between)
-            if was and was != now:
+            remaining = iter(_waits(between.now))
+            if not all(length in remaining for length in _waits(between.was)):
                 raise VerificationError(f"the delays beside a stretch on qubit {qubit} changed")
             self._new_pulses(qubit, between)
         # Operations that share no wire may come in either order.
@@ -127,19 +127,27 @@ class Comparison:
 
     def _check_delays(self, qubit: int, between: _Between) -> None:
         """A gap that is itself too short needs a short delay; one beside a pulse is a fault."""
-        events = between.now
-        for place, event in enumerate(events):
-            if event.step.is_delay and 0 < event.step.duration_dt < self.device.min_length_dt:
-                nearby = pulses_among(events[max(place - 3, 0) : place + 4])
-                if any(event.start_dt == p.end_dt or event.end_dt == p.start_dt for p in nearby):
-                    self.rule_breaks.append(
-                        f"a new delay of {event.step.duration_dt} dt on qubit {qubit} is under "
-                        f"the device's shortest, {self.device.min_length_dt} dt"
-                    )
+        was, now = between
+        if not pulses_among(now):
+            return
+        given_dt = {event.start_dt for event in was if not event.step.is_delay}
+        given_dt |= {now[0].start_dt, now[-1].end_dt}
+        for event in now:
+            short = event.step.is_delay and 0 < event.step.duration_dt < self.device.min_length_dt
+            if short and not given_dt.issuperset((event.start_dt, event.end_dt)):
+                self.rule_breaks.append(
+                    f"a new delay of {event.step.duration_dt} dt on qubit {qubit} is under "
+                    f"the device's shortest, {self.device.min_length_dt} dt"
+                )
 
 
-def _waits(event: Event) -> bool:
-    return event.step.name == "delay"
+def _waits(events: list[Event]) -> list[Any]:
+    """The length of each delay: its dt, or its stretch expression."""
+    return [
+        event.step.duration_dt if event.step.is_delay else str(event.instruction.params[0])
+        for event in events
+        if event.step.name == "delay"
+    ]
 
 
 def _constant(angle: float | ParameterExpression) -> float:
@@ -230,13 +238,15 @@ def _same(one: Event, other: Event) -> bool:
     if one.start_dt != other.start_dt or one.step[:4] != other.step[:4]:
         return False
     if one.step.role is Role.CONTROL:
-        return _same_but_for_bodies(one.instruction, other.instruction)
+        return _control(one.instruction) == _control(other.instruction)
     return bool(one.instruction.params == other.instruction.params)
 
 
-def _same_but_for_bodies(one: CircuitInstruction, other: CircuitInstruction) -> bool:
-    first, second = one.operation, other.operation
-    blocks = getattr(first, "blocks", ())
-    if one.clbits != other.clbits or len(blocks) != len(getattr(second, "blocks", ())):
-        return False
-    return bool(first == (second.replace_blocks(blocks) if blocks else second))
+def _control(instruction: CircuitInstruction) -> list[Any]:
+    """All of an untimed operation but its bodies. Qiskit's `==` would overlook the condition."""
+    operation = instruction.operation
+    parts = [getattr(operation, name, None) for name in ("condition", "target", "duration", "unit")]
+    parts += [part for part in operation.params if not isinstance(part, QuantumCircuit)]
+    if operation.name == "switch_case":
+        parts += [values for values, _ in operation.cases_specifier()]
+    return [*parts, instruction.clbits, len(getattr(operation, "blocks", ()))]

@@ -15,7 +15,7 @@ from itertools import pairwise
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.gaps import Gap, Segment, State
-from graphdd_pulse.schedule.program import Program, Role, Step
+from graphdd_pulse.schedule.program import Program, Role, Step, distinct
 
 # Compiled circuits that users keep hold this mark: a new recipe needs a new prefix beside it.
 _MARK_PREFIX = "graphdd1:"
@@ -24,7 +24,10 @@ _MOST_Z_LEFT = 0.25  # x gates that refocus less than this are the circuit's own
 
 def mark_for(steps: list[Step], device: Device) -> str:
     """Checksums of the instructions and of their timing, blind to their order and angles."""
-    counts = Counter((step.name, step.qubits, step.duration_dt) for step in steps)
+    counts: Counter[tuple[str, tuple[int, ...], int]] = Counter()
+    repeats = Counter(map(id, steps))
+    for key, step in distinct(steps).items():
+        counts[step.name, step.qubits, step.duration_dt] += repeats[key]
     instructions = sorted(
         (name, qubits, duration_dt if name == "delay" else 0, count)
         for (name, qubits, duration_dt), count in counts.items()

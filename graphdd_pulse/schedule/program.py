@@ -68,6 +68,11 @@ class Program(NamedTuple):
                     yield from body.walk()
 
 
+def distinct(steps: list[Step]) -> dict[int, Step]:
+    """The steps by `id`. Like instructions share one, so there are few however long the circuit."""
+    return dict(zip(map(id, steps), steps, strict=True))
+
+
 def read_program(circuit: QuantumCircuit, device: Device) -> Program:
     if not isinstance(circuit, QuantumCircuit):
         raise GraphDDError(f"expected a QuantumCircuit, got {circuit!r:.80}")

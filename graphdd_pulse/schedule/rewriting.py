@@ -113,7 +113,10 @@ class Rewriter:
                 blocks = [self._body(body, states_in_body(step, states)) for body in step.bodies]
                 operation = instruction.operation.replace_blocks(blocks)
                 instruction = instruction.replace(operation=operation)
-            writer.add(instruction, step)
+            if step.is_delay:
+                writer.add_in_dt(step)
+            else:
+                writer.add(instruction, step)
             wake([step], states)
 
     def _body(self, body: Program, states: dict[int, State]) -> QuantumCircuit:

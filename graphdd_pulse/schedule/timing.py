@@ -144,4 +144,7 @@ def _with_room_at_end(timing: Timing, device: Device, grid_dt: int) -> Timing:
         for qubit in step.qubits
     }
     end_dt = _first_clear(timing.duration_dt, grid_dt, list(ends_dt.values()), device)
-    return timing._replace(duration_dt=end_dt)
+    timing = timing._replace(duration_dt=end_dt)
+    if _ends_in_off_grid_delay(timing, device):
+        return _with_room_at_end(timing, device, device.pulse_alignment_dt)
+    return timing

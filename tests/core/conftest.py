@@ -1,0 +1,3 @@
+from tests.core.ways_in import way_in
+
+__all__ = ["way_in"]

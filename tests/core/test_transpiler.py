@@ -1,0 +1,52 @@
+import subprocess
+import sys
+
+import pytest
+from qiskit import generate_preset_pass_manager, transpile
+from qiskit.quantum_info import SparsePauliOp
+
+from graphdd_pulse import GraphDD, GraphDDError, embed, verify
+from graphdd_pulse.example_circuits import one_hot_qft
+from graphdd_pulse.schedule.replay import replay
+from tests.support import backend, isa
+
+
+@pytest.mark.parametrize("scheduling", [None, "alap", "asap"])
+def test_the_pass_after_a_preset_pipeline(scheduling):
+    device, circuit = backend("fake_lagos"), one_hot_qft(5)[0]
+    manager = generate_preset_pass_manager(
+        2, device, seed_transpiler=3, scheduling_method=scheduling
+    )
+    before = manager.run(circuit)
+    manager.scheduling.append(GraphDD(device, method="exact", sequence="XY4"))
+    out = manager.run(circuit)
+    assert out == embed(before, device, method="exact", sequence="XY4").circuit
+    assert out.op_start_times == [op.start_dt for op in replay(out, device)]
+    assert manager.property_set["graphdd_report"].pulses == verify(before, out, device).pulses
+
+
+def test_the_plugin_keeps_the_layout_and_the_start_times():
+    device, circuit = backend("fake_lagos"), one_hot_qft(5)[0]
+    out = isa(circuit, "fake_lagos", scheduling_method="graphdd")
+    assert verify(isa(circuit, "fake_lagos"), out, device).pulses
+    assert out.op_start_times == [op.start_dt for op in replay(out, device)]
+    assert SparsePauliOp("ZZZZZ").apply_layout(out.layout).num_qubits == 7
+
+
+def test_bad_set_ups_fail_early():
+    with pytest.raises(GraphDDError, match="unknown sequence"):
+        GraphDD(backend("fake_lagos"), sequence="ZZ")
+    with pytest.raises(GraphDDError, match="backend"):
+        transpile(one_hot_qft(2)[0], basis_gates=["rz", "sx", "cx"], scheduling_method="graphdd")
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [("plugin", {"numba", "sqlalchemy"}), ("cli.app", {"qiskit", "numpy", "sqlalchemy"})],
+)
+def test_what_is_always_imported_stays_light(module, unwanted):
+    code = f"import sys, graphdd_pulse.{module}; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not unwanted & set(loaded.stdout.split())

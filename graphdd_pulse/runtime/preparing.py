@@ -186,7 +186,12 @@ def _answers(expect: str | Sequence[str] | None, count: int, *, compare: bool) -
 def _expected(pub: Pub, answer: str | None) -> list[str]:
     if answer is not None:
         return [expected_answer(pub.circuit, answer)] * len(pub.values)
-    return [expected_answer(pub.circuit.assign_parameters(row)) for row in pub.values]
+    answers = []
+    for row in pub.values:
+        bound = pub.circuit.assign_parameters(row)
+        bound.name = pub.circuit.name
+        answers.append(expected_answer(bound))
+    return answers
 
 
 def _as_compiled(pub: Pub, setting: Setting, *, compare: bool) -> _Entry:

@@ -46,14 +46,19 @@ class PubRecord(BaseModel):
 class JobRecord(BaseModel):
     shots: PositiveInt
     pieces: list[Piece]
-    tag: _Hex = Field(default_factory=new_name)  # finds the job at IBM if its id never arrived
-    posted_at: AwareDatetime | None = None  # with no id: the job may exist
-    job_id: str | None = None
+    tag: _Hex  # finds the job at IBM if its id never arrived
+    posted_at: AwareDatetime | None  # with no id: the job may exist
+    job_id: str | None
+
+    @classmethod
+    def unsent(cls, shots: int, pieces: list[Piece]) -> Self:
+        """The fields have no defaults, or a record that lost one would read as never sent."""
+        return cls(shots=shots, pieces=pieces, tag=new_name(), posted_at=None, job_id=None)
 
 
 class Record(BaseModel):
     version: Literal[1] = 1
-    name: _Hex = Field(default_factory=new_name)
+    name: _Hex
     key: _Hex  # the fingerprint of the work asked for
     created_at: AwareDatetime
     backend: str

@@ -26,7 +26,14 @@ from graphdd_pulse.runtime.local import run_locally
 from graphdd_pulse.runtime.planning import Plan
 from graphdd_pulse.runtime.posting import post, settle
 from graphdd_pulse.runtime.pubs import Pub, backend_of, plain_metadata
-from graphdd_pulse.runtime.records import JobRecord, PubRecord, Record, locked, open_record
+from graphdd_pulse.runtime.records import (
+    JobRecord,
+    PubRecord,
+    Record,
+    locked,
+    new_name,
+    open_record,
+)
 from graphdd_pulse.runtime.submission import Submission, remote_job
 
 
@@ -50,12 +57,13 @@ def send(
     """
     backend = backend_of(mode)
     record = Record(
+        name=new_name(),
         key=key or fingerprint(plan.pubs, backend.name),
         created_at=datetime.now(UTC),
         backend=backend.name,
         is_local=not isinstance(backend, IBMBackend),
         pubs=list(map(_pub_record, plan.pubs, notes or [{}] * len(plan.pubs))),
-        jobs=[JobRecord(shots=job.shots, pieces=job.pieces) for job in plan.jobs],
+        jobs=[JobRecord.unsent(job.shots, job.pieces) for job in plan.jobs],
     )
     if record.is_local:
         run_locally(record, plan.pubs, mode, seed)
@@ -97,7 +105,7 @@ def _earlier(key: str, backend: IBMBackend, *, again: bool) -> Record | None:
         settle(job, record, backend)
         if job.job_id is not None and not again and _has_failed(job.job_id, backend):
             warn(f"job {job.job_id} failed or was cancelled, so its work is sent again")
-            record.jobs[place] = JobRecord(shots=job.shots, pieces=job.pieces)
+            record.jobs[place] = JobRecord.unsent(job.shots, job.pieces)
     if not record.job_ids:
         return None
     warn(

@@ -84,6 +84,11 @@ def test_no_message_log_or_record_holds_the_token(
     assert not any(TOKEN.encode() in path.read_bytes() for path in files)
 
 
+def test_a_failed_sync_does_not_show_the_token(ibm, command):
+    ibm.fail("GET .*/properties", 403, skip=1, body=f"{TOKEN} is not allowed")
+    assert "*** is not allowed" in command("calibration", "sync", "ibm_manila").stderr
+
+
 def test_compile_for_a_live_device(command, source, tmp_path):
     out = tmp_path / "a.qasm"
     report = command("compile", source, "-b", "ibm_manila", "-o", out, "--json").json

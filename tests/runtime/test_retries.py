@@ -166,6 +166,15 @@ def test_an_unreadable_record_stops_a_retry(ibm, run, data_folder, content, mess
     assert run(again=True).job_id == "job2"
 
 
+@pytest.mark.parametrize("field", ["name", "tag", "posted_at", "job_id"])
+def test_a_record_that_lost_a_field_is_not_read_as_unsent(run, data_folder, field):
+    run()
+    path = next((data_folder / "jobs").glob("*.json"))
+    path.write_text(path.read_text().replace(f'"{field}"', '"other"'))
+    with pytest.raises(GraphDDError, match="damaged"):
+        run()
+
+
 @pytest.mark.parametrize("job_id", ["../../x", "", "a/b?c", "\udcff\0", "x" * 5000, "local-1"])
 def test_any_text_is_safe_as_a_job_id(ibm, run, data_folder, job_id):
     with pytest.raises(GraphDDError, match="no record"):

@@ -25,9 +25,9 @@ from graphdd_pulse.snapshots import snapshot_from_backend
 from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
 
 QUBITS = 24
-IDLES_S = (10e-6, 20e-6, 40e-6)
-SHOTS = 40_000
-COMMON_THRESHOLDS_S = (2.5e-6, 3.4e-6, 5e-6, 7e-6, 10e-6, 20e-6)
+IDLES_S = (9e-6, 19e-6, 41e-6)
+SHOTS = 30_000
+COMMON_THRESHOLDS_S = (1.8e-6, 2.5e-6, 3.5e-6, 5e-6, 7e-6, 10e-6)
 
 
 def spread_qubits(backend):
@@ -65,28 +65,37 @@ def planted_spacing_s(backend, truth, qubit):
     """Where the pulses of a long train cost as much as the 1/f noise left, in closed form."""
     own = truth.snapshot.qubits[qubit]
     fault = 1.5 * (own.x_error - t1_share(backend, qubit, own))
-    train = 7 * zeta(3) / math.pi**2 * 2 * dephasing_rate(own) ** 2 / math.log(2)
-    return math.sqrt(4 * fault / train)
+    drift = 2 * dephasing_rate(own) / own.t2_s / math.log(2)  # with T1, an echo is 1/e at T2
+    return math.sqrt(4 * fault / (7 * zeta(3) / math.pi**2 * drift))
 
 
-def waiting(backend, qubits, idle_s, turn):
+def waiting(backend, qubits, idle_s, before):
+    """Ideally all ones. One sx before the idle holds a superposition in it, and two hold |1>."""
     circuit = QuantumCircuit(backend.num_qubits, len(qubits))
-    circuit.sx(qubits)
-    circuit.rz(turn, qubits)
+    for _ in range(before):
+        circuit.sx(qubits)
     circuit.delay(round(idle_s / backend.dt / 16) * 16, qubits)
-    circuit.rz(-turn, qubits)
-    circuit.sx(qubits)
+    for _ in range(2 - before):
+        circuit.sx(qubits)
     circuit.measure(qubits, range(len(qubits)))
     return circuit
 
 
-def idle_error(backend, truth, qubits, idles_s=IDLES_S, **options):
-    """The mean share of wrong bits. Every call has the same seed, so shot noise mostly cancels."""
-    bare = [waiting(backend, qubits, idle_s, math.pi / 4) for idle_s in idles_s]
-    if options:
-        bare = [result.circuit for result in embed(bare, backend, method="exact", **options)]
-    results = NoisySampler(backend, calibration=truth, seed=1).run(bare, shots=SHOTS).result()
-    return 1 - np.mean([result.data.c.to_bool_array().mean() for result in results])
+def idle_error(backend, truth, qubits, **options):
+    """The infidelity over the Bloch sphere: two parts the equator's and one part the pole's."""
+    circuits = [waiting(backend, qubits, idle_s, before) for idle_s in IDLES_S for before in (1, 2)]
+    embedded = [result.circuit for result in embed(circuits, backend, method="exact", **options)]
+    results = NoisySampler(backend, calibration=truth, seed=1).run(embedded, shots=SHOTS).result()
+    shares = [result.data.c.to_bool_array().mean() for result in results]
+    return 1 - np.average(shares, weights=[2, 1] * len(IDLES_S))
+
+
+def with_only_t1(calibration):
+    figures = {
+        qubit: QubitCalibration(own.t1_s, own.t1_s and 2 * own.t1_s, 1e-12)
+        for qubit, own in calibration.snapshot.qubits.items()
+    }
+    return Calibration(replace(calibration.snapshot, qubits=figures))
 
 
 def measure_and_compare(name, folder):
@@ -117,21 +126,17 @@ def measure_and_compare(name, folder):
     )
 
     rows = []
+    floor = idle_error(backend, with_only_t1(truth), qubits, max_idle=math.inf)
     for noise, true in (("as in the snapshot", None), ("planted", truth)):
-        floor = idle_error(backend, true, qubits, idles_s=(0,) * len(IDLES_S))
-        common, common_s = min(
-            (idle_error(backend, true, qubits, max_idle=threshold_s), threshold_s)
-            for threshold_s in COMMON_THRESHOLDS_S
-        )
-        errors = [idle_error(backend, true, qubits, store=modelled)]
-        errors += [idle_error(backend, true, qubits, store=measured)] if true else []
-        never = idle_error(backend, true, qubits, max_idle=math.inf)
-        default = idle_error(backend, true, qubits, store=None)
+
+        def cell(true=true, **options):
+            return 100 * (idle_error(backend, true, qubits, **options) - floor)
+
+        common, common_s = min((cell(max_idle=one_s), one_s) for one_s in COMMON_THRESHOLDS_S)
         rows.append(
-            f"| {name} | {noise} | {never - floor:.2%} | {default - floor:.2%} "
-            f"| {common - floor:.2%} ({common_s * 1e6:g} µs) | "
-            + " | ".join([*(f"{error - floor:.2%}" for error in errors), "-"][:2])
-            + " |"
+            f"| {name} | {noise} | {cell(max_idle=math.inf):.2f} "
+            f"| {common:.2f} ({common_s * 1e6:g} µs) | {cell():.2f} | {cell(store=modelled):.2f} "
+            f"| {f'{cell(store=measured):.2f}' if true else '-'} | {100 * floor:.1f} |"
         )
     return found, rows
 
@@ -161,8 +166,9 @@ def main():
         found, errors = zip(*(measure_and_compare(n, Path(folder)) for n in names), strict=True)
         headers = ["device", "spacings decided", "miss (steps)", "the model's miss (steps)"]
         print_table([*headers, "detunings decided", "miss (kHz)"], found)
-        headers = ["device", "true noise", "never split", "default", "best single threshold"]
-        print_table([*headers, "from the model", "measured"], [r for rows in errors for r in rows])
+        headers = ["device", "true noise", "never split", "best single threshold", "default"]
+        headers += ["from the model", "measured", "T1 and readout"]
+        print_table(headers, [row for rows in errors for row in rows])
         rows = [row for name in names for row in effect_on_circuits(name, Path(folder))]
         print_table(["device", "method", "BV-10", "BV-30", "QFT-6", "QFT-14"], rows)
 

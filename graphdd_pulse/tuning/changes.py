@@ -123,6 +123,7 @@ def _choose(
 ) -> tuple[TunedValue | None, str | None]:
     """The value to hold from now on and, if that is the old one, any reason for it."""
     has_drifted = old and Calibration(snapshot, {qubit: old}).drifted_qubits()
+    proposed = None if proposed == old else proposed  # the same result, read again
     if not isinstance(proposed, TunedValue):
         stale = "T2 has drifted since the old value was tuned" if has_drifted else None
         return old, "; ".join(filter(None, (proposed, stale))) or None

@@ -1,6 +1,6 @@
 """The circuits of measured tuning.
 
-    sweep      sx ─ x ─── x ─── x ─── x ─ sx    one long idle, with 2, 4, ... 1024 pulses
+    sweep      sx ─ x ─── x ─── x ─── x ─ sx    three idles, with 2 to 1024 pulses
     cos, sin   sx ─────────────────────── sx    Ramsey: a short bare idle, read along two axes
     zero, one  nothing, or x                    what the readout makes of |0> and |1>
 
@@ -10,7 +10,7 @@ The qubits of one circuit are never neighbours, and their neighbours stay unused
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import networkx as nx
@@ -25,12 +25,16 @@ from graphdd_pulse.setting import Setting
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
-_PULSE_COUNTS = tuple(2**power for power in range(1, 11))
+# The long idle shows the dephasing, the short one does on a qubit far worse than its snapshot,
+# and the dense one shows the pulses' error.
+_LONG_COUNTS = (2, 4, 8, 16, 32, 64, 128, 256)
+_SHORT_COUNTS = (2, 4, 16)
+_DENSE_COUNTS = (32, 128, 512, 1024)
+_ALWAYS_FITTED = 32  # an idle is lengthened to hold so many pulses
 # Each time counts the turns of the next. No two are in a simple ratio, so that a detuning too
 # large for the first, over about 1 MHz, shows as a disagreement and not as a small one.
 _RAMSEY_TIMES_S = (0.4e-6, 1.75e-6, 7.3e-6, 19.1e-6)
 _LONGEST_IDLE_S = 500e-6
-_FEWEST_COUNTS = 7  # the idle has room for at least so many of _PULSE_COUNTS
 
 
 class Probe(NamedTuple):
@@ -91,28 +95,27 @@ def _why_unusable(setting: Setting, qubit: int) -> str | None:
 def _probes_of(setting: Setting, qubit: int) -> list[Probe]:
     device = setting.device
     step_dt, sx_dt = device.common_alignment_dt, sx_length_dt(device, qubit)
-    idle_dt, most = _sweep_idle(setting, qubit)
     probes = [Probe("zero", qubit), Probe("one", qubit)]
     for time_s in _RAMSEY_TIMES_S:  # from the middle of one sx to that of the other
         time_dt = _round_up(max(time_s / device.dt_s, sx_dt + device.min_length_dt), step_dt)
         probes += Probe("cos", qubit, time_dt - sx_dt), Probe("sin", qubit, time_dt - sx_dt)
-    return probes + [Probe("sweep", qubit, idle_dt, min(count, most)) for count in _PULSE_COUNTS]
+    return [*probes, *_sweep(setting, qubit)]
 
 
-def _sweep_idle(setting: Setting, qubit: int) -> tuple[int, int]:
-    """An idle in which one pair loses much of the phase and T1 not all; the most pulses in it."""
+def _sweep(setting: Setting, qubit: int) -> Iterator[Probe]:
     device, noise = setting.device, setting.noise.qubits[qubit]
-    wanted_dt = min(
-        2 / math.sqrt(noise["drift"]), 1.5 / noise["decay"], _LONGEST_IDLE_S / device.dt_s
-    )
     step_dt = device.common_alignment_dt
-    closest_dt = setting.pulse_lengths_dt[qubit] + 2 * (device.min_length_dt + step_dt)
-    most = max(
-        count
-        for count in _PULSE_COUNTS
-        if count * closest_dt <= wanted_dt or count in _PULSE_COUNTS[:_FEWEST_COUNTS]
-    )
-    return most * _round_up(max(wanted_dt / most, closest_dt), step_dt), most
+    closest_dt = int(setting.pulse_lengths_dt[qubit]) + 2 * (device.min_length_dt + step_dt)
+    longest_dt = min(1.5 / noise["decay"], _LONGEST_IDLE_S / device.dt_s)  # T1 leaves half
+    long_dt = min(3 / math.sqrt(noise["drift"]), longest_dt)  # one pair leaves a sixth of that
+    for counts, wanted_dt in (
+        (_SHORT_COUNTS, long_dt / 8),
+        (_LONG_COUNTS, long_dt),
+        (_DENSE_COUNTS, min(_DENSE_COUNTS[-1] * closest_dt, longest_dt)),
+    ):
+        most = max(n for n in counts if n <= _ALWAYS_FITTED or n * closest_dt <= wanted_dt)
+        idle_dt = most * _round_up(max(wanted_dt / most, closest_dt), step_dt)
+        yield from (Probe("sweep", qubit, idle_dt, min(count, most)) for count in counts)
 
 
 def _circuit(probes: Sequence[Probe], device: Device) -> QuantumCircuit:

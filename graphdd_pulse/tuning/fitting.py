@@ -1,6 +1,6 @@
 """One qubit's sweep to its noise figures, with standard errors, or to the reason why not.
 
-    P(1) = middle + amplitude · exp(−loss·n − drift·L²·g(n)/2)     n pulses in a length L
+    P(1) = middle + amplitude(L) · exp(−loss·n − drift·L²·g(n)/2)     n pulses in a length L
 
 g is the error model's. Readout error and T1 only scale the amplitude and move the middle, which
 the readout's two reference circuits give.
@@ -28,7 +28,11 @@ _COST_PER_LOSS = 0.75
 
 
 class Undecided(Exception):
-    """The data do not decide. The message says why."""
+    """The data do not decide. The message says why; `drift` is an estimate, if there is one."""
+
+    def __init__(self, reason: str, drift: float | None = None) -> None:
+        super().__init__(reason)
+        self.drift = drift
 
 
 class Point(NamedTuple):
@@ -60,21 +64,17 @@ def fit_sweep(points: Sequence[Point]) -> SweepFit:
     values, covariance, p_value = _fit_decay(sweep, middle, middle_variance)
     if p_value < _LEAST_P_VALUE:
         raise Undecided("the counts do not follow the model of drift and pulse error")
+    loss, drift = values.tolist()
     for value, variance, cause in zip(
         values, covariance.diagonal(), ("the pulses' error", "the dephasing"), strict=True
     ):
         if not value > SIGNIFICANT * math.sqrt(variance):
-            raise Undecided(f"{cause} is lost in the shot noise: more shots may decide")
+            raise Undecided(f"{cause} is lost in the shot noise: more shots may decide", drift)
+    spacings_dt = [point.probe.idle_dt / point.probe.pulses for point in sweep]
+    if not min(spacings_dt) <= best_spacing_dt(_COST_PER_LOSS * loss, drift) <= max(spacings_dt):
+        raise Undecided("the best spacing lies outside the sweep", drift)
     slopes = np.array([0.5, -0.5]) / values
-    idle_dt = sweep[0].probe.idle_dt
-    fit = SweepFit(
-        _COST_PER_LOSS * float(values[0]),
-        2 * float(values[1]) / idle_dt**2,
-        math.sqrt(slopes @ covariance @ slopes),
-    )
-    if not 2 <= idle_dt / best_spacing_dt(fit.pulse, fit.drift) <= sweep[-1].probe.pulses:
-        raise Undecided("the best spacing lies outside the sweep")
-    return fit
+    return SweepFit(_COST_PER_LOSS * loss, drift, math.sqrt(slopes @ covariance @ slopes))
 
 
 def of_kind(points: Sequence[Point], kind: str) -> list[Point]:
@@ -93,26 +93,27 @@ def readout_middle(points: Sequence[Point]) -> tuple[float, float]:
 def _fit_decay(
     sweep: Sequence[Point], middle: float, middle_variance: float
 ) -> tuple[Floats, Floats, float]:
-    """The loss per pulse and drift·L²/2, their covariance, and the p-value of the fit."""
+    """The loss per pulse and the drift, their covariance, and the p-value of the fit."""
     pulses = np.array([point.probe.pulses for point in sweep])
+    idles_dt = np.array([point.probe.idle_dt for point in sweep], np.float64)
     shares = np.array([*(point.share for point in sweep), middle])
     errors = np.sqrt([*(point.variance for point in sweep), middle_variance])
-    # In units of the densest train's loss, all four unknowns are of order 1.
-    exponents = np.column_stack((pulses / pulses[-1], train_variances(pulses // 2)))
+    lengths_dt, length_of = np.unique(idles_dt, return_inverse=True)
+    exponents = np.column_stack((pulses, idles_dt**2 * train_variances(pulses // 2) / 2))
+    units = 1 / exponents.max(axis=0)  # in which every unknown is of order 1
 
     def misfits(unknowns: Floats) -> Floats:
-        curve = unknowns[2] * np.exp(-exponents @ unknowns[:2])
-        scaled: Floats = (unknowns[3] + np.append(curve, 0) - shares) / errors
+        curve = unknowns[3:][length_of] * np.exp(-exponents @ (unknowns[:2] * units))
+        scaled: Floats = (unknowns[2] + np.append(curve, 0) - shares) / errors
         return scaled
 
-    height = shares.max() - middle
+    heights = [shares.max() - middle] * len(lengths_dt)
     fits = (
-        least_squares(misfits, (*start, height, middle), bounds=(0, np.inf), x_scale="jac")
-        for start in ((0.3, 2.0), (10.0, 2.0), (1.0, 50.0))
+        least_squares(misfits, (*start, middle, *heights), bounds=(0, np.inf), x_scale="jac")
+        for start in ((0.3, 1.0), (10.0, 1.0), (1.0, 30.0))
     )
     best = min(fits, key=lambda fit: fit.cost)
     freedom = len(shares) - len(best.x)
     information = best.jac.T @ best.jac + 1e-9 * np.eye(len(best.x))
     covariance = np.linalg.inv(information)[:2, :2] * max(2 * best.cost / freedom, 1)
-    units = np.array([1 / pulses[-1], 1])
     return best.x[:2] * units, covariance * np.outer(units, units), chdtrc(freedom, 2 * best.cost)

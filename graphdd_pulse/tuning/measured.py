@@ -80,6 +80,7 @@ def _propose(
     try:
         fit = fit_sweep(points)
     except Undecided as reason:
+        noise["drift"] = noise["drift"] if reason.drift is None else reason.drift
         proposal = Proposal(str(reason))
     else:
         noise["drift"] = fit.drift

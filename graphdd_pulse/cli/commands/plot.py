@@ -1,0 +1,106 @@
+from __future__ import annotations
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from graphdd_pulse.cli.arguments import (
+    AsJson,
+    BackendName,
+    Seed,
+    StoreLocation,
+    parse_qubits,
+    with_embedding_flags,
+)
+from graphdd_pulse.cli.output import print_json
+from graphdd_pulse.errors import GraphDDError
+
+app = typer.Typer()
+
+
+class Kind(StrEnum):
+    timeline = "timeline"
+    graph = "graph"
+    zz = "zz"
+    device = "device"
+
+
+class Colour(StrEnum):
+    t2 = "t2"
+    threshold = "threshold"
+    error = "error"
+
+
+@app.command("plot")
+@with_embedding_flags
+def plot_file(
+    file: Annotated[Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file.")],
+    backend: BackendName,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .png or an .svg file.")],
+    embedding: dict[str, Any],
+    kind: Annotated[Kind, typer.Option(help="Which picture.")] = Kind.timeline,
+    window_us: Annotated[
+        str | None,
+        typer.Option(metavar="START:END", help="Draw only this time, such as 10:25 or 10:."),
+    ] = None,
+    lanes: Annotated[
+        str | None,
+        typer.Option(metavar="0,3-5", help="For timeline and graph: draw only these qubits."),
+    ] = None,
+    pair: Annotated[
+        str | None,
+        typer.Option(metavar="3,4", help="For zz.", show_default="the longest shared wait"),
+    ] = None,
+    colour: Annotated[Colour | None, typer.Option(help="For device.", show_default="t2")] = None,
+    store: StoreLocation = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Embed GraphDD in a circuit and draw the result."""
+    from graphdd_pulse import plots
+    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.cli.one_circuit import read_one_circuit
+    from graphdd_pulse.pipeline import compile_verified, synced_setting
+    from graphdd_pulse.plots.canvas import save_figure
+    from graphdd_pulse.plots.device import draw_device
+
+    for flag, value, kinds in (
+        ("--window-us", window_us, ("timeline", "graph", "zz")),
+        ("--lanes", lanes, ("timeline", "graph")),
+        ("--pair", pair, ("zz",)),
+        ("--colour", colour, ("device",)),
+    ):
+        if value is not None and kind not in kinds:
+            raise GraphDDError(f"{flag} is for --kind {' or '.join(kinds)}, not {kind}")
+    window = _parse_window(window_us)
+    drawn, paired = parse_qubits(lanes, "--lanes"), parse_qubits(pair, "--pair")
+    circuit, device = read_one_circuit(file), load_backend(backend)
+    setting = synced_setting(device, store, **embedding)
+    result = compile_verified(circuit, device, setting, seed=seed).result
+    if kind is Kind.device:
+        figure = draw_device(result, setting, colour or "t2")
+    elif kind is Kind.zz:
+        figure = plots.zz_figure(result, pair=paired, window_us=window)
+    else:
+        draw = plots.graph_figure if kind is Kind.graph else plots.timeline_figure
+        figure = draw(result, window_us=window, qubits=drawn)
+    save_figure(figure, output)
+    if as_json:
+        print_json({"kind": kind, "output": str(output)})
+    else:
+        print(f"Drawn to {output}")
+
+
+def _parse_window(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        start, end = text.split(":")
+        return float(start or 0), float(end or math.inf)
+    except ValueError:
+        raise GraphDDError(
+            f"--window-us takes START:END in µs, such as 10:25, got {text!r}"
+        ) from None

@@ -1,0 +1,131 @@
+"""ZZ on one coupled pair: the running integral of the product of the two signs of Z."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.plots import style
+from graphdd_pulse.plots.lanes import WIDTH_IN, Window, make_lanes
+from graphdd_pulse.plots.timeline import draw_timeline
+from graphdd_pulse.schedule.timeline import Idle, Timeline
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from graphdd_pulse.result import Result
+
+
+class Overlap(NamedTuple):
+    start_dt: int
+    end_dt: int
+    idles: tuple[Idle, Idle]
+
+
+def _at_quarters(idle: Idle) -> Sequence[float]:
+    length_dt = idle.end_dt - idle.start_dt
+    if idle.quiet or length_dt < 2 * idle.pulse_length_dt:
+        return ()
+    return idle.start_dt + length_dt / 4, idle.end_dt - length_dt / 4
+
+
+# By label: when an idle's sign flips, and the look of the curve.
+_CURVES: dict[str, tuple[Callable[[Idle], Sequence[float]], dict[str, Any]]] = {
+    "no DD": (lambda _: (), {"color": style.SLATE, "linestyle": "--", "linewidth": 1.4}),
+    "X at 25% and 75%": (_at_quarters, {"color": style.ORANGE, "linestyle": "-", "linewidth": 1.4}),
+    "GraphDD": (
+        lambda idle: idle.flips_dt,
+        {"color": style.BLUE, "linestyle": "-", "linewidth": 2.2},
+    ),
+}
+
+
+def zz_figure(
+    result: Result, *, pair: Iterable[int] | None = None, window_us: Window | None = None
+) -> Figure:
+    """Draw ZZ building up and refocusing. By default, on the longest wait that two qubits share."""
+    timeline = result.timeline
+    (a, b), overlaps = _choose(timeline, pair)
+    if window_us is None:
+        window_us = _around(max(overlaps, key=_weight), timeline)
+    lanes = make_lanes(timeline, window_us, (a, b))
+    shown = [own for own in overlaps if lanes.shows(a, own.start_dt, own.end_dt)]
+
+    figure = style.titled_figure(WIDTH_IN, 5.2, result.report, f"ZZ between qubits {a} and {b}")
+    above, below = figure.subplots(2, sharex=True, height_ratios=(1, 3.2))
+    style.add_legend(figure, draw_timeline(above, timeline, lanes))
+    above.set_xlabel("")
+    below.axhline(0, color=style.FAINT, linewidth=1, zorder=0)
+    for label, (flips_of, look) in _CURVES.items():
+        curves = [_build_up_dt(overlap, flips_of) * lanes.us_per_dt for overlap in shown]
+        # NaN lifts the pen: each overlap starts from zero, as gates come between them.
+        points = np.concatenate([*(np.vstack((c, [np.nan] * 2)) for c in curves), np.empty((0, 2))])
+        ends = np.array([c[-1] for c in curves if c[-1, 0] <= lanes.end_us]).reshape(-1, 2)
+        left = f": {np.abs(ends[:, 1]).sum():.3f} µs left" if len(ends) else ""
+        below.plot(*points.T, label=label + left, **look)
+        below.plot(*ends.T, "o", color=look["color"], markersize=5 if len(ends) < 30 else 2)
+    below.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=10)
+    below.set_xlabel("time (µs)")
+    below.set_ylabel("unrefocused ZZ time (µs)")
+    below.tick_params(color=style.FAINT)
+    below.spines[["top", "right"]].set_visible(False)
+    below.spines[["left", "bottom"]].set_color(style.FAINT)
+    return figure
+
+
+def _build_up_dt(overlap: Overlap, flips_of: Callable[[Idle], Sequence[float]]) -> np.ndarray:
+    """Rows (t, ∫ s_a·s_b up to t), at the overlap's ends and at each flip between."""
+    flips_dt = np.sort([flip_dt for idle in overlap.idles for flip_dt in flips_of(idle)])
+    inside_dt = flips_dt[(overlap.start_dt < flips_dt) & (flips_dt < overlap.end_dt)]
+    times_dt = np.concatenate(([overlap.start_dt], inside_dt, [overlap.end_dt]))
+    signs = (-1.0) ** np.searchsorted(flips_dt, times_dt[:-1], side="right")
+    return np.column_stack((times_dt, np.append(0, np.cumsum(signs * np.diff(times_dt)))))
+
+
+def _weight(overlap: Overlap) -> tuple[bool, int]:
+    return not any(idle.quiet for idle in overlap.idles), overlap.end_dt - overlap.start_dt
+
+
+def _around(overlap: Overlap, timeline: Timeline) -> Window:
+    margin_dt, us_per_dt = 0.08 * (overlap.end_dt - overlap.start_dt), timeline.dt_s * 1e6
+    start_dt = max(overlap.start_dt - margin_dt, 0)
+    return start_dt * us_per_dt, (overlap.end_dt + margin_dt) * us_per_dt
+
+
+def _choose(
+    timeline: Timeline, pair: Iterable[int] | None
+) -> tuple[tuple[int, int], list[Overlap]]:
+    idles = {qubit: list(own) for qubit, own in groupby(timeline.idles, lambda idle: idle.qubit)}
+    found = {
+        (a, b): overlaps
+        for a, b in timeline.couplings
+        if (overlaps := _overlaps(idles.get(a, []), idles.get(b, [])))
+    }
+    if not found:
+        raise GraphDDError("no two coupled qubits are idle together, so there is no ZZ to draw")
+    if pair is None:
+        return max(found.items(), key=lambda entry: max(map(_weight, entry[1])))
+    asked = tuple(pair) if isinstance(pair, Iterable) else (pair,)
+    for coupling, overlaps in found.items():
+        if asked in (coupling, coupling[::-1]):
+            return coupling, overlaps
+    raise GraphDDError(
+        f"{list(asked)!r:.60} is no pair of coupled qubits that are idle together: "
+        f"choose one such as {'; '.join(f'{a},{b}' for a, b in list(found)[:8])}"
+    )
+
+
+def _overlaps(ones: list[Idle], others: list[Idle]) -> list[Overlap]:
+    """Where both are idle and at least one can dephase."""
+    overlaps, i, j = [], 0, 0
+    while i < len(ones) and j < len(others):
+        one, other = ones[i], others[j]
+        start_dt, end_dt = max(one.start_dt, other.start_dt), min(one.end_dt, other.end_dt)
+        if start_dt < end_dt and not (one.quiet and other.quiet):
+            overlaps.append(Overlap(start_dt, end_dt, (one, other)))
+        i, j = (i + 1, j) if one.end_dt <= other.end_dt else (i, j + 1)
+    return overlaps

@@ -15,7 +15,12 @@ from functools import cache
 
 import numpy as np
 
-from graphdd_pulse.embedding.error_model import QUBIT_NOISE, dephasing_cost, phase_variance
+from graphdd_pulse.embedding.error_model import (
+    QUBIT_NOISE,
+    TRAIN_DRIFT,
+    dephasing_cost,
+    phase_variance,
+)
 from graphdd_pulse.embedding.spans import Floats, Ints
 
 LONGEST_TYPICAL_IDLE_S = 30e-6
@@ -26,8 +31,7 @@ _EXACT_PIECES = 16  # beyond so many, the variance falls as 1/k
 
 def best_spacing_dt(pulse: float, drift: float) -> float:
     """The time between the pulses of a long train at which they cost as much as the drift left."""
-    pulses = 2 * _EXACT_PIECES
-    return math.sqrt(4 * pulse / (pulses * _exact_variance(pulses) * drift))
+    return math.sqrt(4 * pulse / (TRAIN_DRIFT * drift))
 
 
 def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:

@@ -1,0 +1,228 @@
+"""Regenerate docs/benchmarks.md, its data file and its plot. `scripts/benchmark` runs this.
+
+Each method on each device runs in a new process, so that its peak memory is its own.
+"""
+
+import csv
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from statistics import geometric_mean, mean
+
+from benchmark_circuits import isa_circuit, large_lattice, random_layers
+from doc_tables import DOCS, markdown_table, replace_marked
+from qiskit.circuit.library import XGate
+from qiskit.transpiler import PassManager, passes
+
+from graphdd_pulse.backends import load_backend
+from graphdd_pulse.plots.canvas import new_figure, save_figure
+
+DEVICES = {"fake_brisbane": "Eagle", "fake_pittsburgh": "Heron", "fake_berlin": "Nighthawk"}
+CASES = [
+    ("BV", 16),
+    ("BV", 40),
+    ("QFT", 10),
+    ("QFT", 24),
+    ("GHZ", 32),
+    ("ansatz", 30),
+    ("QAOA", 20),
+    ("QV", 10),
+]
+PEERS = {
+    "none": lambda target: passes.PadDelay(target=target),
+    "standard": lambda target: passes.PadDynamicalDecoupling(None, [XGate()] * 2, target=target),
+    "context-aware": passes.ContextAwareDynamicalDecoupling,
+}
+METHODS = [*PEERS, "exact", "calibrated"]
+SCALED_METHODS = ["standard", "exact", "calibrated"]
+SCALING = {
+    "BV": [10, 20, 40, 80, 160, 320],
+    "QFT": [10, 20, 40, 80, 120],
+    "random layers": [3, 10, 30, 100, 300],
+}
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def compile_with(method, circuit, backend):
+    """Qiskit's passes as users run them, with nothing of ours in their time or memory."""
+    if method in PEERS:
+        scheduler = passes.ALAPScheduleAnalysis(target=backend.target)
+        return PassManager([scheduler, PEERS[method](backend.target)]).run(circuit)
+    from graphdd_pulse import embed
+
+    return embed(circuit, backend, method=method).circuit
+
+
+def timed(job, repeats):
+    best_s = float("inf")
+    for _ in range(repeats):
+        start_s = time.perf_counter()
+        output = job()
+        best_s = min(best_s, time.perf_counter() - start_s)
+    return output, best_s
+
+
+def figures_of(circuit, output, backend):
+    """From a replay of the output, for our methods as for the others."""
+    from graphdd_pulse.compiler import make_setting
+    from graphdd_pulse.prediction import headline
+    from graphdd_pulse.snapshots import load_calibration
+
+    return headline(make_setting(backend, load_calibration(backend, None)), circuit, output)
+
+
+def measure_device(name, method, circuits):
+    warnings.simplefilter("ignore")
+    backend = load_backend(name)
+    runs = [timed(partial(compile_with, method, circuit, backend), 4) for circuit in circuits]
+    memory_mb = peak_mb()
+    return [
+        {"device": name, "circuit": f"{family} {width}", "method": method}
+        | figures_of(circuit, output, backend)
+        | {"seconds": seconds, "peak_mb": memory_mb}
+        for (family, width), circuit, (output, seconds) in zip(CASES, circuits, runs, strict=True)
+    ]
+
+
+def measure_size(family, size, method, circuit):
+    backend = large_lattice()
+    compile_with(method, random_layers(backend, 1), backend)
+    output, seconds = timed(
+        partial(compile_with, method, circuit, backend), 2 if len(circuit) < 1e5 else 1
+    )
+    memory_mb = peak_mb()
+    return (
+        {"device": "lattice", "circuit": f"{family} {size}", "method": method}
+        | figures_of(circuit, output, backend)
+        | {"seconds": seconds, "peak_mb": memory_mb}
+    )
+
+
+def first_call_s(cache_folder):
+    os.environ["NUMBA_CACHE_DIR"] = cache_folder
+    backend = load_backend("fake_lagos")
+    return timed(partial(compile_with, "calibrated", isa_circuit("BV", 5, backend), backend), 1)[1]
+
+
+def write_device_tables(rows):
+    summary, by_circuit = [], []
+    for name, kind in DEVICES.items():
+        for method in METHODS:
+            own = [row for row in rows if (row["device"], row["method"]) == (name, method)]
+            summary.append(
+                [
+                    f"{name} ({kind})" if method == METHODS[0] else "",
+                    method,
+                    f"{mean(row['z_left'] for row in own):.1%}",
+                    f"{mean(row['zz_left'] for row in own):.1%}",
+                    f"{sum(row['pulses'] for row in own):,}",
+                    f"{geometric_mean(row['predicted_error'] for row in own):.3g}",
+                    f"{sum(row['seconds'] for row in own) * 1e3:.0f}",
+                    f"{own[0]['peak_mb']:.0f}",
+                ]
+            )
+        for case in (f"{family} {width}" for family, width in CASES):
+            own = [row for row in rows if (row["device"], row["circuit"]) == (name, case)]
+            errors = (f"{row['predicted_error']:.3g}" for row in own)
+            by_circuit.append([kind, case, own[0]["idles"], *errors])
+    headers = [
+        "device",
+        "method",
+        "Z left",
+        "ZZ left",
+        "pulses",
+        "predicted error",
+        "time (ms)",
+        "peak (MB)",
+    ]
+    replace_marked("benchmarks.md", "devices", markdown_table(headers, summary))
+    headers = ["device", "circuit", "idles", *METHODS]
+    replace_marked("benchmarks.md", "circuits", markdown_table(headers, by_circuit))
+
+
+def write_scaling(rows):
+    figure, table = new_figure(10, 3.3), []
+    for axes, (family, sizes) in zip(
+        figure.subplots(1, 3, sharey=True), SCALING.items(), strict=True
+    ):
+        for method in SCALED_METHODS:
+            own = [
+                row for row in rows if row["circuit"].startswith(family) and row["method"] == method
+            ]
+            axes.loglog(
+                *([row[key] for row in own] for key in ("idles", "seconds")), "o-", label=method
+            )
+            last = own[-1]
+            table.append(
+                [
+                    f"{family}, {sizes[-1]:,}" if method == SCALED_METHODS[0] else "",
+                    method,
+                    *(f"{last[key]:,}" for key in ("idles", "pulses")),
+                    f"{last['zz_left']:.1%}",
+                    f"{last['seconds']:.2f}",
+                    f"{last['peak_mb']:.0f}",
+                ]
+            )
+        axes.set(title=family, xlabel="idles")
+        axes.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("time (s)")
+    figure.axes[0].legend(frameon=False)
+    save_figure(figure, DOCS / "images" / "scaling.png")
+    headers = ["largest circuit", "method", "idles", "pulses", "ZZ left", "time (s)", "peak (MB)"]
+    replace_marked("benchmarks.md", "scaling", markdown_table(headers, table))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        cold_s, warm_s = (in_new_process(first_call_s, folder) for _ in range(2))
+    row = [f"{cold_s:.0f} s", f"{warm_s:.1f} s"]
+    replace_marked(
+        "benchmarks.md", "first-call", markdown_table(["first ever", "first in a process"], [row])
+    )
+
+    rows = []
+    for name in DEVICES:
+        backend = load_backend(name)
+        circuits = [isa_circuit(family, width, backend) for family, width in CASES]
+        for method in METHODS:
+            rows += in_new_process(measure_device, name, method, circuits)
+    write_device_tables(rows)
+
+    scaled, lattice = [], large_lattice()
+    for family, sizes in SCALING.items():
+        for size in sizes:
+            is_random = family == "random layers"
+            circuit = (
+                random_layers(lattice, size) if is_random else isa_circuit(family, size, lattice, 1)
+            )
+            scaled += [
+                in_new_process(measure_size, family, size, m, circuit) for m in SCALED_METHODS
+            ]
+    write_scaling(scaled)
+
+    (DOCS / "data").mkdir(exist_ok=True)
+    with (DOCS / "data" / "benchmarks.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        for row in rows + scaled:
+            writer.writerow({k: f"{v:.4g}" if isinstance(v, float) else v for k, v in row.items()})
+
+
+if __name__ == "__main__":
+    main()

@@ -76,7 +76,8 @@ def read_waveforms(path: str | Path | None, device: Device) -> Given:
             content = file.read(MAX_FILE_BYTES + 1)
         if len(content) > MAX_FILE_BYTES:
             raise GraphDDError(f"it is over the limit of {MAX_FILE_BYTES:,} bytes")
-        return _checked(tomllib.loads(decode_text(content)), device)
+        text = decode_text(content).replace("\xa0", " ")  # as pasted from a web page
+        return _checked(tomllib.loads(text), device)
     except OSError as error:
         raise GraphDDError(f"cannot read {path}: {error.strerror}. Give a TOML file.") from error
     except (ValueError, RecursionError) as error:
@@ -87,7 +88,7 @@ def read_waveforms(path: str | Path | None, device: Device) -> Given:
 
 def _checked(document: dict[str, Any], device: Device) -> Given:
     if (version := document.pop("version", 1)) != 1:
-        raise GraphDDError(f"version {version!r:.20} is unknown: this release reads version 1")
+        raise GraphDDError(f"version {version!r:.20} is unknown: this release reads `version = 1`")
     given: Given = {}
     for table, entries in document.items():
         if table not in _RANGES or not isinstance(entries, dict):

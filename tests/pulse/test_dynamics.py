@@ -11,6 +11,7 @@ from qiskit.circuit import Parameter
 
 from graphdd_pulse import GraphDDError, embed
 from graphdd_pulse.cli.pulse_level import run_pulse_level
+from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.simulation.pulse import process, simulate_pulses
 from graphdd_pulse.simulation.pulse.selection import choose_idles, choose_transmons
 from tests.support import backend, waiting
@@ -109,13 +110,16 @@ def test_free_precession_has_its_closed_form_and_pulses_undo_it(solved):
     wanted = math.cos(math.pi * 300e3 * 200 * DT_S) ** 2
     assert solved["alone"] == pytest.approx({"fidelity": wanted, "leakage": 0}, abs=1e-12)
     assert wanted < 0.6
-    assert solved["echo"]["fidelity"] > 0.9999
+    # The pulses' width leaves a little of this large detuning, and the third level adds to it.
+    left = 1 - two_level_fidelity(RUNS["echo"], request([]))
+    assert left < 1e-3
+    assert 1 - solved["echo"]["fidelity"] == pytest.approx(left, abs=1e-4)
 
 
 def test_overlapping_pulses_agree_with_an_independent_simulation(solved):
     wanted = two_level_fidelity(OVERLAPPING, request([]))
     assert wanted < 0.95
-    assert solved["overlapping"]["fidelity"] == pytest.approx(wanted, abs=1e-3)
+    assert solved["overlapping"]["fidelity"] == pytest.approx(wanted, abs=3e-4)
 
 
 def test_a_short_pulse_leaks(solved):
@@ -155,6 +159,16 @@ def test_xy4_survives_an_amplitude_error_that_xx_does_not(tmp_path, capsys):
     assert runs["exact", "XY4"]["pulses"] >= runs["exact", "XX"]["pulses"]
     assert runs["exact", "XY4"]["fidelity"] > 0.995
     assert runs["exact", "XpXm"]["fidelity"] > 0.995
+
+
+def test_the_command_runs_a_compiled_file_as_it_is(command, tmp_path):
+    result = embed(waiting([0, 1], 18000), backend("fake_manila"), method="exact")
+    (file := tmp_path / "compiled.qpy").write_bytes(serialise([result.circuit], "qpy"))
+    run = command("simulate", file, "-b", "fake_manila", "--pulse-level")
+    (row,) = (line.split() for line in run.stdout.splitlines() if "e-0" in line)
+    assert row[:4] == ["as", "given", "-", str(result.report.pulses)]
+    assert "Transmons: 0, 1 (they idle most" in run.stdout
+    assert "Window: 0.04 to 4.04 µs" in run.stdout
 
 
 def test_the_default_is_the_coupled_group_and_the_window_that_idle_most():

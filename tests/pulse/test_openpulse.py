@@ -135,7 +135,7 @@ def test_a_register_named_like_a_definition_is_refused(name):
 WAVEFORMS = """
 [qubits.default]  # µ
 x_amplitude = 0.31
-drag_beta = -0.5
+drag_beta =\xa0-0.5
 [qubits.1]
 x_amplitude = 0.42
 frequency_ghz = 4.25

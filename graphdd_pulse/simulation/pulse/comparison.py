@@ -24,6 +24,8 @@ from graphdd_pulse.formats.pulse_schedule import (
     FrameChange,
     lower,
 )
+from graphdd_pulse.placer import ALREADY_DECOUPLED
+from graphdd_pulse.result import Result
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.replay import replay
 from graphdd_pulse.schedule.timeline import Idle, TimedOperation
@@ -108,7 +110,7 @@ def compare_pulses(
     idles = choose_idles(timeline, qubits)
     _check_size(sum(len(idle.pulse_starts_dt) for idle in idles))
     runs, pulses = {}, []
-    for names, operations in _variants(circuit, setting):
+    for names, operations in _variants(circuit, result, setting):
         runs[names] = [_lane(operations, qubit, idles, device) for qubit in qubits]
         pulses.append(sum(len(lane["plays"]) for lane in runs[names]))
         _check_size(pulses[-1])
@@ -170,18 +172,21 @@ def _check_size(pulses: int) -> None:
 
 
 def _variants(
-    circuit: QuantumCircuit, setting: Setting
+    circuit: QuantumCircuit, result: Result, setting: Setting
 ) -> Iterable[tuple[tuple[str, str | None], Sequence[TimedOperation]]]:
     """Each method and sequence with its operations. They all share one schedule of gates."""
-    device = setting.device
+    device, report = setting.device, result.report
+    if not report.pulses and any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped):
+        yield ("as given", None), result.timeline.operations  # every method would leave it so
+        return
     yield ("none", None), replay(without_dd(circuit, device.target), device.target)
     yield ("standard", "XX"), replay(with_standard_dd(circuit, device.target), device.target)
     sequences = dict.fromkeys([*map(base_sequence, SEQUENCES), setting.options.sequence])
     for method in ("exact", "calibrated"):
         for sequence in sequences:
             options = replace(setting.options, method=method, sequence=sequence)
-            result = embed_in(Setting(device, setting.calibration, options), circuit)
-            yield (method, sequence.name), result.timeline.operations
+            embedded = embed_in(Setting(device, setting.calibration, options), circuit)
+            yield (method, sequence.name), embedded.timeline.operations
 
 
 def _lane(

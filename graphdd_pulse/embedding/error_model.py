@@ -46,10 +46,11 @@ def build_noise(
     dt_s: float, t1_s: Floats, t2_s: Floats, x_errors: Floats, detunings_hz: Floats, zz_hz: Floats
 ) -> Noise:
     # T1 and T2 are measured at different times, so T2 can exceed 2·T1; some dephasing remains.
-    dephasing_rates = np.maximum(1 / t2_s - 1 / (2 * t1_s), 0.1 / t2_s) * dt_s
+    dephasing_shares = np.maximum(1 - t2_s / (2 * t1_s), 0.1)
     qubits = np.empty(len(t2_s), QUBIT_NOISE)
     qubits["static"] = (math.tau * detunings_hz * dt_s) ** 2
-    qubits["drift"] = 2 * dephasing_rates**2 / math.log(2)  # an echo decays to 1/e in that time
+    # So that, with T1's share, a Hahn echo of length T2 decays to 1/e.
+    qubits["drift"] = 2 * dephasing_shares * (dt_s / t2_s) ** 2 / math.log(2)
     qubits["log_cutoff"] = math.log(DRIFT_CUTOFF_S / dt_s) + 1.5
     qubits["pulse"] = -np.log1p(-np.minimum(1.5 * x_errors, 0.5))
     qubits["decay"] = dt_s / t1_s

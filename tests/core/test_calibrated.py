@@ -39,7 +39,7 @@ def test_a_short_idle_is_not_worth_a_pair():
 
 def test_the_pulse_count_of_a_lone_idle_is_the_closed_form_optimum():
     t2_s, error, length_s = 40e-6, 2e-4, 3000 * 32e-9
-    rate = 1 / t2_s - 1 / (2 * 200e-6)
+    rate = math.sqrt(1 - t2_s / (2 * 200e-6)) / t2_s
     variance_times_count = 2 / math.log(2) * (rate * length_s) ** 2 * 7 * 1.2020569 / math.pi**2
     best = math.sqrt(variance_times_count / 4 / (1.5 * error))
     report = embed(idling((0, 3000)), make_target(line(2), t2_s=t2_s, x_error=error)).report

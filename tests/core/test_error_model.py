@@ -19,9 +19,10 @@ def qubit_noise(*, t2_s=100e-6, t1_s=math.inf, detuning_hz=0.0):
     return build_noise(DT_S, *figures).qubits[0]
 
 
-def test_a_hahn_echo_decays_to_one_over_e_in_the_pure_dephasing_time():
+def test_a_hahn_echo_decays_to_one_over_e_at_t2():
     noise = qubit_noise(t2_s=100e-6, t1_s=100e-6)
-    assert phase_variance(noise, 0.0, 200e3, np.array([100e3])) / 2 == pytest.approx(1)
+    from_t1 = 100e-6 / (2 * 100e-6)
+    assert phase_variance(noise, 0.0, 100e3, np.array([50e3])) / 2 + from_t1 == pytest.approx(1)
 
 
 def test_static_detuning_gives_the_ramsey_phase():

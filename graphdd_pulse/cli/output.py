@@ -5,9 +5,11 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+_SHOWN_UNITS = {"s": ("us", 1e6), "hz": ("khz", 1e-3)}
 
 
 def print_json(document: Any) -> None:
@@ -21,6 +23,18 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def in_display_units(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Seconds to µs and Hz to kHz, in name and value, without the last digit's rounding noise."""
+    shown = {}
+    for name, value in figures.items():
+        stem, _, unit = name.rpartition("_")
+        if unit in _SHOWN_UNITS:
+            shown_unit, factor = _SHOWN_UNITS[unit]
+            name, value = f"{stem}_{shown_unit}", value and float(f"{value * factor:.15g}")
+        shown[name] = value
+    return shown
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

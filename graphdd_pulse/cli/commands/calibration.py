@@ -12,7 +12,7 @@ import typer
 from calibration_store import Calibration, QubitCalibration, Snapshot, TunedValue
 from calibration_store.times import UNDATED, format_time
 from graphdd_pulse.cli.arguments import AsJson, AsOf, StoreLocation, T2Quantile, parse_qubits
-from graphdd_pulse.cli.output import print_json, print_table, progress_bar
+from graphdd_pulse.cli.output import in_display_units, print_json, print_table, progress_bar
 from graphdd_pulse.errors import GraphDDError
 
 app = typer.Typer()
@@ -137,7 +137,7 @@ def history_command(
         {
             **_heading(snapshot),
             "qubit": qubit,
-            **_in_display_units(typical_figures(snapshot, qubit)),
+            **in_display_units(typical_figures(snapshot, qubit)),
         }
         for snapshot in history
         for qubit in subjects
@@ -276,7 +276,7 @@ def _qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[st
         rows.append(
             {
                 "qubit": qubit,
-                **_in_display_units(vars(figures) | tuned),
+                **in_display_units(vars(figures) | tuned),
                 "threshold_source": thresholds[qubit].source,
                 "threshold_tuning": _provenance(calibration.thresholds_s.get(qubit)),
                 "detuning_tuning": _provenance(detuning),
@@ -293,7 +293,7 @@ def _provenance(tuned: TunedValue | None) -> dict[str, Any] | None:
         "origin": tuned.origin,
         "tuned_at": format_time(tuned.tuned_at),
         "snapshot_id": tuned.snapshot_id,
-        **_in_display_units({"t2_s": tuned.t2_s}),
+        **in_display_units({"t2_s": tuned.t2_s}),
     }
 
 
@@ -301,18 +301,6 @@ def _tuning_note(row: Mapping[str, Any]) -> str:
     entries = filter(None, (row["threshold_tuning"], row["detuning_tuning"]))
     notes = dict.fromkeys(f"{entry['origin']} {entry['tuned_at'][:10]}" for entry in entries)
     return ", ".join([*notes, *["T2 drifted"] * row["drifted"]])
-
-
-def _in_display_units(figures: Mapping[str, Any]) -> dict[str, Any]:
-    """Seconds to µs and Hz to kHz, in name and value, without the last digit's rounding noise."""
-    shown = {}
-    for name, value in figures.items():
-        stem, _, unit = name.rpartition("_")
-        unit, factor = {"s": ("us", 1e6), "hz": ("khz", 1e-3)}.get(unit, (unit, 1))
-        shown[f"{stem}_{unit}"] = value and (
-            value if factor == 1 else float(f"{value * factor:.15g}")
-        )
-    return shown
 
 
 def _heading(snapshot: Snapshot) -> dict[str, Any]:

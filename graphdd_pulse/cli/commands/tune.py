@@ -18,7 +18,7 @@ from graphdd_pulse.cli.arguments import (
     T2Quantile,
     parse_qubits,
 )
-from graphdd_pulse.cli.output import print_json, print_table, tell
+from graphdd_pulse.cli.output import in_display_units, print_json, print_table, tell
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from graphdd_pulse.tuning.experiment import Experiment
 
 app = typer.Typer()
-
-_SHOWN_UNITS = {"s": ("us", 1e6), "hz": ("khz", 1e-3)}
 
 
 def _measuring(help_text: str, *names: str, **more: Any) -> Any:
@@ -114,7 +112,7 @@ def tune(
         )
     facts["changed"] = sum(change.changed for change in changes)
     if as_json:
-        print_json({**facts, "qubits": [_row(change) for change in changes]})
+        print_json({**facts, "qubits": [in_display_units(vars(change)) for change in changes]})
     elif changes:
         _print_changes(changes, facts)
     else:
@@ -140,17 +138,6 @@ def _spend(
         f"with: {shlex.join([*finish, '--job', submission.job_id])}"
     )
     return submission.job_id, submission.result()
-
-
-def _row(change: Change) -> dict[str, Any]:
-    row = {}
-    for name, value in vars(change).items():
-        stem, _, unit = name.rpartition("_")
-        if unit in _SHOWN_UNITS:
-            shown, factor = _SHOWN_UNITS[unit]
-            name, value = f"{stem}_{shown}", value and float(f"{value * factor:.15g}")
-        row[name] = value
-    return row
 
 
 def _print_changes(changes: Sequence[Change], facts: dict[str, Any]) -> None:

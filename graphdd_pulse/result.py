@@ -32,7 +32,7 @@ class Result:
         cuts_dt: list[int],
     ) -> None:
         self.circuit, self.report = circuit, report
-        self._dt_s, self._couplings = setting.device.dt_s, setting.couplings
+        self._setting, self._assessment = setting, placer.assessment
         self._solved, self._cuts_dt = placer.solved, tuple(cuts_dt)
         self._written = writer.instructions, writer.steps, writer.starts_dt
 
@@ -51,12 +51,12 @@ class Result:
             for gap in gaps
         )
         return Timeline(
-            dt_s=self._dt_s,
+            dt_s=self._setting.device.dt_s,
             num_qubits=self.circuit.num_qubits,
             duration_dt=self.report.duration_dt,
             operations=timed_operations(self.circuit, *self._written),
             idles=tuple(sorted(idles)),
-            couplings=tuple((a, b) for a, b in self._couplings.tolist()),
+            couplings=self._setting.device.couplings,
             cuts_dt=self._cuts_dt,
         )
 
@@ -67,7 +67,7 @@ class Result:
 
         graph: nx.Graph[int] = nx.Graph()
         for offset_dt, _, solution in self._solved:
-            solution.add_to(graph, self._couplings, offset_dt)
+            solution.add_to(graph, self._setting.couplings, offset_dt)
         return graph
 
     def __repr__(self) -> str:

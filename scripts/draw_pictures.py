@@ -24,7 +24,7 @@ def main():
         "timeline": timeline_figure(calibrated),
         "graph": graph_figure(exact),
         "zz": zz_figure(calibrated),
-        "device": device_figure(calibrated, backend),
+        "device": device_figure(calibrated),
     }
     for name, figure in figures.items():
         path = IMAGES / f"{name}.png"

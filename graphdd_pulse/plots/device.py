@@ -6,23 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graphdd_pulse.compiler import make_setting
 from graphdd_pulse.embedding.spans import Floats
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.plots import style
-from graphdd_pulse.plots.errors_left import errors_left
 from graphdd_pulse.plots.lanes import used_qubits
 from graphdd_pulse.plots.layout import place_qubits
-from graphdd_pulse.snapshots import load_calibration
 
 if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
-    from qiskit.providers import BackendV2
-    from qiskit.transpiler import Target
 
     from graphdd_pulse.result import Result
-    from graphdd_pulse.setting import Setting
 
 # By choice of colour: the title, the scale's label, and what a blank qubit means.
 _WORDS = {
@@ -35,28 +29,12 @@ _RADIUS = 0.33  # of a qubit, in couplings
 _ERROR_RANGE = 1e-3  # of the largest error: smaller ones share the palest colour
 
 
-def device_figure(
-    result: Result, backend: BackendV2 | Target, *, colour: str = "t2", **options: Any
-) -> Figure:
-    """Draw the device with the circuit's qubits ringed, coloured by "t2", "threshold" or "error".
-
-    A result does not hold the whole calibration, so pass the `options` that `embed` was given.
-    """
-    reading = {name: options.pop(name, None) for name in ("store", "as_of", "t2_quantile")}
-    setting = make_setting(backend, load_calibration(backend, **reading), **options)
-    return draw_device(result, setting, colour)
-
-
-def draw_device(result: Result, setting: Setting, colour: str) -> Figure:
+def device_figure(result: Result, *, colour: str = "t2") -> Figure:
+    """Draw the device with the circuit's qubits ringed; colour by "t2", "threshold" or "error"."""
     if colour not in _WORDS:
         raise GraphDDError(f"unknown colour {colour!r}: choose {', '.join(_WORDS)}")
-    device, used = setting.device, used_qubits(result.timeline)
-    if (setting.calibration.snapshot.device or None) != result.report.device:
-        raise GraphDDError(
-            f"the result is for {result.report.device or 'a bare Target'}, not {device.name}: "
-            "pass the backend that `embed` was given"
-        )
-    by_qubit, by_coupling = _values(result, setting, colour)
+    device, used = result._setting.device, used_qubits(result.timeline)
+    by_qubit, by_coupling = _values(result, colour)
     title, label, blank = _WORDS[colour]
 
     places = place_qubits(device.num_qubits, device.couplings)
@@ -99,11 +77,11 @@ def draw_device(result: Result, setting: Setting, colour: str) -> Figure:
     return figure
 
 
-def _values(result: Result, setting: Setting, colour: str) -> tuple[Floats, Floats]:
+def _values(result: Result, colour: str) -> tuple[Floats, Floats]:
     """By qubit and by coupling; not finite where there is nothing to show."""
+    setting, left = result._setting, result._assessment
     device = setting.device
     if colour == "error":
-        left = errors_left(result, setting)
         on_qubits, on_couplings = left.qubit_errors.sum(axis=1), left.coupling_errors.sum(axis=1)
         return (
             np.where(on_qubits > 0, on_qubits, np.nan),
@@ -111,8 +89,6 @@ def _values(result: Result, setting: Setting, colour: str) -> tuple[Floats, Floa
         )
     if colour == "threshold":
         values_us = setting.thresholds_dt * device.dt_s * 1e6
-        for row in result.report.thresholds:
-            values_us[row["qubit"]] = row["threshold_us"] or np.inf
     else:
         values_us = setting.figures.t2_s * 1e6
         for assumption in setting.figures.assumptions:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from graphdd_pulse.plots.canvas import new_figure
@@ -28,18 +26,10 @@ _MOST_VECTOR_SHAPES = 20_000  # more would make an SVG too slow to open
 def titled_figure(width_in: float, height_in: float, report: Report, summary: str) -> Figure:
     figure = new_figure(width_in, height_in)
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.07)
-    # Without pyplot, a notebook shows a figure only if it has this.
-    figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
     name = " ".join(report.circuit.split())[:40]
     title = f"{name} on {report.device}: {summary}" if report.device else f"{name}: {summary}"
     figure.suptitle(title, x=0.01, ha="left", fontsize=12, color=INK, parse_math=False)
     return figure
-
-
-def _png(figure: Figure) -> bytes:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=100)
-    return image.getvalue()
 
 
 def add_legend(figure: Figure, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:

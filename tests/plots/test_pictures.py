@@ -12,13 +12,10 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
 
 from graphdd_pulse import GraphDDError, embed
-from graphdd_pulse.compiler import make_setting
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.plots import device_figure, graph_figure, style, timeline_figure, zz_figure
-from graphdd_pulse.plots.errors_left import errors_left
 from graphdd_pulse.plots.layout import place_qubits
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.snapshots import load_calibration
 from tests.support import backend, isa, waiting
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")
@@ -84,26 +81,26 @@ def test_zz_builds_up_under_aligned_pulses_and_refocuses_under_graphdd():
     assert labels[0] == "no DD: 4.000 µs left"
 
 
-def test_the_error_left_adds_up_to_the_report():
-    left = errors_left(qft(), make_setting(manila(), load_calibration(manila(), None)))
-    assert left.total == pytest.approx(qft().report.predicted_error)
-    for row in qft().report.worst_qubits:
-        assert left.qubit_errors[row["qubit"]].sum() == pytest.approx(row["error"])
+def test_the_error_scale_ends_at_the_reports_worst():
+    report = qft().report
+    _, bar = device_figure(qft(), colour="error").axes
+    worst = max(report.worst_qubits[0]["error"], report.worst_edges[0]["error"])
+    assert bar.get_ylim()[1] == pytest.approx(worst)
 
 
 def test_the_map_is_coloured_by_t2_or_by_the_thresholds_that_were_used():
     t2s_us = np.array([manila().qubit_properties(qubit).t2 * 1e6 for qubit in range(5)])
-    axes, bar = device_figure(qft(), manila()).axes
+    axes, bar = device_figure(qft()).axes
     assert bar.get_ylim() == pytest.approx((0, t2s_us.max()))
     brightness = [sum(circle.get_facecolor()[:2]) for circle in axes.patches]
     assert np.argmax(brightness) == t2s_us.argmax()
-    _, bar = device_figure(qft(), manila(), colour="threshold").axes
+    _, bar = device_figure(qft(), colour="threshold").axes
     assert bar.get_ylim() == pytest.approx((0, 1))
 
 
 def test_a_map_with_nothing_to_colour_has_no_scale():
     result = embed(waiting([0], 4000), manila(), max_idle=math.inf)
-    figure = device_figure(result, manila(), colour="threshold", max_idle=math.inf)
+    figure = device_figure(result, colour="threshold")
     assert len(figure.axes) == 1
     assert "never split" in [text.get_text() for text in figure.legends[0].texts]
 
@@ -150,9 +147,7 @@ def test_a_figure_shows_in_a_notebook_whatever_the_circuit_is_called():
         (lambda: timeline_figure(embed(QuantumCircuit(1), manila())), "nothing to draw"),
         (lambda: zz_figure(qft(), pair=(0, 4)), "choose one such as 0,1"),
         (lambda: zz_figure(embed(waiting([0], 4000), manila())), "no ZZ to draw"),
-        (lambda: device_figure(qft(), manila(), colour="t1"), "choose t2, threshold, error"),
-        (lambda: device_figure(qft(), backend("fake_lagos")), "is for fake_manila"),
-        (lambda: device_figure(qft(), manila(), colour="error", detuning_hz=1e6), "was given"),
+        (lambda: device_figure(qft(), colour="t1"), "choose t2, threshold, error"),
     ],
 )
 def test_a_picture_that_would_mislead_is_refused(draw, message):

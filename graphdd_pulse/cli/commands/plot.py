@@ -65,7 +65,6 @@ def plot_file(
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.pipeline import compile_verified, synced_setting
     from graphdd_pulse.plots.canvas import save_figure
-    from graphdd_pulse.plots.device import draw_device
 
     for flag, value, kinds in (
         ("--window-us", window_us, ("timeline", "graph", "zz")),
@@ -81,7 +80,7 @@ def plot_file(
     setting = synced_setting(device, store, **embedding)
     result = compile_verified(circuit, device, setting, seed=seed).result
     if kind is Kind.device:
-        figure = draw_device(result, setting, colour or "t2")
+        figure = plots.device_figure(result, colour=colour or "t2")
     elif kind is Kind.zz:
         figure = plots.zz_figure(result, pair=paired, window_us=window)
     else:

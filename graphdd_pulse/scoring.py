@@ -157,4 +157,6 @@ def _without_timing(circuit: QuantumCircuit) -> QuantumCircuit:
             operation = Measure() if step.clbits else Reset()
         if step.name not in ("delay", "barrier"):
             plain._append(step.replace(operation=operation))
+        if step.name.startswith("measure_reset"):
+            plain.reset(step.qubits)
     return plain

@@ -1,9 +1,10 @@
 """Repeat the paper's experiment in simulation, and draw it for docs/simulation.md.
 
-    python scripts/paper_experiment.py            # simulate what is not saved yet, then draw
-    python scripts/paper_experiment.py --fresh    # forget what is saved
+    python scripts/paper_experiment.py            # simulate circuits that have changed, and draw
+    python scripts/paper_experiment.py --fresh    # simulate all, as after a change in the noise
+    python scripts/paper_experiment.py --draw     # only draw
 
-Each point is saved as it ends, so a run can be interrupted, and a second one only draws.
+Each point is saved as it ends, so a run can be interrupted.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from graphdd_pulse.isa import ensure_isa
 from graphdd_pulse.paths import write_atomically
 from graphdd_pulse.plots.canvas import new_figure, save_figure
 from graphdd_pulse.prediction import headline
+from graphdd_pulse.schedule.replay import replay
 from graphdd_pulse.simulation.comparison import METHODS, decouple, noise_of, simulated_score
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.experiment import Experiment
@@ -37,17 +39,17 @@ FAMILIES = {"BV": bernstein_vazirani, "QFT": one_hot_qft}
 # Shots by width. Each shot is a trajectory of its own, so the wide circuits get few.
 SHOTS = {
     "fake_brisbane": {
-        "BV": {5: 4000, 10: 3000, 15: 1500, 20: 600, 25: 300, 30: 250},
-        "QFT": {4: 4000, 6: 3000, 8: 2000, 10: 1000, 12: 500},
+        "BV": {5: 4000, 10: 3000, 15: 1200, 20: 500, 30: 250},
+        "QFT": {4: 4000, 6: 3000, 8: 1500, 10: 800, 12: 400},
     },
     "fake_pittsburgh": {
-        "BV": {5: 4000, 10: 3000, 15: 2000, 20: 1000, 30: 400, 45: 150},
-        "QFT": {4: 4000, 6: 3000, 8: 2000, 10: 1000, 12: 400},
+        "BV": {5: 4000, 10: 3000, 15: 1500, 20: 1000, 30: 300, 45: 100},
+        "QFT": {4: 4000, 6: 3000, 8: 1500, 10: 800, 12: 300},
     },
 }
-CEILING = "ceiling"  # no pulses, and no ZZ, detuning or dephasing for them to remove
+CEILING = "ceiling"  # all that DD could give: faultless pulses, and no ZZ, detuning or dephasing
 STYLES = {
-    CEILING: {"color": "0.1", "linestyle": ":", "marker": "", "label": "no ZZ or dephasing"},
+    CEILING: {"color": "0.1", "linestyle": ":", "marker": "", "label": "ceiling"},
     "none": {"color": "0.55", "marker": "x", "label": "no DD"},
     "standard": {"color": "#D55E00", "marker": "s", "label": "standard"},
     "context-aware": {"color": "#CC79A7", "marker": "D", "label": "context-aware"},
@@ -58,48 +60,52 @@ FEWEST_HITS = 10  # for a point to be set against its prediction
 
 
 def select(points, **wanted):
-    return [point for point in points if all(point[key] == wanted[key] for key in wanted)]
+    chosen = (point for point in points if all(point[key] == wanted[key] for key in wanted))
+    return sorted(chosen, key=lambda point: (point["device"], point["family"], point["width"]))
 
 
 def without_idle_noise(setting):
-    snapshot = setting.calibration.snapshot
-    qubits = {qubit: replace(own, t2_s=math.inf) for qubit, own in snapshot.qubits.items()}
+    snapshot, perfect = setting.calibration.snapshot, {"t2_s": math.inf, "x_error": 1e-12}
+    qubits = {qubit: replace(own, **perfect) for qubit, own in snapshot.qubits.items()}
     calibration = Calibration(replace(snapshot, qubits=qubits, zz_hz={}))
     return DeviceNoise(setting.device, calibration, detuning_hz=0, zz_hz=0)
 
 
-def simulate_point(key, isa, answer, setting, shots):
+def updated_point(saved, key, isa, answer, setting, shots):
+    """`saved` with today's prediction, simulated again only if its circuit or shots differ."""
     began_s, is_ceiling = time.process_time(), key["method"] == CEILING
-    circuit = decouple(isa, setting, "none" if is_ceiling else key["method"])
-    noise = without_idle_noise(setting) if is_ceiling else noise_of(setting)
-    rng = np.random.default_rng(zlib.crc32(repr(key).encode()))
-    score = simulated_score(Experiment(circuit, noise), answer, shots, rng)
+    # The ceiling needs pulses too: they halve the decay of a qubit that idles in |1>.
+    circuit = decouple(isa, setting, "standard" if is_ceiling else key["method"])
+    operations = replay(circuit, setting.device.target)
+    digest = zlib.crc32(repr(sorted((o.start_dt, o.qubits, o.name) for o in operations)).encode())
+    if (saved.get("digest"), saved.get("shots")) != (digest, shots):
+        noise = without_idle_noise(setting) if is_ceiling else noise_of(setting)
+        rng = np.random.default_rng(zlib.crc32(repr(key).encode()))
+        score = simulated_score(Experiment(circuit, noise), answer, shots, rng)
+        cpu_s = round(time.process_time() - began_s, 1)
+        saved = {**key, **asdict(score), "cpu_s": cpu_s, "digest": digest}
+        print(*key.values(), f"{score.success_probability:.4f}", flush=True)
     figures = headline(setting, isa, circuit)
-    return {
-        **key,
-        **asdict(score),
-        "pulses": figures["pulses"],
-        "predicted_error": 0.0 if is_ceiling else figures["predicted_error"],
-        "cpu_s": round(time.process_time() - began_s, 1),
-    }
+    predicted = 0.0 if is_ceiling else round(figures["predicted_error"], 6)
+    return {**saved, "pulses": figures["pulses"], "predicted_error": predicted}
 
 
-def simulate_missing(points, device, family):
+def update(points, device, family):
     backend = load_backend(device)
     setting = make_setting(backend, Calibration(snapshot_from_backend(backend)))
     for width, shots in SHOTS[device][family].items():
         circuit, answer = FAMILIES[family](width)
         isa = ensure_isa(circuit, backend)
         for method in (CEILING, *METHODS):
-            curve = select(points, device=device, family=family, method=method)
-            # Once a method has lost the answer, wider circuits would only cost time.
-            if any(point["width"] == width or not point["success_probability"] for point in curve):
-                continue
             key = {"device": device, "family": family, "width": width, "method": method}
-            points.append(simulate_point(key, isa, answer, setting, shots))
-            rows = ",\n".join(map(json.dumps, points))
+            (saved,) = select(points, **key) or [{}]
+            points[:] = [point for point in points if point is not saved]
+            # Once a method has lost the answer, wider circuits would only cost time.
+            curve = select(points, device=device, family=family, method=method)
+            if all(own["success_probability"] for own in curve if own["width"] < width):
+                points.append(updated_point(saved, key, isa, answer, setting, shots))
+            rows = ",\n".join(map(json.dumps, select(points)))
             write_atomically(DATA, f'{{"version": 1, "points": [\n{rows}\n]}}\n'.encode())
-            print(*key.values(), f"{points[-1]['success_probability']:.4f}", flush=True)
 
 
 def draw_curve(axes, curve, figure_name, style):
@@ -111,12 +117,12 @@ def draw_curve(axes, curve, figure_name, style):
     if is_success:
         values = [value or 1 / point["shots"] for value, point in zip(values, curve, strict=True)]
         bounds = [bound if bound == "upper" else None for bound in bounds]
-    known = [place for place, bound in enumerate(bounds) if not bound]
-    axes.plot(widths, values, markersize=4, linewidth=1.2, markevery=known, **style)
+    known = np.where([bound is None for bound in bounds], values, np.nan)
+    axes.plot(widths, known, markersize=4, linewidth=1.2, **style)
     for width, value, bound, point in zip(widths, values, bounds, curve, strict=True):
         if bound:
             marker = "v" if bound == "upper" else "^"
-            axes.plot(width, value, marker, color=style["color"], markerfacecolor="white")
+            axes.plot(width, value, marker, color=style["color"], fillstyle="none", ms=11)
         else:
             error = min(point[f"{figure_name}_error"], 0.7 * value if is_success else math.inf)
             axes.errorbar(width, value, error, color=style["color"], linewidth=1)
@@ -169,9 +175,9 @@ def draw_prediction(points):
         for method in METHODS:
             style = {"linestyle": "", "markersize": 4, "elinewidth": 0.6, **STYLES[method]}
             axes.errorbar(*idle_errors(points, device, method), **style)
-        axes.set_xscale("symlog", linthresh=0.1)
-        axes.set_yscale("symlog", linthresh=0.1)
-        axes.set(title=device, xlabel="predicted error", xlim=(0, 10), ylim=(-0.1, 10))
+        axes.set_xscale("symlog", linthresh=0.1, linscale=0.6)
+        axes.set_yscale("symlog", linthresh=0.1, linscale=0.6)
+        axes.set(title=device, xlabel="predicted error", xlim=(0, 10), ylim=(-0.6, 10))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
@@ -206,12 +212,15 @@ def print_tables(points):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--fresh", action="store_true", help="simulate every point again")
-    is_saved = not parser.parse_args().fresh and DATA.exists()
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--fresh", action="store_true", help="simulate every point again")
+    choice.add_argument("--draw", action="store_true", help="only draw the saved points")
+    arguments = parser.parse_args()
+    is_saved = arguments.draw or (DATA.exists() and not arguments.fresh)
     points = json.loads(DATA.read_text())["points"] if is_saved else []
     for device in SHOTS:
-        for family in FAMILIES:
-            simulate_missing(points, device, family)
+        for family in () if arguments.draw else FAMILIES:
+            update(points, device, family)
         draw_device(points, device)
     draw_prediction(points)
     print_tables(points)

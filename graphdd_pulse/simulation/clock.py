@@ -72,7 +72,12 @@ def _timed(program: Program, device: Device, name: str) -> Block:
             "Keep their values in the bits of a register."
         )
     steps, branches = [], []
-    for step in program.steps:
+    for instruction, step in zip(program.instructions, program.steps, strict=True):
+        if step.role is Role.GATE and not instruction.is_standard_gate():
+            raise GraphDDError(
+                f"cannot simulate circuit {name!r}: {step.name} is none of Qiskit's standard "
+                "gates, so what it does is not known. Write it in those."
+            )
         if step.name in _REFUSED:
             raise GraphDDError(
                 f"cannot simulate circuit {name!r}: it has a {step.name}, {_REFUSED[step.name]}"

@@ -83,6 +83,7 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         work = []
         for pub, rng in zip(coerced, self._rng.spawn(len(coerced)), strict=True):
             checked_shots(pub.shots * max(pub.size, 1))
+            _check_registers(pub.circuit)
             circuits = pub.parameter_values.bind_all(pub.circuit).flat
             work.append((pub, [Experiment(circuit, self._noise) for circuit in circuits], rng))
         job = PrimitiveJob(lambda: PrimitiveResult([_run_pub(*w) for w in work], {"version": 2}))
@@ -96,6 +97,15 @@ def checked_shots(shots: Any) -> int:
     ):
         raise GraphDDError(f"shots must be from 1 to {MOST_SHOTS:,} a PUB, got {shots!r:.60}")
     return int(shots)
+
+
+def _check_registers(circuit: QuantumCircuit) -> None:
+    for register in circuit.cregs:
+        if not register.size or hasattr(DataBin(), register.name):
+            raise GraphDDError(
+                f"a Sampler's result cannot hold the register {register.name!r} of circuit "
+                f"{circuit.name!r}: " + ("rename it" if register.size else "remove it")
+            )
 
 
 def _run_pub(

@@ -132,10 +132,10 @@ class _Tracer:
         else:
             self._write_all(qubit, now_dt)
             error = min(self.noise.reported_error(step.name, step.qubits), 0.5)
-            clbits = entry.instruction.clbits
-            self.events.append(
-                Readout(qubit, clbits[0], error) if clbits else Restart(qubit, error)
-            )
+            if stage is _Stage.START:
+                self.events.append(Readout(qubit, entry.instruction.clbits[0], error))
+            else:
+                self.events.append(Restart(qubit, error))
 
     def _gate(self, entry: Timed, stage: _Stage, now_dt: float) -> None:
         name, _, qubits, _, duration_dt, _ = entry.step
@@ -227,6 +227,8 @@ def _stages(entry: Timed) -> tuple[_Stage, ...]:
         return (_Stage.MIDDLE,)
     if step.role is Role.GATE:
         return _Stage.START, _Stage.MIDDLE, _Stage.END
+    if step.name.startswith("measure_reset"):
+        return _Stage.START, _Stage.END
     return (_Stage.END if step.role is Role.RESET else _Stage.START,)
 
 

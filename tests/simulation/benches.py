@@ -7,7 +7,9 @@ from qiskit.circuit import (
     BoxOp,
     Delay,
     ForLoopOp,
+    Gate,
     IfElseOp,
+    Instruction,
     Measure,
     Parameter,
     Reset,
@@ -21,6 +23,7 @@ from calibration_store import Calibration, QubitCalibration, Snapshot, TunedValu
 from graphdd_pulse.simulation import NoisySampler
 
 X_DT, JOINT_DT, MEASURE_DT = 40, 1000, 2000
+MEASURE_RESET, OPAQUE = Instruction("measure_reset", 1, 1, []), Gate("xslow", 1, [])
 WHEN = "2026-01-01T00:00:00Z"
 
 
@@ -33,6 +36,8 @@ def line(width, **errors):
         (SXGate(), singles, X_DT),
         (RZGate(Parameter("angle")), singles, 0),
         (Measure(), singles, MEASURE_DT),
+        (MEASURE_RESET, singles, MEASURE_DT),
+        (OPAQUE, singles, X_DT),
         (Reset(), singles, MEASURE_DT),
         (Delay(Parameter("length")), singles, 0),
         (ECRGate(), pairs, JOINT_DT),

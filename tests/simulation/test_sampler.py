@@ -9,10 +9,20 @@ from qiskit.primitives import BaseSamplerV2
 
 from calibration_store import Calibration
 from graphdd_pulse import GraphDDError, aer_methods
+from graphdd_pulse.scoring import expected_answer
 from graphdd_pulse.simulation import NoisySampler
 from graphdd_pulse.simulation.clock import FEED_FORWARD_LATENCY_S
 from graphdd_pulse.snapshots import snapshot_from_backend
-from tests.simulation.benches import MEASURE_DT, assert_share, bench, echoes, line, sample
+from tests.simulation.benches import (
+    MEASURE_DT,
+    MEASURE_RESET,
+    OPAQUE,
+    assert_share,
+    bench,
+    echoes,
+    line,
+    sample,
+)
 from tests.support import waiting
 
 
@@ -99,6 +109,18 @@ def test_a_wide_entangled_circuit_is_refused_before_it_runs(monkeypatch):
         bench(24).run([circuit])
 
 
+def test_measure_reset_does_both_and_an_unknown_gate_is_refused():
+    circuit = QuantumCircuit(1, 2)
+    circuit.x(0)
+    circuit.append(MEASURE_RESET, [0], [0])
+    circuit.measure(0, 1)
+    assert sample(bench(1), circuit, 1).tolist() == [[True, False]]
+    assert expected_answer(circuit) == "01"
+    circuit.append(OPAQUE, [0])
+    with pytest.raises(GraphDDError, match="xslow is none of"):
+        bench(1).run([circuit])
+
+
 def coin(width=2):
     circuit = QuantumCircuit(width, 3)
     circuit.sx(0)
@@ -170,6 +192,7 @@ def test_bad_input_is_named():
     for call, message in (
         (lambda: sampler.run([(circuit, [1.0])]), "transpile it first"),
         (lambda: sampler.run([circuit]), "not a Sampler PUB"),
+        (lambda: sampler.run([QuantumCircuit(ClassicalRegister(1, "shape"))]), "rename it"),
         (lambda: sampler.run(coin()), "list of PUBs"),
         (lambda: sampler.run([coin()], shots=0), "shots must be"),
         (lambda: sampler.run([(coin(), None, 10**9)]), "shots must be"),

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_SHOTS = 1000
+_SHOTS = 500
 _AMPLITUDE_ERROR = 0.01
 
 

@@ -8,14 +8,37 @@ from typing import TYPE_CHECKING, Any
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning, VerificationError
 
 if TYPE_CHECKING:
-    from graphdd_pulse.compiler import embed
+    from graphdd_pulse.compiler.embed import embed
+    from graphdd_pulse.compiler.isa import ensure_isa
+    from graphdd_pulse.devices.backends import load_backend
+    from graphdd_pulse.devices.snapshots import snapshot_from_backend
+    from graphdd_pulse.formats.reading import read_circuits
     from graphdd_pulse.schedule.verifier import verify
     from graphdd_pulse.transpiler_pass import GraphDD
 
-__all__ = ["GraphDD", "GraphDDError", "GraphDDWarning", "VerificationError", "embed", "verify"]
+__all__ = [
+    "GraphDD",
+    "GraphDDError",
+    "GraphDDWarning",
+    "VerificationError",
+    "embed",
+    "ensure_isa",
+    "load_backend",
+    "read_circuits",
+    "snapshot_from_backend",
+    "verify",
+]
 
 # Every `transpile` call imports this package for its plugin, so the rest loads on first use.
-_MODULES = {"embed": "compiler", "verify": "schedule.verifier", "GraphDD": "transpiler_pass"}
+_MODULES = {
+    "GraphDD": "transpiler_pass",
+    "embed": "compiler.embed",
+    "ensure_isa": "compiler.isa",
+    "load_backend": "devices.backends",
+    "read_circuits": "formats.reading",
+    "snapshot_from_backend": "devices.snapshots",
+    "verify": "schedule.verifier",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit.transpiler.basepasses import TransformationPass
 
-from graphdd_pulse.compiler import embed
+from graphdd_pulse.compiler.embed import embed
 
 
 class GraphDD(TransformationPass):  # type: ignore[misc]

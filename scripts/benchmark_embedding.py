@@ -20,7 +20,7 @@ from doc_tables import DOCS, markdown_table, replace_marked
 from qiskit.circuit.library import XGate
 from qiskit.transpiler import PassManager, passes
 
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.plots.canvas import new_figure, save_figure
 
 DEVICES = {"fake_brisbane": "Eagle", "fake_pittsburgh": "Heron", "fake_berlin": "Nighthawk"}
@@ -80,9 +80,9 @@ def timed(job, repeats):
 
 def figures_of(circuit, output, backend):
     """From a replay of the output, for our methods as for the others."""
-    from graphdd_pulse.compiler import make_setting
-    from graphdd_pulse.prediction import headline
-    from graphdd_pulse.snapshots import load_calibration
+    from graphdd_pulse.compiler.embed import make_setting
+    from graphdd_pulse.compiler.prediction import headline
+    from graphdd_pulse.devices.calibrations import load_calibration
 
     return headline(make_setting(backend, load_calibration(backend, None)), circuit, output)
 

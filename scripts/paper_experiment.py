@@ -20,18 +20,18 @@ from pathlib import Path
 import numpy as np
 
 from calibration_store import Calibration
-from graphdd_pulse.backends import load_backend
-from graphdd_pulse.compiler import make_setting
+from graphdd_pulse.compiler.embed import make_setting
+from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.prediction import headline
+from graphdd_pulse.devices.backends import load_backend
+from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
-from graphdd_pulse.isa import ensure_isa
 from graphdd_pulse.paths import write_atomically
 from graphdd_pulse.plots.canvas import new_figure, save_figure
-from graphdd_pulse.prediction import headline
 from graphdd_pulse.schedule.replay import replay
 from graphdd_pulse.simulation.comparison import METHODS, decouple, noise_of, simulated_score
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.experiment import Experiment
-from graphdd_pulse.snapshots import snapshot_from_backend
 
 DOCS = Path(__file__).parents[1] / "docs"
 DATA = DOCS / "data" / "paper_experiment.json"

@@ -8,7 +8,7 @@ from pathlib import Path
 from qiskit import QuantumCircuit
 
 from graphdd_pulse import GraphDDWarning
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.canvas import new_figure, save_figure
 from graphdd_pulse.simulation.pulse import simulate_pulses

@@ -5,7 +5,7 @@ python scripts/tune_thresholds.py [BACKEND [STORE]]
 
 import sys
 
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.simulation import NoisySampler
 from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
 

@@ -4,7 +4,7 @@ from functools import cache
 
 from qiskit import QuantumCircuit, transpile
 
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 
 
 @cache

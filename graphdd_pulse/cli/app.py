@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
 import os
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,13 +11,13 @@ from typing import Annotated
 import typer
 
 from calibration_store import CalibrationStoreError
-from graphdd_pulse.cli import commands
+from graphdd_pulse.cli.commands import calibration, compile, nightly, plot, simulate, submit, tune
 from graphdd_pulse.cli.output import tell
 from graphdd_pulse.errors import GraphDDError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+for _module in (compile, submit, simulate, plot, tune, nightly, calibration):
+    app.add_typer(_module.app)
 
 
 def _print_version(asked: bool) -> None:

@@ -21,10 +21,10 @@ def run_pulse_level(
     qubits: list[int] | None,
     amplitude_error: float,
 ) -> None:
-    from graphdd_pulse.backends import load_backend
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.isa import ensure_isa
-    from graphdd_pulse.pipeline import synced_setting
+    from graphdd_pulse.compiler.isa import ensure_isa
+    from graphdd_pulse.compiler.pipeline import synced_setting
+    from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.simulation.pulse.comparison import compare_pulses
 
     circuit, device = read_one_circuit(file), load_backend(backend)

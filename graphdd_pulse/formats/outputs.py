@@ -14,8 +14,8 @@ from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.paths import write_atomically
 
 if TYPE_CHECKING:
+    from graphdd_pulse.compiler.result import Result
     from graphdd_pulse.formats.openpulse_waveforms import Given
-    from graphdd_pulse.result import Result
     from graphdd_pulse.schedule.device import Device
 
 

@@ -14,10 +14,10 @@ from qiskit.circuit.classical import expr, types
 
 from graphdd_pulse.formats import limits
 from graphdd_pulse.formats.limits import SourceError
-from graphdd_pulse.formats.physical import mark_as_physical
 from graphdd_pulse.formats.qasm3_operators import is_run_time
 from graphdd_pulse.formats.qasm3_values import CONSTANTS, Scope
 from graphdd_pulse.formats.qasm_text import line_at
+from graphdd_pulse.schedule.physical import mark_as_physical
 
 _NAMESPACE = uuid.uuid5(uuid.NAMESPACE_OID, "graphdd-pulse")
 

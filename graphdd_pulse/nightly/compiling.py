@@ -16,17 +16,17 @@ from qiskit.circuit.library import CZGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler import make_setting
+from graphdd_pulse.compiler.embed import make_setting
+from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.options import METHODS
+from graphdd_pulse.compiler.pipeline import compile_verified
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.errors import GraphDDWarning
-from graphdd_pulse.formats.physical import every_instruction
 from graphdd_pulse.formats.reading import parse_circuits
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.isa import ensure_isa
 from graphdd_pulse.nightly.messages import Built, Failure, Order, failure_from, installed_versions
-from graphdd_pulse.options import METHODS
-from graphdd_pulse.pipeline import compile_verified
-from graphdd_pulse.setting import Setting
-from graphdd_pulse.snapshots import snapshot_from_backend
+from graphdd_pulse.schedule.physical import every_instruction
 
 _VERSIONS = installed_versions()
 _LONGEST_WAIT_FOR_NUMBA_S = 300

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from qiskit.providers import BackendV2
 
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.devices.backends import load_backend
+from graphdd_pulse.devices.calibrations import synced_calibration
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.nightly.job import Job
 from graphdd_pulse.nightly.keys import Keys
-from graphdd_pulse.options import check_options
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.snapshots import synced_calibration
 
 _LONGEST_FETCH_S = 300
 

@@ -15,8 +15,8 @@ from typing import Any
 from calibration_store import CalibrationStoreError
 from calibration_store.text import decode_text
 from calibration_store.times import parse_time
+from graphdd_pulse.compiler.options import check_options
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.options import check_options
 
 BACKEND_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
 MAX_WORKERS = 1024

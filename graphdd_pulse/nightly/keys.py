@@ -12,10 +12,10 @@ from functools import lru_cache
 from typing import Any
 
 from calibration_store import Calibration
-from graphdd_pulse.figures import fill_figures
-from graphdd_pulse.options import Options
+from graphdd_pulse.compiler.figures import fill_figures
+from graphdd_pulse.compiler.options import Options
+from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.thresholds import effective_thresholds
 
 # These reach the output only through the figures and thresholds of the qubits in use.
 _INDIRECT_OPTIONS = ("t2_fractions", "max_idles_s", "detunings_hz", "zz_hz")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.result import Result
+    from graphdd_pulse.compiler.result import Result
 
 # By choice of colour: the title, the scale's label, and what a blank qubit means.
 _WORDS = {

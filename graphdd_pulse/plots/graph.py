@@ -13,7 +13,7 @@ from graphdd_pulse.plots.lanes import WIDTH_IN, Window, make_lanes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.result import Result
+    from graphdd_pulse.compiler.result import Result
 
 # By kind of node, from the lowest layer up: marker, fill, outline and relative size.
 _LOOKS = {

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.result import Result
+    from graphdd_pulse.compiler.result import Result
     from graphdd_pulse.schedule.timeline import Timeline
 
 # What a box stands for, in the legend's order: its colour and its height in lanes.

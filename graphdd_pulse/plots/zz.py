@@ -17,7 +17,7 @@ from graphdd_pulse.schedule.timeline import Idle, Timeline
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.result import Result
+    from graphdd_pulse.compiler.result import Result
 
 
 class Overlap(NamedTuple):

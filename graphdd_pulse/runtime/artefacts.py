@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError, VerificationError
-from graphdd_pulse.formats.physical import every_instruction
 from graphdd_pulse.runtime.pubs import check_alignment, section_timings
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.existing import _MARK_PREFIX, _MOST_Z_LEFT, is_embedded
+from graphdd_pulse.schedule.existing import MARK_PREFIX, MOST_Z_LEFT, is_embedded
+from graphdd_pulse.schedule.physical import every_instruction
 from graphdd_pulse.schedule.program import Program, Role, read_program
 
 
@@ -61,7 +61,7 @@ def _check_timing(program: Program, device: Device) -> None:
 
 def _is_marked(circuit: QuantumCircuit) -> bool:
     labels = (step.label for step in circuit.data if step.name == "delay")
-    return any(label and label.startswith(_MARK_PREFIX) for label in labels)
+    return any(label and label.startswith(MARK_PREFIX) for label in labels)
 
 
 def _pulsed_qubits(circuit: QuantumCircuit) -> set[int]:
@@ -89,5 +89,5 @@ def _is_train(waits_dt: list[int]) -> bool:
     """Two x gates or more that part three waits, or that refocus two."""
     count = sum(map(bool, waits_dt))
     left_dt = abs(sum(waits_dt[::2]) - sum(waits_dt[1::2]))
-    refocused = left_dt <= _MOST_Z_LEFT * sum(waits_dt)
+    refocused = left_dt <= MOST_Z_LEFT * sum(waits_dt)
     return len(waits_dt) > 2 and (count > 2 or (count == 2 and refocused))

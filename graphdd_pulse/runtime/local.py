@@ -13,12 +13,12 @@ from qiskit_ibm_runtime import Session
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.formats.physical import every_instruction
 from graphdd_pulse.formats.standard_gates import is_device_instruction
 from graphdd_pulse.runtime.bits import bits_of, save_bits
 from graphdd_pulse.runtime.pubs import Pub, backend_of
 from graphdd_pulse.runtime.records import Record
 from graphdd_pulse.runtime.sampler import run_sampler
+from graphdd_pulse.schedule.physical import every_instruction
 
 LOCAL_PREFIX = "local-"
 _SLOW_ABOVE_QUBITS = 16  # with noise, every shot is a simulation of its own

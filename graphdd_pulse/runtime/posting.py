@@ -17,7 +17,7 @@ import requests
 from qiskit_ibm_runtime import IBMBackend, Session
 from requests.adapters import HTTPAdapter
 
-from graphdd_pulse.account import talking_to_ibm
+from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.pubs import Pub, backend_of
 from graphdd_pulse.runtime.records import JobRecord, Record

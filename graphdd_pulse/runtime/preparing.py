@@ -10,13 +10,15 @@ from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
-from graphdd_pulse.account import talking_to_ibm
-from graphdd_pulse.baselines import BASELINES
-from graphdd_pulse.compiler import make_setting
+from graphdd_pulse.compiler.baselines import BASELINES
+from graphdd_pulse.compiler.embed import make_setting
+from graphdd_pulse.compiler.isa import broken_in_use
+from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.compiler.pipeline import compile_verified, synced_setting
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.devices.account import talking_to_ibm
+from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.isa import _broken_in_use
-from graphdd_pulse.options import check_options
-from graphdd_pulse.pipeline import compile_verified, synced_setting
 from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact
 from graphdd_pulse.runtime.fingerprint import fingerprint
 from graphdd_pulse.runtime.planning import plan_jobs
@@ -25,8 +27,6 @@ from graphdd_pulse.runtime.sending import send
 from graphdd_pulse.runtime.submission import Submission
 from graphdd_pulse.schedule.verifier import verify
 from graphdd_pulse.scoring import expected_answer
-from graphdd_pulse.setting import Setting
-from graphdd_pulse.snapshots import load_calibration
 
 _COMPARED_WITH = ("none", "standard")
 
@@ -226,7 +226,7 @@ def _embedded(
 
 
 def _warn_of_broken_gates(circuit: QuantumCircuit, setting: Setting) -> None:
-    if broken := _broken_in_use(circuit, setting.device.target):
+    if broken := broken_in_use(circuit, setting.device.target):
         warn(
             f"{setting.device.name} reports an error of 1 for {', '.join(broken[:5])}, which "
             f"circuit {circuit.name!r} uses: its counts may be noise"

@@ -19,7 +19,7 @@ from typing import Any
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
-from graphdd_pulse.account import talking_to_ibm
+from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.fingerprint import fingerprint
 from graphdd_pulse.runtime.local import run_locally

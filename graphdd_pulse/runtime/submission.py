@@ -12,7 +12,7 @@ from qiskit.primitives import PrimitiveResult, SamplerPubResult
 from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
-from graphdd_pulse.account import connect, quotable, talking_to_ibm
+from graphdd_pulse.devices.account import connect, quotable, talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.bits import Bits, bits_of, joined, save_bits, saved_bits
 from graphdd_pulse.runtime.counts import count_entries

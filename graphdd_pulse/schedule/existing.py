@@ -18,8 +18,8 @@ from graphdd_pulse.schedule.gaps import Gap, Segment, State
 from graphdd_pulse.schedule.program import Program, Role, Step, distinct
 
 # Compiled circuits that users keep hold this mark: a new recipe needs a new prefix beside it.
-_MARK_PREFIX = "graphdd1:"
-_MOST_Z_LEFT = 0.25  # x gates that refocus less than this are the circuit's own business
+MARK_PREFIX = "graphdd1:"
+MOST_Z_LEFT = 0.25  # x gates that refocus less than this are the circuit's own business
 
 
 def mark_for(steps: list[Step], device: Device) -> str:
@@ -34,7 +34,7 @@ def mark_for(steps: list[Step], device: Device) -> str:
     )
     grid = device.pulse_alignment_dt, device.acquire_alignment_dt, device.min_length_dt
     timing = sorted(counts), grid, f"{device.dt_s:.6e}"
-    return _MARK_PREFIX + ":".join(
+    return MARK_PREFIX + ":".join(
         f"{zlib.crc32(repr(x).encode()):08x}" for x in (instructions, timing)
     )
 
@@ -46,7 +46,7 @@ def is_embedded(program: Program, device: Device) -> bool:
         for instruction, step in zip(program.instructions, program.steps, strict=True)
         if step.role is Role.DELAY
     )
-    marks = {label for label in labels if label and label.startswith(_MARK_PREFIX)}
+    marks = {label for label in labels if label and label.startswith(MARK_PREFIX)}
     if not marks:
         return False
     present = mark_for(program.steps, device)
@@ -79,7 +79,7 @@ def join_trains(segment: Segment) -> Segment:
         if starts_dt and len(starts_dt) + len(at_edges) >= 2:
             times_dt = [first.start_dt, *(dt + pulse_dt / 2 for dt in starts_dt), last.end_dt]
             left_dt = sum((-1) ** k * (b - a) for k, (a, b) in enumerate(pairwise(times_dt)))
-            refocused = abs(left_dt) <= _MOST_Z_LEFT * (last.end_dt - first.start_dt)
+            refocused = abs(left_dt) <= MOST_Z_LEFT * (last.end_dt - first.start_dt)
             if refocused or (first.state is not State.LIVE and len(starts_dt) % 2 == 0):
                 bare_dt = [interval for gap in chain for interval in gap.bare_dt]
                 joined = replace(first, end_dt=last.end_dt, bare_dt=bare_dt, pulse_dt=pulse_dt)

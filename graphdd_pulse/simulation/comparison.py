@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.baselines import BASELINES
-from graphdd_pulse.compiler import embed_in
+from graphdd_pulse.compiler.baselines import BASELINES
+from graphdd_pulse.compiler.embed import embed_in
+from graphdd_pulse.compiler.prediction import headline
+from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.prediction import headline
 from graphdd_pulse.schedule.existing import is_embedded
 from graphdd_pulse.schedule.program import read_program
 from graphdd_pulse.scoring import Score, score
-from graphdd_pulse.setting import Setting
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.experiment import Experiment
 from graphdd_pulse.simulation.sampler import checked_shots

@@ -21,12 +21,12 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from calibration_store import Calibration
+from graphdd_pulse.compiler.options import PerQubit
+from graphdd_pulse.devices.snapshots import check_fit, snapshot_from_backend
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.options import PerQubit
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.experiment import Experiment
-from graphdd_pulse.snapshots import check_fit, snapshot_from_backend
 
 MOST_SHOTS = 10_000_000  # of one PUB, over all its parameter values; IBM's limit for a job
 

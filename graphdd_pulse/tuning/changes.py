@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from calibration_store import Calibration, Snapshot, TunedValue
-from graphdd_pulse.compiler import make_setting
-from graphdd_pulse.options import check_options
-from graphdd_pulse.setting import Setting
-from graphdd_pulse.thresholds import effective_thresholds
+from graphdd_pulse.compiler.embed import make_setting
+from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.tuning.optimum import best_threshold_s
 
 if TYPE_CHECKING:

@@ -17,10 +17,10 @@ import networkx as nx
 from qiskit.circuit import CircuitInstruction, Delay, QuantumCircuit
 from qiskit.circuit.library import XGate
 
+from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.verifier import verify
-from graphdd_pulse.setting import Setting
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2

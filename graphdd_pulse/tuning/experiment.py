@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.fingerprint import fingerprint
 from graphdd_pulse.runtime.planning import Plan, plan_jobs
 from graphdd_pulse.runtime.pubs import read_pubs
 from graphdd_pulse.runtime.sending import send
-from graphdd_pulse.snapshots import open_store, synced_calibration
 from graphdd_pulse.tuning.changes import chosen_qubits, tuning_setting
 from graphdd_pulse.tuning.circuits import build_circuits, plan_probes
 from graphdd_pulse.tuning.labels import metadata_for
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from qiskit.primitives import BaseSamplerV2, PrimitiveResult
     from qiskit.providers import BackendV2
 
+    from graphdd_pulse.devices.calibrations import StoreLike
     from graphdd_pulse.runtime.submission import Submission
-    from graphdd_pulse.snapshots import StoreLike
 
 DEFAULT_SHOTS = 2000
 _FEWEST_SHOTS = 100  # the fits take the counts' errors to be Gaussian

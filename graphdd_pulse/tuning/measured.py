@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from calibration_store import TunedValue
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.setting import Setting
-from graphdd_pulse.snapshots import open_store, synced_calibration
 from graphdd_pulse.tuning.changes import (
     Change,
     Proposal,
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from qiskit.primitives import PrimitiveResult
     from qiskit.providers import BackendV2
 
-    from graphdd_pulse.snapshots import StoreLike
+    from graphdd_pulse.devices.calibrations import StoreLike
 
 
 def tune_from_result(

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from calibration_store import QubitCalibration, TunedValue
-from graphdd_pulse.setting import Setting
-from graphdd_pulse.snapshots import open_store, synced_calibration
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.tuning.changes import (
     Change,
     Proposal,
@@ -21,7 +21,7 @@ from graphdd_pulse.tuning.optimum import best_spacing_dt
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
-    from graphdd_pulse.snapshots import StoreLike
+    from graphdd_pulse.devices.calibrations import StoreLike
 
 
 def tune_from_model(

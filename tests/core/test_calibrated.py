@@ -7,9 +7,9 @@ from qiskit.circuit.library import CZGate
 
 from calibration_store import Calibration, CalibrationStore, TunedValue
 from graphdd_pulse import embed
-from graphdd_pulse.baselines import compare_with_baselines
-from graphdd_pulse.compiler import embed_in, make_setting
-from graphdd_pulse.snapshots import snapshot_from_backend
+from graphdd_pulse.compiler.baselines import compare_with_baselines
+from graphdd_pulse.compiler.embed import embed_in, make_setting
+from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from tests.core.devices import LATTICES, idling, line, make_target, random_timeline
 from tests.support import backend, waiting
 

@@ -5,7 +5,7 @@ import pytest
 from qiskit import qasm3, qpy
 from qiskit_ibm_runtime import Sampler
 
-from graphdd_pulse import pipeline
+from graphdd_pulse.compiler import pipeline
 from tests.support import backend, waiting
 
 QFT = Path(__file__).parents[2] / "docs" / "examples" / "qft6.qasm"

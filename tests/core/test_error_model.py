@@ -7,10 +7,10 @@ from scipy.integrate import quad
 
 from calibration_store import Calibration
 from graphdd_pulse import embed
-from graphdd_pulse.compiler import make_setting
+from graphdd_pulse.compiler.embed import make_setting
+from graphdd_pulse.compiler.prediction import headline
+from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.embedding.error_model import TRAIN_DRIFT, build_noise, phase_variance
-from graphdd_pulse.prediction import headline
-from graphdd_pulse.snapshots import snapshot_from_backend
 from tests.core.devices import DT_S, idling, line, make_target
 
 

@@ -5,7 +5,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from graphdd_pulse import VerificationError, embed, verify
-from graphdd_pulse.baselines import BASELINES
+from graphdd_pulse.compiler.baselines import BASELINES
 from graphdd_pulse.example_circuits import bernstein_vazirani
 from tests.core.devices import line, make_target
 from tests.support import backend, isa

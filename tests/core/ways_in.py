@@ -21,7 +21,7 @@ WAYS = [
 def way_in(request, command, tmp_path, monkeypatch):
     """A function from an ISA circuit and a fake backend's name to the verified output."""
     way, method = request.param
-    monkeypatch.setattr("graphdd_pulse.backends.load_backend", backend)
+    monkeypatch.setattr("graphdd_pulse.devices.backends.load_backend", backend)
     # The guarded trial load of a QPY file takes a second, and has tests of its own.
     monkeypatch.setattr("graphdd_pulse.formats.qpy_reader._try_loading", _try_in_process)
 

@@ -12,12 +12,12 @@ from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 
+from graphdd_pulse.compiler.isa import ensure_isa
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning
 from graphdd_pulse.example_circuits import bernstein_vazirani
-from graphdd_pulse.formats.physical import every_instruction
 from graphdd_pulse.formats.reading import read_circuits
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.isa import ensure_isa
+from graphdd_pulse.schedule.physical import every_instruction
 from tests.formats.programs import read
 from tests.support import backend, isa
 

@@ -8,7 +8,7 @@ import pytest
 from qiskit.transpiler import InstructionProperties
 
 from calibration_store import CalibrationStore, TunedValue
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.nightly import compiling, devices, run
 from tests.nightly.jobs import MANILA, counts, logical, on_qubits
 

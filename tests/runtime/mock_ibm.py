@@ -31,7 +31,7 @@ from qiskit_aer.primitives import SamplerV2
 from qiskit_ibm_runtime.accounts import management
 from qiskit_ibm_runtime.quantum_program.converters import quantum_program_from_2_0
 
-from graphdd_pulse.backends import fake_backend_classes
+from graphdd_pulse.devices.backends import fake_backend_classes
 
 TOKEN = "mock-api-key-0123456789-never-print-me"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"

@@ -7,9 +7,9 @@ import pytest
 import requests
 
 from graphdd_pulse import GraphDDError
-from graphdd_pulse.account import live_backend
+from graphdd_pulse.devices.account import live_backend
+from graphdd_pulse.devices.calibrations import open_store
 from graphdd_pulse.formats.reading import read_circuits
-from graphdd_pulse.snapshots import open_store
 from tests.runtime.mock_ibm import TOKEN
 from tests.runtime.samples import pulse_times
 

@@ -5,10 +5,10 @@ import pytest
 from qiskit import transpile
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, VerificationError, embed
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.reading import parse_circuits, read_circuits
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.isa import ensure_isa
 from graphdd_pulse.runtime import prepare, submit
 from tests.runtime.samples import ANSWER, entangling, gate, pulse_times
 from tests.support import backend, waiting

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graphdd_pulse import GraphDDError
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.runtime import planning, retrieve, submit
 from graphdd_pulse.runtime.planning import plan_jobs
 from graphdd_pulse.runtime.pubs import read_pubs

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime import Batch, Sampler, Session
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
 
 from graphdd_pulse import GraphDDError
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.runtime import local, prepare, retrieve, submit
 from graphdd_pulse.runtime.records import bits_path
 from tests.runtime.samples import ANSWER, entangling

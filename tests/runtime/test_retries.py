@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.classical import expr
 
 from graphdd_pulse import GraphDDError, GraphDDWarning
-from graphdd_pulse.backends import load_backend
+from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.runtime import planning, posting, prepare, records, retrieve, submit
 from graphdd_pulse.runtime.fingerprint import fingerprint
 from graphdd_pulse.runtime.pubs import read_pubs

@@ -9,10 +9,10 @@ from qiskit.primitives import BaseSamplerV2
 
 from calibration_store import Calibration
 from graphdd_pulse import GraphDDError, aer_methods
+from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.scoring import expected_answer
 from graphdd_pulse.simulation import NoisySampler
 from graphdd_pulse.simulation.clock import FEED_FORWARD_LATENCY_S
-from graphdd_pulse.snapshots import snapshot_from_backend
 from tests.simulation.benches import (
     MEASURE_DT,
     MEASURE_RESET,

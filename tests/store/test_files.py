@@ -14,7 +14,7 @@ from calibration_store.files.names import device_in_name, time_in_name
 from calibration_store.files.reading import read_file
 from calibration_store.files.tables import format_table, parse_table
 from calibration_store.text import decode_text
-from graphdd_pulse.snapshots import snapshot_from_backend
+from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from tests.store.samples import DOWNLOAD_QUBITS, DOWNLOADS, day, t2_table, whole
 from tests.support import backend
 

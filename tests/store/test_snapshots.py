@@ -11,14 +11,10 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from calibration_store import Calibration, CalibrationStore, QubitCalibration
 from calibration_store.times import UNDATED
+from graphdd_pulse.devices.calibrations import load_calibration, synced_calibration
+from graphdd_pulse.devices.snapshots import check_fit, snapshot_from_backend
+from graphdd_pulse.devices.syncing import sync
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning
-from graphdd_pulse.snapshots import (
-    check_fit,
-    load_calibration,
-    snapshot_from_backend,
-    sync,
-    synced_calibration,
-)
 from tests.store.samples import day, read_only, t2_table, tuned, whole
 from tests.support import backend
 

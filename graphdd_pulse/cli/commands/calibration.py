@@ -39,8 +39,9 @@ def sync_command(
     as_json: AsJson = False,
 ) -> None:
     """Store a backend's present calibration, and with --since its past ones."""
-    from graphdd_pulse.backends import load_backend
-    from graphdd_pulse.snapshots import sync, warn_if_stale
+    from graphdd_pulse.devices.backends import load_backend
+    from graphdd_pulse.devices.calibrations import warn_if_stale
+    from graphdd_pulse.devices.syncing import sync
 
     if not 0 < every_hours < 1e6:
         raise GraphDDError(f"--every-hours must be above 0 and under a million, got {every_hours}")
@@ -68,7 +69,8 @@ def import_command(
     """Store IBM's CSV or properties JSON, your own table of qubit and T2, or an export."""
     from calibration_store.files.reading import read_file
     from calibration_store.files.transfer import import_files
-    from graphdd_pulse.snapshots import check_import, open_store
+    from graphdd_pulse.devices.calibrations import open_store
+    from graphdd_pulse.devices.syncing import check_import
 
     contents = [read_file(path, device=backend, taken_at=time) for path in files]
     for file in contents:
@@ -90,7 +92,7 @@ def show_command(
     as_json: AsJson = False,
 ) -> None:
     """Show each qubit's figures and long-idle threshold."""
-    from graphdd_pulse.snapshots import stored_calibration
+    from graphdd_pulse.devices.calibrations import stored_calibration
 
     calibration = stored_calibration(backend, store, as_of=as_of, t2_quantile=t2_quantile)
     snapshot = calibration.snapshot
@@ -121,7 +123,7 @@ def history_command(
 ) -> None:
     """List a device's snapshots, with its median figures or those of some qubits."""
     from calibration_store.drift import typical_figures
-    from graphdd_pulse.snapshots import open_store
+    from graphdd_pulse.devices.calibrations import open_store
 
     with open_store(store, read_only=True) as opened:
         opened.require_device(backend)
@@ -170,8 +172,8 @@ def export_command(
 ) -> None:
     """Write a device's calibration in a form that `import` reads back."""
     from calibration_store.files.transfer import export_text
+    from graphdd_pulse.devices.calibrations import open_store
     from graphdd_pulse.paths import write_atomically
-    from graphdd_pulse.snapshots import open_store
 
     file_format = (file_format or (output.suffix[1:] if output else "") or "json").lower()
     if as_json and output is None and file_format != "json":
@@ -197,7 +199,7 @@ def set_command(
     as_json: AsJson = False,
 ) -> None:
     """Set a threshold or a detuning by hand, for some qubits or all."""
-    from graphdd_pulse.snapshots import open_store, stored_calibration
+    from graphdd_pulse.devices.calibrations import open_store, stored_calibration
 
     if threshold_us is None and detuning_khz is None:
         raise GraphDDError("nothing to set: give --threshold-us, --detuning-khz or both")
@@ -228,7 +230,7 @@ def clear_command(
     as_json: AsJson = False,
 ) -> None:
     """Clear tuned values, for some qubits or all."""
-    from graphdd_pulse.snapshots import open_store
+    from graphdd_pulse.devices.calibrations import open_store
 
     with open_store(store, read_only=True) as opened:  # A mistyped path must not make a store.
         opened.require_device(backend)
@@ -261,7 +263,7 @@ def _chosen_qubits(text: str | None, snapshots: Sequence[Snapshot]) -> list[int]
 
 
 def _qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[str, Any]]:
-    from graphdd_pulse.thresholds import effective_thresholds
+    from graphdd_pulse.compiler.thresholds import effective_thresholds
 
     thresholds = effective_thresholds(calibration, _qubit_count(calibration.snapshot))
     drifted = set(calibration.drifted_qubits())

@@ -17,7 +17,7 @@ from graphdd_pulse.cli.output import print_json, print_table
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
-    from graphdd_pulse.report import Report
+    from graphdd_pulse.compiler.report import Report
 
 app = typer.Typer()
 
@@ -50,12 +50,12 @@ def compile_files(
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
-    from graphdd_pulse.backends import load_backend
-    from graphdd_pulse.baselines import compare_with_baselines
+    from graphdd_pulse.compiler.baselines import compare_with_baselines
+    from graphdd_pulse.compiler.pipeline import compile_verified, synced_setting
+    from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
     from graphdd_pulse.formats.reading import read_circuits
-    from graphdd_pulse.pipeline import compile_verified, synced_setting
 
     if waveforms and output_format is not Format.openpulse:
         raise GraphDDError("--waveforms is for the OpenPulse export: add --format openpulse")

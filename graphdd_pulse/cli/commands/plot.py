@@ -61,9 +61,9 @@ def plot_file(
 ) -> None:
     """Embed GraphDD in a circuit and draw the result."""
     from graphdd_pulse import plots
-    from graphdd_pulse.backends import load_backend
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.pipeline import compile_verified, synced_setting
+    from graphdd_pulse.compiler.pipeline import compile_verified, synced_setting
+    from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.plots.canvas import save_figure
 
     for flag, value, kinds in (

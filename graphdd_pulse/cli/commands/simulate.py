@@ -73,10 +73,10 @@ def simulate(
     if transmons is not None or amplitude_error is not None:
         raise GraphDDError("--transmons and --amplitude-error need --pulse-level")
 
-    from graphdd_pulse.backends import load_backend
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.isa import ensure_isa
-    from graphdd_pulse.pipeline import synced_setting
+    from graphdd_pulse.compiler.isa import ensure_isa
+    from graphdd_pulse.compiler.pipeline import synced_setting
+    from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.scoring import expected_answer
     from graphdd_pulse.simulation.comparison import compare_methods
 

@@ -62,7 +62,7 @@ def submit_files(
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and run them through IBM's Sampler."""
-    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.reading import read_circuits
     from graphdd_pulse.runtime import prepare
     from graphdd_pulse.runtime.sweeps import with_values

@@ -61,7 +61,7 @@ def tune(
     as_json: AsJson = False,
 ) -> None:
     """Find each qubit's best long-idle threshold and store it. By default it costs no QPU time."""
-    from graphdd_pulse.backends import load_backend
+    from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.runtime.submission import retrieve
     from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
     from graphdd_pulse.tuning.experiment import DEFAULT_SHOTS

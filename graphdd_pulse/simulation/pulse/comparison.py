@@ -14,8 +14,12 @@ from qiskit.circuit import ParameterExpression, QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from graphdd_pulse.baselines import with_standard_dd, without_dd
-from graphdd_pulse.compiler import embed_in, make_setting
+from graphdd_pulse.compiler.baselines import with_standard_dd, without_dd
+from graphdd_pulse.compiler.embed import embed_in, make_setting
+from graphdd_pulse.compiler.placer import ALREADY_DECOUPLED
+from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.embedding.sequences import base_sequence
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.formats.pulse_schedule import (
@@ -24,19 +28,15 @@ from graphdd_pulse.formats.pulse_schedule import (
     FrameChange,
     lower,
 )
-from graphdd_pulse.placer import ALREADY_DECOUPLED
-from graphdd_pulse.result import Result
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.replay import replay
 from graphdd_pulse.schedule.timeline import Idle, TimedOperation
-from graphdd_pulse.setting import Setting
 from graphdd_pulse.simulation.pulse.process import run_worker
 from graphdd_pulse.simulation.pulse.selection import (
     check_transmons,
     choose_idles,
     choose_transmons,
 )
-from graphdd_pulse.snapshots import load_calibration
 
 SEQUENCES = ("XX", "XpXm", "XY4")
 MAX_AMPLITUDE_ERROR = 0.5

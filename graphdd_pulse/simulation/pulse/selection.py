@@ -10,8 +10,8 @@ from numbers import Integral
 
 import networkx as nx
 
+from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.result import Result
 from graphdd_pulse.schedule.timeline import Idle, Timeline
 
 MAX_TRANSMONS = 5

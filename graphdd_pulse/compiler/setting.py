@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from calibration_store import Calibration
+from graphdd_pulse.compiler.figures import fill_figures
+from graphdd_pulse.compiler.options import Options
+from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.embedding.error_model import build_noise
-from graphdd_pulse.figures import fill_figures
-from graphdd_pulse.options import Options
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.thresholds import effective_thresholds
 
 # The floor of a threshold, in lengths of the sequence, that keeps pulses from filling an idle.
 _FLOOR_IF_BINDING = 4

@@ -16,12 +16,12 @@ from qiskit.transpiler.passes import (
     PadDynamicalDecoupling,
 )
 
+from graphdd_pulse.compiler.prediction import headline
+from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.prediction import headline
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.program import read_program
 from graphdd_pulse.schedule.rewriting import Rewriter
-from graphdd_pulse.setting import Setting
 
 
 def without_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:

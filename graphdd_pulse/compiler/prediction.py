@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from qiskit.circuit import QuantumCircuit
 
+from graphdd_pulse.compiler.problems import state_problem
+from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.embedding.assessment import assess, nothing_left
 from graphdd_pulse.embedding.graph import find_overlaps
 from graphdd_pulse.embedding.spans import LIVE
-from graphdd_pulse.problems import state_problem
 from graphdd_pulse.schedule.verifier import compare
-from graphdd_pulse.setting import Setting
 
 
 def headline(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from calibration_store import Calibration
 
 if TYPE_CHECKING:
-    from graphdd_pulse.options import Options
+    from graphdd_pulse.compiler.options import Options
 
 # Drift balances a pair of pulses of error e near T2·√(12e), which is this for today's X gates.
 DEFAULT_T2_FRACTION = 0.05

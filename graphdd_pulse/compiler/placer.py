@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphdd_pulse.compiler.problems import state_problem
+from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.embedding.assessment import assess, nothing_left
 from graphdd_pulse.embedding.calibrated import embed_calibrated
 from graphdd_pulse.embedding.exact import embed_exact
@@ -14,11 +16,9 @@ from graphdd_pulse.embedding.graph import find_overlaps
 from graphdd_pulse.embedding.solution import Solution
 from graphdd_pulse.embedding.spans import LIVE, Problem, lengths_dt
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.problems import state_problem
 from graphdd_pulse.schedule.existing import join_trains
 from graphdd_pulse.schedule.gaps import Gap, Segment, State
 from graphdd_pulse.schedule.writing import Pulses
-from graphdd_pulse.setting import Setting
 
 ALREADY_DECOUPLED = "already decoupled"
 MAX_NODES = 2_000_000  # twenty times the largest benchmark

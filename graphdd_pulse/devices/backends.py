@@ -24,7 +24,7 @@ def fake_backend_classes() -> dict[str, type[BackendV2]]:
 
 def load_backend(name: str) -> BackendV2:
     if name.startswith("ibm"):
-        from graphdd_pulse.account import live_backend
+        from graphdd_pulse.devices.account import live_backend
 
         return live_backend(name)
     fakes = fake_backend_classes()

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from graphdd_pulse.compiler import embed_in, make_setting
-from graphdd_pulse.isa import ensure_isa
-from graphdd_pulse.result import Result
+from graphdd_pulse.compiler.embed import embed_in, make_setting
+from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.devices.calibrations import synced_calibration
 from graphdd_pulse.schedule.verifier import Verification, verify
-from graphdd_pulse.setting import Setting
-from graphdd_pulse.snapshots import synced_calibration
 
 
 class Compiled(NamedTuple):

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from calibration_store import Calibration, QubitCalibration
+from graphdd_pulse.compiler.thresholds import ASSUMED_T2_S
 from graphdd_pulse.embedding.spans import Floats
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.thresholds import ASSUMED_T2_S
 
 ASSUMED_T1_S = 200e-6
 ASSUMED_X_ERROR = 3e-4

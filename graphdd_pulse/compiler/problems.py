@@ -6,6 +6,7 @@ from collections.abc import Container
 
 import numpy as np
 
+from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.embedding.spans import (
     BUSY,
     GROUND,
@@ -20,7 +21,6 @@ from graphdd_pulse.embedding.spans import (
 )
 from graphdd_pulse.schedule.gaps import Segment, State
 from graphdd_pulse.schedule.program import Role
-from graphdd_pulse.setting import Setting
 
 _KINDS = {State.LIVE: LIVE, State.MEASURED: MEASURED, State.GROUND: GROUND}
 _ECHOED = frozenset({"ecr", "cx"})  # the control is flipped half way; the target is driven

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, overload
 
 from qiskit.circuit import QuantumCircuit
 
+from graphdd_pulse.compiler.options import PerQubit, check_options
+from graphdd_pulse.compiler.placer import Placer
+from graphdd_pulse.compiler.report import build_report
+from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.options import PerQubit, check_options
-from graphdd_pulse.placer import Placer
-from graphdd_pulse.report import build_report
-from graphdd_pulse.result import Result
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.existing import is_embedded
 from graphdd_pulse.schedule.program import Program, keep_delays_bare, read_program
 from graphdd_pulse.schedule.rewriting import Rewriter
-from graphdd_pulse.setting import Setting
-from graphdd_pulse.snapshots import load_calibration
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
     from calibration_store import Calibration
     from calibration_store.times import When
-    from graphdd_pulse.snapshots import StoreLike
+    from graphdd_pulse.devices.calibrations import StoreLike
 
 
 @overload

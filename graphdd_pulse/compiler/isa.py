@@ -14,7 +14,7 @@ from qiskit.transpiler import PassManager, Target, TranspilerError, generate_pre
 from qiskit.transpiler.passes import GateDirection, UnrollForLoops
 
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.formats.physical import every_instruction
+from graphdd_pulse.schedule.physical import every_instruction
 
 _ALWAYS_ALLOWED = {"barrier", "delay", "box", "store"}
 _NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}
@@ -50,7 +50,7 @@ def ensure_isa(circuit: QuantumCircuit, backend: BackendV2, *, seed: int = 0) ->
             "and pulses are kept, but gate lengths and dt differ, so its timing no longer holds. "
             "Compile the circuit as it was before scheduling."
         )
-    if broken := _broken_in_use(result, target):
+    if broken := broken_in_use(result, target):
         warn(
             f"{circuit.name!r} uses {', '.join(broken[:5])}, for which {backend.name} reports an "
             "error of 1: the results may be noise. Choose other qubits or another device."
@@ -211,6 +211,6 @@ def _broken(target: Target, name: str) -> list[tuple[int, ...]]:
     return [at for at in target.get(name, ()) if _is_broken(target, name, at)]
 
 
-def _broken_in_use(circuit: QuantumCircuit, target: Target) -> list[str]:
+def broken_in_use(circuit: QuantumCircuit, target: Target) -> list[str]:
     used = dict.fromkeys((step.name, qubits) for step, qubits in every_instruction(circuit))
     return [f"{name} on {list(at)}" for name, at in used if _is_broken(target, name, at)]

@@ -12,10 +12,10 @@ from calibration_store.times import UNDATED
 from graphdd_pulse.embedding.assessment import COUPLING_CAUSES, QUBIT_CAUSES
 
 if TYPE_CHECKING:
+    from graphdd_pulse.compiler.placer import Placer
+    from graphdd_pulse.compiler.setting import Setting
     from graphdd_pulse.embedding.spans import Floats
-    from graphdd_pulse.placer import Placer
     from graphdd_pulse.schedule.rewriting import Rewriter
-    from graphdd_pulse.setting import Setting
 
 _WORST_LISTED = 5
 

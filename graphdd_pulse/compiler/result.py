@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     import networkx as nx
     from qiskit.circuit import QuantumCircuit
 
-    from graphdd_pulse.placer import Placer
-    from graphdd_pulse.report import Report
+    from graphdd_pulse.compiler.placer import Placer
+    from graphdd_pulse.compiler.report import Report
+    from graphdd_pulse.compiler.setting import Setting
     from graphdd_pulse.schedule.writing import Writer
-    from graphdd_pulse.setting import Setting
 
 
 class Result:

@@ -1,0 +1,1 @@
+"""Backends by name, and their calibrations: the bridge to IBM and to the store."""

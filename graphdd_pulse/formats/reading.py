@@ -17,9 +17,9 @@ from graphdd_pulse.formats.qasm2_reader import read_qasm2
 from graphdd_pulse.formats.qpy_reader import MAGIC, read_qpy
 
 
-def read_circuits(path: Path) -> list[QuantumCircuit]:
+def read_circuits(path: str | Path) -> list[QuantumCircuit]:
     """The circuits of an OpenQASM 2, OpenQASM 3 or QPY file, which may be gzipped."""
-    return parse_circuits(read_content(path), path)
+    return parse_circuits(read_content(Path(path)), Path(path))
 
 
 def read_content(path: Path) -> bytes:

@@ -6,13 +6,13 @@ Each method on each device runs in a new process, so that its peak memory is its
 import csv
 import multiprocessing
 import os
-import resource
-import sys
+import re
 import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 from statistics import geometric_mean, mean
 
 from benchmark_circuits import isa_circuit, large_lattice, random_layers
@@ -54,9 +54,8 @@ def in_new_process(function, *arguments):
 
 
 def peak_mb():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+    """From Linux's own count: getrusage would include the parent's peak."""
+    return int(re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def compile_with(method, circuit, backend):

@@ -221,6 +221,7 @@ def main():
         writer.writeheader()
         for row in rows + scaled:
             writer.writerow({k: f"{v:.4g}" if isinstance(v, float) else v for k, v in row.items()})
+    print((DOCS / "benchmarks.md").read_text(encoding="utf-8"))
 
 
 if __name__ == "__main__":

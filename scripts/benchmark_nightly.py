@@ -12,7 +12,6 @@ import argparse
 import json
 import os
 import random
-import re
 import sys
 import tempfile
 import time
@@ -21,12 +20,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+from doc_tables import replace_marked
 from qiskit import qasm2
 
 from graphdd_pulse.example_circuits import one_hot_qft
 
-PAGE = Path(__file__).parents[1] / "docs" / "nightly.md"
-TABLE = re.compile(r"(?s)(?<=<!-- benchmark -->\n).*?(?=<!-- /benchmark -->)")
 BACKENDS = ["fake_brisbane", "fake_fez"]
 WIDTHS = range(12, 19)
 LEAST_SPEED_UP, MOST_MEMORY_GROWTH, MOST_RERUN_SHARE = 1.6, 1.1, 0.05
@@ -131,8 +129,7 @@ def main() -> int:
         table, is_met = tabulate(run_all(Path(folder), arguments.tasks), load)
     print(table)
     if not arguments.keep_docs:
-        page = PAGE.read_text(encoding="utf-8")
-        PAGE.write_text(TABLE.sub(lambda _: table, page), encoding="utf-8")
+        replace_marked("nightly.md", "benchmark", table)
     return int(not is_met)
 
 

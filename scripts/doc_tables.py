@@ -18,4 +18,3 @@ def replace_marked(page, name, text):
     if found != 1:
         raise SystemExit(f"{path} needs one pair of <!-- {name} --> markers")
     path.write_text(content, encoding="utf-8")
-    print(text)

@@ -53,7 +53,11 @@ class Location:
         def connect() -> sqlite3.Connection:
             # With no isolation level the driver leaves BEGIN to us, so DDL is transactional too.
             connection = sqlite3.connect(
-                target, LOCK_TIMEOUT_S, uri=True, isolation_level=None, check_same_thread=False
+                target,
+                timeout=LOCK_TIMEOUT_S,
+                uri=True,
+                isolation_level=None,
+                check_same_thread=False,
             )
             connection.execute("PRAGMA foreign_keys = ON")
             return connection

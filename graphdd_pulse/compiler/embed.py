@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, overload
 
 from qiskit.circuit import QuantumCircuit
@@ -103,6 +105,19 @@ def make_setting(backend: BackendV2 | Target, calibration: Calibration, **option
     return Setting(device, calibration, check_options(device.num_qubits, **options))
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Our many small objects form no cycles, yet would set off scans of all that Qiskit holds."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def embed_in(setting: Setting, circuit: QuantumCircuit) -> Result:
     device, options = setting.device, setting.options
     program = read_program(circuit, device)

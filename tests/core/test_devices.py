@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import SXGate, XGate
@@ -119,3 +121,15 @@ def test_nothing_to_do(method):
 def test_an_absurd_number_of_pieces_is_refused(method):
     with pytest.raises(GraphDDError, match="over the limit of 2,000,000"):
         embed(waiting([0, 1], 0.9, "s"), make_target(line(2)), method=method, max_idle=3e-7)
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(enabled):
+    gc.enable() if enabled else gc.disable()
+    try:
+        embed(waiting([0], 4000), make_target(line(2)))
+        with pytest.raises(GraphDDError):
+            embed(QuantumCircuit(3), make_target(line(2)))
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()

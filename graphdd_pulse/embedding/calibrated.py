@@ -10,7 +10,7 @@ from graphdd_pulse.embedding.error_model import SATURATED, TRAIN_DRIFT, Noise
 from graphdd_pulse.embedding.exact import embed_exact, plan
 from graphdd_pulse.embedding.graph import Graph, build_graph, find_overlaps
 from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
-from graphdd_pulse.embedding.placement import copy_flips, lay_train, room_of, snap
+from graphdd_pulse.embedding.placement import copy_flips, lay_train, room_of, shortest_room_dt, snap
 from graphdd_pulse.embedding.residuals import TERM, Placed, gather_terms
 from graphdd_pulse.embedding.search import CHOICE, Buffers, improve
 from graphdd_pulse.embedding.solution import Solution
@@ -95,12 +95,8 @@ def embed_calibrated(
 def _best_spacings_dt(grid: Grid, noise: Noise) -> Floats:
     """By qubit, the spacing at which a train's drift costs as much as its pulses."""
     balanced_dt = np.sqrt(4 * noise.qubits["pulse"] / (TRAIN_DRIFT * noise.qubits["drift"]))
-    spacings_dt: Floats = np.maximum(balanced_dt, 4 * _pitches_dt(grid))
+    spacings_dt: Floats = np.maximum(balanced_dt, shortest_room_dt(grid, 4))
     return spacings_dt
-
-
-def _pitches_dt(grid: Grid) -> Ints:
-    return np.maximum(grid.pulse_lengths_dt, grid.alignment_dt)
 
 
 def _choices(
@@ -108,7 +104,7 @@ def _choices(
 ) -> Records:
     pieces = nodes.pieces
     qubits, live = pieces["qubit"], pieces["kind"] == LIVE
-    fitting = lengths_dt(pieces) // _pitches_dt(grid)[qubits]
+    fitting = lengths_dt(pieces) // shortest_room_dt(grid, 1)[qubits]
     choices = np.zeros(len(pieces), CHOICE)
     choices["stride"] = 2
     for size in train_sizes[::-1]:

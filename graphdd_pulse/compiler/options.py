@@ -12,6 +12,7 @@ from graphdd_pulse.embedding.sequences import BaseSequence, base_sequence
 from graphdd_pulse.errors import GraphDDError
 
 METHODS = ("calibrated", "exact")
+HISTORY_KEYWORDS = ("as_of", "t2_quantile")  # those of `embed` that say how to read the store
 PerQubit: TypeAlias = float | Iterable[float | None] | Mapping[int, float] | None
 """One value for every qubit, a list with one for each, or a mapping for some."""
 

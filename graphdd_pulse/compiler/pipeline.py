@@ -10,6 +10,7 @@ from qiskit.providers import BackendV2
 
 from graphdd_pulse.compiler.embed import embed_in, make_setting
 from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.devices.calibrations import synced_calibration
@@ -27,7 +28,7 @@ def synced_setting(backend: BackendV2, store: str | Path | None, **keywords: Any
 
     `keywords` are `embed`'s.
     """
-    reading = {name: keywords.pop(name, None) for name in ("as_of", "t2_quantile")}
+    reading = {name: keywords.pop(name, None) for name in HISTORY_KEYWORDS}
     return make_setting(backend, synced_calibration(backend, store, **reading), **keywords)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 from calibration_store import CalibrationStoreError
 from calibration_store.text import decode_text
 from calibration_store.times import parse_time
-from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
 from graphdd_pulse.errors import GraphDDError
 
 BACKEND_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
@@ -32,8 +32,16 @@ _REQUIRED = {
 }
 _EMBEDDING = tuple(inspect.signature(check_options).parameters)[1:]
 _PER_QUBIT = ("t2_fraction", "max_idle", "detuning_hz")
-_READING = ("as_of", "t2_quantile")
-_KEYS = (*_REQUIRED, "store", "seed", "timeout_s", "workers", "tune", *_EMBEDDING, *_READING)
+_KEYS = (
+    *_REQUIRED,
+    "store",
+    "seed",
+    "timeout_s",
+    "workers",
+    "tune",
+    *_EMBEDDING,
+    *HISTORY_KEYWORDS,
+)
 
 
 @dataclass(frozen=True)
@@ -189,7 +197,7 @@ def _embedding(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _reading(given: dict[str, Any]) -> dict[str, Any]:
-    reading = {key: given[key] for key in _READING if key in given}
+    reading = {key: given[key] for key in HISTORY_KEYWORDS if key in given}
     _number(reading, "t2_quantile", 0, 1)
     if "as_of" in reading:
         moment = reading["as_of"]

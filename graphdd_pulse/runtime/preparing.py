@@ -13,7 +13,7 @@ from qiskit_ibm_runtime import IBMBackend, Session
 from graphdd_pulse.compiler.baselines import BASELINES
 from graphdd_pulse.compiler.embed import make_setting
 from graphdd_pulse.compiler.isa import broken_in_use
-from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
 from graphdd_pulse.compiler.pipeline import compile_verified, synced_setting
 from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.devices.account import talking_to_ibm
@@ -131,7 +131,7 @@ def prepare(
         with talking_to_ibm(f"refresh {backend.name}", backend.service):
             backend.refresh()
     store = embedding.pop("store", None)
-    reading = {name: embedding.pop(name, None) for name in ("as_of", "t2_quantile")}
+    reading = {name: embedding.pop(name, None) for name in HISTORY_KEYWORDS}
     if sync:
         setting = synced_setting(backend, store, **reading, **embedding)
     else:

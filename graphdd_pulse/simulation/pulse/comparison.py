@@ -16,6 +16,7 @@ from qiskit.transpiler import Target
 
 from graphdd_pulse.compiler.baselines import with_standard_dd, without_dd
 from graphdd_pulse.compiler.embed import embed_in, make_setting
+from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
 from graphdd_pulse.compiler.placer import ALREADY_DECOUPLED
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.compiler.setting import Setting
@@ -81,7 +82,7 @@ def simulate_pulses(
         seed: chooses the sign of each transmon's detuning.
         options: `embed`'s. Its `sequence` is run beside XX, XpXm and XY4.
     """
-    reading = {name: options.pop(name, None) for name in ("store", "as_of", "t2_quantile")}
+    reading = {name: options.pop(name, None) for name in ("store", *HISTORY_KEYWORDS)}
     setting = make_setting(backend, load_calibration(backend, **reading), **options)
     return compare_pulses(circuit, backend, setting, transmons, amplitude_error, seed)
 

@@ -9,12 +9,12 @@ from graphdd_pulse.errors import GraphDDError, GraphDDWarning, VerificationError
 
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.embed import embed
-    from graphdd_pulse.compiler.isa import ensure_isa
+    from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.devices.snapshots import snapshot_from_backend
     from graphdd_pulse.formats.reading import read_circuits
-    from graphdd_pulse.schedule.verifier import verify
     from graphdd_pulse.transpiler_pass import GraphDD
+    from graphdd_pulse.verification.verifier import verify
 
 __all__ = [
     "GraphDD",
@@ -33,11 +33,11 @@ __all__ = [
 _MODULES = {
     "GraphDD": "transpiler_pass",
     "embed": "compiler.embed",
-    "ensure_isa": "compiler.isa",
+    "ensure_isa": "compiler.transpiling",
     "load_backend": "devices.backends",
     "read_circuits": "formats.reading",
     "snapshot_from_backend": "devices.snapshots",
-    "verify": "schedule.verifier",
+    "verify": "verification.verifier",
 }
 
 

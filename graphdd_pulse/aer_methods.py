@@ -6,6 +6,8 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveMatrixProductState
 
+from graphdd_pulse.qiskit_private import append_unchecked
+
 MOST_STATEVECTOR_QUBITS = 22  # 64 MB, and seconds for each pass through a circuit
 _SURELY_QUICKER_QUBITS = 12  # up to here a state vector beats all but the simplest MPS
 _MOST_BOND = 64
@@ -34,7 +36,7 @@ def _stays_under(circuit: QuantumCircuit, most_bond: float) -> bool:
     )
     watched, joint_gates, next_run = circuit.copy_empty_like(), 0, 2 * _GATES_BETWEEN_LOOKS
     for place, step in enumerate(circuit.data, 1):
-        watched._append(step)
+        append_unchecked(watched, step)
         is_joint, is_last = len(step.qubits) > 1, place == len(circuit.data)
         joint_gates += is_joint
         if is_last or (is_joint and joint_gates % _GATES_BETWEEN_LOOKS == 0):

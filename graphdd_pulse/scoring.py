@@ -17,6 +17,7 @@ from qiskit.circuit import ControlFlowOp, Measure, QuantumCircuit, Reset
 from qiskit.exceptions import QiskitError
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import append_unchecked
 
 _IDEAL_SHOTS = 400
 _IDEAL_SHARE = 0.9  # of the noiseless shots, for a bitstring to count as the answer
@@ -156,7 +157,7 @@ def _without_timing(circuit: QuantumCircuit) -> QuantumCircuit:
         elif step.name.startswith(("measure", "reset")):
             operation = Measure() if step.clbits else Reset()
         if step.name not in ("delay", "barrier"):
-            plain._append(step.replace(operation=operation))
+            append_unchecked(plain, step.replace(operation=operation))
         if step.name.startswith("measure_reset"):
             plain.reset(step.qubits)
     return plain

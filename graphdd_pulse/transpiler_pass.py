@@ -11,6 +11,7 @@ from qiskit.transpiler import Target
 from qiskit.transpiler.basepasses import TransformationPass
 
 from graphdd_pulse.compiler.embed import embed
+from graphdd_pulse.qiskit_private import set_start_times, start_times
 
 
 class GraphDD(TransformationPass):  # type: ignore[misc]
@@ -29,10 +30,10 @@ class GraphDD(TransformationPass):  # type: ignore[misc]
         if known_dt := self.property_set.pop("node_start_time", None):
             nodes = list(dag.topological_op_nodes())
             if all(node in known_dt for node in nodes):
-                circuit._op_start_times = [known_dt[node] for node in nodes]
+                set_start_times(circuit, [known_dt[node] for node in nodes])
         result = embed(circuit, self._backend, **self._options)
         out = circuit_to_dag(result.circuit, copy_operations=False)
-        if (starts_dt := result.circuit._op_start_times) is not None:
+        if (starts_dt := start_times(result.circuit)) is not None:
             # A new DAG lists its nodes in the order in which they were added.
             self.property_set["node_start_time"] = dict(zip(out.op_nodes(), starts_dt, strict=True))
             self.property_set["time_unit"] = "dt"

@@ -79,11 +79,11 @@ def timed(job, repeats):
 
 def figures_of(circuit, output, backend):
     """From a replay of the output, for our methods as for the others."""
-    from graphdd_pulse.compiler.embed import make_setting
+    from graphdd_pulse.compiler.embed import make_model
     from graphdd_pulse.compiler.prediction import headline
     from graphdd_pulse.devices.calibrations import load_calibration
 
-    return headline(make_setting(backend, load_calibration(backend, None)), circuit, output)
+    return headline(make_model(backend, load_calibration(backend, None)), circuit, output)
 
 
 def measure_device(name, method, circuits):

@@ -20,9 +20,9 @@ from pathlib import Path
 import numpy as np
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.embed import make_setting
-from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.embed import make_model
 from graphdd_pulse.compiler.prediction import headline
+from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
@@ -64,35 +64,35 @@ def select(points, **wanted):
     return sorted(chosen, key=lambda point: (point["device"], point["family"], point["width"]))
 
 
-def without_idle_noise(setting):
-    snapshot, perfect = setting.calibration.snapshot, {"t2_s": math.inf, "x_error": 1e-12}
+def without_idle_noise(model):
+    snapshot, perfect = model.calibration.snapshot, {"t2_s": math.inf, "x_error": 1e-12}
     qubits = {qubit: replace(own, **perfect) for qubit, own in snapshot.qubits.items()}
     calibration = Calibration(replace(snapshot, qubits=qubits, zz_hz={}))
-    return DeviceNoise(setting.device, calibration, detuning_hz=0, zz_hz=0)
+    return DeviceNoise(model.device, calibration, detuning_hz=0, zz_hz=0)
 
 
-def updated_point(saved, key, isa, answer, setting, shots):
+def updated_point(saved, key, isa, answer, model, shots):
     """`saved` with today's prediction, simulated again only if its circuit or shots differ."""
     began_s, is_ceiling = time.process_time(), key["method"] == CEILING
     # The ceiling needs pulses too: they halve the decay of a qubit that idles in |1>.
-    circuit = decouple(isa, setting, "standard" if is_ceiling else key["method"])
-    operations = replay(circuit, setting.device.target)
+    circuit = decouple(isa, model, "standard" if is_ceiling else key["method"])
+    operations = replay(circuit, model.device.target)
     digest = zlib.crc32(repr(sorted((o.start_dt, o.qubits, o.name) for o in operations)).encode())
     if (saved.get("digest"), saved.get("shots")) != (digest, shots):
-        noise = without_idle_noise(setting) if is_ceiling else noise_of(setting)
+        noise = without_idle_noise(model) if is_ceiling else noise_of(model)
         rng = np.random.default_rng(zlib.crc32(repr(key).encode()))
         score = simulated_score(Experiment(circuit, noise), answer, shots, rng)
         cpu_s = round(time.process_time() - began_s, 1)
         saved = {**key, **asdict(score), "cpu_s": cpu_s, "digest": digest}
         print(*key.values(), f"{score.success_probability:.4f}", flush=True)
-    figures = headline(setting, isa, circuit)
+    figures = headline(model, isa, circuit)
     predicted = 0.0 if is_ceiling else round(figures["predicted_error"], 6)
     return {**saved, "pulses": figures["pulses"], "predicted_error": predicted}
 
 
 def update(points, device, family):
     backend = load_backend(device)
-    setting = make_setting(backend, Calibration(snapshot_from_backend(backend)))
+    model = make_model(backend, Calibration(snapshot_from_backend(backend)))
     for width, shots in SHOTS[device][family].items():
         circuit, answer = FAMILIES[family](width)
         isa = ensure_isa(circuit, backend)
@@ -103,7 +103,7 @@ def update(points, device, family):
             # Once a method has lost the answer, wider circuits would only cost time.
             curve = select(points, device=device, family=family, method=method)
             if all(own["success_probability"] for own in curve if own["width"] < width):
-                points.append(updated_point(saved, key, isa, answer, setting, shots))
+                points.append(updated_point(saved, key, isa, answer, model, shots))
             rows = ",\n".join(map(json.dumps, select(points)))
             write_atomically(DATA, f'{{"version": 1, "points": [\n{rows}\n]}}\n'.encode())
 

@@ -17,7 +17,7 @@ from scipy.special import zeta
 
 from calibration_store import Calibration, QubitCalibration, TunedValue
 from graphdd_pulse import GraphDDWarning, embed
-from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft

@@ -22,16 +22,16 @@ def run_pulse_level(
     amplitude_error: float,
 ) -> None:
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.compiler.isa import ensure_isa
-    from graphdd_pulse.compiler.pipeline import synced_setting
+    from graphdd_pulse.compiler.pipeline import synced_model
+    from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.simulation.pulse.comparison import compare_pulses
 
     circuit, device = read_one_circuit(file), load_backend(backend)
-    setting = synced_setting(device, store, **embedding)
+    model = synced_model(device, store, **embedding)
     isa = ensure_isa(circuit, device, seed=seed)
     with progress_bar("Simulating pulses"):
-        comparison = compare_pulses(isa, device, setting, qubits, amplitude_error, seed)
+        comparison = compare_pulses(isa, device, model, qubits, amplitude_error, seed)
     if as_json:
         print_json(comparison.to_dict())
     else:

@@ -16,11 +16,12 @@ from qiskit.transpiler.passes import (
     PadDynamicalDecoupling,
 )
 
+from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.prediction import headline
-from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import append_unchecked, set_start_times, start_times
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.program import read_program
+from graphdd_pulse.schedule.reading import read_program
 from graphdd_pulse.schedule.rewriting import Rewriter
 
 
@@ -50,15 +51,13 @@ BASELINES = {
 
 
 def compare_with_baselines(
-    setting: Setting, circuit: QuantumCircuit
+    model: DeviceModel, circuit: QuantumCircuit
 ) -> dict[str, dict[str, float]]:
     """The report's headline figures for no DD and, where Qiskit can do it, for standard DD."""
     figures = {}
     for name in ("none", "standard"):
         with suppress(GraphDDError):
-            figures[name] = headline(
-                setting, circuit, BASELINES[name](circuit, setting.device.target)
-            )
+            figures[name] = headline(model, circuit, BASELINES[name](circuit, model.device.target))
     return figures
 
 
@@ -67,7 +66,7 @@ def _after_qiskit_pass(
 ) -> QuantumCircuit:
     device = Device(backend)
     padded = without_dd(circuit, backend)
-    if padded._op_start_times is None:
+    if start_times(padded) is None:
         raise GraphDDError(
             f"Qiskit's DD passes cannot schedule the dynamic circuit {circuit.name!r}"
         )
@@ -83,7 +82,8 @@ def _after_qiskit_pass(
         ) from error
 
     out = padded.copy_empty_like()
-    out._op_start_times, out.global_phase = None, decoupled.global_phase
+    out.global_phase = decoupled.global_phase
+    set_start_times(out, None)
     # They also pad the unused wires, which only slows a simulator down.
     used = {
         bit
@@ -96,5 +96,5 @@ def _after_qiskit_pass(
         qubits = [bits[bit] for bit in instruction.qubits]
         if instruction.name == "barrier" or used.issuperset(qubits):
             clbits = [bits[bit] for bit in instruction.clbits]
-            out._append(instruction.replace(qubits=qubits, clbits=clbits))
+            append_unchecked(out, instruction.replace(qubits=qubits, clbits=clbits))
     return out

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, overload
 
 from qiskit.circuit import QuantumCircuit
 
+from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.options import PerQubit, check_options
 from graphdd_pulse.compiler.placer import Placer
 from graphdd_pulse.compiler.report import build_report
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.schedule.already_decoupled import is_embedded
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.existing import is_embedded
-from graphdd_pulse.schedule.program import Program, keep_delays_bare, read_program
+from graphdd_pulse.schedule.reading import Program, keep_delays_bare, read_program
 from graphdd_pulse.schedule.rewriting import Rewriter
 
 if TYPE_CHECKING:
@@ -91,18 +91,20 @@ def embed(  # type: ignore[misc]
         zz_hz=zz_hz,
     )
     calibration = load_calibration(backend, store, as_of=as_of, t2_quantile=t2_quantile)
-    setting = Setting(device, calibration, options)
+    model = DeviceModel(device, calibration, options)
     if isinstance(circuit, QuantumCircuit):
-        return embed_in(setting, circuit)
+        return embed_in(model, circuit)
     if isinstance(circuit, str | bytes) or not isinstance(circuit, Iterable):
         raise GraphDDError(f"expected a QuantumCircuit or a list of them, got {circuit!r:.80}")
-    return [embed_in(setting, one) for one in circuit]
+    return [embed_in(model, one) for one in circuit]
 
 
-def make_setting(backend: BackendV2 | Target, calibration: Calibration, **options: Any) -> Setting:
+def make_model(
+    backend: BackendV2 | Target, calibration: Calibration, **options: Any
+) -> DeviceModel:
     """For callers that hold a calibration already. `options` are `embed`'s, less the store's."""
     device = Device(backend)
-    return Setting(device, calibration, check_options(device.num_qubits, **options))
+    return DeviceModel(device, calibration, check_options(device.num_qubits, **options))
 
 
 @contextmanager
@@ -118,12 +120,12 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def embed_in(setting: Setting, circuit: QuantumCircuit) -> Result:
-    device, options = setting.device, setting.options
+def embed_in(model: DeviceModel, circuit: QuantumCircuit) -> Result:
+    device, options = model.device, model.options
     program = read_program(circuit, device)
     keep_delays_bare(program, options.bare_delays)
     embedded = is_embedded(program, device)
-    placer = Placer(setting, add_nothing=embedded)
+    placer = Placer(model, add_nothing=embedded)
     protect = options.protect_feed_forward and not embedded
     rewriter = Rewriter(device, placer, placer.wait_phases if protect else None)
     writer = rewriter.write(program)
@@ -132,16 +134,18 @@ def embed_in(setting: Setting, circuit: QuantumCircuit) -> Result:
     if embedded:
         warnings = ["it is already embedded, so nothing was added"]
     else:
-        warnings = _warnings(program, setting, placer, rewriter)
+        warnings = _warnings(program, model, placer, rewriter)
     for message in warnings:
         warn(f"circuit {circuit.name!r}: {message}")
-    report = build_report(circuit.name, writer.clock_dt, setting, placer, rewriter, warnings)
+    report = build_report(circuit.name, writer.clock_dt, model, placer, rewriter, warnings)
     out = writer.finish(timed=not program.is_dynamic)
-    return Result(out, report, setting, placer, writer, rewriter.cuts_dt)
+    return Result(out, report, model, placer, writer, rewriter.cuts_dt)
 
 
-def _warnings(program: Program, setting: Setting, placer: Placer, rewriter: Rewriter) -> list[str]:
-    device, warnings = setting.device, []
+def _warnings(
+    program: Program, model: DeviceModel, placer: Placer, rewriter: Rewriter
+) -> list[str]:
+    device, warnings = model.device, []
     if rewriter.moved or any(part.rounded_delays for part in program.walk()):
         warnings.append(
             f"delays were rounded up to put every gate on the {device.pulse_alignment_dt} dt grid "
@@ -154,12 +158,12 @@ def _warnings(program: Program, setting: Setting, placer: Placer, rewriter: Rewr
         )
     if rewriter.stretch_regions:
         warnings.append("what stands between the barriers round a stretch was kept as written")
-    left_alone = setting.options.left_alone
+    left_alone = model.options.left_alone
     for reason, qubits in sorted(placer.skipped.items()):
         if unable := sorted({q for q in qubits if placer.reasons[q] == reason} - left_alone):
             warnings.append(f"qubits {unable} got no pulses: {reason}")
     if raised := [
-        q for q in sorted(placer.reasons) if setting.raised_to_floor[q] and setting.binding[q]
+        q for q in sorted(placer.reasons) if model.raised_to_floor[q] and model.binding[q]
     ]:
         warnings.append(
             f"the thresholds of qubits {raised} would fill idles with pulses, and were raised"

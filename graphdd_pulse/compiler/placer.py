@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.problems import state_problem
-from graphdd_pulse.compiler.setting import Setting
-from graphdd_pulse.embedding.assessment import assess, nothing_left
-from graphdd_pulse.embedding.calibrated import embed_calibrated
-from graphdd_pulse.embedding.exact import embed_exact
+from graphdd_pulse.embedding.calibrated.sweeps import embed_calibrated
+from graphdd_pulse.embedding.error_budget import assess, nothing_left
+from graphdd_pulse.embedding.exact.algorithm import embed_exact
 from graphdd_pulse.embedding.graph import find_overlaps
+from graphdd_pulse.embedding.problem import LIVE, Problem, lengths_dt
 from graphdd_pulse.embedding.solution import Solution
-from graphdd_pulse.embedding.spans import LIVE, Problem, lengths_dt
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.schedule.existing import join_trains
-from graphdd_pulse.schedule.gaps import Gap, Segment, State
+from graphdd_pulse.schedule.already_decoupled import join_trains
+from graphdd_pulse.schedule.idles import Gap, Segment, State
 from graphdd_pulse.schedule.writing import Pulses
 
 ALREADY_DECOUPLED = "already decoupled"
@@ -31,22 +31,22 @@ class Solved(NamedTuple):
 
 
 class Placer:
-    def __init__(self, setting: Setting, *, add_nothing: bool) -> None:
-        self._setting, self._add_nothing = setting, add_nothing
+    def __init__(self, model: DeviceModel, *, add_nothing: bool) -> None:
+        self._model, self._add_nothing = model, add_nothing
         self.reasons: dict[int, str | None] = {}  # for every used qubit: why it takes no pulses
         self.solved: list[Solved] = []  # the segments outside control flow
-        self.assessment = nothing_left(setting.noise)
+        self.budget = nothing_left(model.noise)
         self.idles = self.pulses = self.trains_found = 0
         self.skipped: dict[str, list[int]] = defaultdict(list)  # by reason: each idle's qubit
 
     def __call__(self, segment: Segment, offset_dt: int | None) -> Pulses:
         segment = join_trains(segment)
         barred = {qubit for qubit in {gap.qubit for gap in segment.gaps} if self._reason(qubit)}
-        problem, gap_spans = state_problem(segment, self._setting, barred)
+        problem, gap_spans = state_problem(segment, self._model, barred)
         solution = self._solve(problem)
         overlaps = find_overlaps(problem.spans, problem.couplings)
-        assessment = assess(problem.spans, overlaps, solution.span_flips, self._setting.noise)
-        self.assessment = self.assessment.plus(assessment)
+        budget = assess(problem.spans, overlaps, solution.span_flips, self._model.noise)
+        self.budget = self.budget.plus(budget)
         if offset_dt is not None:
             self.solved.append(Solved(offset_dt, segment.gaps, solution))
 
@@ -54,14 +54,14 @@ class Placer:
         first_nodes = solution.nodes.offsets.tolist()
         offsets, flips_dt = solution.flips.offsets.tolist(), solution.flips.times_dt.tolist()
         pinned = solution.nodes.pieces["pinned"].tolist()
-        phases = self._setting.options.sequence.phases
+        phases = self._model.options.sequence.phases
         for gap, span in zip(segment.gaps, gap_spans.tolist(), strict=True):
             self.idles += gap.state is State.LIVE
             if gap.pulse_starts_dt:
                 self.trains_found += 1
                 self.skipped[ALREADY_DECOUPLED].append(gap.qubit)
                 continue
-            gap.pulse_dt = self._setting.device.pulse_lengths_dt[gap.qubit] or 0
+            gap.pulse_dt = self._model.device.pulse_lengths_dt[gap.qubit] or 0
             nodes = range(first_nodes[span], first_nodes[span + 1])
             for node in nodes:
                 if own_dt := flips_dt[offsets[node] : offsets[node + 1]]:
@@ -75,31 +75,31 @@ class Placer:
         return pulses
 
     def wait_phases(self, qubit: int, repeats: int) -> list[float]:
-        return [] if self._reason(qubit) else [*self._setting.options.sequence.trains[0]] * repeats
+        return [] if self._reason(qubit) else [*self._model.options.sequence.trains[0]] * repeats
 
     def _reason(self, qubit: int) -> str | None:
         if qubit not in self.reasons:
-            self.reasons[qubit] = self._setting.why_no_pulses(qubit)
+            self.reasons[qubit] = self._model.why_no_pulses(qubit)
         return ALREADY_DECOUPLED if self._add_nothing else self.reasons[qubit]
 
     def _why_skipped(self, gap: Gap, pinned: bool) -> str:
         if gap.bare_dt:
             return "a delay kept bare by request"
-        if pinned or self._setting.options.method == "exact":
+        if pinned or self._model.options.method == "exact":
             return self._reason(gap.qubit) or "no room for a pair of pulses"
         return "pulses would cost more than they save"
 
     def _solve(self, problem: Problem) -> Solution:
-        setting, spans = self._setting, problem.spans
+        model, spans = self._model, problem.spans
         open_spans = spans[(spans["kind"] == LIVE) & ~spans["pinned"]]
-        nodes = np.ceil(lengths_dt(open_spans) / setting.thresholds_dt[open_spans["qubit"]]).sum()
+        nodes = np.ceil(lengths_dt(open_spans) / model.thresholds_dt[open_spans["qubit"]]).sum()
         if nodes > MAX_NODES:
             raise GraphDDError(
                 f"the idles would be split into {nodes:,.0f} pieces, over the limit of "
                 f"{MAX_NODES:,}: shorten the delays or raise max_idle"
             )
-        if setting.options.method == "exact":
-            return embed_exact(problem, setting.thresholds_dt, setting.train_sizes)
+        if model.options.method == "exact":
+            return embed_exact(problem, model.thresholds_dt, model.train_sizes)
         return embed_calibrated(
-            problem, setting.thresholds_dt, setting.binding, setting.train_sizes, setting.noise
+            problem, model.thresholds_dt, model.binding, model.train_sizes, model.noise
         )

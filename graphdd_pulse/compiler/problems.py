@@ -6,8 +6,8 @@ from collections.abc import Container
 
 import numpy as np
 
-from graphdd_pulse.compiler.setting import Setting
-from graphdd_pulse.embedding.spans import (
+from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.embedding.problem import (
     BUSY,
     GROUND,
     LIVE,
@@ -19,8 +19,8 @@ from graphdd_pulse.embedding.spans import (
     gather_flips,
     offsets_from,
 )
-from graphdd_pulse.schedule.gaps import Segment, State
-from graphdd_pulse.schedule.program import Role
+from graphdd_pulse.schedule.idles import Segment, State
+from graphdd_pulse.schedule.reading import Role
 
 _KINDS = {State.LIVE: LIVE, State.MEASURED: MEASURED, State.GROUND: GROUND}
 _ECHOED = frozenset({"ecr", "cx"})  # the control is flipped half way; the target is driven
@@ -29,7 +29,7 @@ _UNCUT = (False, False)
 
 
 def state_problem(
-    segment: Segment, setting: Setting, barred: Container[int]
+    segment: Segment, model: DeviceModel, barred: Container[int]
 ) -> tuple[Problem, Ints]:
     """The problem, in which `barred` qubits take no pulses, and each gap's span in it."""
     rows, fixed_counts = [], []
@@ -65,17 +65,17 @@ def state_problem(
     ]
     cuts_dt = {span: gap.frames_dt for span, gap in open_gaps if gap.frames_dt}
     bare_dt = {span: gap.bare_dt for span, gap in open_gaps if gap.bare_dt}
-    grid = _grid(segment, setting)
-    return Problem(spans[order], fixed, cuts_dt, bare_dt, setting.couplings, grid), gap_spans
+    grid = _grid(segment, model)
+    return Problem(spans[order], fixed, cuts_dt, bare_dt, model.couplings, grid), gap_spans
 
 
-def _grid(segment: Segment, setting: Setting) -> Grid:
-    device = setting.device
+def _grid(segment: Segment, model: DeviceModel) -> Grid:
+    device = model.device
     lanes = [segment.barriers_dt.get(qubit, ()) for qubit in range(device.num_qubits)]
     return Grid(
         device.pulse_alignment_dt,
         device.min_length_dt,
-        setting.pulse_lengths_dt,
+        model.pulse_lengths_dt,
         offsets_from([len(lane) for lane in lanes]),
         np.array([time_dt for lane in lanes for time_dt in lane], np.int64),
     )

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calibration_store.times import UNDATED
-from graphdd_pulse.embedding.assessment import COUPLING_CAUSES, QUBIT_CAUSES
+from graphdd_pulse.embedding.error_budget import COUPLING_CAUSES, QUBIT_CAUSES
 
 if TYPE_CHECKING:
+    from graphdd_pulse.compiler.device_model import DeviceModel
     from graphdd_pulse.compiler.placer import Placer
-    from graphdd_pulse.compiler.setting import Setting
-    from graphdd_pulse.embedding.spans import Floats
+    from graphdd_pulse.embedding.problem import Floats
     from graphdd_pulse.schedule.rewriting import Rewriter
 
 _WORST_LISTED = 5
@@ -61,15 +61,15 @@ class Report:
 def build_report(
     name: str,
     duration_dt: int,
-    setting: Setting,
+    model: DeviceModel,
     placer: Placer,
     rewriter: Rewriter,
     warnings: list[str],
 ) -> Report:
-    calibration, options, assessment = setting.calibration, setting.options, placer.assessment
+    calibration, options, budget = model.calibration, model.options, placer.budget
     snapshot, used = calibration.snapshot, sorted(placer.reasons)
-    errors = [*assessment.qubit_errors.sum(axis=0), *assessment.coupling_errors.sum(axis=0)]
-    assumptions = (assumption.among(placer.reasons) for assumption in setting.figures.assumptions)
+    errors = [*budget.qubit_errors.sum(axis=0), *budget.coupling_errors.sum(axis=0)]
+    assumptions = (assumption.among(placer.reasons) for assumption in model.figures.assumptions)
     return Report(
         circuit=name,
         device=snapshot.device or None,
@@ -78,18 +78,18 @@ def build_report(
         duration_dt=duration_dt,
         idles=placer.idles,
         pulses=placer.pulses + rewriter.wait_pulses,
-        z_left=assessment.z_left,
-        zz_left=assessment.zz_left,
-        predicted_error=assessment.total,
+        z_left=budget.z_left,
+        zz_left=budget.zz_left,
+        predicted_error=budget.total,
         error_by_cause=dict(
             zip((*QUBIT_CAUSES, *COUPLING_CAUSES), map(float, errors), strict=True)
         ),
         worst_qubits=[
-            {"qubit": qubit, "error": error} for qubit, error in _worst(assessment.qubit_errors)
+            {"qubit": qubit, "error": error} for qubit, error in _worst(budget.qubit_errors)
         ],
         worst_edges=[
-            {"qubits": list(setting.device.couplings[row]), "error": error}
-            for row, error in _worst(assessment.coupling_errors)
+            {"qubits": list(model.device.couplings[row]), "error": error}
+            for row, error in _worst(budget.coupling_errors)
         ],
         skipped=[
             {"reason": reason, "idles": len(qubits), "qubits": sorted(set(qubits))}
@@ -101,7 +101,7 @@ def build_report(
             "taken_at": None if snapshot.taken_at == UNDATED else snapshot.taken_at.isoformat(),
             "as_of": calibration.stored_at and calibration.stored_at.isoformat(),
         },
-        thresholds=[_threshold_row(setting, qubit) for qubit in used],
+        thresholds=[_threshold_row(model, qubit) for qubit in used],
         tuned_detunings=[
             q for q in used if q in calibration.detunings_hz and q not in options.detunings_hz
         ],
@@ -122,9 +122,9 @@ def _worst(errors: Floats) -> list[tuple[int, float]]:
     return [(int(row), float(totals[row])) for row in rows if totals[row] > 0]
 
 
-def _threshold_row(setting: Setting, qubit: int) -> dict[str, Any]:
-    threshold, raised = setting.thresholds[qubit], bool(setting.raised_to_floor[qubit])
-    seconds = setting.thresholds_dt[qubit] * setting.device.dt_s if raised else threshold.seconds
+def _threshold_row(model: DeviceModel, qubit: int) -> dict[str, Any]:
+    threshold, raised = model.thresholds[qubit], bool(model.raised_to_floor[qubit])
+    seconds = model.thresholds_dt[qubit] * model.device.dt_s if raised else threshold.seconds
     return {
         "qubit": qubit,
         "threshold_us": float(seconds * 1e6) if seconds < math.inf else None,

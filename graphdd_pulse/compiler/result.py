@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from graphdd_pulse.schedule.gaps import State
+from graphdd_pulse.schedule.idles import State
 from graphdd_pulse.schedule.replay import timed_operations
 from graphdd_pulse.schedule.timeline import Idle, Timeline
 
@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     import networkx as nx
     from qiskit.circuit import QuantumCircuit
 
+    from graphdd_pulse.compiler.device_model import DeviceModel
     from graphdd_pulse.compiler.placer import Placer
     from graphdd_pulse.compiler.report import Report
-    from graphdd_pulse.compiler.setting import Setting
     from graphdd_pulse.schedule.writing import Writer
 
 
@@ -26,13 +26,13 @@ class Result:
         self,
         circuit: QuantumCircuit,
         report: Report,
-        setting: Setting,
+        model: DeviceModel,
         placer: Placer,
         writer: Writer,
         cuts_dt: list[int],
     ) -> None:
         self.circuit, self.report = circuit, report
-        self._setting, self._assessment = setting, placer.assessment
+        self._model, self._budget = model, placer.budget
         self._solved, self._cuts_dt = placer.solved, tuple(cuts_dt)
         self._written = writer.instructions, writer.steps, writer.starts_dt
 
@@ -51,12 +51,12 @@ class Result:
             for gap in gaps
         )
         return Timeline(
-            dt_s=self._setting.device.dt_s,
+            dt_s=self._model.device.dt_s,
             num_qubits=self.circuit.num_qubits,
             duration_dt=self.report.duration_dt,
             operations=timed_operations(self.circuit, *self._written),
             idles=tuple(sorted(idles)),
-            couplings=self._setting.device.couplings,
+            couplings=self._model.device.couplings,
             cuts_dt=self._cuts_dt,
         )
 
@@ -67,7 +67,7 @@ class Result:
 
         graph: nx.Graph[int] = nx.Graph()
         for offset_dt, _, solution in self._solved:
-            solution.add_to(graph, self._setting.couplings, offset_dt)
+            solution.add_to(graph, self._model.couplings, offset_dt)
         return graph
 
     def __repr__(self) -> str:

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.problem import Floats, Record, Records
 from graphdd_pulse.embedding.residuals import signed_length_dt
-from graphdd_pulse.embedding.spans import Floats, Record, Records
 
 SATURATED = math.log(2)  # the cost of a phase that is wholly lost
 DRIFT_CUTOFF_S = 1.0  # slower noise than this counts as static detuning

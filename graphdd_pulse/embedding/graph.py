@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.jit import compiled_in_place
-from graphdd_pulse.embedding.spans import LIVE, Ints, Records, offsets_from
+from graphdd_pulse.embedding.problem import LIVE, Ints, Records, offsets_from
 
 
 class Graph(NamedTuple):

@@ -19,7 +19,7 @@ ZERO = cast(int, np.int64(0))
 
 def _cache_folder() -> str:
     # numba notices a change in a function's own file, but not in a function that it calls.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return str(platformdirs.user_cache_path("graphdd-pulse") / f"numba-{zlib.crc32(sources):08x}")
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from graphdd_pulse.embedding.graph import Graph
 from graphdd_pulse.embedding.jit import compiled_in_place
-from graphdd_pulse.embedding.spans import Flags, Floats, Ints, Record, Records
+from graphdd_pulse.embedding.problem import Flags, Floats, Ints, Record, Records
 
 # One neighbour as a node sees it.
 TERM = np.dtype(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from graphdd_pulse.embedding.graph import find_overlaps
-from graphdd_pulse.embedding.spans import BUSY, LIVE, Flips, Ints
+from graphdd_pulse.embedding.problem import BUSY, LIVE, Flips, Ints
 from graphdd_pulse.embedding.splitting import Nodes
 from graphdd_pulse.embedding.traversal import Traversal
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.placement import shortest_room_dt
-from graphdd_pulse.embedding.spans import (
+from graphdd_pulse.embedding.problem import (
     BUSY,
     LIVE,
     Flags,
@@ -22,6 +21,7 @@ from graphdd_pulse.embedding.spans import (
     lengths_dt,
     offsets_from,
 )
+from graphdd_pulse.embedding.pulse_grid import shortest_room_dt
 
 
 class Nodes(NamedTuple):

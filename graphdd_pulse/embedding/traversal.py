@@ -8,7 +8,7 @@ import numpy as np
 
 from graphdd_pulse.embedding.graph import Graph
 from graphdd_pulse.embedding.jit import compiled_in_place
-from graphdd_pulse.embedding.spans import LIVE, Flags, Ints, Records, lengths_dt
+from graphdd_pulse.embedding.problem import LIVE, Flags, Ints, Records, lengths_dt
 
 
 class Traversal(NamedTuple):

@@ -15,7 +15,7 @@ from graphdd_pulse.formats.openpulse_waveforms import Given, Waveforms, read_wav
 from graphdd_pulse.formats.pulse_schedule import Channel, FrameChange, Play, drive, lower
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.program import Role, Step, read_program
+from graphdd_pulse.schedule.reading import Role, Step, read_program
 from graphdd_pulse.schedule.timeline import TimedOperation
 
 __all__ = ["to_openpulse"]

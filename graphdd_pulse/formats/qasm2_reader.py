@@ -20,6 +20,7 @@ from graphdd_pulse.formats.standard_gates import (
     Steps,
     as_standard_gate,
 )
+from graphdd_pulse.qiskit_private import append_unchecked
 
 _STATEMENT = re.compile(r"\s*([^;{}]*)([;{}]|\Z)")
 _CONDITION = re.compile(r"if\s*\(\s*(\w+)[^)]*\)\s*")
@@ -138,14 +139,16 @@ def _inlined(parsed: QuantumCircuit, own_gates: Mapping[str, int]) -> QuantumCir
         if instruction.is_control_flow():
             blocks = [_inlined(block, own_gates) for block in instruction.operation.blocks]
             operation = instruction.operation.replace_blocks(blocks)
-            circuit._append(instruction.replace(operation=operation))
+            append_unchecked(circuit, instruction.replace(operation=operation))
         elif _is_own(instruction, own_gates):
             if (call := (instruction.name, *instruction.params)) not in expansions:
                 expansions[call] = _expanded(instruction, own_gates)
             for gate, places in expansions[call]:
-                circuit._append(CircuitInstruction(gate, [instruction.qubits[at] for at in places]))
+                append_unchecked(
+                    circuit, CircuitInstruction(gate, [instruction.qubits[at] for at in places])
+                )
         else:
-            circuit._append(instruction)
+            append_unchecked(circuit, instruction)
     return circuit
 
 

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import append_unchecked
 
 # The first version with no random names in it. The three lines below describe it.
 _VERSION = 18
@@ -49,7 +50,7 @@ def _with_steady_block_names(circuit: QuantumCircuit) -> QuantumCircuit:
             operation = instruction.operation
             blocks = [_with_steady_block_names(block).copy("block") for block in operation.blocks]
             instruction = instruction.replace(operation=operation.replace_blocks(blocks))
-        renamed._append(instruction)
+        append_unchecked(renamed, instruction)
     return renamed
 
 

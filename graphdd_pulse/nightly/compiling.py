@@ -16,11 +16,11 @@ from qiskit.circuit.library import CZGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.embed import make_setting
-from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.embed import make_model
 from graphdd_pulse.compiler.options import METHODS
 from graphdd_pulse.compiler.pipeline import compile_verified
-from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.errors import GraphDDWarning
 from graphdd_pulse.formats.reading import parse_circuits
@@ -69,21 +69,21 @@ def warm_up() -> None:
         with suppress(OSError, NotImplementedError):  # the lock only saves work
             held.enter_context(lock.acquire(timeout=_LONGEST_WAIT_FOR_NUMBA_S))
         for method in METHODS:
-            compile_verified(isa, backend, make_setting(backend, calibration, method=method))
+            compile_verified(isa, backend, make_model(backend, calibration, method=method))
 
 
 @lru_cache(maxsize=32)
-def _unpacked(device: bytes) -> tuple[_Backend, Setting]:
+def _unpacked(device: bytes) -> tuple[_Backend, DeviceModel]:
     name, target, calibration, options = pickle.loads(device)
     backend = _Backend(name, target)
-    return backend, make_setting(backend, calibration, **options)
+    return backend, make_model(backend, calibration, **options)
 
 
-def _build(name: str, content: bytes, backend: _Backend, setting: Setting, seed: int) -> Built:
+def _build(name: str, content: bytes, backend: _Backend, model: DeviceModel, seed: int) -> Built:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GraphDDWarning)
         circuits = parse_circuits(content, Path(name))
-        compiled = [compile_verified(one, backend, setting, seed=seed) for one in circuits]
+        compiled = [compile_verified(one, backend, model, seed=seed) for one in circuits]
         artefact = serialise([result.circuit for _, result, _ in compiled], "qpy")
     qubits = {
         qubit

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graphdd_pulse.embedding.spans import Floats
+from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.lanes import used_qubits
@@ -33,7 +33,7 @@ def device_figure(result: Result, *, colour: str = "t2") -> Figure:
     """Draw the device with the circuit's qubits ringed; colour by "t2", "threshold" or "error"."""
     if colour not in _WORDS:
         raise GraphDDError(f"unknown colour {colour!r}: choose {', '.join(_WORDS)}")
-    device, used = result._setting.device, used_qubits(result.timeline)
+    device, used = result._model.device, used_qubits(result.timeline)
     by_qubit, by_coupling = _values(result, colour)
     title, label, blank = _WORDS[colour]
 
@@ -79,8 +79,8 @@ def device_figure(result: Result, *, colour: str = "t2") -> Figure:
 
 def _values(result: Result, colour: str) -> tuple[Floats, Floats]:
     """By qubit and by coupling; not finite where there is nothing to show."""
-    setting, left = result._setting, result._assessment
-    device = setting.device
+    model, left = result._model, result._budget
+    device = model.device
     if colour == "error":
         on_qubits, on_couplings = left.qubit_errors.sum(axis=1), left.coupling_errors.sum(axis=1)
         return (
@@ -88,10 +88,10 @@ def _values(result: Result, colour: str) -> tuple[Floats, Floats]:
             np.where(on_couplings > 0, on_couplings, np.nan),
         )
     if colour == "threshold":
-        values_us = setting.thresholds_dt * device.dt_s * 1e6
+        values_us = model.thresholds_dt * device.dt_s * 1e6
     else:
-        values_us = setting.figures.t2_s * 1e6
-        for assumption in setting.figures.assumptions:
+        values_us = model.figures.t2_s * 1e6
+        for assumption in model.figures.assumptions:
             if assumption.figure == "t2_s":
                 values_us[list(assumption.qubits)] = np.nan
     return values_us, np.full(len(device.couplings), np.nan)

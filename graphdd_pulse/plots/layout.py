@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from graphdd_pulse.embedding.spans import Floats
+from graphdd_pulse.embedding.problem import Floats
 
 
 def place_qubits(num_qubits: int, couplings: Sequence[tuple[int, int]]) -> Floats:

@@ -9,10 +9,10 @@ from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.runtime.pubs import check_alignment, section_timings
+from graphdd_pulse.schedule.already_decoupled import MARK_PREFIX, MOST_Z_LEFT, is_embedded
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.existing import MARK_PREFIX, MOST_Z_LEFT, is_embedded
 from graphdd_pulse.schedule.physical import every_instruction
-from graphdd_pulse.schedule.program import Program, Role, read_program
+from graphdd_pulse.schedule.reading import Program, Role, read_program
 
 
 def is_artefact(circuit: QuantumCircuit) -> bool:

@@ -18,7 +18,7 @@ from qiskit.providers import BackendV2
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.pubs import Pub, check_runnable, section_timings
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.program import Program, Role, Step
+from graphdd_pulse.schedule.reading import Program, Role, Step
 
 MAX_EXECUTIONS = 10_000_000
 MAX_INSTRUCTIONS = 26_800_000  # of the control system, on one qubit

@@ -11,11 +11,11 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
 from graphdd_pulse.compiler.baselines import BASELINES
-from graphdd_pulse.compiler.embed import make_setting
-from graphdd_pulse.compiler.isa import broken_in_use
+from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.embed import make_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
-from graphdd_pulse.compiler.pipeline import compile_verified, synced_setting
-from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.compiler.pipeline import compile_verified, synced_model
+from graphdd_pulse.compiler.transpiling import broken_in_use
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.errors import GraphDDError, warn
@@ -25,8 +25,8 @@ from graphdd_pulse.runtime.planning import plan_jobs
 from graphdd_pulse.runtime.pubs import Pub, backend_of, read_pubs
 from graphdd_pulse.runtime.sending import send
 from graphdd_pulse.runtime.submission import Submission
-from graphdd_pulse.schedule.verifier import verify
 from graphdd_pulse.scoring import expected_answer
+from graphdd_pulse.verification.verifier import verify
 
 _COMPARED_WITH = ("none", "standard")
 
@@ -133,19 +133,19 @@ def prepare(
     store = embedding.pop("store", None)
     reading = {name: embedding.pop(name, None) for name in HISTORY_KEYWORDS}
     if sync:
-        setting = synced_setting(backend, store, **reading, **embedding)
+        model = synced_model(backend, store, **reading, **embedding)
     else:
-        setting = make_setting(backend, load_calibration(backend, store, **reading), **embedding)
+        model = make_model(backend, load_calibration(backend, store, **reading), **embedding)
 
     entries = []
     for pub, answer in zip(given, answers, strict=True):
         if is_artefact(pub.circuit):
-            entries.append(_as_compiled(pub, setting, compare=compare))
+            entries.append(_as_compiled(pub, model, compare=compare))
         else:
             expected = _expected(pub, answer) if compare else None
-            entries += _embedded(pub, backend, setting, int(seed or 0), expected)
+            entries += _embedded(pub, backend, model, int(seed or 0), expected)
     # The key is of the request, as a retry may meet a newer calibration and so other pulses.
-    request = backend.name, setting.options, str(store), reading, seed, compare, answers
+    request = backend.name, model.options, str(store), reading, seed, compare, answers
     prepared = Prepared(mode, entries, key=fingerprint(given, *request), seed=seed)
     if compare and (jobs := prepared.summary["jobs"]) > 1:
         raise GraphDDError(
@@ -194,40 +194,40 @@ def _expected(pub: Pub, answer: str | None) -> list[str]:
     return answers
 
 
-def _as_compiled(pub: Pub, setting: Setting, *, compare: bool) -> _Entry:
-    name, device = pub.circuit.name, setting.device
+def _as_compiled(pub: Pub, model: DeviceModel, *, compare: bool) -> _Entry:
+    name, device = pub.circuit.name, model.device
     if compare:
         raise GraphDDError(
             f"circuit {name!r} is already compiled, and a comparison needs it without pulses: "
             "give the original circuit"
         )
     check_artefact(pub.circuit, device)
-    if setting.options != check_options(device.num_qubits):
+    if model.options != check_options(device.num_qubits):
         warn(f"circuit {name!r} is already compiled, so the embedding options do not apply to it")
-    _warn_of_broken_gates(pub.circuit, setting)
+    _warn_of_broken_gates(pub.circuit, model)
     return _Entry(pub)
 
 
 def _embedded(
-    pub: Pub, backend: BackendV2, setting: Setting, seed: int, expected: list[str] | None
+    pub: Pub, backend: BackendV2, model: DeviceModel, seed: int, expected: list[str] | None
 ) -> list[_Entry]:
-    isa, result, verification = compile_verified(pub.circuit, backend, setting, seed=seed)
+    isa, result, verification = compile_verified(pub.circuit, backend, model, seed=seed)
     if isa is pub.circuit:  # of one that it transpiles, `ensure_isa` has warned
-        _warn_of_broken_gates(isa, setting)
+        _warn_of_broken_gates(isa, model)
     versions = []
     for method in _COMPARED_WITH if expected else ():
         baseline = BASELINES[method](isa, backend)
         versions.append((baseline, method, verify(isa, baseline, backend, strict=False).pulses))
-    versions.append((result.circuit, setting.options.method, verification.pulses))
+    versions.append((result.circuit, model.options.method, verification.pulses))
     return [
         _Entry(pub._replace(circuit=circuit), method, pulses, expected)
         for circuit, method, pulses in versions
     ]
 
 
-def _warn_of_broken_gates(circuit: QuantumCircuit, setting: Setting) -> None:
-    if broken := broken_in_use(circuit, setting.device.target):
+def _warn_of_broken_gates(circuit: QuantumCircuit, model: DeviceModel) -> None:
+    if broken := broken_in_use(circuit, model.device.target):
         warn(
-            f"{setting.device.name} reports an error of 1 for {', '.join(broken[:5])}, which "
+            f"{model.device.name} reports an error of 1 for {', '.join(broken[:5])}, which "
             f"circuit {circuit.name!r} uses: its counts may be noise"
         )

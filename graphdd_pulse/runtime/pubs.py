@@ -16,10 +16,10 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import Session
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.schedule.control_flow import find_sections
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.physical import every_instruction
-from graphdd_pulse.schedule.program import Program, read_program
-from graphdd_pulse.schedule.sections import find_sections
+from graphdd_pulse.schedule.reading import Program, read_program
 from graphdd_pulse.schedule.timing import Timing, alignment_dt, as_soon_as_possible, first_off_grid
 
 DEFAULT_SHOTS = 4096  # the Sampler's own

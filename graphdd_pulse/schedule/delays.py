@@ -10,7 +10,7 @@ from qiskit.circuit.classical import expr, types
 
 BARE_LABEL = "bare"
 MAX_DELAY_S = 1.0  # a thousand times the best T2
-_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _ARITHMETIC = {
     "ADD": operator.add,
     "SUB": operator.sub,
@@ -41,7 +41,7 @@ def delay_length_dt(delay: Delay, dt_s: float) -> float | None:
 
 
 def _in_dt(length: float, unit: str, dt_s: float) -> float:
-    return length if unit == "dt" else length * _UNITS_S[unit] / dt_s
+    return length if unit == "dt" else length * SECONDS_PER_UNIT[unit] / dt_s
 
 
 def _evaluate_dt(node: expr.Expr, dt_s: float) -> float:

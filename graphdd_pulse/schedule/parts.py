@@ -7,7 +7,7 @@ from qiskit.circuit.library import RZGate, XGate
 
 from graphdd_pulse.schedule.delays import BARE_LABEL
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.program import Role, Step
+from graphdd_pulse.schedule.reading import Role, Step
 
 Part = tuple[CircuitInstruction, Step]
 

@@ -6,18 +6,13 @@ from collections.abc import Iterator, Sequence
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
-from qiskit.transpiler import Layout, TranspileLayout
+
+from graphdd_pulse.qiskit_private import identity_layout, set_layout
 
 
 def mark_as_physical(circuit: QuantumCircuit) -> None:
     """Give `circuit` the layout in which its qubit n is the device's qubit n."""
-    positions = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-    circuit._layout = TranspileLayout(
-        Layout(positions),
-        positions,
-        _input_qubit_count=circuit.num_qubits,
-        _output_qubit_list=list(circuit.qubits),
-    )
+    set_layout(circuit, identity_layout(circuit))
 
 
 def every_instruction(

@@ -9,7 +9,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.program import Step, read_program
+from graphdd_pulse.schedule.reading import Step, read_program
 from graphdd_pulse.schedule.timeline import TimedOperation
 from graphdd_pulse.schedule.timing import as_soon_as_possible
 

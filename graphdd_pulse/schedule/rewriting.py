@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import start_times
+from graphdd_pulse.schedule.control_flow import Section, find_sections, padded_qubits
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.feed_forward import TrainPhases, add_stretch_trains
-from graphdd_pulse.schedule.gaps import (
+from graphdd_pulse.schedule.idles import (
     Segment,
     State,
     find_gaps,
@@ -18,8 +20,7 @@ from graphdd_pulse.schedule.gaps import (
     states_in_body,
     wake,
 )
-from graphdd_pulse.schedule.program import Program, Role, Step
-from graphdd_pulse.schedule.sections import Section, find_sections, padded_qubits
+from graphdd_pulse.schedule.reading import Program, Role, Step
 from graphdd_pulse.schedule.timing import Timing, schedule
 from graphdd_pulse.schedule.writing import Pulses, Writer
 
@@ -29,7 +30,7 @@ Placer = Callable[[Segment, int | None], Pulses]
 
 def time_section(program: Program, section: Section, device: Device, *, is_last: bool) -> Timing:
     """The one rule for start times. What follows a section must find the clock on the grid."""
-    given_starts_dt = None if program.is_dynamic else program.circuit._op_start_times
+    given_starts_dt = None if program.is_dynamic else start_times(program.circuit)
     return schedule(
         section.steps,
         program.num_wires,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.program import Role, Step
+from graphdd_pulse.schedule.reading import Role, Step
 
 
 class Timing(NamedTuple):

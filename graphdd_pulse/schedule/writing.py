@@ -10,12 +10,13 @@ from collections.abc import Collection, Iterable
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, QuantumCircuit
 from qiskit.circuit.classical import expr
 
+from graphdd_pulse.qiskit_private import extend_unchecked, set_start_times
+from graphdd_pulse.schedule.already_decoupled import mark_for
 from graphdd_pulse.schedule.delays import BARE_LABEL
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.existing import mark_for
-from graphdd_pulse.schedule.gaps import Segment
+from graphdd_pulse.schedule.idles import Segment
 from graphdd_pulse.schedule.parts import Parts
-from graphdd_pulse.schedule.program import Program, Role, Step
+from graphdd_pulse.schedule.reading import Program, Role, Step
 
 Pulses = dict[int, list[tuple[int, float]]]
 """By qubit: the start in dt and the phase of each pulse, in order."""
@@ -128,10 +129,8 @@ class Writer:
 
     def finish(self, *, timed: bool) -> QuantumCircuit:
         circuit = self._circuit
-        # Qiskit has no public way to set a schedule, nor to append without checking each bit.
-        circuit._data.extend(self.instructions)
-        circuit._op_start_times = list(self.starts_dt) if timed else None
-        circuit._duration, circuit._unit = self.clock_dt if timed else None, "dt"
+        extend_unchecked(circuit, self.instructions)
+        set_start_times(circuit, *((list(self.starts_dt), self.clock_dt) if timed else (None,)))
         # A qubit's pulses multiply to exp(−i·turn·Z), and each turn is a multiple of π.
         turns = (math.fsum(own[1::2]) - math.fsum(own[::2]) for own in self._phases.values())
         if sum(round(turn / math.pi) for turn in turns) % 2:

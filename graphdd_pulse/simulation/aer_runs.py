@@ -25,6 +25,7 @@ from qiskit.exceptions import QiskitError
 
 from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import append_unchecked
 from graphdd_pulse.simulation.events import Classical, Decay, Event, Joint, Readout, Restart, Turn
 
 
@@ -72,7 +73,7 @@ class AerRun:
         for event in events:
             operation, qubits, clbits = self._instruction(event)
             wires = [self.wires[qubit] for qubit in qubits]
-            circuit._append(CircuitInstruction(operation, wires, clbits))
+            append_unchecked(circuit, CircuitInstruction(operation, wires, clbits))
         return circuit
 
     def _instruction(self, event: Event) -> tuple[Any, Sequence[int], Sequence[Clbit]]:

@@ -9,8 +9,9 @@ from qiskit.circuit import Barrier, CircuitInstruction, QuantumCircuit
 from qiskit.transpiler.passes import UnrollForLoops
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import append_unchecked
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.program import Program, Role, Step, read_program
+from graphdd_pulse.schedule.reading import Program, Role, Step, read_program
 from graphdd_pulse.schedule.timing import as_soon_as_possible
 
 FEED_FORWARD_LATENCY_S = 600e-9
@@ -61,7 +62,7 @@ def _fenced(circuit: QuantumCircuit) -> QuantumCircuit:
     for instruction in circuit.data:
         decides = instruction.name in ("if_else", "switch_case")
         for part in (fence, instruction, fence) if decides else (instruction,):
-            fenced._append(part)
+            append_unchecked(fenced, part)
     return fenced
 
 

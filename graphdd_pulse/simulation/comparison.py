@@ -11,12 +11,12 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.compiler.baselines import BASELINES
+from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.embed import embed_in
 from graphdd_pulse.compiler.prediction import headline
-from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.schedule.existing import is_embedded
-from graphdd_pulse.schedule.program import read_program
+from graphdd_pulse.schedule.already_decoupled import is_embedded
+from graphdd_pulse.schedule.reading import read_program
 from graphdd_pulse.scoring import Score, score
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.experiment import Experiment
@@ -39,19 +39,19 @@ class Outcome:
         return (own.pop("score") or dict.fromkeys(field.name for field in fields(Score))) | own
 
 
-def noise_of(setting: Setting) -> DeviceNoise:
-    """The figures that the setting compiles for, taken as the truth."""
-    calibration, options = setting.calibration, setting.options
+def noise_of(model: DeviceModel) -> DeviceNoise:
+    """The figures that the model compiles for, taken as the truth."""
+    calibration, options = model.calibration, model.options
     tuned = {q: hz for q, hz in calibration.detunings_hz.items() if q not in options.detunings_hz}
     calibration = replace(calibration, detunings_hz=tuned)
-    return DeviceNoise(setting.device, calibration, options.detunings_hz, options.zz_hz)
+    return DeviceNoise(model.device, calibration, options.detunings_hz, options.zz_hz)
 
 
-def decouple(isa: QuantumCircuit, setting: Setting, method: str) -> QuantumCircuit:
+def decouple(isa: QuantumCircuit, model: DeviceModel, method: str) -> QuantumCircuit:
     if method in BASELINES:
-        return BASELINES[method](isa, setting.device.target)
-    options = replace(setting.options, method=method)
-    return embed_in(Setting(setting.device, setting.calibration, options), isa).circuit
+        return BASELINES[method](isa, model.device.target)
+    options = replace(model.options, method=method)
+    return embed_in(DeviceModel(model.device, model.calibration, options), isa).circuit
 
 
 def simulated_score(
@@ -69,25 +69,25 @@ def simulated_score(
 
 def compare_methods(
     isa: QuantumCircuit,
-    setting: Setting,
+    model: DeviceModel,
     answer: str,
     *,
     shots: int,
     seed: int,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Outcome]:
-    """`setting` gives the noise, and the options of both of GraphDD's methods."""
+    """`model` gives the noise, and the options of both of GraphDD's methods."""
     checked_shots(shots)
-    if is_embedded(read_program(isa, setting.device), setting.device):
+    if is_embedded(read_program(isa, model.device), model.device):
         raise GraphDDError(
             f"circuit {isa.name!r} is already embedded, so there is nothing to compare: "
             "give the circuit as it was before compiling"
         )
-    noise, outcomes, experiments = noise_of(setting), {}, {}
+    noise, outcomes, experiments = noise_of(model), {}, {}
     for method in METHODS:
         try:
-            circuit = decouple(isa, setting, method)
-            figures = headline(setting, isa, circuit)
+            circuit = decouple(isa, model, method)
+            figures = headline(model, isa, circuit)
         except GraphDDError as error:
             if method == "none" or method not in BASELINES:
                 raise

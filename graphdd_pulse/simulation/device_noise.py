@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.figures import ASSUMED_DETUNING_HZ, fill_figures
+from graphdd_pulse.compiler.noise_figures import ASSUMED_DETUNING_HZ, fill_figures
 from graphdd_pulse.compiler.options import PerQubit, check_options
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.simulation.dephasing import drift_strength

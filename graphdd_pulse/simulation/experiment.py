@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.schedule.program import Role
+from graphdd_pulse.schedule.reading import Role
 from graphdd_pulse.simulation.aer_runs import AerRun
 from graphdd_pulse.simulation.clock import Block, Timed, time_circuit
 from graphdd_pulse.simulation.device_noise import DeviceNoise

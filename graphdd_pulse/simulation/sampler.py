@@ -24,6 +24,7 @@ from calibration_store import Calibration
 from graphdd_pulse.compiler.options import PerQubit
 from graphdd_pulse.devices.snapshots import check_fit, snapshot_from_backend
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import start_job
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.experiment import Experiment
@@ -87,7 +88,7 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
             circuits = pub.parameter_values.bind_all(pub.circuit).flat
             work.append((pub, [Experiment(circuit, self._noise) for circuit in circuits], rng))
         job = PrimitiveJob(lambda: PrimitiveResult([_run_pub(*w) for w in work], {"version": 2}))
-        job._submit()
+        start_job(job)
         return job
 
 

@@ -14,7 +14,7 @@ from enum import IntEnum
 from qiskit.circuit import CASE_DEFAULT, QuantumCircuit
 from qiskit.circuit.library import RZZGate
 
-from graphdd_pulse.schedule.program import Role
+from graphdd_pulse.schedule.reading import Role
 from graphdd_pulse.simulation.clock import Block, Timed, latency_dt
 from graphdd_pulse.simulation.dephasing import respond
 from graphdd_pulse.simulation.device_noise import DeviceNoise

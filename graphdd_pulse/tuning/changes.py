@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from calibration_store import Calibration, Snapshot, TunedValue
-from graphdd_pulse.compiler.embed import make_setting
+from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.embed import make_model
 from graphdd_pulse.compiler.options import check_options
-from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.tuning.optimum import best_threshold_s
 
@@ -48,26 +48,26 @@ class Proposal(NamedTuple):
     detuning: TunedValue | str | None = None
 
 
-def tuning_setting(backend: BackendV2, calibration: Calibration) -> Setting:
-    """A setting whose `thresholds_dt` are the shortest that compilation allows."""
-    return make_setting(backend, calibration, max_idle=_INSTANT_S)
+def tuning_model(backend: BackendV2, calibration: Calibration) -> DeviceModel:
+    """A model whose `thresholds_dt` are the shortest that compilation allows."""
+    return make_model(backend, calibration, max_idle=_INSTANT_S)
 
 
-def allowed_threshold_s(setting: Setting, qubit: int, pulse: float, drift: float) -> float:
-    """The best threshold to three digits, or the shortest of a `tuning_setting`."""
-    dt_s = setting.device.dt_s
+def allowed_threshold_s(model: DeviceModel, qubit: int, pulse: float, drift: float) -> float:
+    """The best threshold to three digits, or the shortest of a `tuning_model`."""
+    dt_s = model.device.dt_s
     best_s = float(f"{best_threshold_s(pulse, drift, dt_s):.3g}")
-    return max(best_s, float(setting.thresholds_dt[qubit]) * dt_s)
+    return max(best_s, float(model.thresholds_dt[qubit]) * dt_s)
 
 
-def chosen_qubits(setting: Setting, qubits: Iterable[int] | None) -> list[int]:
-    count = setting.device.num_qubits
+def chosen_qubits(model: DeviceModel, qubits: Iterable[int] | None) -> list[int]:
+    count = model.device.num_qubits
     return sorted(set(range(count)) - check_options(count, qubits=qubits).left_alone)
 
 
 def settle(
     store: CalibrationStore,
-    setting: Setting,
+    model: DeviceModel,
     proposals: Mapping[int, Proposal],
     *,
     protected: tuple[str, ...],
@@ -77,12 +77,12 @@ def settle(
 
     A value whose origin is `protected` stays, unless T2 has drifted since it was tuned.
     """
-    snapshot = setting.calibration.snapshot
+    snapshot = model.calibration.snapshot
     changes, thresholds_s, detunings_hz = [], {}, {}
     # Reading inside the transaction keeps a value that was set by hand meanwhile.
     with nullcontext() if dry_run else store.transaction():
-        now = store.calibration(snapshot.device) or setting.calibration
-        in_force = effective_thresholds(now, setting.device.num_qubits)
+        now = store.calibration(snapshot.device) or model.calibration
+        in_force = effective_thresholds(now, model.device.num_qubits)
         for qubit, proposal in sorted(proposals.items()):
             old, old_detuning = now.thresholds_s.get(qubit), now.detunings_hz.get(qubit)
             new, note = _choose(old, proposal.threshold, qubit, snapshot, protected)

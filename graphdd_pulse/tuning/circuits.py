@@ -17,10 +17,11 @@ import networkx as nx
 from qiskit.circuit import CircuitInstruction, Delay, QuantumCircuit
 from qiskit.circuit.library import XGate
 
-from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.qiskit_private import append_unchecked
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.verifier import verify
+from graphdd_pulse.verification.verifier import verify
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -51,21 +52,21 @@ class Plan(NamedTuple):
     skipped: Mapping[int, str]  # with the reason
 
 
-def plan_probes(setting: Setting, qubits: Sequence[int]) -> Plan:
-    skipped = {qubit: reason for qubit in qubits if (reason := _why_unusable(setting, qubit))}
+def plan_probes(model: DeviceModel, qubits: Sequence[int]) -> Plan:
+    skipped = {qubit: reason for qubit in qubits if (reason := _why_unusable(model, qubit))}
     graph: nx.Graph[int] = nx.Graph()
     graph.add_nodes_from(qubit for qubit in qubits if qubit not in skipped)
     if not graph:
         reasons = "; ".join(f"qubit {qubit}: {why}" for qubit, why in [*skipped.items()][:3])
         raise GraphDDError(f"no qubit to measure ({reasons or 'none given'}): choose other qubits")
     # A coupler that is switched off leaves the Target, but its ZZ stays.
-    edges = {*setting.device.couplings, *setting.calibration.snapshot.zz_hz}
+    edges = {*model.device.couplings, *model.calibration.snapshot.zz_hz}
     graph.add_edges_from((a, b) for a, b in sorted(edges) if a in graph and b in graph)
     colours = nx.greedy_color(graph, "saturation_largest_first")
     probes: list[tuple[Probe, ...]] = []
     for colour in sorted(set(colours.values())):
         group = [qubit for qubit in graph if colours[qubit] == colour]
-        probes += zip(*(_probes_of(setting, qubit) for qubit in group), strict=True)
+        probes += zip(*(_probes_of(model, qubit) for qubit in group), strict=True)
     return Plan(tuple(probes), skipped)
 
 
@@ -80,10 +81,10 @@ def build_circuits(plan: Plan, backend: BackendV2) -> list[QuantumCircuit]:
     return circuits
 
 
-def _why_unusable(setting: Setting, qubit: int) -> str | None:
-    if reason := setting.why_no_pulses(qubit):
+def _why_unusable(model: DeviceModel, qubit: int) -> str | None:
+    if reason := model.why_no_pulses(qubit):
         return reason
-    device = setting.device
+    device = model.device
     for name in ("sx", "rz", "delay", "measure"):
         if not device.supports(name, (qubit,)):
             return f"the qubit has no {name}"
@@ -92,20 +93,20 @@ def _why_unusable(setting: Setting, qubit: int) -> str | None:
     return None
 
 
-def _probes_of(setting: Setting, qubit: int) -> list[Probe]:
-    device = setting.device
+def _probes_of(model: DeviceModel, qubit: int) -> list[Probe]:
+    device = model.device
     step_dt, sx_dt = device.common_alignment_dt, sx_length_dt(device, qubit)
     probes = [Probe("zero", qubit), Probe("one", qubit)]
     for time_s in _RAMSEY_TIMES_S:  # from the middle of one sx to that of the other
         time_dt = _round_up(max(time_s / device.dt_s, sx_dt + device.min_length_dt), step_dt)
         probes += Probe("cos", qubit, time_dt - sx_dt), Probe("sin", qubit, time_dt - sx_dt)
-    return [*probes, *_sweep(setting, qubit)]
+    return [*probes, *_sweep(model, qubit)]
 
 
-def _sweep(setting: Setting, qubit: int) -> Iterator[Probe]:
-    device, noise = setting.device, setting.noise.qubits[qubit]
+def _sweep(model: DeviceModel, qubit: int) -> Iterator[Probe]:
+    device, noise = model.device, model.noise.qubits[qubit]
     step_dt = device.common_alignment_dt
-    closest_dt = int(setting.pulse_lengths_dt[qubit]) + 2 * (device.min_length_dt + step_dt)
+    closest_dt = int(model.pulse_lengths_dt[qubit]) + 2 * (device.min_length_dt + step_dt)
     longest_dt = min(1.5 / noise["decay"], _LONGEST_IDLE_S / device.dt_s)  # T1 leaves half
     long_dt = min(3 / math.sqrt(noise["drift"]), longest_dt)  # one pair leaves a sixth of that
     for counts, wanted_dt in (
@@ -156,7 +157,7 @@ def _append_probe(circuit: QuantumCircuit, probe: Probe, device: Device) -> None
         # which a thousand pulses feel and the few of a real idle do not.
         circuit.rz(-math.pi / 2, qubit)
     for instruction in _idle(circuit, probe, device):
-        circuit._append(instruction)
+        append_unchecked(circuit, instruction)
     if probe.kind != "cos":
         circuit.rz(math.pi / 2, qubit)  # a detuning δ acts as rz(−2πδt), so this reads +sin
     circuit.sx(qubit)

@@ -11,7 +11,7 @@ from graphdd_pulse.runtime.fingerprint import fingerprint
 from graphdd_pulse.runtime.planning import Plan, plan_jobs
 from graphdd_pulse.runtime.pubs import read_pubs
 from graphdd_pulse.runtime.sending import send
-from graphdd_pulse.tuning.changes import chosen_qubits, tuning_setting
+from graphdd_pulse.tuning.changes import chosen_qubits, tuning_model
 from graphdd_pulse.tuning.circuits import build_circuits, plan_probes
 from graphdd_pulse.tuning.labels import metadata_for
 
@@ -86,11 +86,11 @@ def prepare_experiment(
                 f"the store {opened} is read-only, so what is measured could not be kept: "
                 "give a store that you can write to"
             )
-        setting = tuning_setting(backend, synced_calibration(backend, opened))
-    chosen = chosen_qubits(setting, qubits)
-    probes = plan_probes(setting, chosen)
+        model = tuning_model(backend, synced_calibration(backend, opened))
+    chosen = chosen_qubits(model, qubits)
+    probes = plan_probes(model, chosen)
     circuits = build_circuits(probes, backend)
-    for circuit, metadata in zip(circuits, metadata_for(probes, setting.device), strict=True):
+    for circuit, metadata in zip(circuits, metadata_for(probes, model.device), strict=True):
         circuit.metadata = metadata
     plan = plan_jobs(read_pubs(circuits, shots), backend)
     if len(plan.jobs) > 1:

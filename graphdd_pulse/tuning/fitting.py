@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import chdtrc
 
-from graphdd_pulse.embedding.spans import Floats
+from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.tuning.circuits import Probe
 from graphdd_pulse.tuning.optimum import best_spacing_dt, train_variances
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from calibration_store import TunedValue
-from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
@@ -17,7 +17,7 @@ from graphdd_pulse.tuning.changes import (
     Proposal,
     allowed_threshold_s,
     settle,
-    tuning_setting,
+    tuning_model,
 )
 from graphdd_pulse.tuning.circuits import sx_length_dt
 from graphdd_pulse.tuning.fitting import Point, Undecided, fit_sweep
@@ -54,9 +54,9 @@ def tune_from_result(
             f"for {device.name} with dt = {device.dt_s:.4g} s: give the backend that it ran on"
         )
     with open_store(store) as opened:
-        setting = tuning_setting(backend, synced_calibration(backend, opened))
+        model = tuning_model(backend, synced_calibration(backend, opened))
         # Drift counts from the T2 of that time, however late the job is collected.
-        then = opened.calibration(device.name, as_of=label.planned_at) or setting.calibration
+        then = opened.calibration(device.name, as_of=label.planned_at) or model.calibration
 
         def measured(qubit: int, value: float, uncertainty: float) -> TunedValue:
             tuned = TunedValue.from_snapshot(
@@ -65,18 +65,18 @@ def tune_from_result(
             return replace(tuned, tuned_at=label.planned_at)
 
         proposals = {qubit: Proposal(reason) for qubit, reason in label.skipped.items()}
-        proposals |= {q: _propose(setting, q, own, measured) for q, own in points.items()}
+        proposals |= {q: _propose(model, q, own, measured) for q, own in points.items()}
         protected = () if overwrite else ("manual",)
-        return settle(opened, setting, proposals, protected=protected, dry_run=dry_run)
+        return settle(opened, model, proposals, protected=protected, dry_run=dry_run)
 
 
 def _propose(
-    setting: Setting,
+    model: DeviceModel,
     qubit: int,
     points: Sequence[Point],
     measured: Callable[[int, float, float], TunedValue],
 ) -> Proposal:
-    dt_s, noise = setting.device.dt_s, setting.noise.qubits[qubit].copy()
+    dt_s, noise = model.device.dt_s, model.noise.qubits[qubit].copy()
     try:
         fit = fit_sweep(points)
     except Undecided as reason:
@@ -84,13 +84,13 @@ def _propose(
         proposal = Proposal(str(reason))
     else:
         noise["drift"] = fit.drift
-        threshold_s = allowed_threshold_s(setting, qubit, fit.pulse, fit.drift)
+        threshold_s = allowed_threshold_s(model, qubit, fit.pulse, fit.drift)
         proposal = Proposal(
             measured(qubit, threshold_s, threshold_s * fit.relative_error),
             best_spacing_dt(fit.pulse, fit.drift) * dt_s,
         )
     try:
-        rate, error = fit_detuning(points, sx_length_dt(setting.device, qubit), noise)
+        rate, error = fit_detuning(points, sx_length_dt(model.device, qubit), noise)
     except Undecided as reason:
         return proposal._replace(detuning=str(reason))
     return proposal._replace(detuning=measured(qubit, rate / dt_s, error / dt_s))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from calibration_store import QubitCalibration, TunedValue
-from graphdd_pulse.compiler.setting import Setting
+from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.tuning.changes import (
     Change,
@@ -14,7 +14,7 @@ from graphdd_pulse.tuning.changes import (
     allowed_threshold_s,
     chosen_qubits,
     settle,
-    tuning_setting,
+    tuning_model,
 )
 from graphdd_pulse.tuning.optimum import best_spacing_dt
 
@@ -48,21 +48,21 @@ def tune_from_model(
     """
     with open_store(store) as opened:
         calibration = synced_calibration(backend, opened, t2_quantile=t2_quantile)
-        setting = tuning_setting(backend, calibration)
-        proposals = {qubit: _propose(setting, qubit) for qubit in chosen_qubits(setting, qubits)}
+        model = tuning_model(backend, calibration)
+        proposals = {qubit: _propose(model, qubit) for qubit in chosen_qubits(model, qubits)}
         protected = () if overwrite else ("measured", "manual")
-        changes = settle(opened, setting, proposals, protected=protected, dry_run=dry_run)
+        changes = settle(opened, model, proposals, protected=protected, dry_run=dry_run)
     return [change for change in changes if change.changed or list_unchanged]
 
 
-def _propose(setting: Setting, qubit: int) -> Proposal:
-    snapshot, noise = setting.calibration.snapshot, setting.noise.qubits[qubit]
-    if reason := setting.why_no_pulses(qubit):
+def _propose(model: DeviceModel, qubit: int) -> Proposal:
+    snapshot, noise = model.calibration.snapshot, model.noise.qubits[qubit]
+    if reason := model.why_no_pulses(qubit):
         return Proposal(reason)
     if not snapshot.qubits.get(qubit, QubitCalibration()).t2_s:
         return Proposal("its T2 is not known")
-    threshold_s = allowed_threshold_s(setting, qubit, noise["pulse"], noise["drift"])
+    threshold_s = allowed_threshold_s(model, qubit, noise["pulse"], noise["drift"])
     return Proposal(
         TunedValue.from_snapshot(snapshot, qubit, threshold_s, origin="model"),
-        best_spacing_dt(noise["pulse"], noise["drift"]) * setting.device.dt_s,
+        best_spacing_dt(noise["pulse"], noise["drift"]) * model.device.dt_s,
     )

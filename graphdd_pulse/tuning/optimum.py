@@ -21,7 +21,7 @@ from graphdd_pulse.embedding.error_model import (
     dephasing_cost,
     phase_variance,
 )
-from graphdd_pulse.embedding.spans import Floats, Ints
+from graphdd_pulse.embedding.problem import Floats, Ints
 
 LONGEST_TYPICAL_IDLE_S = 30e-6
 _CANDIDATES = 2 ** np.linspace(0, 1, 25)  # in ideal pieces

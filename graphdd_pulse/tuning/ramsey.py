@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.error_model import phase_variance
-from graphdd_pulse.embedding.spans import Record
+from graphdd_pulse.embedding.problem import Record
 from graphdd_pulse.tuning.fitting import (
     CLEAR,
     SIGNIFICANT,

@@ -64,8 +64,8 @@ def test_many_files_go_to_one_qpy_or_to_a_folder(command, tmp_path):
 
 
 def test_nothing_is_written_if_the_verifier_objects(command, tmp_path, monkeypatch):
-    def faulty(setting, circuit, embed_in=pipeline.embed_in):
-        result = embed_in(setting, circuit)
+    def faulty(model, circuit, embed_in=pipeline.embed_in):
+        result = embed_in(model, circuit)
         result.circuit.x(0)
         return result
 

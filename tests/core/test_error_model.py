@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 from calibration_store import Calibration
 from graphdd_pulse import embed
-from graphdd_pulse.compiler.embed import make_setting
+from graphdd_pulse.compiler.embed import make_model
 from graphdd_pulse.compiler.prediction import headline
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.embedding.error_model import TRAIN_DRIFT, build_noise, phase_variance
@@ -69,8 +69,8 @@ def test_zz_of_two_bare_idles():
 
 
 def predicted(original, embedded, target, **options):
-    setting = make_setting(target, Calibration(snapshot_from_backend(target)), **options)
-    return headline(setting, original, embedded)["predicted_error"]
+    model = make_model(target, Calibration(snapshot_from_backend(target)), **options)
+    return headline(model, original, embedded)["predicted_error"]
 
 
 def test_a_pulse_in_the_middle_of_a_neighbours_ecr_undoes_its_echo():

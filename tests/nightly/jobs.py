@@ -6,7 +6,7 @@ import json
 from qiskit import qasm2, qpy
 
 from graphdd_pulse import verify
-from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.formats.reading import read_circuits
 from graphdd_pulse.nightly import run_job

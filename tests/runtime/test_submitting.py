@@ -12,7 +12,7 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_ibm_runtime import Batch, Session
 
 from graphdd_pulse import GraphDDError, embed
-from graphdd_pulse.compiler.isa import ensure_isa
+from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.runtime import prepare, retrieve, submission, submit

@@ -51,7 +51,7 @@ def compile_files(
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
     from graphdd_pulse.compiler.baselines import compare_with_baselines
-    from graphdd_pulse.compiler.pipeline import compile_verified, synced_setting
+    from graphdd_pulse.compiler.pipeline import compile_verified, synced_model
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
@@ -64,14 +64,14 @@ def compile_files(
     sources = [(file, circuit) for file in files for circuit in read_circuits(file)]
     plan = plan_outputs([file for file, _ in sources], output, output_format)
     device = load_backend(backend)
-    setting = synced_setting(device, store, **embedding)
-    given = read_waveforms(waveforms, setting.device)
-    compiled = [compile_verified(circuit, device, setting, seed=seed) for _, circuit in sources]
-    write_outputs(plan, [result for _, result, _ in compiled], setting.device, given)
+    model = synced_model(device, store, **embedding)
+    given = read_waveforms(waveforms, model.device)
+    compiled = [compile_verified(circuit, device, model, seed=seed) for _, circuit in sources]
+    write_outputs(plan, [result for _, result, _ in compiled], model.device, given)
 
     documents = []
     for (isa, result, _), path in zip(compiled, plan.paths, strict=True):
-        baselines = compare_with_baselines(setting, isa)
+        baselines = compare_with_baselines(model, isa)
         documents.append({**result.report.to_dict(), "baselines": baselines, "output": str(path)})
         if not as_json:
             _print_summary(result.report, baselines, path)

@@ -62,7 +62,7 @@ def plot_file(
     """Embed GraphDD in a circuit and draw the result."""
     from graphdd_pulse import plots
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.compiler.pipeline import compile_verified, synced_setting
+    from graphdd_pulse.compiler.pipeline import compile_verified, synced_model
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.plots.canvas import save_figure
 
@@ -77,8 +77,8 @@ def plot_file(
     window = _parse_window(window_us)
     drawn, paired = parse_qubits(lanes, "--lanes"), parse_qubits(pair, "--pair")
     circuit, device = read_one_circuit(file), load_backend(backend)
-    setting = synced_setting(device, store, **embedding)
-    result = compile_verified(circuit, device, setting, seed=seed).result
+    model = synced_model(device, store, **embedding)
+    result = compile_verified(circuit, device, model, seed=seed).result
     if kind is Kind.device:
         figure = plots.device_figure(result, colour=colour or "t2")
     elif kind is Kind.zz:

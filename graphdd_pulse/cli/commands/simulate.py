@@ -74,18 +74,18 @@ def simulate(
         raise GraphDDError("--transmons and --amplitude-error need --pulse-level")
 
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.compiler.isa import ensure_isa
-    from graphdd_pulse.compiler.pipeline import synced_setting
+    from graphdd_pulse.compiler.pipeline import synced_model
+    from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.scoring import expected_answer
     from graphdd_pulse.simulation.comparison import compare_methods
 
     circuit, device, shots = read_one_circuit(file), load_backend(backend), shots or _SHOTS
     answer = expected_answer(circuit, expect)
-    setting = synced_setting(device, store, **embedding)
+    model = synced_model(device, store, **embedding)
     isa = ensure_isa(circuit, device, seed=seed)
     with progress_bar("Simulating") as progress:
-        outcomes = compare_methods(isa, setting, answer, shots=shots, seed=seed, progress=progress)
+        outcomes = compare_methods(isa, model, answer, shots=shots, seed=seed, progress=progress)
     if as_json:
         about = {"circuit": circuit.name, "device": device.name, "answer": answer, "seed": seed}
         print_json({**about, "methods": {name: own.to_dict() for name, own in outcomes.items()}})

@@ -15,11 +15,11 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from graphdd_pulse.compiler.baselines import with_standard_dd, without_dd
-from graphdd_pulse.compiler.embed import embed_in, make_setting
+from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.embed import embed_in, make_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
 from graphdd_pulse.compiler.placer import ALREADY_DECOUPLED
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.compiler.setting import Setting
 from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.embedding.sequences import base_sequence
 from graphdd_pulse.errors import GraphDDError
@@ -83,14 +83,14 @@ def simulate_pulses(
         options: `embed`'s. Its `sequence` is run beside XX, XpXm and XY4.
     """
     reading = {name: options.pop(name, None) for name in ("store", *HISTORY_KEYWORDS)}
-    setting = make_setting(backend, load_calibration(backend, **reading), **options)
-    return compare_pulses(circuit, backend, setting, transmons, amplitude_error, seed)
+    model = make_model(backend, load_calibration(backend, **reading), **options)
+    return compare_pulses(circuit, backend, model, transmons, amplitude_error, seed)
 
 
 def compare_pulses(
     circuit: QuantumCircuit,
     backend: BackendV2 | Target,
-    setting: Setting,
+    model: DeviceModel,
     transmons: Iterable[int] | None,
     amplitude_error: float,
     seed: int,
@@ -100,7 +100,7 @@ def compare_pulses(
             f"the amplitude error is a fraction from -{MAX_AMPLITUDE_ERROR} to "
             f"{MAX_AMPLITUDE_ERROR}, got {amplitude_error!r}: write 0.02 for 2%"
         )
-    device, result = setting.device, embed_in(setting, circuit)
+    device, result = model.device, embed_in(model, circuit)
     timeline = result.timeline
     if timeline.cuts_dt:
         raise GraphDDError(
@@ -111,18 +111,18 @@ def compare_pulses(
     idles = choose_idles(timeline, qubits)
     _check_size(sum(len(idle.pulse_starts_dt) for idle in idles))
     runs, pulses = {}, []
-    for names, operations in _variants(circuit, result, setting):
+    for names, operations in _variants(circuit, result, model):
         runs[names] = [_lane(operations, qubit, idles, device) for qubit in qubits]
         pulses.append(sum(len(lane["plays"]) for lane in runs[names]))
         _check_size(pulses[-1])
 
     signs = np.random.default_rng(seed).choice([-1, 1], device.num_qubits)
-    detunings_hz = (signs * setting.figures.detunings_hz)[qubits].tolist()
+    detunings_hz = (signs * model.figures.detunings_hz)[qubits].tolist()
     published_hz = [_anharmonicity_hz(backend, qubit) for qubit in qubits]
     anharmonicities_hz = [hz or TYPICAL_ANHARMONICITY_HZ for hz in published_hz]
     zz_hz = {
         pair: float(hz)
-        for pair, hz in zip(device.couplings, setting.figures.zz_hz, strict=True)
+        for pair, hz in zip(device.couplings, model.figures.zz_hz, strict=True)
         if set(pair).issubset(qubits)
     }
     reply = run_worker(
@@ -136,7 +136,7 @@ def compare_pulses(
             "runs": list(runs.values()),
         }
     )
-    assumed = [own.figure for own in setting.figures.assumptions if own.among(qubits)]
+    assumed = [own.figure for own in model.figures.assumptions if own.among(qubits)]
     window_dt = min(idle.start_dt for idle in idles), max(idle.end_dt for idle in idles)
     return PulseComparison(
         circuit=circuit.name,
@@ -173,20 +173,20 @@ def _check_size(pulses: int) -> None:
 
 
 def _variants(
-    circuit: QuantumCircuit, result: Result, setting: Setting
+    circuit: QuantumCircuit, result: Result, model: DeviceModel
 ) -> Iterable[tuple[tuple[str, str | None], Sequence[TimedOperation]]]:
     """Each method and sequence with its operations. They all share one schedule of gates."""
-    device, report = setting.device, result.report
+    device, report = model.device, result.report
     if not report.pulses and any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped):
         yield ("as given", None), result.timeline.operations  # every method would leave it so
         return
     yield ("none", None), replay(without_dd(circuit, device.target), device.target)
     yield ("standard", "XX"), replay(with_standard_dd(circuit, device.target), device.target)
-    sequences = dict.fromkeys([*map(base_sequence, SEQUENCES), setting.options.sequence])
+    sequences = dict.fromkeys([*map(base_sequence, SEQUENCES), model.options.sequence])
     for method in ("exact", "calibrated"):
         for sequence in sequences:
-            options = replace(setting.options, method=method, sequence=sequence)
-            embedded = embed_in(Setting(device, setting.calibration, options), circuit)
+            options = replace(model.options, method=method, sequence=sequence)
+            embedded = embed_in(DeviceModel(device, model.calibration, options), circuit)
             yield (method, sequence.name), embedded.timeline.operations
 
 

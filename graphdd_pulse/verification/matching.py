@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
 
 from graphdd_pulse.errors import VerificationError
+from graphdd_pulse.schedule.control_flow import Section, find_sections
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.gaps import Segment, State, find_gaps, states_in_body, wake
-from graphdd_pulse.schedule.inserted import Event, net_phase, pulses_among
-from graphdd_pulse.schedule.program import Program, Role, Step
+from graphdd_pulse.schedule.idles import Segment, State, find_gaps, states_in_body, wake
+from graphdd_pulse.schedule.reading import Program, Role, Step
 from graphdd_pulse.schedule.rewriting import time_section
-from graphdd_pulse.schedule.sections import Section, find_sections
 from graphdd_pulse.schedule.timing import Timing, alignment_dt, as_soon_as_possible, first_off_grid
+from graphdd_pulse.verification.identity import Event, net_phase, pulses_among
 
 
 class _Between(NamedTuple):

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.jit import compiled, compiled_in_place
-from graphdd_pulse.embedding.placement import Room, copy_flips, lay_train, snap
+from graphdd_pulse.embedding.problem import Floats, Record, Records
+from graphdd_pulse.embedding.pulse_grid import Room, copy_flips, lay_train, snap
 from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
-from graphdd_pulse.embedding.spans import Floats, Record, Records
 
 _MOST_ANCESTORS = 4  # whose roots are tried; the others are too short to matter
 _Z_WEIGHT = 0.4  # rounding must leave something, and Z costs less than ZZ on fixed couplers

@@ -13,10 +13,10 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from graphdd_pulse.errors import GraphDDError, VerificationError
-from graphdd_pulse.schedule.comparison import Comparison
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.gaps import Gap, State, initial_states
-from graphdd_pulse.schedule.program import read_program
+from graphdd_pulse.schedule.idles import Gap, State, initial_states
+from graphdd_pulse.schedule.reading import read_program
+from graphdd_pulse.verification.matching import Comparison
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from qiskit.transpiler import PassManager, Target, TranspilerError, generate_pre
 from qiskit.transpiler.passes import GateDirection, UnrollForLoops
 
 from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.qiskit_private import set_layout
 from graphdd_pulse.schedule.physical import every_instruction
 
 _ALWAYS_ALLOWED = {"barrier", "delay", "box", "store"}
@@ -97,7 +98,7 @@ def _transpiled(circuit: QuantumCircuit, target: Target, seed: int) -> QuantumCi
     whole = _target_with(target, lambda *_: True)
     if layout is not None:
         result = _run(circuit, whole, seed, level=0, stay=True)
-        result._layout = layout
+        set_layout(result, layout)
         return result
     level = 0 if _looks_scheduled(circuit) else 2
     broken = {qubits for name in ("x", "sx", "measure") for qubits in _broken(target, name)}
@@ -154,7 +155,7 @@ def _run(
             routed = _passes(both_ways, seed, level, stay).run(circuit)
             turned = PassManager([GateDirection(None, target)]).run(routed)
             result = _passes(target, seed, 0, stay=True).run(turned)
-            result._layout = routed.layout
+            set_layout(result, routed.layout)
         else:
             result = _passes(target, seed, level, stay).run(circuit)
     except QiskitError as error:

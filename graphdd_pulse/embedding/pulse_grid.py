@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.jit import compiled_in_place, inlined
+from graphdd_pulse.embedding.problem import Floats, Grid, Ints, Record
 from graphdd_pulse.embedding.residuals import count_up_to
-from graphdd_pulse.embedding.spans import Floats, Grid, Ints, Record
 
 NOWHERE = -1
 

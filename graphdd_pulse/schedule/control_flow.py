@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from qiskit.circuit import CircuitInstruction
 
-from graphdd_pulse.schedule.program import Program, Role, Step
+from graphdd_pulse.schedule.reading import Program, Role, Step
 
 
 class Section(NamedTuple):

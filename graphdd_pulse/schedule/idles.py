@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-from graphdd_pulse.schedule.program import Program, Role, Step
+from graphdd_pulse.schedule.reading import Program, Role, Step
 from graphdd_pulse.schedule.timing import Timing
 
 

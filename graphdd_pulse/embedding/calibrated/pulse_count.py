@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.descent import Surroundings, Workspace, descend
+from graphdd_pulse.embedding.calibrated.newton import Surroundings, Workspace, descend
 from graphdd_pulse.embedding.error_model import (
     TRAIN_DRIFT,
     dephasing_cost,
@@ -16,9 +16,9 @@ from graphdd_pulse.embedding.error_model import (
     zz_cost,
 )
 from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
-from graphdd_pulse.embedding.placement import copy_flips, lay_train, snap
+from graphdd_pulse.embedding.problem import GROUND, LIVE, Floats, Record
+from graphdd_pulse.embedding.pulse_grid import copy_flips, lay_train, snap
 from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
-from graphdd_pulse.embedding.spans import GROUND, LIVE, Floats, Record
 
 _STEPS = 6
 _STARTS = 3

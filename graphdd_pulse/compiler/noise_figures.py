@@ -12,7 +12,7 @@ import numpy as np
 
 from calibration_store import Calibration, QubitCalibration
 from graphdd_pulse.compiler.thresholds import ASSUMED_T2_S
-from graphdd_pulse.embedding.spans import Floats
+from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.schedule.device import Device
 
 ASSUMED_T1_S = 200e-6

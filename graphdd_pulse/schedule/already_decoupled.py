@@ -14,8 +14,8 @@ from itertools import pairwise
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.gaps import Gap, Segment, State
-from graphdd_pulse.schedule.program import Program, Role, Step, distinct
+from graphdd_pulse.schedule.idles import Gap, Segment, State
+from graphdd_pulse.schedule.reading import Program, Role, Step, distinct
 
 # Compiled circuits that users keep hold this mark: a new recipe needs a new prefix beside it.
 MARK_PREFIX = "graphdd1:"

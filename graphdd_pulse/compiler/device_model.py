@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.figures import fill_figures
+from graphdd_pulse.compiler.noise_figures import fill_figures
 from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.embedding.error_model import build_noise
@@ -16,7 +16,7 @@ _FLOOR_IF_BINDING = 4
 _FLOOR_BY_DEFAULT = 8
 
 
-class Setting:
+class DeviceModel:
     def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
         self.device, self.calibration, self.options = device, calibration, options
         self.figures = figures = fill_figures(

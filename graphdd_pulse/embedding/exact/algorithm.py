@@ -6,19 +6,16 @@ import math
 
 import numpy as np
 
-from graphdd_pulse.embedding.graph import Graph, build_graph, find_overlaps
-from graphdd_pulse.embedding.jit import ZERO, compiled, compiled_in_place
-from graphdd_pulse.embedding.offset import (
+from graphdd_pulse.embedding.exact.offset import (
     Interval,
     Scratch,
     insert_sorted,
     place_train,
     zz_left_dt,
 )
-from graphdd_pulse.embedding.placement import Room, copy_flips, room_of, shortest_room_dt
-from graphdd_pulse.embedding.residuals import TERM, Placed, gather_terms, narrow, residual_dt
-from graphdd_pulse.embedding.solution import Solution
-from graphdd_pulse.embedding.spans import (
+from graphdd_pulse.embedding.graph import Graph, build_graph, find_overlaps
+from graphdd_pulse.embedding.jit import ZERO, compiled, compiled_in_place
+from graphdd_pulse.embedding.problem import (
     BUSY,
     LIVE,
     Flags,
@@ -30,6 +27,9 @@ from graphdd_pulse.embedding.spans import (
     gather_flips,
     lengths_dt,
 )
+from graphdd_pulse.embedding.pulse_grid import Room, copy_flips, room_of, shortest_room_dt
+from graphdd_pulse.embedding.residuals import TERM, Placed, gather_terms, narrow, residual_dt
+from graphdd_pulse.embedding.solution import Solution
 from graphdd_pulse.embedding.splitting import Nodes, split_spans
 from graphdd_pulse.embedding.traversal import Traversal, traverse
 

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdd_pulse.embedding.assessment import assess
-from graphdd_pulse.embedding.descent import Surroundings, workspace
+from graphdd_pulse.embedding.calibrated.newton import Surroundings, workspace
+from graphdd_pulse.embedding.calibrated.pulse_count import CHOICE, Buffers, improve
+from graphdd_pulse.embedding.error_budget import assess
 from graphdd_pulse.embedding.error_model import SATURATED, TRAIN_DRIFT, Noise
-from graphdd_pulse.embedding.exact import embed_exact, plan
+from graphdd_pulse.embedding.exact.algorithm import embed_exact, plan
 from graphdd_pulse.embedding.graph import Graph, build_graph, find_overlaps
 from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
-from graphdd_pulse.embedding.placement import copy_flips, lay_train, room_of, shortest_room_dt, snap
-from graphdd_pulse.embedding.residuals import TERM, Placed, gather_terms
-from graphdd_pulse.embedding.search import CHOICE, Buffers, improve
-from graphdd_pulse.embedding.solution import Solution
-from graphdd_pulse.embedding.spans import (
+from graphdd_pulse.embedding.problem import (
     LIVE,
     Flags,
     Floats,
@@ -26,6 +23,15 @@ from graphdd_pulse.embedding.spans import (
     lengths_dt,
     offsets_from,
 )
+from graphdd_pulse.embedding.pulse_grid import (
+    copy_flips,
+    lay_train,
+    room_of,
+    shortest_room_dt,
+    snap,
+)
+from graphdd_pulse.embedding.residuals import TERM, Placed, gather_terms
+from graphdd_pulse.embedding.solution import Solution
 from graphdd_pulse.embedding.splitting import Nodes, split_spans
 
 _SWEEPS = 6

@@ -13,9 +13,9 @@ import numpy as np
 
 from graphdd_pulse.embedding.error_model import sign_step
 from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
-from graphdd_pulse.embedding.placement import Room, copy_flips
+from graphdd_pulse.embedding.problem import GROUND, LIVE, Floats, Record, Records
+from graphdd_pulse.embedding.pulse_grid import Room, copy_flips
 from graphdd_pulse.embedding.residuals import count_up_to, residual_dt, signed_length_dt
-from graphdd_pulse.embedding.spans import GROUND, LIVE, Floats, Record, Records
 
 _CONVERGED = 0.03  # a step that gains less than this share of one pulse's cost is the last
 

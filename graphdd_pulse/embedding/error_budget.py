@@ -14,14 +14,14 @@ from graphdd_pulse.embedding.error_model import (
     zz_cost,
 )
 from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.problem import BUSY, GROUND, LIVE, Flips, Floats, Ints, Records
 from graphdd_pulse.embedding.residuals import TERM, narrow, residual_dt, signed_length_dt
-from graphdd_pulse.embedding.spans import BUSY, GROUND, LIVE, Flips, Floats, Ints, Records
 
 QUBIT_CAUSES = ("dephasing", "pulses", "relaxation")
 COUPLING_CAUSES = ("zz", "spectator")
 
 
-class Assessment(NamedTuple):
+class ErrorBudget(NamedTuple):
     qubit_errors: Floats  # a row a qubit, a column for each of QUBIT_CAUSES
     coupling_errors: Floats  # a row a coupling, a column for each of COUPLING_CAUSES
     z_dt: Floats  # live idle time: [left unrefocused, in all]
@@ -39,12 +39,12 @@ class Assessment(NamedTuple):
     def zz_left(self) -> float:
         return float(self.zz_dt[0] / (self.zz_dt[1] or 1))
 
-    def plus(self, other: Assessment) -> Assessment:
-        return Assessment(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+    def plus(self, other: ErrorBudget) -> ErrorBudget:
+        return ErrorBudget(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
 
-def nothing_left(noise: Noise) -> Assessment:
-    return Assessment(
+def nothing_left(noise: Noise) -> ErrorBudget:
+    return ErrorBudget(
         np.zeros((len(noise.qubits), len(QUBIT_CAUSES))),
         np.zeros((len(noise.zz_rates), len(COUPLING_CAUSES))),
         np.zeros(2),
@@ -52,15 +52,15 @@ def nothing_left(noise: Noise) -> Assessment:
     )
 
 
-def assess(spans: Records, overlaps: Ints, flips: Flips, noise: Noise) -> Assessment:
-    assessment = nothing_left(noise)
-    _add_up(spans, overlaps, flips, noise, np.zeros(1, TERM), assessment)
-    return assessment
+def assess(spans: Records, overlaps: Ints, flips: Flips, noise: Noise) -> ErrorBudget:
+    budget = nothing_left(noise)
+    _add_up(spans, overlaps, flips, noise, np.zeros(1, TERM), budget)
+    return budget
 
 
 @compiled_in_place
 def _add_up(
-    spans: Records, overlaps: Ints, flips: Flips, noise: Noise, spare: Records, out: Assessment
+    spans: Records, overlaps: Ints, flips: Flips, noise: Noise, spare: Records, out: ErrorBudget
 ) -> None:
     offsets, times_dt = flips
     for index in range(len(spans)):

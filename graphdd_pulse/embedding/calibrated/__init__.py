@@ -1,0 +1,1 @@
+"""`method="calibrated"`: the pulses with the least predicted error."""

@@ -1,0 +1,1 @@
+"""`method="exact"`: GraphDD as the paper gives it."""

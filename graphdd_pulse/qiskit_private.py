@@ -1,0 +1,54 @@
+"""Every use of Qiskit's private attributes, each for something that has no public way.
+
+tests/test_qiskit_private.py tries each one, and names it if a release of Qiskit breaks it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.primitives import PrimitiveJob
+from qiskit.transpiler import Layout, TranspileLayout
+
+
+def append_unchecked(circuit: QuantumCircuit, instruction: CircuitInstruction) -> None:
+    """`append` without its checks and its copy, for an instruction on the circuit's own bits."""
+    circuit._append(instruction)
+
+
+def extend_unchecked(circuit: QuantumCircuit, instructions: Iterable[CircuitInstruction]) -> None:
+    circuit._data.extend(instructions)
+
+
+def start_times(circuit: QuantumCircuit) -> list[Any] | None:
+    """`op_start_times` as a scheduler left them, perhaps stale; None if there are none."""
+    times: list[Any] | None = circuit._op_start_times
+    return times
+
+
+def set_start_times(
+    circuit: QuantumCircuit, starts_dt: list[int] | None, duration_dt: int | None = None
+) -> None:
+    circuit._op_start_times = starts_dt
+    circuit._duration, circuit._unit = duration_dt, "dt"
+
+
+def set_layout(circuit: QuantumCircuit, layout: TranspileLayout | None) -> None:
+    circuit._layout = layout
+
+
+def identity_layout(circuit: QuantumCircuit) -> TranspileLayout:
+    """The layout in which the circuit's qubit n is the device's qubit n."""
+    positions = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    return TranspileLayout(
+        Layout(positions),
+        positions,
+        _input_qubit_count=circuit.num_qubits,
+        _output_qubit_list=list(circuit.qubits),
+    )
+
+
+def start_job(job: PrimitiveJob) -> None:
+    job._submit()

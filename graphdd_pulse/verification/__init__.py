@@ -1,0 +1,1 @@
+"""The verifier: replay a decoupled circuit beside its original."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 
 from qiskit import QuantumCircuit
@@ -13,6 +12,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
 from qiskit.transpiler.passes import GateDirection, UnrollForLoops
 
+from graphdd_pulse.devices.targets import ByQubits, edited_target
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.qiskit_private import set_layout
 from graphdd_pulse.schedule.physical import every_instruction
@@ -183,20 +183,12 @@ def _target_with(
     target: Target, keep: Callable[[str, tuple[int, ...]], bool], *, both_ways: bool = False
 ) -> Target:
     """A copy with only the instructions that `keep` accepts, plus `box` and `delay`."""
-    copy = Target(
-        num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
-    )
-    for name in sorted(target.operation_names):
-        operation = target.operation_from_name(name)
-        if isinstance(operation, type):
-            copy.add_instruction(operation, name=name)
-        elif kept := {at: p for at, p in target[name].items() if at is None or keep(name, at)}:
-            if both_ways:
-                kept = {at[::-1]: properties for at, properties in kept.items() if at} | kept
-            # Qiskit does not give out the bounds of a gate; those of IBM's rzz are known.
-            is_bounded = name == "rzz" and target.gate_has_angle_bounds(name)
-            bounds = [(0, math.pi / 2)] if is_bounded else None
-            copy.add_instruction(operation, kept, name=name, angle_bounds=bounds)
+
+    def chosen(name: str, entries: ByQubits) -> ByQubits:
+        kept = {at: p for at, p in entries.items() if at is None or keep(name, at)}
+        return {**{at[::-1]: p for at, p in kept.items() if at and both_ways}, **kept}
+
+    copy = edited_target(target, chosen)
     for name, kind in (("box", BoxOp), ("delay", Delay)):
         if name not in copy:
             copy.add_instruction(kind, name=name)

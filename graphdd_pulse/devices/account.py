@@ -14,6 +14,7 @@ from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 from qiskit_ibm_runtime.accounts import AccountManager, AccountNotFoundError
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime_private import api_clients
 
 _SAVE_ACCOUNT = (
     "Save an API key from the IBM Quantum Platform with "
@@ -136,7 +137,7 @@ def _url(error: BaseException) -> str:
 def _why_not_found(name: str, service: QiskitRuntimeService) -> GraphDDError:
     """The client says "not found" for any failed request too, so ask again and let that raise."""
     names: set[str] = set()
-    for client in service._get_api_clients().values():
+    for client in api_clients(service).values():
         listed = {device["name"] for device in client.list_backends()}
         names |= listed - {name}
         if name in listed:

@@ -12,6 +12,7 @@ from calibration_store import CalibrationStoreError, QubitCalibration, Snapshot
 from calibration_store.ibm_properties import lifetime_or_none, zz_rates_hz
 from calibration_store.times import UNDATED
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime_private import fake_properties
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -102,12 +103,10 @@ def _edges(backend: BackendV2 | Target) -> set[tuple[int, int]] | None:
 
 
 def _date_and_general(backend: BackendV2 | Target) -> tuple[datetime, list[Mapping[str, Any]]]:
-    method = getattr(backend, "properties", None)
-    # The fakes rebuild their properties from this dictionary at each call, which takes 10 ms.
-    raw = getattr(backend, "_props_dict", None)
-    if raw and getattr(method, "__qualname__", "") == "FakeBackendV2.properties":
+    if raw := fake_properties(backend):
         date, general = raw["last_update_date"], raw.get("general") or []
     else:
+        method = getattr(backend, "properties", None)
         properties = method() if callable(method) else None
         date = getattr(properties, "last_update_date", None)
         general = [vars(entry) for entry in getattr(properties, "general", None) or ()]

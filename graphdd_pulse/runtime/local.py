@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
 import psutil  # type: ignore[import-untyped]
 from qiskit.providers import BackendV2
-from qiskit.transpiler import Target
 from qiskit_ibm_runtime import Session
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
+from graphdd_pulse.devices.targets import ByQubits, edited_target
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.formats.standard_gates import is_device_instruction
 from graphdd_pulse.runtime.bits import bits_of, save_bits
 from graphdd_pulse.runtime.pubs import Pub, backend_of
 from graphdd_pulse.runtime.records import Record
 from graphdd_pulse.runtime.sampler import run_sampler
+from graphdd_pulse.runtime_private import with_target
 from graphdd_pulse.schedule.physical import every_instruction
 
 LOCAL_PREFIX = "local-"
@@ -56,15 +56,11 @@ def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBack
         if instruction.name != "barrier"
         for qubit in qubits
     }
-    whole = backend.target
-    part = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
-    for name in whole.operation_names:
-        operation = whole.operation_from_name(name)
-        figures = {at: p if used.issuperset(at or ()) else None for at, p in whole[name].items()}
-        part.add_instruction(operation, None if isinstance(operation, type) else figures, name=name)
-    narrowed = copy.copy(backend)
-    narrowed._target = part
-    return narrowed
+
+    def only_used(_: str, entries: ByQubits) -> ByQubits:
+        return {at: p if used.issuperset(at or ()) else None for at, p in entries.items()}
+
+    return with_target(backend, edited_target(backend.target, only_used))
 
 
 def _check_simulable(pub: Pub, backend_name: str) -> None:

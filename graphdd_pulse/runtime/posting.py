@@ -22,6 +22,7 @@ from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.pubs import Pub, backend_of
 from graphdd_pulse.runtime.records import JobRecord, Record
 from graphdd_pulse.runtime.sampler import job_tag, run_sampler
+from graphdd_pulse.runtime_private import api_clients, http_sessions
 
 SETTLING_TIME = timedelta(minutes=2)
 """How long a job may take to appear in IBM's list, after which it is taken not to exist."""
@@ -104,17 +105,19 @@ def _find(job: JobRecord, backend: IBMBackend) -> str | None:
     service, tag = backend.service, job_tag(job)
     with talking_to_ibm("find out whether this work was sent before", service):
         # With no instance saved, the one that the client picks can differ from run to run.
-        for client in service._get_api_clients().values():
-            for found in client.jobs_get(job_tags=[tag], include_mocks=True)["jobs"]:
-                if tag in found.get("tags", [tag]):
-                    return str(found["id"])
+        # Asking an instance makes it the active one, so the one that is active now comes last.
+        active = service.active_instance()
+        for instance in sorted(api_clients(service), key=lambda crn: crn == active):
+            for found in service.jobs(job_tags=[tag], instance=instance, include_mocks=True):
+                if found.tags is None or tag in found.tags:
+                    return str(found.job_id())
     return None
 
 
 @contextmanager
 def _mounted(adapter: HTTPAdapter, backend: IBMBackend) -> Iterator[None]:
     # The client looks the device up again by name, so it may post through any of its instances.
-    sessions = [client._session for client in backend.service._get_api_clients().values()]
+    sessions = http_sessions(backend.service)
     with _ONE_AT_A_TIME, closing(adapter):
         for session in sessions:
             session.mount(f"{session.base_url}/jobs", adapter)

@@ -16,6 +16,7 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import Session
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime_private import session_backend
 from graphdd_pulse.schedule.control_flow import find_sections
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.physical import every_instruction
@@ -39,7 +40,7 @@ class Pub(NamedTuple):
 
 
 def backend_of(mode: BackendV2 | Session) -> BackendV2:
-    backend = mode._backend if isinstance(mode, Session) else mode
+    backend = session_backend(mode) if isinstance(mode, Session) else mode
     if not isinstance(backend, BackendV2):
         raise GraphDDError(f"mode must be a backend, a Batch or a Session, got {mode!r:.80}")
     return backend

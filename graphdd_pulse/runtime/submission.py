@@ -18,6 +18,7 @@ from graphdd_pulse.runtime.bits import Bits, bits_of, joined, save_bits, saved_b
 from graphdd_pulse.runtime.counts import count_entries
 from graphdd_pulse.runtime.local import LOCAL_PREFIX
 from graphdd_pulse.runtime.records import JobRecord, Record, bits_path, jobs_folder, record_of_job
+from graphdd_pulse.runtime_private import ending_reason
 
 POLL_INTERVAL_S = 2.0
 _IBM_JOB_ID = re.compile(r"[\w-]{1,200}", re.ASCII)  # the client puts it in a URL as it is
@@ -133,7 +134,7 @@ def remote_job(job_id: str, service: QiskitRuntimeService) -> RuntimeJobV2:
 
 def _failure(job: RuntimeJobV2, service: QiskitRuntimeService) -> GraphDDError:
     outcome = "was cancelled" if job.status() == "CANCELLED" else "failed"
-    reason = quotable(job._reason or job.error_message() or "IBM gives no reason", service)
+    reason = quotable(ending_reason(job) or job.error_message() or "IBM gives no reason", service)
     return GraphDDError(
         f"job {job.job_id()} {outcome} ({reason}). "
         "Submitting the same work again sends only the jobs that failed or were cancelled."

@@ -1,0 +1,57 @@
+"""Every use of qiskit-ibm-runtime's private attributes, each for something with no public way.
+
+tests/test_runtime_private.py tries each one, and names it if a release of the client breaks it.
+The client is slow to import and `embed` does not need it, so it is named here only in types.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+    from qiskit.transpiler import Target
+    from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2, Session
+    from qiskit_ibm_runtime.api.clients import RuntimeClient
+    from qiskit_ibm_runtime.api.session import RetrySession
+    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+
+def api_clients(service: QiskitRuntimeService) -> dict[str, RuntimeClient]:
+    """The client of each instance in use, by CRN. Unlike the service, it raises what fails."""
+    return dict(service._get_api_clients())
+
+
+def http_sessions(service: QiskitRuntimeService) -> list[RetrySession]:
+    """The `requests` sessions through which the service may post a job."""
+    return [client._session for client in api_clients(service).values()]
+
+
+def session_backend(session: Session) -> BackendV2:
+    """The backend of a Session or a Batch, whose `backend()` gives only the name."""
+    return session._backend
+
+
+def ending_reason(job: RuntimeJobV2) -> str | None:
+    """IBM's reason as of the last `status()`. `error_message()` has none for a cancelled job."""
+    reason: str | None = job._reason
+    return reason
+
+
+def with_target(backend: FakeBackendV2, target: Target) -> FakeBackendV2:
+    """A copy of a fake backend that has another Target."""
+    changed = copy.copy(backend)
+    changed._target = target
+    return changed
+
+
+def fake_properties(backend: object) -> dict[str, Any] | None:
+    """The dictionary from which a fake backend builds `properties()`, at 10 ms a call.
+
+    None for any other backend, and for a fake whose `properties` has been replaced.
+    """
+    method = getattr(backend, "properties", None)
+    if getattr(method, "__qualname__", "") != "FakeBackendV2.properties":
+        return None
+    return getattr(backend, "_props_dict", None)

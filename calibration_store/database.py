@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from sqlalchemy import Connection, inspect
 from sqlalchemy.exc import DBAPIError
@@ -33,6 +34,7 @@ class Database:
         self._lock = threading.RLock()
         self._current: Connection | None = None
         try:
+            self._absolute_path = location.path and location.path.absolute()
             self.read_only = read_only or location.is_write_protected()
             self._engine = location.engine(read_only=self.read_only)
         except OSError as error:
@@ -45,6 +47,15 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def location_for_others(self) -> Location:
+        """Where another process finds this store, whatever its working folder."""
+        if self._absolute_path or not self._is_sqlite:
+            return replace(self.location, path=self._absolute_path).without_password()
+        with self.reading() as connection:
+            contents = connection.connection.serialize() if self.has_tables else None
+        # What was written to a copy would be lost without a word.
+        return Location(marked_read_only=True, contents=contents)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:

@@ -8,14 +8,14 @@ from typing import Any
 
 from calibration_store.errors import CalibrationStoreError
 from calibration_store.times import UNDATED
-from calibration_store.values import QubitCalibration, Snapshot
+from calibration_store.values import DEAD_GATE_ERROR, QubitCalibration, Snapshot
 
 _UNITS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9}
 _HZ_PER_UNIT = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0}
 
 
 def parse_properties(document: Mapping[str, Any]) -> Snapshot:
-    """Read the figures that a Target built from these properties would have, and ZZ."""
+    """Read the figures of a Target built from these properties, ZZ, and which qubits are dead."""
     gates, general = document.get("gates") or [], document.get("general") or []
     x_gates = {
         gate["qubits"][0]: _by_name(gate["parameters"]) for gate in gates if gate["gate"] == "x"
@@ -27,7 +27,7 @@ def parse_properties(document: Mapping[str, Any]) -> Snapshot:
         qubits[qubit] = QubitCalibration(
             _seconds(qubit, entries.get("T1")),
             _seconds(qubit, entries.get("T2")),
-            x_gate.get("gate_error", {}).get("value") if works else None,
+            x_gate.get("gate_error", {}).get("value") if works else DEAD_GATE_ERROR,
         )
     edges = {(min(pair), max(pair)) for gate in gates if len(pair := gate["qubits"]) == 2}
     edges |= {edge for entry in general if (edge := _only_edge(entry["name"], len(qubits)))}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sqlite3
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sqlalchemy import URL, Engine, StaticPool, create_engine, make_url
@@ -18,6 +18,9 @@ _CONNECT_TIMEOUT_S = 10
 _SMALLEST_SQLITE_FILE = 512
 _URL_FORM = "postgresql://user:password@host/database, with @ and / in a password as %40 and %2F"
 
+# The URLs opened here, by their form without a password. A forked process inherits them.
+_OPENED_URLS: dict[str, URL] = {}
+
 
 @dataclass(frozen=True, repr=False)
 class Location:
@@ -26,12 +29,21 @@ class Location:
     path: Path | None = None
     url: URL | None = None
     marked_read_only: bool = False
+    contents: bytes | None = None
+    """What a store in memory starts with."""
 
     def __str__(self) -> str:
         if self.url is None:
             return str(self.path or "sqlite://")
-        hidden = [key for key in self.url.query if "password" in key.lower()]
-        return self.url.difference_update_query(hidden).render_as_string(hide_password=True)
+        return _without_password(self.url).render_as_string()
+
+    def without_password(self) -> Location:
+        """A form that may be pickled, since a pickle can end up in a file or on a network."""
+        return replace(self, url=self.url and _without_password(self.url))
+
+    def with_known_password(self) -> Location:
+        """Undo `without_password`. In an unrelated process, the driver has to find the password."""
+        return replace(self, url=self.url and _OPENED_URLS.get(str(self), self.url))
 
     def is_missing(self) -> bool:
         return self.path is not None and not os.path.exists(self.path)  # noqa: PTH110 (never raises)
@@ -47,6 +59,7 @@ class Location:
 
     def engine(self, *, read_only: bool) -> Engine:
         if self.url is not None:
+            _OPENED_URLS[str(self)] = self.url
             return _postgres_engine(self.url)
         target = ":memory:" if self.path is None else self._file_uri(self.path, read_only)
 
@@ -59,6 +72,8 @@ class Location:
                 isolation_level=None,
                 check_same_thread=False,
             )
+            if self.contents:
+                connection.deserialize(self.contents)
             connection.execute("PRAGMA foreign_keys = ON")
             return connection
 
@@ -106,6 +121,11 @@ def parse_location(location: str | os.PathLike[str]) -> Location:
             f"give a file's path, or {_URL_FORM}"
         )
     return Location(url=url)
+
+
+def _without_password(url: URL) -> URL:
+    query = {key: value for key, value in url.query.items() if "password" not in key.lower()}
+    return URL.create(url.drivername, url.username, None, url.host, url.port, url.database, query)
 
 
 def _sqlite_location(url: URL) -> Location:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
+from calibration_store.times import UNDATED
 from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Snapshot
 
 
@@ -48,18 +49,29 @@ def merge(newest_first: Sequence[Snapshot]) -> Snapshot:
     return replace(newest, qubits=qubits, zz_hz=merged["zz_hz"], num_qubits=num_qubits)
 
 
+def is_contradicted(snapshot: Snapshot, newer: Sequence[Snapshot]) -> bool:
+    """Whether any of its figures gives way to another in `newer`, which lists the newest first."""
+    in_force = figures_by_kind(merge([*newer, snapshot]))
+    return any(
+        not values.items() <= in_force[kind].items()
+        for kind, values in figures_by_kind(snapshot).items()
+    )
+
+
 def with_t2_quantile(snapshot: Snapshot, recent: Iterable[Snapshot], quantile: float) -> Snapshot:
-    """Replace each T2 by a quantile of its values in `recent`, which is in order of time."""
-    series: dict[int, list[float]] = {}
+    """Replace each T2 by a quantile of its values in `recent`, which lists the newest first."""
+    series: dict[int, dict[object, float]] = {}
     for earlier in recent:
+        # Of two values for one time, the later added is a correction of the other.
+        moment = earlier.id if earlier.taken_at == UNDATED else earlier.taken_at
         for qubit, figures in earlier.qubits.items():
             if figures.t2_s is not None:
-                series.setdefault(qubit, []).append(figures.t2_s)
+                series.setdefault(qubit, {}).setdefault(moment, figures.t2_s)
     qubits = dict(snapshot.qubits)
     for qubit, figures in qubits.items():
         if figures.t2_s is not None and qubit in series:
             # Hourly snapshots repeat a daily measurement, which should count once.
-            values = sorted(value for value, _ in groupby(series[qubit]))
+            values = sorted(value for value, _ in groupby(series[qubit].values()))
             index, share = divmod(quantile * (len(values) - 1), 1)
             below, above = values[int(index)], values[min(int(index) + 1, len(values) - 1)]
             qubits[qubit] = replace(figures, t2_s=below + share * (above - below))

@@ -35,7 +35,10 @@ def find_headers(
 
 
 def newest_headers(connection: Connection, device: str, cutoff: Cutoff) -> Sequence[Header]:
-    """The newest snapshot of each of the device's layouts, newest first."""
+    """The newest snapshot of each of the device's layouts, newest first.
+
+    One that claimed to be whole was cut off if a larger one was stored after it, and is left out.
+    """
     other = snapshots.alias()
     newest = (
         select(other.c.id)
@@ -47,9 +50,11 @@ def newest_headers(connection: Connection, device: str, cutoff: Cutoff) -> Seque
         .scalar_subquery()
     )
     query = _HEADERS.join_from(layouts, snapshots, snapshots.c.id == newest)
-    return connection.execute(
-        query.where(layouts.c.device == device).order_by(*_NEWEST_FIRST)
-    ).all()
+    query = query.where(layouts.c.device == device).order_by(*_NEWEST_FIRST)
+    headers = connection.execute(query).all()
+    whole = [header for header in headers if header.num_qubits]
+    cut_off = {a.id for a in whole for b in whole if b.id > a.id and b.num_qubits > a.num_qubits}
+    return [header for header in headers if header.id not in cut_off]
 
 
 def load_snapshot(connection: Connection, header: Header) -> Snapshot:

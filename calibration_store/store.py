@@ -15,7 +15,7 @@ from sqlalchemy import Connection, select
 from calibration_store import checks
 from calibration_store.database import Database
 from calibration_store.errors import CalibrationStoreError
-from calibration_store.locations import parse_location
+from calibration_store.locations import Location, parse_location
 from calibration_store.lookup import cutoff_for, read_calibration
 from calibration_store.schema import Cutoff, layouts, snapshots
 from calibration_store.snapshot_rows import (
@@ -27,9 +27,9 @@ from calibration_store.snapshot_rows import (
 )
 from calibration_store.times import When, parse_time, to_microseconds
 from calibration_store.tuned_rows import Slot, append_tuned, load_tuned
-from calibration_store.values import Calibration, Snapshot, TunedValue
+from calibration_store.values import BACKEND_SOURCE, Calibration, Snapshot, TunedValue
 
-Duplicate = Literal["same_time", "any_time", "in_force"]
+Duplicate = Literal["same_time", "any_time", "in_force", "never"]
 
 
 class CalibrationStore:
@@ -37,10 +37,18 @@ class CalibrationStore:
 
     `location` is a path or an SQLAlchemy URL. Opening creates or upgrades the store, unless it is
     read-only. Every write is one transaction, and nothing is ever overwritten or deleted.
+
+    An unpickled store opens the same location, or is a read-only copy of one that was in memory.
     """
 
     def __init__(self, location: str | os.PathLike[str], *, read_only: bool = False) -> None:
         self._database = Database(parse_location(location), read_only=read_only)
+
+    def __getstate__(self) -> tuple[Location, bool]:
+        return self._database.location_for_others(), self.read_only
+
+    def __setstate__(self, state: tuple[Location, bool]) -> None:
+        self._database = Database(state[0].with_known_password(), read_only=state[1])
 
     def __enter__(self) -> Self:
         return self
@@ -79,7 +87,8 @@ class CalibrationStore:
 
         `duplicate` says when equal figures count as stored already: at the "same_time"; at
         "any_time", for a snapshot whose time is a guess; or only while "in_force", that is, until
-        the same source gives others for that time, as a backend whose Target is edited does.
+        the same source gives others for that time, as a backend whose Target is edited does. With
+        "never", the snapshot is stored again, as a correction.
         """
         checks.check_snapshot(snapshot)
         with self._database.writing() as connection:
@@ -132,6 +141,23 @@ class CalibrationStore:
         with self._database.reading() as connection:
             headers = find_headers(connection, device, *conditions)[:limit]
             return [load_snapshot(connection, header) for header in reversed(headers)]
+
+    def imported_after(self, stored: Snapshot, *, same_time: bool) -> list[Snapshot]:
+        """Snapshots from files that were added after this one and rank above it, newest first."""
+        taken_at, own_us = snapshots.c.taken_at_us, to_microseconds(stored.taken_at)
+        conditions = (
+            snapshots.c.id > stored.id,
+            snapshots.c.source != BACKEND_SOURCE,
+            taken_at == own_us if same_time else taken_at >= own_us,
+        )
+        with self._database.reading() as connection:
+            headers = find_headers(connection, stored.device, *conditions)
+            return [load_snapshot(connection, header) for header in headers]
+
+    def was_synced(self, device: str) -> bool:
+        """Whether the backend itself has given a snapshot, and so its number of qubits."""
+        with self._database.reading() as connection:
+            return bool(find_headers(connection, device, snapshots.c.source == BACKEND_SOURCE))
 
     def devices(self) -> list[str]:
         if not self._database.has_tables:
@@ -217,6 +243,8 @@ def _now_us() -> int:
 
 
 def _find_duplicate(connection: Connection, snapshot: Snapshot, rule: Duplicate) -> Header | None:
+    if rule == "never":
+        return None
     digest = snapshot.digest()
     same_time = snapshots.c.taken_at_us == to_microseconds(snapshot.taken_at)
     condition = snapshots.c.digest == digest if rule == "any_time" else same_time

@@ -16,6 +16,12 @@ DRIFT_FACTOR = 2.0
 
 QUBIT_FIGURES = ("t1_s", "t2_s", "x_error")
 
+DEAD_GATE_ERROR = 1.0
+"""IBM's mark for a gate that does not work, and ours for a qubit that is not operational."""
+
+BACKEND_SOURCE = "backend"
+"""The source of a snapshot that was synced. That of an imported one is the file's name."""
+
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 

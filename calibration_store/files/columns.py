@@ -7,12 +7,17 @@ import io
 import re
 import unicodedata
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 
 from calibration_store.errors import CalibrationStoreError
 
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_ROWS = 200
+_LAST_LINE = "# end of the file"
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # Not a spreadsheet's #N/A or #DIV/0!.
+
+DOWNLOAD_ROLES = frozenset({"t1_s", "t2_s", "readout"})
+"""With an X or a √X error, these columns mark a table as one of IBM's downloads."""
 
 # Matched against the heading in lower case, with nothing but its letters, digits and * % ?.
 _ROLES = {
@@ -20,13 +25,20 @@ _ROLES = {
     "t1_s": r"t1(?:time)?(?:in)?(?P<unit>.*)",
     "t2_s": r"(?:hahn)?(?:echo)?t2(?:hahn)?(?:echo|e(?!rr))?(?:time)?(?:in)?(?P<unit>.*)",
     "x_error": r"(?:singlequbit)?(?:pauli)?x(?:gate)?error(?P<unit>%?)",
-    "sx_error": r".*sxerror(?P<unit>%?)",
+    "sx_error": r"(?:.*sx|(?:singlequbit)?u2)error(?:rate)?(?P<unit>%?)",
+    "operational": r"(?:is)?operational\??",
     "readout": r"readout(?:assignment)?error",
     "zz_hz": r"zzbyneighbourhz",
     "device": r"device",
     "taken_at": r"takenat",
     "num_qubits": r"devicequbits",
 }
+_PAIR_ERROR = re.compile(r"(?:cnot|cx|ecr|cz|rzz)error(?:rate)?")
+_USUAL_AT_IBM = re.compile(
+    r"(?:frequency|anharmonicity)ghz|probmeas[01]prep[01]|date"
+    r"|(?:readout|(?:singlequbit)?gate)(?:length|time)ns"
+    rf"|(?:id|rx|(?:zaxisrotation)?rz|measure\d?)error|{_PAIR_ERROR.pattern}"
+)
 _OTHER_QUANTITY = re.compile(r"\*|star|ramsey|err|std|sd|sigma|unc|date|ratio|t1|t2")
 _UNIT_EXPONENTS = {
     r"s|secs?|seconds?": 0,
@@ -55,22 +67,40 @@ class Table:
     columns: dict[str, Column]
     rows: dict[int, list[str]]
     """The rows of data by their number in a spreadsheet, with cells trimmed."""
-    width: int
+    header: list[str]
     delimiter: str
+
+    def unknown_columns(self) -> list[str]:
+        """Those with something in them that is neither read nor usual in IBM's downloads."""
+        filled = {index for row in self.rows.values() for index, cell in enumerate(row) if cell}
+        unread = filled - {column.index for column in self.columns.values()}
+        return [
+            f"{heading!r:.40}" if heading else f"number {index + 1}"
+            for index, heading in enumerate(self.header)
+            if index in unread and not _USUAL_AT_IBM.fullmatch(_simplified(heading))
+        ]
+
+    def highest_neighbour(self) -> int:
+        """The highest qubit in IBM's cells for pairs, such as `3_4:0.01` or `4:0.01`."""
+        of_pairs = [bool(_PAIR_ERROR.fullmatch(_simplified(heading))) for heading in self.header]
+        cells = (cell for row in self.rows.values() for cell in compress(row, of_pairs))
+        return max(map(int, re.findall(r"(?<![\d.:])(\d{1,6}):", " ".join(cells))), default=0)
 
 
 def find_table(text: str) -> Table:
     """Split the text by whichever delimiter shows a header, and drop what is not data."""
     for delimiter in _DELIMITERS:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        lines = io.StringIO(f"{text}\n{_LAST_LINE}")
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows = enumerate(([cell.strip() for cell in row] for row in reader), start=1)
         try:
             for number, header in islice(rows, _MAX_TITLE_ROWS):
                 roles = {role for heading in header if (role := _role(heading)[0])}
-                if "qubit" in roles and roles & {"t1_s", "t2_s", "x_error"}:
-                    data = {n: row for n, row in rows if _is_data(row) and row != header}
+                has_figures = roles & {"t1_s", "t2_s", "x_error", "operational"}
+                if ("qubit" in roles and has_figures) or roles > DOWNLOAD_ROLES:
+                    data = _data(dict([(number, header), *rows]), header)
                     width = max(index for index, heading in enumerate(header, 1) if heading)
-                    return Table(_columns(number, header), data, width, delimiter)
+                    return Table(_columns(number, header), data, header[:width], delimiter)
         except csv.Error as error:
             raise CalibrationStoreError(f"line {reader.line_num} is not CSV ({error})") from None
     raise CalibrationStoreError(
@@ -79,14 +109,27 @@ def find_table(text: str) -> Table:
     )
 
 
-def _is_data(row: list[str]) -> bool:
-    return any(row) and not row[0].startswith("#")
+def _data(rows: dict[int, list[str]], header: list[str]) -> dict[int, list[str]]:
+    if rows[max(rows)] != [_LAST_LINE]:  # The open cell has swallowed every row below it.
+        raise CalibrationStoreError(
+            f"row {max(rows)} opens a quotation mark and never closes it. "
+            "Check that the file is whole."
+        )
+    return {
+        number: row
+        for number, row in rows.items()
+        if any(row) and row != header and not _COMMENT.match(row[0])
+    }
+
+
+def _simplified(heading: str) -> str:
+    text = unicodedata.normalize("NFKC", heading[:200].replace("Â", "")).casefold()
+    return re.sub(r"[^a-z0-9*%?\x80-\U0010ffff]|[\u200b\ufeff]", "", text.replace("±", "err"))
 
 
 def _role(heading: str) -> tuple[str | None, str]:
     """The column's role, if it has one, and its unit."""
-    text = unicodedata.normalize("NFKC", heading[:200].replace("Â", "")).casefold()
-    text = re.sub(r"[^a-z0-9*%?\x80-\U0010ffff]|[\u200b\ufeff]", "", text.replace("±", "err"))
+    text = _simplified(heading)
     for role, pattern in _ROLES.items():
         if match := re.fullmatch(pattern, text):
             unit = match.groupdict().get("unit", "")

@@ -19,6 +19,11 @@ def device_in_name(name: str) -> str | None:
     return match[0] if match else None
 
 
+def are_namesakes(device: str, other: str) -> bool:
+    """Whether both name one machine, as ibm_lagos, ibmq_lagos and fake_lagos do."""
+    return device.lower().split("_")[-1] == other.lower().split("_")[-1]
+
+
 def time_in_name(name: str) -> datetime | None:
     if not (match := _TIME.search(name.lower())):
         return None

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from calibration_store.checks import MAX_NAME_LENGTH, check_snapshot
 from calibration_store.errors import CalibrationStoreError
 from calibration_store.files.exports import FORMAT, DeviceRecords, parse_export
-from calibration_store.files.names import device_in_name, time_in_name
+from calibration_store.files.names import are_namesakes, device_in_name, time_in_name
 from calibration_store.files.tables import parse_table
 from calibration_store.ibm_properties import parse_properties
 from calibration_store.text import decode_text
@@ -30,10 +32,16 @@ class CalibrationFile:
     own_device: str | None
     """The device that the file or its name gives, whatever it is imported as."""
     time_is_guessed: bool
+    warnings: Sequence[str] = ()
+    """Each reads on from the file's name."""
 
     @property
     def device(self) -> str:
         return self.records.snapshots[0].device
+
+    @property
+    def is_of_another_device(self) -> bool:
+        return self.own_device is not None and not are_namesakes(self.own_device, self.device)
 
 
 def read_file(
@@ -45,15 +53,17 @@ def read_file(
     name. With no time in any of them, it is the time the file was last saved.
     """
     path = Path(path)
+    warnings: list[str] = []
     try:
-        return _label(path, _parse(path), device, taken_at)
+        records = _parse(path, warnings.append)
+        return replace(_label(path, records, device, taken_at), warnings=warnings)
     except OSError as error:
         raise CalibrationStoreError(f"cannot read {path}: {error.strerror}") from error
     except CalibrationStoreError as error:
         raise CalibrationStoreError(f"{path}: {error}") from None
 
 
-def _parse(path: Path) -> DeviceRecords:
+def _parse(path: Path, warn: Callable[[str], None]) -> DeviceRecords:
     data = b""
     if not (too_large := path.stat().st_size > MAX_FILE_BYTES):
         with path.open("rb") as file:
@@ -69,12 +79,12 @@ def _parse(path: Path) -> DeviceRecords:
         return _parse_json(text)
     if len(text) > MAX_TABLE_CHARACTERS:
         raise CalibrationStoreError(f"a table may have {MAX_TABLE_CHARACTERS >> 20} MB at most")
-    return DeviceRecords([parse_table(text)])
+    return DeviceRecords([parse_table(text, warn)])
 
 
 def _parse_json(text: str) -> DeviceRecords:
     try:
-        document = json.loads(text, parse_float=_whole_or_float)
+        document = json.loads(text, parse_float=_whole_or_float, object_hook=_unwrapped)
     except (ValueError, RecursionError) as error:
         raise CalibrationStoreError(f"not valid JSON: {error}") from None
     try:
@@ -86,6 +96,11 @@ def _parse_json(text: str) -> DeviceRecords:
         raise CalibrationStoreError(
             f"neither IBM's backend properties nor an export of a store ({problem})"
         ) from None
+
+
+def _unwrapped(members: dict[str, Any]) -> Any:
+    """IBM's `RuntimeEncoder` wraps each date with the name of its type."""
+    return members["__value__"] if members.keys() == {"__type__", "__value__"} else members
 
 
 def _whole_or_float(digits: str) -> float:

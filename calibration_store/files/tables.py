@@ -6,24 +6,44 @@ import csv
 import io
 import math
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 
 from calibration_store.checks import MAX_QUBITS
 from calibration_store.errors import CalibrationStoreError
-from calibration_store.files.cells import decimal_mark, is_missing, readings
-from calibration_store.files.columns import Table, find_table
+from calibration_store.files.cells import decimal_mark, is_missing, readings, yes_or_no
+from calibration_store.files.columns import DOWNLOAD_ROLES, Table, find_table
 from calibration_store.times import UNDATED, format_time, parse_time
-from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Snapshot
+from calibration_store.values import DEAD_GATE_ERROR, QUBIT_FIGURES, QubitCalibration, Snapshot
 
 # No transmon lies outside this range, so a value that does has the wrong unit.
 _SHORTEST_LIFETIME_S, _LONGEST_LIFETIME_S = 1e-9, 0.02
+# Above this, 12.345 µs beside decimal commas is likelier a stray decimal point than thousands.
+_LONGEST_USUAL_LIFETIME_S = 2e-3
 _QUBIT_LABEL = re.compile(r"'?(?:q|qubit)?[ _\[]?(\d{1,9})(?:[.,]0{1,2})?\]?", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
-def parse_table(text: str) -> Snapshot:
+def parse_table(text: str, warn: Callable[[str], None] = lambda _: None) -> Snapshot:
     """Read a table. The device is "" and the time `UNDATED`, unless it has columns for them."""
-    return _Reader(find_table(text)).snapshot()
+    table = find_table(text)
+    reader = _Reader(table)
+    snapshot = reader.snapshot()
+    if unknown := table.unknown_columns():
+        more = f" and {len(unknown) - 20} more" if len(unknown) > 20 else ""
+        warn(
+            f"has columns that are not understood, and were left out: {', '.join(unknown[:20])}"
+            f"{more}. Those read are Qubit, T1 (us), T2 (us), X error and Operational."
+        )
+    count = snapshot.num_qubits
+    if reader.is_download and count and (neighbour := table.highest_neighbour()) >= count:
+        warn(
+            f"ends at qubit {count - 1} but names qubit {neighbour} as a neighbour, so it is "
+            "taken as part of the device. If it was cut off, download and import it again."
+        )
+        return replace(snapshot, num_qubits=None)
+    return snapshot
 
 
 def format_table(snapshot: Snapshot) -> str:
@@ -56,12 +76,13 @@ class _Reader:
         # The oldest layout has only √X, for which IBM gives the same error as for X.
         if "x_error" not in columns and "sx_error" in columns:
             columns["x_error"] = columns["sx_error"]
-        self.is_download = {"t1_s", "t2_s", "x_error", "readout"} <= columns.keys()
+        self.is_download = {*DOWNLOAD_ROLES, "x_error"} <= columns.keys()
         self.is_export = "num_qubits" in columns
+        width = len(table.header)
         for number, row in self.rows.items():
-            if any(row[table.width :]) or (self.is_download and len(row) < table.width):
+            if any(row[width:]) or (self.is_download and len(row) < width):
                 raise CalibrationStoreError(
-                    f"row {number} has {len(row)} columns and the header has {table.width}. "
+                    f"row {number} has {len(row)} columns and the header has {width}. "
                     "Check that the file is whole, and that decimal commas are quoted."
                 )
         figures = (self._cell(number, role) for number in self.rows for role in QUBIT_FIGURES)
@@ -69,10 +90,7 @@ class _Reader:
 
     def snapshot(self) -> Snapshot:
         row_of = self._rows_by_qubit()
-        qubits = {
-            qubit: QubitCalibration(*(self._figure(number, role) for role in QUBIT_FIGURES))
-            for qubit, number in row_of.items()
-        }
+        qubits = {qubit: self._figures(number) for qubit, number in row_of.items()}
         zz_hz = {
             (qubit, neighbour): rate_hz
             for qubit, number in row_of.items()
@@ -109,6 +127,10 @@ class _Reader:
         raise self.columns[role].error(number, f"{label!r:.40} is not a qubit such as 5 or Q5")
 
     def _rows_by_qubit(self) -> dict[int, int]:
+        if "qubit" not in self.columns:
+            if not self.is_download or len(self.rows) > 1:  # IBM left it out for a single qubit.
+                raise CalibrationStoreError("the header has no qubit column: add one, headed Qubit")
+            return dict(enumerate(self.rows))
         row_of: dict[int, int] = {}
         for number in self.rows:
             # The downloads of 2021 leave the label of qubit 0 empty.
@@ -119,6 +141,14 @@ class _Reader:
                     number, f"qubit {qubit} is in row {row_of[qubit]} already. Keep one of them."
                 )
         return row_of
+
+    def _figures(self, number: int) -> QubitCalibration:
+        figures = QubitCalibration(*(self._figure(number, role) for role in QUBIT_FIGURES))
+        cell = self._cell(number, "operational")
+        works = is_missing(cell) or yes_or_no(cell)
+        if works is None:
+            raise self.columns["operational"].error(number, f"{cell!r:.40} is neither Yes nor No.")
+        return figures if works else replace(figures, x_error=DEAD_GATE_ERROR)
 
     def _figure(self, number: int, role: str) -> float | None:
         cell = self._cell(number, role)
@@ -142,7 +172,8 @@ class _Reader:
         if values == {0} and self.is_download and role != "x_error":
             return None  # IBM's mark for a failed measurement.
         possible = [value for value in values if lowest <= value <= highest]
-        if len(possible) > 1:
+        is_doubtful = max(possible, default=0) > max(_LONGEST_USUAL_LIFETIME_S, min(found.values()))
+        if len(possible) > 1 or is_doubtful:
             raise column.error(
                 number, f"{cell!r} is ambiguous: a decimal mark or thousands? Write it without one."
             )

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from calibration_store.errors import CalibrationStoreError
 from calibration_store.files.exports import DeviceRecords, format_export
+from calibration_store.files.names import time_in_name
 from calibration_store.files.reading import MAX_FILE_BYTES, CalibrationFile
 from calibration_store.files.tables import format_table
-from calibration_store.store import CalibrationStore, Duplicate
+from calibration_store.merging import is_contradicted, merge
+from calibration_store.store import CalibrationStore
 from calibration_store.times import When
 from calibration_store.values import Snapshot, TunedValue
 
@@ -24,14 +28,19 @@ def import_files(store: CalibrationStore, files: Sequence[CalibrationFile]) -> I
     """Store all of the files, or on an error nothing."""
     recorded = []
     tuned_values = 0
+    to_come: dict[tuple[str, object], list[Snapshot]] = defaultdict(list)  # the last one first
+    for file in reversed(files):
+        for snapshot in reversed(file.records.snapshots):
+            to_come[_moment(file, snapshot)].append(snapshot)
     with store.transaction():
         for file in files:
-            duplicate: Duplicate = "any_time" if file.time_is_guessed else "same_time"
             known = store.calibration(file.device)
+            if known:
+                _check_size(store, file, known.snapshot)
             for snapshot in file.records.snapshots:
-                if known:
-                    _check_size(file, snapshot, known.snapshot)
-                recorded.append(store.record(snapshot, duplicate=duplicate))
+                rivals = to_come[_moment(file, snapshot)]
+                rivals.pop()
+                recorded.append(_record(store, snapshot, file.time_is_guessed, rivals))
             tuned_values += store.set_tuned(
                 file.device,
                 thresholds_s=_newer(file.records.thresholds_s, known.thresholds_s if known else {}),
@@ -71,6 +80,30 @@ def export_text(
     return text
 
 
+def _moment(file: CalibrationFile, snapshot: Snapshot) -> tuple[str, object]:
+    return file.device, None if file.time_is_guessed else snapshot.taken_at
+
+
+def _record(
+    store: CalibrationStore, snapshot: Snapshot, time_is_guessed: bool, to_come: Sequence[Snapshot]
+) -> tuple[Snapshot, bool]:
+    """Figures that are stored already are stored again if a later import has overruled them.
+
+    That would be in vain if they are overruled by what is `to_come` in this same import.
+    """
+    stored, is_new = store.record(
+        snapshot, duplicate="any_time" if time_is_guessed else "same_time"
+    )
+    if is_new or is_contradicted(snapshot, to_come):
+        return stored, is_new
+    rivals = store.imported_after(stored, same_time=not time_is_guessed)
+    if time_is_guessed:  # A guess does not overrule a download that bears its time.
+        rivals = [rival for rival in rivals if time_in_name(rival.source) != rival.taken_at]
+    if not is_contradicted(snapshot, rivals):
+        return stored, False
+    return store.record(replace(snapshot, taken_at=rivals[0].taken_at), duplicate="never")
+
+
 def _newer(
     offered: Mapping[int, TunedValue], held: Mapping[int, TunedValue]
 ) -> dict[int, TunedValue]:
@@ -82,10 +115,14 @@ def _newer(
     }
 
 
-def _check_size(file: CalibrationFile, snapshot: Snapshot, known: Snapshot) -> None:
+def _check_size(store: CalibrationStore, file: CalibrationFile, known: Snapshot) -> None:
     if known.num_qubits is None:
         return
+    snapshot = merge(file.records.snapshots[::-1])
     if snapshot.num_qubits not in (None, known.num_qubits):
+        is_larger = (snapshot.num_qubits or 0) > known.num_qubits
+        if is_larger and not file.is_of_another_device and not store.was_synced(file.device):
+            return  # The store's count came from a file, which must have been cut off.
         misfit = f"has {snapshot.num_qubits} qubits"
     elif (highest := max(snapshot.qubits, default=0)) >= known.num_qubits:
         misfit = f"lists qubit {highest}"

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 import calibration_store
 from calibration_store import Calibration, Snapshot
 from calibration_store.errors import ReadOnlyStoreError
+from calibration_store.files.names import are_namesakes
 from calibration_store.times import UNDATED, When, format_time, parse_time
-from calibration_store.values import DRIFT_FACTOR
+from calibration_store.values import BACKEND_SOURCE, DEAD_GATE_ERROR, DRIFT_FACTOR
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.snapshots import (
     as_graphdd_errors,
@@ -94,10 +95,13 @@ def stored_calibration(
             with open_store(location, read_only=True) as store:
                 calibration = store.calibration(device, as_of=as_of, t2_quantile=t2_quantile)
                 devices = store.devices()
-    if calibration and (calibration.snapshot.num_qubits or not device.startswith("fake_")):
-        warn_if_stale(calibration.snapshot, as_of)
-        _warn_if_drifted(calibration)
-        return calibration
+                if calibration and (
+                    calibration.snapshot.num_qubits or not device.startswith("fake_")
+                ):
+                    warn_if_stale(calibration.snapshot, as_of)
+                    _warn_of_namesakes(store, calibration.snapshot)
+                    _warn_if_drifted(calibration)
+                    return calibration
     if as_of is not None and device in devices and calibration is None:
         raise _nothing_then(f"the store has no snapshot of {device}", as_of)
     try:
@@ -151,6 +155,35 @@ def _warn_if_drifted(calibration: Calibration) -> None:
         )
 
 
+def _warn_of_namesakes(store: CalibrationStore, used: Snapshot) -> None:
+    """IBM's downloads are filed under ibm_X, and whoever has no account compiles for fake_X."""
+    device = used.device
+    for other in store.devices():
+        if other == device or not other.startswith("ibm") or not are_namesakes(other, device):
+            continue
+        taken_at = store.history(other, limit=1)[0].taken_at
+        is_replaced = used.source != BACKEND_SOURCE and used.taken_at >= taken_at
+        if not is_replaced and not store.history(device, since=taken_at, until=taken_at):
+            warn(
+                f"the store holds {other} as of {taken_at:%Y-%m-%d}, which is not used for "
+                f"{device}. To use it, run `graphdd-pulse calibration import FILE --backend "
+                f"{device}` on its download, or on what `calibration export {other}` writes."
+            )
+
+
+def _warn_of_dead_qubits(stored: Snapshot, own: Snapshot) -> None:
+    """The transpiler keeps clear only of those that the backend itself reports."""
+    dead, reported = (
+        {qubit for qubit, figures in snapshot.qubits.items() if figures.x_error == DEAD_GATE_ERROR}
+        for snapshot in (stored, own)
+    )
+    if dead - reported:
+        warn(
+            f"the store has qubits {sorted(dead - reported)} of {own.device} as not operational, "
+            "or with a broken X gate. They get no pulses: keep your circuits off them."
+        )
+
+
 def _read(
     backend: BackendV2,
     own: Snapshot,
@@ -159,6 +192,7 @@ def _read(
     t2_quantile: float | None,
 ) -> Calibration:
     calibration = store.calibration(own.device, as_of=as_of, t2_quantile=t2_quantile)
+    _warn_of_namesakes(store, calibration.snapshot if calibration else own)
     if calibration is None:
         return _fall_back(own, f"the store {store} has no snapshot of {own.device}", as_of)
     stored = calibration.snapshot
@@ -172,6 +206,7 @@ def _read(
             )
     elif shortfall := _shortfall(stored, own):
         warn(f"the store {store} {shortfall}. {_sync_advice(own)}")
+    _warn_of_dead_qubits(stored, own)
     _warn_if_drifted(calibration)
     return calibration
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from calibration_store import Snapshot
+from calibration_store.files.transfer import Imported, import_files
 from calibration_store.ibm_properties import parse_properties
+from calibration_store.merging import is_contradicted
 from calibration_store.times import When, format_time, sample_times
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.calibrations import open_store
@@ -69,15 +71,36 @@ def sync(
     return recorded[::-1]
 
 
-def check_import(file: CalibrationFile) -> None:
-    """Refuse a file that does not fit the fake it is meant for, and warn of likely surprises."""
+def import_checked(files: Sequence[CalibrationFile], location: StoreLike | None) -> Imported:
+    """Store all of the files or none, and warn of likely surprises."""
+    for file in files:
+        _check_import(file)
+    with open_store(location) as store:
+        imported = import_files(store, files)
+        last = {snapshot.device: (snapshot, is_new) for snapshot, is_new in imported.snapshots}
+        for snapshot, is_new in last.values():
+            known = None if is_new else store.calibration(snapshot.device)
+            if known and is_contradicted(snapshot, [known.snapshot]):
+                newest = known.snapshot
+                warn(
+                    f"the figures of {snapshot.source} are stored, but newer ones are used (up to "
+                    f"snapshot {newest.id}, from {newest.source}). If those are wrong, import it "
+                    f"with --time {format_time(newest.taken_at)}."
+                )
+    return imported
+
+
+def _check_import(file: CalibrationFile) -> None:
+    """Refuse a file that does not fit the fake it is meant for."""
+    for warning in file.warnings:
+        warn(f"{file.path} {warning}")
     if file.device.startswith("fake_"):
         backend = load_backend(file.device)
         for snapshot in file.records.snapshots:
             check_fit(snapshot, backend)
         if snapshot.taken_at < snapshot_from_backend(backend).taken_at:
             warn(f"{file.path} is older than {file.device} itself: compile with --as-of to use it")
-    if file.own_device and file.own_device.split("_")[-1] != file.device.split("_")[-1]:
+    if file.is_of_another_device:
         warn(f"{file.path} is of {file.own_device}, and is imported as {file.device}")
     if file.time_is_guessed:
         warn(f"{file.path} has no time, so it is dated by when it was saved. --time gives another.")

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
+from qiskit_ibm_runtime import RuntimeEncoder
 
 from calibration_store import CalibrationStoreError, QubitCalibration
 from calibration_store.files import reading
@@ -85,6 +86,48 @@ def test_lab_table(read, text):
     assert (snapshot.qubits, snapshot.num_qubits) == ({4: QubitCalibration(t2_s=120.5e-6)}, None)
 
 
+@pytest.mark.parametrize("error", ["2.478e-4", "2,478E-04", "0.0002478", "0,02478%"])
+@pytest.mark.parametrize("t2", ["118,3", "118.3", "118,300", "1.183e2"])
+def test_mixed_decimal_marks(read, t2, error):
+    if (t2, error) == ("118,300", "0.0002478"):  # The one sure mark makes it 118 ms.
+        with pytest.raises(CalibrationStoreError, match="not a time"):
+            read(f"Qubit;T2 (us);X error\n0;{t2};{error}")
+    else:
+        figures = read(f"Qubit;T2 (us);X error\n0;{t2};{error}").qubits[0]
+        assert figures == QubitCalibration(None, 118.3e-6, 2.478e-4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Qubit,Frequency (GHz),T1 (µs),T2 (µs),Readout error,Single-qubit U2 error rate\n"
+        ",4.9,105.5,70.5,2.3e-2,2.5e-4\n",
+        "Frequency (GHz),T1 (µs),T2 (µs),√x (sx) error,Single-qubit Pauli-X error,"
+        "Readout assignment error\n4.9,105.5,70.5,9e-4,2.5e-4,2.3e-2\n",
+    ],
+)
+def test_old_layouts_that_do_not_label_qubit_0(read, text):
+    snapshot = read(text)
+    assert snapshot.qubits == {0: QubitCalibration(105.5e-6, 70.5e-6, 2.5e-4)}
+    assert snapshot.num_qubits == 1
+
+
+@pytest.mark.parametrize(("yes", "no"), [("Yes", "No"), ("true", "FALSE"), ("", "FALSCH"), (1, 0)])
+def test_qubit_that_is_not_operational_has_a_dead_gate(read, yes, no):
+    snapshot = read(f"Qubit,X error,Operational\n0,0.001,{yes}\n1,0.001,{no}\n2,,{no}")
+    assert [figures.x_error for figures in snapshot.qubits.values()] == [0.001, 1, 1]
+
+
+def test_properties_of_a_qubit_that_is_not_operational(read):
+    document = {"qubits": [[{"name": "operational", "value": 0}], []]}
+    assert [q.x_error for q in read(json.dumps(document)).qubits.values()] == [1, None]
+
+
+def test_spreadsheet_error_in_the_first_column_is_no_comment(read):
+    snapshot = read("T1 (us),T2 (us),Qubit\n# a note\n#N/A,50,3\n60,70,4")
+    assert snapshot.qubits[3] == QubitCalibration(t2_s=50e-6)
+
+
 def test_download_with_rows_left_out_is_partial(read):
     header, first, _, last = DOWNLOADS["ibmq_demo_calibrations_Mar03.csv"].splitlines()
     assert read(f"{header}\n{first}\n{last}").num_qubits is None
@@ -109,6 +152,11 @@ def test_download_with_rows_left_out_is_partial(read):
         ("Qubit,T2 (us)\n,1", "row 2, column 1.*not a qubit"),
         ("Qubit,T2 (us)\n999999999,1", "row 2, column 1.*not a qubit"),
         (DOWNLOADS["ibmq_5_demo_calibrations.csv"] + "3,5.0,61.2,4", "row 5 has 4 columns"),
+        ("Qubit;T2 (us);X error\n0;1,234;2.478e-4", "row 2, column 2.*ambiguous"),
+        ("Qubit;T1 (us);T2 (us)\n0;118,3;12.345", "row 2, column 3.*ambiguous"),
+        ("Qubit,T2 (us),Operational\n0,1,maybe", "row 2, column 3.*neither Yes nor No"),
+        ('Qubit,T2 (us),Note\n0,1,"cold\n1,2,', "row 2 opens a quotation mark"),
+        ("T1 (us),T2 (us),X error,Readout error\n1,1,0,0\n2,2,0,0", "no qubit column"),
         ("Qubit,T2 (us)\n", "no figures"),
         ("", "no header"),
         ("PK\x03\x04", "save the table as CSV"),
@@ -165,7 +213,8 @@ def test_properties_json_gives_the_backends_own_figures(read, name):
     device = backend(name)
     text = Path(device.dirname, device.props_filename).read_text(encoding="utf-8")
     own = snapshot_from_backend(device)
-    for content in (text, json.dumps(json.loads(text, parse_int=float))):
+    encoded = json.dumps(device.properties().to_dict(), cls=RuntimeEncoder)
+    for content in (text, json.dumps(json.loads(text, parse_int=float)), encoded):
         snapshot = read(content, "properties.json", device=name)
         assert replace(snapshot, source=own.source) == own
 

@@ -68,15 +68,10 @@ def import_command(
 ) -> None:
     """Store IBM's CSV or properties JSON, your own table of qubit and T2, or an export."""
     from calibration_store.files.reading import read_file
-    from calibration_store.files.transfer import import_files
-    from graphdd_pulse.devices.calibrations import open_store
-    from graphdd_pulse.devices.syncing import check_import
+    from graphdd_pulse.devices.syncing import import_checked
 
     contents = [read_file(path, device=backend, taken_at=time) for path in files]
-    for file in contents:
-        check_import(file)
-    with open_store(store) as opened:
-        imported = import_files(opened, contents)
+    imported = import_checked(contents, store)
     _print_recorded(imported.snapshots, as_json, tuned_values=imported.tuned_values)
     if imported.tuned_values and not as_json:
         print(f"Tuned values set: {imported.tuned_values}")

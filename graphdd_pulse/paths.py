@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import re
 import secrets
+import stat
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 
 from graphdd_pulse.errors import GraphDDError
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_SQLITE_COMPANION = re.compile(r"-(journal|wal|shm)$")
+_JOB_RECORD = re.compile(rb'{"version": \d+, "name": "[0-9a-f]+", "key": ')
 
 
 def data_folder() -> Path:
@@ -19,21 +28,113 @@ def default_store_path() -> Path:
     return data_folder() / "calibrations.db"
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Leave `path` with all of `content` or as it was, even if the process is killed."""
-    draft = path.parent / f".{secrets.token_hex(8)}.partial"
+def names_a_folder(text: str) -> bool:
+    """`Path` drops the slash that ends `new/`, so this needs the text as it was typed."""
+    return os.path.basename(text) in ("", ".", "..") or os.path.isdir(text)  # noqa: PTH112, PTH119
+
+
+def as_text(name: str) -> str:
+    """A name that Qiskit and UTF-8 can hold. Bytes that were not text are taken as Latin-1."""
+    return re.sub(r"[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), name)
+
+
+def printable(name: str) -> str:
+    """A file's name may hold line ends, terminal codes, or bytes that are not text."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+
+
+def is_standard_output(path: Path) -> bool:
+    """Whether it is /dev/stdout, or the file to which that is redirected."""
+    with suppress(OSError):
+        return os.path.samestat(path.stat(), os.fstat(1))
+    return False
+
+
+def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
+    """Leave `path` with all of `content` or as it was, even if the process is killed.
+
+    A link stays a link, and a file keeps its permissions. A pipe or a device is simply written to.
+    """
+    chunks = [content] if isinstance(content, bytes) else content
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = draft.open("xb")
-        try:
-            with file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        mode = None
+        with suppress(FileNotFoundError):
+            mode = path.stat().st_mode
+        if is_standard_output(path):  # whose position and >> would be lost by opening it again
+            with open(1, "wb", closefd=False) as stream:
+                stream.writelines(chunks)
+        elif mode is None or stat.S_ISREG(mode):
+            _replace(Path(os.path.realpath(path)), chunks, mode)
+        else:
+            with path.open("wb") as stream:
+                stream.writelines(chunks)
     except OSError as error:
-        raise GraphDDError(
-            f"cannot write {path}: {error.strerror}. Choose a file in a folder you can write to."
-        ) from error
+        remedy = (
+            "Make room there, or choose another place."
+            if error.errno in NO_ROOM
+            else "Choose a file in a folder you can write to."
+        )
+        raise GraphDDError(f"cannot write {path}: {error.strerror}. {remedy}") from error
+
+
+def _replace(path: Path, chunks: Iterable[bytes], mode: int | None) -> None:
+    draft = path.parent / f".{secrets.token_hex(8)}.partial"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = draft.open("xb")
+    try:
+        with file:
+            if mode is not None:
+                with suppress(OSError):  # some shares have no permissions
+                    draft.chmod(mode & 0o777)
+            file.writelines(chunks)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class OutputGuard:
+    """Keeps outputs off the given inputs, any store and any job record, whatever the path."""
+
+    def __init__(self, inputs: Iterable[Path] = ()) -> None:
+        self._inputs = {identity: path for path in inputs if (identity := _identity(path))}
+
+    def check(self, path: Path) -> None:
+        if victim := self.victim(path):
+            raise GraphDDError(f"the output {path} would overwrite {victim}: choose another")
+
+    def write(self, path: Path, content: bytes | Iterable[bytes]) -> None:
+        self.check(path)  # now, since the command may have made the store after an earlier check
+        write_atomically(path, content)
+
+    def victim(self, path: Path) -> str | None:
+        """What must not be replaced at this path, if anything."""
+        real = Path(os.path.realpath(path))
+        if source := self._inputs.get(_identity(real) or (0, 0)):
+            return f"the input {source}"
+        database = Path(_SQLITE_COMPANION.sub("", str(real)))
+        if str(database) == os.path.realpath(default_store_path()) or any(
+            _start_of(file).startswith(b"SQLite format 3\0") for file in {real, database}
+        ):
+            return "a calibration store or another database"
+        jobs = os.path.realpath(data_folder() / "jobs")
+        if real.is_relative_to(jobs) or _JOB_RECORD.match(_start_of(real)):
+            return "the records of submitted jobs"
+        return None
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """The same for every name of one regular file."""
+    with suppress(OSError):
+        if stat.S_ISREG((status := path.stat()).st_mode):
+            return status.st_dev, status.st_ino
+    return None
+
+
+def _start_of(path: Path) -> bytes:
+    with suppress(OSError):
+        if path.is_file():  # reading a pipe would wait, and take what is meant for another
+            with path.open("rb") as file:
+                return file.read(200)
+    return b""

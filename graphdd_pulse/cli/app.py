@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,7 @@ from calibration_store import CalibrationStoreError
 from graphdd_pulse.cli.commands import calibration, compile, nightly, plot, simulate, submit, tune
 from graphdd_pulse.cli.output import tell
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.paths import NO_ROOM
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _module in (compile, submit, simulate, plot, tune, nightly, calibration):
@@ -38,14 +40,30 @@ def _root(
     """Dynamical decoupling for IBM quantum devices."""
 
 
+def _explained(error: OSError) -> str:
+    if error.errno in NO_ROOM:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            sys.stdout = None  # or Python tries again as it exits, and complains in its own words
+        place = error.filename or "standard output or a temporary file"
+        return f"cannot write {place}: {error.strerror}. Make room there."
+    return f"cannot use {error.filename}: {error.strerror}" if error.filename else str(error)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. It always ends in SystemExit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file's name need not be text, and a full disk should show while it can be reported.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
             app(arguments, prog_name="graphdd-pulse")
-        except (GraphDDError, CalibrationStoreError, OSError) as error:
+        except (GraphDDError, CalibrationStoreError) as error:
             tell(f"error: {error}")
+        except OSError as error:
+            tell(f"error: {_explained(error)}")
         except Exception as error:
             if os.environ.get("GRAPHDD_TRACEBACK"):
                 raise

@@ -5,11 +5,13 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.paths import names_a_folder
 
 BackendName = Annotated[
     str,
@@ -48,6 +50,13 @@ AsOf = Annotated[str | None, _flag("Use the store as it stood then (ISO 8601).",
 T2Quantile = Annotated[float | None, _flag("Use this quantile of recent T2 values, such as 0.25.")]
 
 _MAX_QUBIT_INDEX = 100_000
+
+
+def output_file(text: str) -> Path:
+    """The parser of a flag that names one file to write."""
+    if names_a_folder(text):
+        raise GraphDDError(f"the output {text!r} is a folder: name a file in it")
+    return Path(text)
 
 
 def parse_qubits(text: str | None, flag: str) -> list[int] | None:

@@ -6,8 +6,11 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
+
+from graphdd_pulse.paths import is_standard_output, printable
 
 _SHOWN_UNITS = {"s": ("us", 1e6), "hz": ("khz", 1e-3)}
 
@@ -48,9 +51,14 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[obje
     for column, header in enumerate(headers):
         table.add_column(Text(header), justify="right" if column else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(str(cell)) for cell in row))
+        table.add_row(*(Text(printable(str(cell))) for cell in row))
     print(title)
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def out_of_the_way_of(*outputs: Path) -> AbstractContextManager[object]:
+    """Print to stderr in this block, if a file is being written to stdout."""
+    return redirect_stdout(sys.stderr if any(map(is_standard_output, outputs)) else sys.stdout)
 
 
 def tell(message: str) -> None:

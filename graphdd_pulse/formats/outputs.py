@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.formats.openpulse import write_openpulse
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.paths import write_atomically
+from graphdd_pulse.paths import OutputGuard, names_a_folder
 
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.result import Result
@@ -22,26 +23,32 @@ if TYPE_CHECKING:
 class OutputPlan(NamedTuple):
     format: str
     paths: list[Path]  # by circuit
+    guard: OutputGuard
 
 
-def plan_outputs(sources: Sequence[Path], output: Path, chosen_format: str | None) -> OutputPlan:
+def plan_outputs(
+    sources: Sequence[Path], output: str, chosen_format: str | None, waveforms: Path | None = None
+) -> OutputPlan:
     """`sources` has each circuit's file. A folder gets a file for each circuit."""
-    is_text = output.suffix.lower() in (".qasm", ".qasm3")
+    place = Path(output)
+    is_text = place.suffix.lower() in (".qasm", ".qasm3")
     file_format = str(chosen_format or ("qasm3" if is_text else "qpy"))
-    if output.is_dir():
-        paths = _distinct_paths(sources, output, ".qpy" if file_format == "qpy" else ".qasm")
+    if names_a_folder(output):
+        paths = _distinct_paths(sources, place, ".qpy" if file_format == "qpy" else ".qasm")
     elif file_format == "qpy" or len(sources) == 1:
-        paths = [output] * len(sources)
+        paths = [place] * len(sources)
     else:
         raise GraphDDError(
             f"{file_format} holds one circuit a file, and there are {len(sources)}: "
-            "write QPY, or give an existing folder as the output"
+            "write QPY, or give a folder as the output, such as compiled/"
         )
-    inputs = {source.resolve() for source in sources}
-    for path in paths:
-        if path.resolve() in inputs:
-            raise GraphDDError(f"the output would overwrite the input {path}: choose another")
-    return OutputPlan(file_format, paths)
+    guard = OutputGuard([*sources, waveforms] if waveforms else sources)
+    by_file: dict[str, Path] = {}
+    for path in dict.fromkeys(paths):
+        guard.check(path)
+        if (first := by_file.setdefault(os.path.realpath(path), path)) != path:
+            raise GraphDDError(f"the outputs {first} and {path} are one file: remove the link")
+    return OutputPlan(file_format, paths, guard)
 
 
 def _distinct_paths(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path]:
@@ -69,4 +76,4 @@ def write_outputs(
         for path, circuits in groups.items()
     }
     for path, content in contents.items():
-        write_atomically(path, content)
+        plan.guard.write(path, content)

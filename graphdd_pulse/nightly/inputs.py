@@ -6,10 +6,10 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
+from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.nightly.job import Job, path_from
 
 _CIRCUIT_FILE = re.compile(r"[^.].*\.(qasm[23]?|qpy)(\.gz)?", re.IGNORECASE | re.DOTALL)
@@ -33,12 +33,25 @@ def find_inputs(job: Job, artefact_folders: Iterable[Path]) -> list[Input]:
         found |= {_name(job, entry, path): None for path in paths}
         if not paths:
             found[_name(job, entry, path_from(job.path.parent, entry))] = problem
-    if all(found.values()):
-        raise GraphDDError(
-            f"there is nothing to compile: {next(iter(found.values()))}. "
-            f"Paths are relative to {job.path.parent}."
-        )
     return [Input(*item) for item in sorted(found.items())]
+
+
+def is_listed(job: Job, input_name: str) -> bool:
+    """Whether an entry of the job would find this input, if the file were there."""
+    folder = job.path.parent
+    parts = Path(os.path.normpath(folder / input_name)).parts
+    for entry in job.circuits:
+        whole_entry = os.path.normpath(folder / _name(job, entry, path_from(folder, entry)))
+        depths = {0}  # how many of the input's parts the entry may have matched so far
+        for pattern in Path(whole_entry).parts:
+            if pattern == "**" and depths:
+                depths = set(range(min(depths), len(parts) + 1))
+            else:
+                left = ((depth, parts[depth]) for depth in depths if depth < len(parts))
+                depths = {n + 1 for n, part in left if part == pattern or fnmatch(part, pattern)}
+        if depths:  # It matches the file, or a folder above it.
+            return True
+    return False
 
 
 def artefact_name(backend: str, input_name: str) -> str:

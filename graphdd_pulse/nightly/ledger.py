@@ -2,7 +2,7 @@
 
     manifest.json                  written last; absent while a run has changed the folder
     DEVICE/INPUT.qpy               an artefact
-    DEVICE/INPUT.qpy.stale         the last good artefact of a task that now fails
+    DEVICE/INPUT.qpy.stale         the last good artefact of a task that now fails or is missing
     .nightly/records-1/HASH        a task's entry in the manifest, after a line with its checksum
 
 Every file is replaced in one step, and an artefact counts only if its record has its hash, so a
@@ -17,6 +17,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,7 +26,7 @@ from filelock import FileLock, Timeout
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.nightly.inputs import artefact_name
 from graphdd_pulse.nightly.job import BACKEND_NAME
-from graphdd_pulse.paths import write_atomically
+from graphdd_pulse.paths import OutputGuard, write_atomically
 
 Record: TypeAlias = dict[str, Any]
 """docs/nightly.md describes its fields."""
@@ -44,6 +45,12 @@ class Ledger:
         self.folder, self.manifest = folder, folder / "manifest.json"
         self._private = folder / ".nightly"
         self._records = self._private / f"records-{VERSION}"
+        self._guard = OutputGuard()
+
+    def protect(self, inputs: Iterable[Path]) -> None:
+        """Name the files that no link in the folder may lead an artefact onto."""
+        self._guard = OutputGuard(inputs)
+        self._guard.check(self.manifest)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -69,6 +76,9 @@ class Ledger:
 
     def sweep(self, backends: Iterable[str]) -> None:
         """Delete the drafts that a killed run left."""
+        for draft in self.folder.glob(".*.partial"):
+            if _DRAFT.fullmatch(draft.name):
+                draft.unlink()
         for top in (self._records, *(self.folder / backend for backend in backends)):
             for parent, _, names in os.walk(top):
                 for name in filter(_DRAFT.fullmatch, names):
@@ -87,20 +97,25 @@ class Ledger:
         path, stale = self._paths(record)
         if _has_hash(path, record):
             return True
-        if not _has_hash(stale, record):
+        if not _has_hash(stale, record) or self._obstacle(path, stale):
             return False
-        self.manifest.unlink(missing_ok=True)
+        self._drop_manifest()
         stale.replace(path)
         return True
 
+    def has_artefact(self, record: Record) -> bool:
+        return bool(record["build"]) and any(map(os.path.lexists, self._paths(record)))
+
     def save(self, record: Record) -> None:
-        self.manifest.unlink(missing_ok=True)
+        self._drop_manifest()
         text = json.dumps(record, allow_nan=False).encode()
         content = sha256_of(text).encode() + b"\n" + text
         write_atomically(self._record_path(record["artefact"]), content)
 
     def publish(self, record: Record, content: bytes) -> None:
         path, stale = self._paths(record)
+        if obstacle := self._obstacle(path, stale):
+            raise GraphDDError(obstacle)
         self.save(record)  # first, so that no artefact is ever unknown
         write_atomically(path, content)
         with suppress(OSError):
@@ -109,8 +124,11 @@ class Ledger:
     def set_aside(self, record: Record) -> None:
         """Record a failure, and leave nothing under the artefact's name."""
         path, stale = self._paths(record)
-        self.manifest.unlink(missing_ok=True)
-        if os.path.isfile(path):  # noqa: PTH113 (never raises)
+        self._drop_manifest()
+        if obstacle := self._obstacle(path, stale):
+            if obstacle != record["error"]:
+                warn(obstacle)
+        elif os.path.isfile(path):  # noqa: PTH113 (never raises)
             try:
                 path.replace(stale)
             except OSError as error:
@@ -119,9 +137,9 @@ class Ledger:
 
     def remove(self, record: Record) -> None:
         """Forget a task, and delete its artefact if that is as it was written."""
-        self.manifest.unlink(missing_ok=True)
+        self._drop_manifest()
         for path in self._paths(record):
-            if _has_hash(path, record):
+            if _has_hash(path, record) and not self._guard.victim(path):
                 path.unlink()
             elif os.path.lexists(path):
                 warn(f"{path} is no longer part of the job, but was changed, so it is left there")
@@ -130,22 +148,18 @@ class Ledger:
     def write_manifest(self, header: dict[str, Any], artefacts: Iterable[str]) -> None:
         """A line for each task, so that it is never whole in memory."""
         opening = json.dumps({"format": FORMAT, "version": VERSION, **header}, allow_nan=False)
-        draft = self._private / "manifest.draft"
-        with draft.open("w", encoding="ascii") as file:
-            file.write(f'{opening[:-1]}, "tasks": [')
-            for index, record in enumerate(filter(None, map(self.record, artefacts))):
-                file.write(f"{',' if index else ''}\n{json.dumps(record)}")
-            file.write("\n]}\n")
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.manifest)
+        records = enumerate(filter(None, map(self.record, artefacts)))
+        lines = (f"{',' if index else ''}\n{json.dumps(record)}" for index, record in records)
+        pieces = chain([f'{opening[:-1]}, "tasks": ['], lines, ["\n]}\n"])
+        self._guard.write(self.manifest, map(str.encode, pieces))
 
     def _check_manifest(self) -> None:
-        try:
-            with self.manifest.open("rb") as file:
-                header = _HEADER.match(file.read(200))
-        except FileNotFoundError:
+        if not self.manifest.exists():
             return
+        if not self.manifest.is_file():
+            raise GraphDDError(f"{self.manifest} is not a file: move it, or choose another output")
+        with self.manifest.open("rb") as file:
+            header = _HEADER.match(file.read(200))
         if header and int(header[1]) > VERSION:
             raise GraphDDError(
                 f"{self.manifest} has version {int(header[1])}, from a newer graphdd-pulse: "
@@ -157,7 +171,20 @@ class Ledger:
             )
 
     def _paths(self, record: Record) -> tuple[Path, Path]:
-        return self.folder / record["artefact"], self.folder / f"{record['artefact']}.stale"
+        path = _behind_link(self.folder / record["artefact"])
+        return path, Path(f"{path}.stale")
+
+    def _obstacle(self, *paths: Path) -> str | None:
+        for path in paths:
+            victim = self._guard.victim(path)
+            if victim or (os.path.exists(path) and not path.is_file()):  # noqa: PTH110 (never raises)
+                return f"cannot write {path}, which is {victim or 'no regular file'}: move it"
+        return None
+
+    def _drop_manifest(self) -> None:
+        if self.manifest.exists():
+            self._guard.check(self.manifest)  # The run itself may have made its store there.
+            _behind_link(self.manifest).unlink()
 
     def _record_path(self, artefact: str) -> Path:
         return self._records / sha256_of(os.fsencode(artefact))[:32]
@@ -175,6 +202,10 @@ class Ledger:
             ):
                 return record
         return None
+
+
+def _behind_link(path: Path) -> Path:
+    return Path(os.path.realpath(path)) if os.path.islink(path) else path  # noqa: PTH114 (never raises)
 
 
 def _has_hash(path: Path, record: Record) -> bool:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.nightly.cluster import Cluster
 from graphdd_pulse.nightly.dispatch import dispatch
-from graphdd_pulse.nightly.inputs import Input, find_inputs
+from graphdd_pulse.nightly.inputs import Input, find_inputs, is_listed
 from graphdd_pulse.nightly.job import MAX_WORKERS, Job, read_job
 from graphdd_pulse.nightly.ledger import Ledger, sha256_of
 from graphdd_pulse.nightly.messages import Failure, Order, Runner, failure_from, installed_versions
@@ -67,8 +67,21 @@ class _Run:
         inputs = find_inputs(job, [job.output / backend for backend in backends])
         tasks = {Task(name, backend) for name, _ in inputs for backend in job.backends}
         self._total = len(tasks)
+        missing = {
+            task
+            for task in known - tasks
+            if task.backend in job.backends and is_listed(job, task.input)
+        }
+        if all(problem for _, problem in inputs) and not missing and not known & tasks:
+            raise GraphDDError(
+                f"there is nothing to compile: {inputs[0].problem}. "
+                f"Paths are relative to {job.path.parent}."
+            )
+        ledger.protect([job.path, *(job.path.parent / name for name, _ in inputs)])
         ledger.sweep(backends)
-        self._changes += filter(None, map(books.remove, sorted(known - tasks)))
+        for task in sorted(known - tasks):
+            if change := books.leave(task, is_listed=task in missing):
+                self._changes.append(change)
 
         devices = {name: self._device(name) for name in job.backends}
         dispatch(

@@ -8,11 +8,14 @@ from typing import Any, Literal, NamedTuple
 
 
 class Change(NamedTuple):
-    """A task that was not simply skipped. "restored" is a skip that follows a failure."""
+    """A task that was not simply skipped. "restored" is a skip that follows a failure.
+
+    "missing" is an input that a folder or a glob of the job no longer finds.
+    """
 
     input: str
     backend: str
-    status: Literal["compiled", "failed", "restored", "removed"]
+    status: Literal["compiled", "failed", "restored", "missing", "removed"]
     artefact: str  # relative to the output folder
     reasons: tuple[str, ...] = ()
     predicted_error_before: float | None = None

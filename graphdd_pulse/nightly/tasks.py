@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -93,17 +94,30 @@ class Bookkeeper:
         return self._fail(task, failure.message, self._ledger.record(task.artefact))
 
     def owns(self, record: Record) -> bool:
-        """Jobs may share a folder. The tasks of a job file that is gone pass to the next to run."""
-        return bool(record["job"] == self._job) or not os.path.lexists(
-            self._ledger.folder / record["job"]
-        )
+        """Jobs may share a folder. The tasks of a job file that is gone pass to the next to run.
 
-    def remove(self, task: Task) -> Change | None:
+        One whose whole folder is gone or empty may just be on a share that is not mounted.
+        """
+        if record["job"] == self._job:
+            return True
+        other = self._ledger.folder / record["job"]
+        with suppress(OSError):
+            return not os.path.lexists(other) and any(other.parent.iterdir())
+        return False
+
+    def leave(self, task: Task, *, is_listed: bool) -> Change | None:
+        """Settle a task of earlier runs only. Its artefact is kept for as long as it is listed."""
         record = self._ledger.record(task.artefact)
         if not (record and self.owns(record)):
             return None
-        self._ledger.remove(record)
-        return _change(task, "removed", record, None)
+        if not (is_listed and self._ledger.has_artefact(record)):
+            self._ledger.remove(record)
+            return _change(task, "removed", record, None)
+        if record["status"] == "missing":
+            return None
+        problem = "the input is missing, so its artefact is set aside as .stale until it is back"
+        self._ledger.set_aside(self._record(task, record["build"], problem) | {"status": "missing"})
+        return _change(task, "missing", record, None)._replace(warnings=(problem,))
 
     def _fail(self, task: Task, error: str, before: Record | None) -> Change:
         self._ledger.set_aside(self._record(task, before["build"] if before else None, error))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.paths import write_atomically
+from graphdd_pulse.paths import OutputGuard
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +34,7 @@ def _png(figure: Figure) -> bytes:
     return image.getvalue()
 
 
-def save_figure(figure: Figure, path: str | Path) -> None:
+def save_figure(figure: Figure, path: str | Path, inputs: Iterable[Path] = ()) -> None:
     """Write a PNG or an SVG, by the suffix. The same figure gives the same bytes."""
     from matplotlib import rc_context
 
@@ -45,4 +46,4 @@ def save_figure(figure: Figure, path: str | Path) -> None:
     metadata = {"Date": None} if image_format == "svg" else None
     with rc_context({"svg.hashsalt": "graphdd"}):
         figure.savefig(image, format=image_format, dpi=_DOTS_PER_INCH, metadata=metadata)
-    write_atomically(path, image.getvalue())
+    OutputGuard(inputs).write(path, image.getvalue())

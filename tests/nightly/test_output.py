@@ -164,6 +164,82 @@ def test_removed_inputs_lose_only_files_that_are_ours(job):
     assert [task["input"] for task in job.manifest()["tasks"]] == ["in/kept.qasm"]
 
 
+@pytest.mark.parametrize("entry", ["in", "in/*.qasm", "i?", "**/a.qasm", "in/a.qasm", ".", "{}/in"])
+@pytest.mark.parametrize("others", [[], ["b.qasm"]])
+def test_an_input_that_is_away_for_a_night_goes_stale(job, tmp_path, entry, others):
+    job.add(a=on_qubits(0))
+    job.write("b.qasm", on_qubits(1))
+    job.set(circuits=[entry.format(job.folder), *others])
+    job.run()
+    good = job.artefact("a").read_bytes()
+    (job.folder / "in").rename(tmp_path / "away")
+    for _ in range(2):
+        summary = job.run()
+        assert summary.removed == 0 and bool(summary.failed) == (entry != ".")
+        assert [path.name for path in job.output.rglob("a.qasm.q*")] == ["a.qasm.qpy.stale"]
+    (tmp_path / "away").rename(job.folder / "in")
+    assert job.rebuilt() == {} and job.artefact("a").read_bytes() == good
+
+
+def test_a_missing_input_is_told_once_and_forgotten_with_its_artefact(job, command):
+    job.add(a=on_qubits(0), b=on_qubits(1))
+    job.run()
+    (job.folder / "in/a.qasm").unlink()
+    said = [command("nightly", job.path).stdout for _ in range(2)]
+    assert ["input is missing" in text for text in said] == [True, False]
+    assert [task["status"] for task in job.manifest()["tasks"]] == ["missing", "verified"]
+    Path(f"{job.artefact('a')}.stale").unlink()
+    assert job.run().removed == 1 and len(job.manifest()["tasks"]) == 1
+
+
+def test_a_job_on_a_share_that_is_away_keeps_its_artefacts(job, tmp_path):
+    job.add(a=on_qubits(0))
+    job.write("share/b.qasm", on_qubits(1))
+    job.write("share/job.toml", f'circuits = "b.qasm"\nbackends = "{MANILA}"\noutput = "../out"')
+    run_job(job.folder / "share/job.toml")
+    (job.folder / "share").rename(tmp_path / "away")
+    assert job.run().removed == 0 and (job.output / MANILA / "b.qasm.qpy").exists()
+
+
+@pytest.mark.parametrize("target", ["store.db", "in/a.qasm", "job.toml", "pipe"])
+def test_a_link_leads_no_artefact_onto_what_must_stay(job, target):
+    job.add(a=on_qubits(0))
+    job.run()
+    os.mkfifo(job.folder / "pipe")
+    before = (job.folder / target).stat().st_ino
+    job.artefact("a").unlink()
+    job.artefact("a").symlink_to(job.folder / target)
+    assert "cannot write" in job.run().changes[0].error
+    assert (job.folder / target).stat().st_ino == before
+
+
+@pytest.mark.parametrize("store", ["manifest.json", f"{MANILA}/in/a.qasm.qpy.stale"])
+def test_a_store_in_the_output_folder_is_never_replaced(job, command, store):
+    job.add(a=on_qubits(0))
+    job.set(store=f"out/{store}")
+    assert [command("nightly", job.path).status for _ in range(2)] == [1, 1]
+    assert (job.output / store).read_bytes().startswith(b"SQLite")
+
+
+def test_links_in_the_output_stay_links(job):
+    job.add(a=on_qubits(0))
+    job.artefact("a").parent.mkdir(parents=True)
+    links = {job.artefact("a"): "a.qpy", job.output / "manifest.json": "latest.json"}
+    for link, name in links.items():
+        link.symlink_to(job.folder / name)
+    for text, is_there in ((on_qubits(0), True), ("broken", False), (on_qubits(1), True)):
+        job.add(a=text)
+        job.run()
+        assert (job.folder / "a.qpy").exists() == is_there
+    assert all(link.is_symlink() for link in links) and job.verified_artefacts() == 1
+
+
+def test_an_input_named_in_latin_1(job):
+    job.add(**{os.fsdecode(b"caf\xe9"): on_qubits(0)})
+    assert [counts(job.run()) for _ in range(2)] == [(1, 0, 0), (0, 1, 0)]
+    assert job.manifest()["tasks"][0]["build"]["reports"][0]["circuit"] == "café"
+
+
 def test_a_job_leaves_another_jobs_artefacts_alone(job):
     job.add(a=on_qubits(0), b=on_qubits(1))
     job.set(circuits="in/a.qasm")

@@ -11,8 +11,21 @@ import typer
 
 from calibration_store import Calibration, QubitCalibration, Snapshot, TunedValue
 from calibration_store.times import UNDATED, format_time
-from graphdd_pulse.cli.arguments import AsJson, AsOf, StoreLocation, T2Quantile, parse_qubits
-from graphdd_pulse.cli.output import in_display_units, print_json, print_table, progress_bar
+from graphdd_pulse.cli.arguments import (
+    AsJson,
+    AsOf,
+    StoreLocation,
+    T2Quantile,
+    output_file,
+    parse_qubits,
+)
+from graphdd_pulse.cli.output import (
+    in_display_units,
+    out_of_the_way_of,
+    print_json,
+    print_table,
+    progress_bar,
+)
 from graphdd_pulse.errors import GraphDDError
 
 app = typer.Typer()
@@ -112,7 +125,10 @@ def history_command(
     since: Since = None,
     until: Until = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Only so many of the newest.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the drift to a .png or .svg.")] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(parser=output_file, metavar="FILE", help="Draw the drift to a .png or .svg."),
+    ] = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
@@ -155,7 +171,15 @@ def history_command(
 def export_command(
     backend: Device,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .json or .csv.", show_default="stdout")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            parser=output_file,
+            metavar="FILE",
+            help="A .json or .csv.",
+            show_default="stdout",
+        ),
     ] = None,
     file_format: Annotated[
         str | None, typer.Option("--format", help="json or csv.", show_default="by suffix, or json")
@@ -168,7 +192,7 @@ def export_command(
     """Write a device's calibration in a form that `import` reads back."""
     from calibration_store.files.transfer import export_text
     from graphdd_pulse.devices.calibrations import open_store
-    from graphdd_pulse.paths import write_atomically
+    from graphdd_pulse.paths import OutputGuard
 
     file_format = (file_format or (output.suffix[1:] if output else "") or "json").lower()
     if as_json and output is None and file_format != "json":
@@ -178,8 +202,9 @@ def export_command(
     if output is None:
         print(text, end="")
         return
-    write_atomically(output, text.encode())
-    _print_outcome(f"Wrote {output}", {"device": backend, "output": str(output)}, as_json)
+    OutputGuard().write(output, text.encode())
+    with out_of_the_way_of(output):
+        _print_outcome(f"Wrote {output}", {"device": backend, "output": str(output)}, as_json)
 
 
 @group.command("set")

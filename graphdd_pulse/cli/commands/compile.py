@@ -13,7 +13,7 @@ from graphdd_pulse.cli.arguments import (
     StoreLocation,
     with_embedding_flags,
 )
-from graphdd_pulse.cli.output import print_json, print_table
+from graphdd_pulse.cli.output import out_of_the_way_of, print_json, print_table
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ def compile_files(
     files: Annotated[list[Path], typer.Argument(help="OpenQASM 2, OpenQASM 3 or QPY files.")],
     backend: BackendName,
     output: Annotated[
-        Path,
-        typer.Option("--output", "-o", help="A file, or an existing folder for one file each."),
+        str,
+        typer.Option("--output", "-o", metavar="PATH", help="A file, or a folder/ for one each."),
     ],
     embedding: dict[str, Any],
     output_format: Annotated[
@@ -50,19 +50,17 @@ def compile_files(
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
+    from graphdd_pulse.cli.one_circuit import read_named_circuits
     from graphdd_pulse.compiler.baselines import compare_with_baselines
     from graphdd_pulse.compiler.pipeline import compile_verified, synced_model
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
-    from graphdd_pulse.formats.reading import read_circuits
 
     if waveforms and output_format is not Format.openpulse:
         raise GraphDDError("--waveforms is for the OpenPulse export: add --format openpulse")
-    if waveforms and waveforms.resolve() == output.resolve():
-        raise GraphDDError(f"the output would overwrite the waveforms {output}: choose another")
-    sources = [(file, circuit) for file in files for circuit in read_circuits(file)]
-    plan = plan_outputs([file for file, _ in sources], output, output_format)
+    sources = [(file, circuit) for file in files for circuit in read_named_circuits(file)]
+    plan = plan_outputs([file for file, _ in sources], output, output_format, waveforms)
     device = load_backend(backend)
     model = synced_model(device, store, **embedding)
     given = read_waveforms(waveforms, model.device)
@@ -73,10 +71,12 @@ def compile_files(
     for (isa, result, _), path in zip(compiled, plan.paths, strict=True):
         baselines = compare_with_baselines(model, isa)
         documents.append({**result.report.to_dict(), "baselines": baselines, "output": str(path)})
-        if not as_json:
-            _print_summary(result.report, baselines, path)
-    if as_json:
-        print_json(documents[0] if len(documents) == 1 else documents)
+    with out_of_the_way_of(*plan.paths):
+        if as_json:
+            print_json(documents[0] if len(documents) == 1 else documents)
+            return
+        for (_, result, _), path, document in zip(compiled, plan.paths, documents, strict=True):
+            _print_summary(result.report, document["baselines"], path)
 
 
 def _print_summary(report: Report, baselines: dict[str, dict[str, float]], path: Path) -> None:

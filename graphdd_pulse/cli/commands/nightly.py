@@ -10,6 +10,7 @@ import typer
 
 from graphdd_pulse.cli.arguments import AsJson
 from graphdd_pulse.cli.output import print_json, print_table, progress_bar, tell
+from graphdd_pulse.paths import printable
 
 if TYPE_CHECKING:
     from graphdd_pulse.nightly.summary import Change, Summary
@@ -56,7 +57,7 @@ def _log(done: int, total: int, change: Change) -> None:
     now = datetime.now().astimezone().isoformat(timespec="seconds")
     detail = change.error or f"predicted error {_figure(change.predicted_error)}"
     tell(
-        _plain(
+        printable(
             f"{now} [{done}/{total}] {change.input} on {change.backend} {_what(change)}: {detail}"
         )
     )
@@ -73,7 +74,7 @@ def _print_summary(summary: Summary) -> None:
     _print_grouped("Failed", [(one, one.error) for one in summary.changes if one.error])
     print(
         f"{summary.compiled} compiled, {summary.skipped} skipped, {summary.failed} failed, "
-        f"{summary.removed} removed. Manifest: {_plain(str(summary.manifest))}"
+        f"{summary.removed} removed. Manifest: {printable(str(summary.manifest))}"
     )
 
 
@@ -86,7 +87,7 @@ def _print_changes(changes: list[Change]) -> None:
         ["circuit", "device", "change", "predicted error", "before", "difference"],
         (
             [
-                _plain(change.input),
+                change.input,
                 change.backend,
                 _what(change),
                 _figure(change.predicted_error),
@@ -107,7 +108,7 @@ def _print_grouped(label: str, remarks: list[tuple[Change, str]]) -> None:
         inputs[change.backend, text].append(change.input)
     for (backend, text), names in inputs.items():
         more = f" and {len(names) - _MOST_ROWS} more" if len(names) > _MOST_ROWS else ""
-        print(_plain(f"{label}: {', '.join(names[:_MOST_ROWS])}{more} on {backend}: {text}"))
+        print(printable(f"{label}: {', '.join(names[:_MOST_ROWS])}{more} on {backend}: {text}"))
 
 
 def _what(change: Change) -> str:
@@ -121,8 +122,3 @@ def _shift(change: Change) -> float | None:
 
 def _figure(error: float | None) -> str:
     return "" if error is None else f"{error:.3g}"
-
-
-def _plain(text: str) -> str:
-    """A file's name may hold line ends, terminal codes, or bytes that are not text."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -12,6 +12,7 @@ from graphdd_pulse.cli.arguments import (
     BackendName,
     Seed,
     StoreLocation,
+    output_file,
     parse_qubits,
     with_embedding_flags,
 )
@@ -39,7 +40,12 @@ class Colour(StrEnum):
 def plot_file(
     file: Annotated[Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file.")],
     backend: BackendName,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .png or an .svg file.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", parser=output_file, metavar="FILE", help="A .png or an .svg file."
+        ),
+    ],
     embedding: dict[str, Any],
     kind: Annotated[Kind, typer.Option(help="Which picture.")] = Kind.timeline,
     window_us: Annotated[
@@ -86,7 +92,7 @@ def plot_file(
     else:
         draw = plots.graph_figure if kind is Kind.graph else plots.timeline_figure
         figure = draw(result, window_us=window, qubits=drawn)
-    save_figure(figure, output)
+    save_figure(figure, output, [file])
     if as_json:
         print_json({"kind": kind, "output": str(output)})
     else:

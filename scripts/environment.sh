@@ -1,5 +1,5 @@
-# Sourced by the other scripts: `use_environment NAME EXTRAS` makes .venv-NAME at the top of the
-# checkout, installs the project in it, and goes there with that environment first on PATH.
+# Sourced by the other scripts: `use_environment NAME EXTRAS [INSTALLER]` makes .venv-NAME at the
+# top of the checkout, installs the project in it, and goes there with it first on PATH.
 
 find_python() {
     for candidate in ${PYTHON:-python3 python python3.14 python3.13 python3.12 python3.11}; do
@@ -12,6 +12,10 @@ find_python() {
     return 1
 }
 
+install_newest() {
+    "$environment/bin/python" -m pip install --quiet --disable-pip-version-check "$@"
+}
+
 use_environment() {
     cd "$(dirname "$0")/.." || exit
     environment=".venv-$1"
@@ -21,7 +25,7 @@ use_environment() {
         python=$(find_python) || exit
         echo "Installing into $environment; the first time takes a minute or two." >&2
         "$python" -m venv --clear "$environment"
-        "$environment/bin/python" -m pip install --quiet --disable-pip-version-check -e ".[$2]" >&2
+        "${3:-install_newest}" -e ".[$2]" >&2
         echo "$stamp" >"$environment/installed"
     fi
     PATH="$PWD/$environment/bin:$PATH"

@@ -3,11 +3,13 @@ import math
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import RXGate
+from qiskit.transpiler import InstructionProperties
 
 from graphdd_pulse import VerificationError, embed, verify
 from graphdd_pulse.compiler.baselines import BASELINES
 from graphdd_pulse.example_circuits import bernstein_vazirani
-from tests.core.devices import line, make_target
+from tests.core.devices import DT_S, line, make_target
 from tests.support import backend, isa
 
 TARGET = make_target(line(3), alignment=8, min_length=16, x_error=[2e-4, 2e-4, 1.0])
@@ -74,6 +76,38 @@ def test_broken_device_rules_are_errors_unless_asked_to_list_them(embedded, qubi
     with pytest.raises(VerificationError, match=message):
         verify(original, embedded, TARGET)
     assert message in verify(original, embedded, TARGET, strict=False).rule_breaks[0]
+
+
+@pytest.mark.parametrize(
+    ("given", "changed"), [(0.5, 0.6), (0.5, -0.5), (ANGLE, 2 * ANGLE), (ANGLE, Parameter("other"))]
+)
+@pytest.mark.parametrize("name", ["rx", "rz"])
+def test_a_changed_angle_is_always_rejected(name, given, changed):
+    target = make_target(line(3))
+    target.add_instruction(RXGate(Parameter("a")), {(0,): InstructionProperties(32 * DT_S)})
+
+    def turning(angle):
+        circuit = wire(512)
+        getattr(circuit, name)(angle, 0)
+        return circuit
+
+    assert verify(turning(given), turning(given), target).pulses == 0
+    with pytest.raises(VerificationError, match=r"rx on qubits .* changed|no longer the same"):
+        verify(turning(given), turning(changed), target, strict=False)
+
+
+@pytest.mark.parametrize("padded", [False, True])
+def test_pulses_on_a_qubit_that_no_gate_touches_break_a_rule(padded):
+    original, embedded = wire(512), wire(512)
+    if padded:
+        original.delay(576, 1)
+    embedded.x(1)
+    embedded.delay(512, 1)
+    embedded.x(1)
+    with pytest.raises(VerificationError, match="qubit 1 is unused"):
+        verify(original, embedded, TARGET)
+    (broken,) = verify(original, embedded, TARGET, strict=False).rule_breaks
+    assert "qubit 1 is unused" in broken
 
 
 def test_a_lost_layout_and_a_redirected_measurement_are_caught():

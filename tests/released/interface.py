@@ -1,0 +1,212 @@
+"""The public interface as a list of facts. A later release may only add to it.
+
+Run with a release on PYTHONPATH, it prints that release's list.
+"""
+
+import importlib
+import inspect
+import io
+import json
+import os
+import re
+import shutil
+import tempfile
+from contextlib import chdir, redirect_stdout, suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import typer
+
+import graphdd_pulse
+from graphdd_pulse import embed, ensure_isa, load_backend, read_circuits, verify
+from graphdd_pulse.cli.app import app, main
+from graphdd_pulse.nightly import run_job
+from graphdd_pulse.runtime import prepare, retrieve
+from graphdd_pulse.scoring import score
+from graphdd_pulse.tuning import prepare_experiment, tune_from_model
+
+FILES = Path(__file__).with_name("0.1.0")
+NAMES = {
+    "graphdd_pulse": "embed verify GraphDD read_circuits ensure_isa load_backend "
+    "snapshot_from_backend GraphDDError VerificationError GraphDDWarning",
+    "graphdd_pulse.runtime": "submit prepare retrieve Prepared Submission",
+    "graphdd_pulse.tuning": "tune_from_model prepare_experiment tune_from_result",
+    "graphdd_pulse.nightly": "run_job",
+    "graphdd_pulse.simulation": "NoisySampler",
+    "graphdd_pulse.simulation.pulse": "simulate_pulses PulseComparison",
+    "graphdd_pulse.plots": "timeline_figure graph_figure zz_figure device_figure",
+    "graphdd_pulse.formats.openpulse": "to_openpulse",
+    "graphdd_pulse.scoring": "score",
+    "graphdd_pulse.example_circuits": "bernstein_vazirani one_hot_qft",
+    "calibration_store": "CalibrationStore Calibration Snapshot QubitCalibration TunedValue "
+    "CalibrationStoreError",
+}
+BASES = {"GraphDDError", "TransformationPass", "BaseSamplerV2"}
+ONLY_RETURNED = {"Prepared", "Submission", "PulseComparison"}  # no user constructs these
+KEYS_THAT_ARE_DATA = {"counts", "parameters", "key", "max_idle"}
+NO_WORKER_NEEDED = 'circuits = ["static.qasm"]\nbackends = ["fake_none"]\noutput = "out"'
+COMMANDS = [
+    "calibration sync fake_manila",
+    "calibration import export.json",  # Its qubit 3 is broken, so reports list skipped idles.
+    "calibration show fake_manila --store store.db",
+    "calibration history fake_manila --store store.db",
+    "calibration export fake_manila --store store.db",
+    "calibration export fake_manila --store store.db -o again.json",
+    "calibration set fake_manila --threshold-us 5",
+    "calibration clear fake_manila",
+    "compile static.qasm -b fake_manila -o again.qpy",
+    "plot static.qasm -b fake_manila -o zz.svg --kind zz",
+    "simulate static.qasm -b fake_manila --shots 2",
+    "simulate static.qasm -b fake_manila --pulse-level",
+    "submit sweep.qasm -b fake_manila --parameter a=0 --dry-run",
+    "submit sweep.qasm -b fake_manila --parameter a=0 --shots 2 --compare --wait",
+    "results",
+    "results job1",
+    "tune -b fake_manila --qubits 2",
+    "tune -b fake_manila --qubits 2 --measure --dry-run",
+    "nightly nightly/job.toml",
+]
+
+
+def arguments(label, function):
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    # One fact for them all, so that one more is a change.
+    yield f"{label} needs only ({', '.join(p.name for p in named if p.default is p.empty)})"
+    for place, parameter in enumerate(named):
+        if parameter.kind is not parameter.KEYWORD_ONLY:
+            yield f"{label} takes {parameter.name} at position {place}"
+        if parameter.kind is not parameter.POSITIONAL_ONLY:
+            yield f"{label} takes {parameter.name} by keyword"
+        if isinstance(parameter.default, str | int | float | tuple | None):
+            yield f"{label} has the default {parameter.name}={parameter.default!r}"
+    if any(p.kind is p.VAR_KEYWORD for p in parameters):
+        yield f"{label} passes other keywords on"
+
+
+def members(label, thing, is_documented, among=None):
+    for name in filter(is_documented, among or dir(thing)):
+        if name.startswith("_") or (isinstance(thing, tuple) and hasattr((), name)):
+            continue
+        yield f"{label} has {name}"
+        member = getattr(thing, name)
+        if inspect.isroutine(member) and str(member.__module__).startswith(tuple(NAMES)):
+            yield from arguments(f"{label}.{name}", member)
+
+
+def names(is_documented=bool):
+    for module, listed in NAMES.items():
+        for name in listed.split():
+            thing, label = getattr(importlib.import_module(module), name), f"{module}.{name}"
+            if inspect.isclass(thing):
+                for base in thing.__mro__[1:-1]:
+                    if base.__module__ == "builtins" or base.__name__ in BASES:
+                        yield f"{label} is a {base.__name__}"
+                if issubclass(thing, Exception):
+                    continue
+                fields = getattr(thing, "__dataclass_fields__", ())
+                yield from (f"{label} has {field}" for field in fields)
+                yield from members(label, thing, is_documented, among=vars(thing))
+            if name not in ONLY_RETURNED:
+                yield from arguments(label, thing.__init__ if inspect.isclass(thing) else thing)
+
+
+def attributes(is_documented=bool):
+    """Of what the functions return. It runs in a copy of FILES."""
+    device = load_backend("fake_manila")
+    circuit = ensure_isa(read_circuits("static.qasm")[0], device)
+    result = embed(circuit, device, exclude_qubits=range(4))  # so that some idles are skipped
+    prepared = prepare(circuit, device, shots=2)
+    Path("idle.toml").write_text(NO_WORKER_NEEDED)
+    returned = {
+        "embed()": result,
+        "embed().report": result.report,
+        "embed().timeline": result.timeline,
+        "embed().timeline.idles[]": result.timeline.idles[0],
+        "embed().timeline.operations[]": result.timeline.operations[0],
+        "verify()": verify(circuit, result.circuit, device),
+        "prepare()": prepared,
+        "submit()": retrieve("job1"),
+        "prepare_experiment()": prepare_experiment(device, qubits=[2]),
+        "tune_from_model()[]": tune_from_model(device, "new.db", qubits=[2])[0],
+        "run_job()": run_job("idle.toml"),
+        "score()": score({"0": 3, "1": 1}, "0"),
+    }
+    for label, thing in returned.items():
+        yield from members(label, thing, is_documented)
+    yield from keys("embed().report.to_dict() has ", result.report.to_dict())
+    yield from keys("prepare().summary has ", prepared.summary)
+    yield from keys("embed().graph has nodes", [*result.graph.nodes.values()])
+    yield from keys("embed().graph has edges", [*result.graph.edges.values()])
+
+
+def flags(command=None, label="graphdd-pulse"):
+    command = command or typer.main.get_command(app)
+    needed = sorted(spelling(p) for p in command.params if p.required)
+    yield f"{label} needs only ({', '.join(needed)})"
+    positional = [p for p in command.params if p.param_type_name == "argument"]
+    for place, parameter in enumerate(positional):
+        yield f"{label} takes {'many' if parameter.nargs < 0 else 'one'} at position {place}"
+    for option in (p for p in command.params if p not in positional):
+        for flag in (*option.opts, *option.secondary_opts):
+            yield f"{label} {flag} {'is a switch' if option.is_flag else 'takes a value'}"
+            if option.multiple:
+                yield f"{label} {flag} can be repeated"
+            # Typer's releases agree on no attribute for the choices, but all show them in help.
+            usage, _ = option.get_help_record(typer.Context(command))
+            for choice in re.findall(r"\w+(?=\|)|(?<=\|)\w+", usage):
+                yield f"{label} {flag} takes {choice}"
+    for name, subcommand in getattr(command, "commands", {}).items():
+        yield from flags(subcommand, f"{label} {name}")
+
+
+def spelling(parameter):
+    return parameter.opts[0] if parameter.param_type_name == "option" else "ARGUMENT"
+
+
+def keys(path, value):
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from keys(f"{path}[]", item)
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield f"{path}.{key}"
+            if key not in KEYS_THAT_ARE_DATA:
+                yield from keys(f"{path}.{key}", item)
+
+
+def json_keys():
+    """Of every command, and of the manifest. It runs in a copy of FILES."""
+
+    def solved(request):  # The solver takes long, and tests/pulse reads the keys that it adds.
+        return {"pulse_error": 0.0, "solver": "", "runs": [{}] * len(request["runs"])}
+
+    shutil.rmtree("nightly/out")  # or its entries would be copied, and not made
+    for line in COMMANDS:
+        with (
+            patch("graphdd_pulse.simulation.pulse.comparison.run_worker", solved),
+            redirect_stdout(io.StringIO()) as printed,
+            suppress(SystemExit),
+        ):
+            main([*line.split(), "--json"])
+        yield from keys(f"{line} --json has ", json.loads(printed.getvalue() or "{}"))
+    yield from keys("manifest.json has ", json.loads(Path("nightly/out/manifest.json").read_text()))
+
+
+def documented_names():
+    """Every word that the release's manual sets as code."""
+    pages = Path(graphdd_pulse.__file__).parents[1].glob("docs/*.md")
+    code = re.findall(r"```.*?```|`.*?`", "".join(page.read_text() for page in pages), re.DOTALL)
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
+if __name__ == "__main__":
+    is_documented = documented_names().__contains__
+    listing = {}
+    for survey in (names, attributes, flags, json_keys):
+        with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+            shutil.copytree(FILES, scratch, dirs_exist_ok=True)
+            os.environ["GRAPHDD_DATA_DIR"] = scratch
+            facts = survey(is_documented) if survey in (names, attributes) else survey()
+            listing[survey.__name__] = sorted(set(facts))
+    print(json.dumps(listing, indent=1))

@@ -1,0 +1,53 @@
+"""Circuits that the release compiled, alone or in a nightly folder, are still known as such."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from graphdd_pulse import GraphDDError, GraphDDWarning, embed, load_backend, read_circuits
+from graphdd_pulse.nightly import run_job
+from graphdd_pulse.runtime import prepare
+from tests.support import backend
+
+
+@pytest.mark.parametrize(("file", "x_gates"), [("static.qpy", 8), ("dynamic.qpy", 20)])
+def test_the_mark_is_recognised_and_guards_the_timing(file, x_gates):
+    (circuit,) = read_circuits(file)
+    with pytest.warns(GraphDDWarning, match="already embedded"):
+        result = embed(circuit, backend("fake_manila"))
+    assert (result.report.pulses, result.circuit.count_ops()["x"]) == (0, x_gates)
+    assert prepare(circuit, backend("fake_manila")).circuits == [circuit]
+    slower = load_backend("fake_manila")
+    for properties in slower.target["x"].values():
+        properties.duration *= 2
+    with pytest.raises(GraphDDError, match="compiled for other gate durations"):
+        embed(circuit, slower)
+
+
+def test_compiled_openqasm_is_sent_as_it_is():
+    (circuit,) = read_circuits("static-dd.qasm")
+    (sent,) = prepare(circuit, backend("fake_manila")).circuits
+    assert (sent, sent.count_ops()["x"]) == (circuit, 8)
+
+
+def test_the_nightly_folder_is_carried_on():
+    folder = Path("nightly/out/fake_manila/in")
+    Path("nightly/in/dropped.qasm").unlink()
+    with Path("nightly/in/kept.qasm").open("a") as file:
+        file.write("// edited")
+    summary = run_job("nightly/job.toml")
+
+    broken, dropped, kept = summary.changes
+    assert (broken.status, dropped.status, kept.status) == ("failed", "removed", "compiled")
+    assert "circuit" in kept.reasons
+    assert not {"new", "retry", "artefact", "seed"}.intersection(kept.reasons)
+    assert kept.predicted_error_before == 0.007292282115130957
+    assert {path.name for path in folder.iterdir()} == {"broken.qasm.qpy.stale", "kept.qasm.qpy"}
+
+    tasks = json.loads(summary.manifest.read_text())["tasks"]
+    (build,) = (task["build"] for task in tasks if task["input"] == "in/broken.qasm")
+    assert build["built_at"] == "2026-12-19T01:31:44+00:00"
+    assert build["options"] == {"method": "exact", "max_idle": {"0": 2e-05, "1": "inf"}, "seed": 1}
+    assert build["versions"] == {"graphdd-pulse": "0.1.0", "qiskit": "2.6.3"}
+    assert (build["qubits"], build["reports"][0]["pulses"]) == ([3, 4], 12)

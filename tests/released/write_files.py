@@ -1,0 +1,145 @@
+"""Write one small file of each stored format into a new folder, with the release on PYTHONPATH.
+
+A folder that is committed is never written again: see "What stays stable" in docs/development.md.
+"""
+
+import json
+import math
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import chdir, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from unittest.mock import patch
+
+from calibration_store import Calibration, CalibrationStore, QubitCalibration, Snapshot, TunedValue
+from graphdd_pulse import GraphDDError, load_backend, read_circuits, snapshot_from_backend
+from graphdd_pulse.cli.app import main
+from graphdd_pulse.runtime import submit
+from graphdd_pulse.simulation import NoisySampler
+from graphdd_pulse.tuning import prepare_experiment
+from tests.runtime.mock_ibm import mocked_ibm
+
+HEADER = 'OPENQASM 3; include "stdgates.inc";\n'
+SOURCES = {
+    "static": """qubit[2] q; bit[2] c;
+h q[0]; cx q[0], q[1]; delay[22400dt] q; cx q[0], q[1]; h q[0]; x q[0]; c = measure q;
+""",
+    "dynamic": """qubit[2] q; bit[2] c;
+sx q; delay[16000dt] q; c[0] = measure q[0]; if (c[0]) { x q[1]; delay[8000dt] q[1]; }
+reset q[0]; sx q[1]; c[1] = measure q[1];
+""",
+    "sweep": """input float a; qubit[3] q; bit[1] w; bit[2] m;
+rx(a) q[0]; x q[2]; w[0] = measure q[0]; m[0] = measure q[1]; m[1] = measure q[2];
+""",
+}
+
+
+def command(line, status=0):
+    try:
+        main(line.split())
+    except SystemExit as stop:
+        assert (stop.code or 0) == status, line
+
+
+def write_store():
+    def stored_on(day):
+        time_us = int(datetime(2026, 1, day, 12, tzinfo=UTC).timestamp()) * 10**6
+        return patch("calibration_store.store._now_us", return_value=time_us)
+
+    figures = {
+        0: QubitCalibration(150e-6, 100e-6, 2e-4),
+        1: QubitCalibration(120e-6, 80e-6, 3e-4),
+        2: QubitCalibration(90e-6, None, 4e-4),
+        3: QubitCalibration(200e-6, 60e-6, 1.0),
+        4: QubitCalibration(None, 40e-6, None),
+    }
+    zz_hz = {(0, 1): 52e3, (3, 4): -31e3}
+    device, tuned_at = "fake_manila", "2026-01-02T09:30:00.123456Z"
+    with CalibrationStore("store.db") as store:
+        with stored_on(1):
+            store.add(Snapshot(device, "2026-01-01T06:00:00Z", "backend", figures, zz_hz, 5))
+        with stored_on(2):
+            thresholds_s = {
+                0: TunedValue(4e-6, "model", tuned_at, 1, 100e-6),
+                1: TunedValue(6.5e-6, "measured", tuned_at, 1, 80e-6, 0.5e-6),
+                2: TunedValue(math.inf, "manual", tuned_at),
+                4: TunedValue(3e-6, "manual", tuned_at, 1, 40e-6),
+            }
+            detunings_hz = {1: TunedValue(-12.5e3, "measured", tuned_at, 1, 80e-6, 200.0)}
+            store.set_tuned(device, thresholds_s=thresholds_s, detunings_hz=detunings_hz)
+        with stored_on(3):
+            partial = {0: QubitCalibration(t2_s=110e-6)}
+            store.add(Snapshot(device, "2026-01-03T06:00:00Z", "t2.csv", partial))
+            store.clear_tuned(device, [4])
+            store.add(Snapshot("lab", "2025-06-01T00:00:00Z", "lab.csv", {7: figures[0]}))
+    for flags in ("export.json", "history.json --history", "export.csv"):
+        command(f"calibration export {device} --store store.db -o {flags}")
+
+
+def write_circuits():
+    for name, text in SOURCES.items():
+        Path(f"{name}.qasm").write_text(HEADER + text)
+    command("compile static.qasm -b fake_manila -o static.qpy")
+    command("compile static.qasm -b fake_manila -o static-dd.qasm")
+    command("compile dynamic.qasm -b fake_manila -o dynamic.qpy --method exact --sequence XY4")
+
+
+def write_jobs(ibm):
+    """job1 is collected, job2 is not, job3's reply was lost, and job4 is an open tuning job."""
+    command("submit sweep.qasm -b fake_manila --shots 20 --parameter a=0,3.141592653589793")
+    command("submit static.qasm -b ibm_manila --shots 10 --compare --wait")
+    command("submit sweep.qasm -b ibm_manila --shots 20 --parameter a=0,3.141592653589793")
+    device = load_backend("ibm_manila")
+    ibm.lists_jobs = False
+    ibm.fail("POST /jobs", 502, times=1, after_acting=True)
+    with suppress(GraphDDError):
+        submit(read_circuits("static.qasm"), device, shots=30, sequence="XY4")
+
+    fake = load_backend("fake_manila")
+    detuning = {2: TunedValue(40e3, "manual", datetime.now(UTC))}
+    truth = Calibration(snapshot_from_backend(fake), detunings_hz=detuning)
+    sampler = NoisySampler(fake, calibration=truth, seed=0)
+
+    def measure(circuit, _, shots):
+        bits = sampler.run([circuit], shots=shots).result()[0].data.c
+        return {"c": bits.to_bool_array(order="little")}
+
+    ibm.measure = measure
+    with suppress(InterruptedError), prepare_experiment(device, qubits=[2]).send().collecting():
+        raise InterruptedError
+    # What IBM holds. Its results are needed only of the jobs whose bits are not on disk.
+    held = {
+        job.id: job.request if job.id in ("job2", "job3") else {"tags": job.request["tags"]}
+        for job in ibm.jobs
+    }
+    Path("at-ibm.json").write_text(json.dumps(held) + "\n")
+
+
+def write_nightly():
+    """Three tasks: two verified, and one that failed after a good build."""
+    Path("nightly/in").mkdir(parents=True)
+    for name in ("kept", "dropped", "broken"):
+        shutil.copy("static.qasm", f"nightly/in/{name}.qasm")
+    Path("nightly/job.toml").write_text(
+        'circuits = ["in"]\nbackends = ["fake_manila"]\noutput = "out"\nworkers = 1\n'
+        'method = "exact"\nmax_idle = {0 = 20e-6, 1 = inf}\nseed = 1\n'
+    )
+    with chdir("nightly"):
+        command("nightly job.toml")
+        Path("in/broken.qasm").write_text("OPENQASM 3; nonsense")
+        command("nightly job.toml", status=1)
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir()
+    with chdir(sys.argv[1]), tempfile.TemporaryDirectory() as scratch:
+        os.environ["GRAPHDD_DATA_DIR"] = scratch
+        write_store()
+        write_circuits()
+        write_nightly()
+        with mocked_ibm(scratch) as ibm:
+            write_jobs(ibm)
+        shutil.copytree(Path(scratch, "jobs"), "jobs", ignore=shutil.ignore_patterns("locks"))

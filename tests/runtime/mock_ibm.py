@@ -49,6 +49,7 @@ class Job:
     id: str
     request: dict
     state: dict
+    instance: str = INSTANCE
 
     @property
     def program(self):
@@ -101,11 +102,12 @@ class MockIBM:
         url = urlsplit(request.url)
         route = f"{request.method} {url.path.removeprefix('/api/v1')}"
         self.requests.append(route)
+        instance = request.headers.get("Service-CRN")
         fault = next((f for f in self.faults if f.times and re.fullmatch(f.route, route)), None)
         if fault and fault.skip:
             fault.skip, fault = fault.skip - 1, None
         if not fault or fault.after_acting:
-            status, body = self._act(route, parse_qs(url.query), request.body)
+            status, body = self._act(route, parse_qs(url.query), request.body, instance)
         if fault:
             fault.times -= 1
             if isinstance(fault.outcome, BaseException):
@@ -113,7 +115,7 @@ class MockIBM:
             status, body = fault.outcome, {"errors": [{"message": fault.body}]}
         return status, {"Content-Type": "application/json"}, json.dumps(body)
 
-    def _act(self, route, query, body):
+    def _act(self, route, query, body, instance):
         jobs = {job.id: job for job in self.jobs}
         match re.split(" ?/", route):
             case ["POST", "identity", "token"]:
@@ -145,6 +147,7 @@ class MockIBM:
             case ["GET", "jobs"]:
                 tags = set(query.get("tags", ()))
                 found = [j for j in self.jobs if self.lists_jobs and tags <= {*j.request["tags"]}]
+                found = [job for job in found if job.instance == instance]
                 return 200, {"jobs": [self._describe(job) for job in found], "count": len(found)}
             case ["GET", "jobs", job_id] if job_id in jobs:
                 return 200, self._describe(jobs[job_id])

@@ -13,6 +13,7 @@ from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.runtime import planning, posting, prepare, records, retrieve, submit
 from graphdd_pulse.runtime.fingerprint import fingerprint
 from graphdd_pulse.runtime.pubs import read_pubs
+from tests.runtime.mock_ibm import INSTANCE
 from tests.runtime.samples import ANSWER, entangling, gate, turning
 
 pytestmark = pytest.mark.filterwarnings("ignore:this work was sent", "ignore:job .* failed")
@@ -50,6 +51,19 @@ def test_a_job_that_is_listed_late_is_waited_for(ibm, run):
         run()
     ibm.lists_jobs = True
     assert run().job_ids == [job.id for job in ibm.jobs] == ["job1"]
+
+
+def test_a_job_is_looked_for_in_every_instance_in_use(ibm):
+    device, other = load_backend("ibm_manila"), INSTANCE.replace(":instance:", ":other:")
+    for instance in (other, INSTANCE):
+        device.service.jobs(instance=instance)
+    ibm.lists_jobs = False
+    ibm.fail("POST /jobs", 502, times=1, after_acting=True)
+    with pytest.raises(GraphDDError, match="may have been created"):
+        submit(entangling(), device, shots=30)
+    assert device.service.active_instance() == INSTANCE
+    ibm.lists_jobs, ibm.jobs[0].instance = True, other
+    assert submit(entangling(), device, shots=30).job_ids == [j.id for j in ibm.jobs] == ["job1"]
 
 
 def test_a_job_that_never_arrived_is_sent_once_ibm_says_so(ibm, run, monkeypatch):

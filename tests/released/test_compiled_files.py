@@ -33,10 +33,11 @@ def test_compiled_openqasm_is_sent_as_it_is():
 
 def test_the_nightly_folder_is_carried_on():
     folder = Path("nightly/out/fake_manila/in")
-    Path("nightly/in/dropped.qasm").unlink()
+    job = Path("nightly/job.toml")
+    job.write_text(job.read_text().replace('["in"]', '["in/kept.qasm", "in/broken.qasm"]'))
     with Path("nightly/in/kept.qasm").open("a") as file:
         file.write("// edited")
-    summary = run_job("nightly/job.toml")
+    summary = run_job(job)
 
     broken, dropped, kept = summary.changes
     assert (broken.status, dropped.status, kept.status) == ("failed", "removed", "compiled")

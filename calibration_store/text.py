@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import io
+from collections.abc import Callable
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -13,11 +15,11 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def decode_text(data: bytes) -> str:
+def decode_text(data: bytes, on_guess: Callable[[str], None] = lambda line: None) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or a code page, with no byte-order mark and `\\n` line ends.
 
-    It never fails. A code page cannot be told from the bytes, so it is read as Windows-1252:
-    ASCII is right in any case, and other letters may come out wrong.
+    It never fails. A code page cannot be told from the bytes, so a line that is not UTF-8 is read
+    as Windows-1252 and given to `on_guess`: ASCII is right in any case, other letters may not be.
     """
     if encoding := _wide_encoding(data):
         text = data.decode(encoding, errors="replace")
@@ -26,8 +28,16 @@ def decode_text(data: bytes) -> str:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+            text = "".join(_decoded(line, on_guess) for line in io.BytesIO(data))
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(line: bytes, on_guess: Callable[[str], None]) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        on_guess(text := line.decode("cp1252", errors="replace"))
+        return text
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -37,6 +37,8 @@ def parse_table(text: str, warn: Callable[[str], None] = lambda _: None) -> Snap
             f"{more}. Those read are Qubit, T1 (us), T2 (us), X error and Operational."
         )
     count = snapshot.num_qubits
+    if count and len(snapshot.qubits) < count:
+        warn(f"lists {len(snapshot.qubits)} of the device's {count} qubits. Was it cut off?")
     if reader.is_download and count and (neighbour := table.highest_neighbour()) >= count:
         warn(
             f"ends at qubit {count - 1} but names qubit {neighbour} as a neighbour, so it is "
@@ -85,6 +87,10 @@ class _Reader:
                     f"row {number} has {len(row)} columns and the header has {width}. "
                     "Check that the file is whole, and that decimal commas are quoted."
                 )
+        # A download that is cut off just before its last No has all of its columns.
+        *others, last = [self._cell(number, "operational") for number in self.rows] or [""]
+        if self.is_download and others and all(others) and not last:
+            raise columns["operational"].error(max(self.rows), "is empty. Is the file cut off?")
         figures = (self._cell(number, role) for number in self.rows for role in QUBIT_FIGURES)
         self.mark = decimal_mark(figures, table.delimiter)
 

@@ -16,7 +16,7 @@ from calibration_store import CalibrationStoreError
 from calibration_store.text import decode_text
 from calibration_store.times import parse_time
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, warn
 
 BACKEND_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
 MAX_WORKERS = 1024
@@ -79,7 +79,7 @@ def path_from(folder: Path, text: str) -> Path:
 def _parsed(content: bytes) -> dict[str, Any]:
     if len(content) > _MAX_FILE_BYTES:
         raise GraphDDError(f"over the limit of {_MAX_FILE_BYTES:,} bytes: name circuits by folder")
-    text = decode_text(content)
+    text = decode_text(content, _warn_of_guess)
     if _DEEP_KEY.search(text):
         raise GraphDDError("a key is nested too deeply")
     try:
@@ -91,6 +91,11 @@ def _parsed(content: bytes) -> dict[str, Any]:
             f"this is not valid TOML: {error}. Text goes in straight quotes, a path with "
             "backslashes in single ones, and a list in [brackets]."
         ) from error
+
+
+def _warn_of_guess(line: str) -> None:
+    if not line.partition("#")[0].isascii():
+        warn(f"the job file is not UTF-8, and is read as {line.strip()!r:.200}. Save it as UTF-8.")
 
 
 def _checked(given: dict[str, Any], path: Path) -> Job:

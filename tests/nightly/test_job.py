@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from graphdd_pulse import GraphDDError
+from graphdd_pulse import GraphDDError, GraphDDWarning
 from graphdd_pulse.nightly.job import read_job
 from tests.nightly.jobs import on_qubits
 
@@ -85,3 +85,9 @@ def test_a_job_that_finds_no_circuit_is_refused_and_removes_nothing(job, command
     assert job.verified_artefacts() == 1
     assert "cannot read the job file" in command("nightly", job.folder / "none.toml").stderr
     assert "workers must be" in command("nightly", job.path, "--workers", 0).stderr
+
+
+def test_a_path_in_a_code_page_is_read_with_a_warning(job):
+    job.path.write_bytes(b'circuits = "caf\xe9"\nbackends = "fake_manila"\noutput = "out"')
+    with pytest.warns(GraphDDWarning, match="not UTF-8.*café"):
+        assert read_job(job.path).circuits == ("café",)

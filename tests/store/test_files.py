@@ -128,6 +128,17 @@ def test_spreadsheet_error_in_the_first_column_is_no_comment(read):
     assert snapshot.qubits[3] == QubitCalibration(t2_s=50e-6)
 
 
+def test_stray_byte_spoils_only_its_own_line():
+    guessed = []
+    assert decode_text("é\n".encode() + b"\xb5", guessed.append) == "é\nµ" and guessed == ["µ"]
+
+
+def test_export_that_is_cut_off_is_warned_of():
+    warnings = []
+    parse_table("\n".join(format_table(whole(1)).splitlines()[:3]), warnings.append)
+    assert "2 of the device's 3 qubits" in warnings[0]
+
+
 def test_download_with_rows_left_out_is_partial(read):
     header, first, _, last = DOWNLOADS["ibmq_demo_calibrations_Mar03.csv"].splitlines()
     assert read(f"{header}\n{first}\n{last}").num_qubits is None
@@ -157,6 +168,7 @@ def test_download_with_rows_left_out_is_partial(read):
         ("Qubit,T2 (us),Operational\n0,1,maybe", "row 2, column 3.*neither Yes nor No"),
         ('Qubit,T2 (us),Note\n0,1,"cold\n1,2,', "row 2 opens a quotation mark"),
         ("T1 (us),T2 (us),X error,Readout error\n1,1,0,0\n2,2,0,0", "no qubit column"),
+        ([*DOWNLOADS.values()][-1].removesuffix('"Yes"\n'), "row 4, column 10.*cut off"),
         ("Qubit,T2 (us)\n", "no figures"),
         ("", "no header"),
         ("PK\x03\x04", "save the table as CSV"),

@@ -37,6 +37,7 @@ CIRCUITS = Limit(10_000, "circuits in a file")
 QUBITS = Limit(10_000, "qubits")
 CLBITS = Limit(100_000, "classical bits")
 OPERATIONS = Limit(2_000_000, "operations once gates and loops are expanded")
+STEPS = Limit(1_500_000, "steps of work to expand loops and gates into operations")
 GATE_DEFINITIONS = Limit(5_000, "gate definitions")
 GATE_NESTING = Limit(64, "levels of gates defined by other gates")
 BRACKET_NESTING = Limit(24, "levels of nested brackets and blocks")
@@ -45,6 +46,25 @@ DELAY = Limit(10**15, "time units in one duration")
 DIGITS = Limit(400, "digits in a number")
 INTEGER_BITS = Limit(1024, "bits in an integer")
 TOO_DEEP = "this is nested too deeply. Break it into steps."
+
+
+class Work:
+    """The steps that reading a program takes, counted as they are taken.
+
+    A step is a name, number or operator worked out, which takes about two microseconds.
+    """
+
+    STATEMENT = 5  # or a pass of a loop
+    SYMBOLIC = 50  # an operator on inputs or measured bits
+    BLOCK = 100  # a branch, or the power of a matrix
+    _FREE_PER_CHARACTER = 10  # a long file is not refused for its length
+
+    def __init__(self, text: str) -> None:
+        self._steps = -self._FREE_PER_CHARACTER * len(text)
+
+    def spend(self, steps: int) -> None:
+        self._steps += steps
+        STEPS.check(self._steps)
 
 
 @contextmanager
@@ -61,5 +81,7 @@ def blaming(line: int | None) -> Iterator[None]:
         raise SourceError(error.message, line) from error
     except OverflowError as error:
         raise SourceError("a number is too large", line) from error
-    except (ArithmeticError, TypeError, ValueError) as error:
-        raise SourceError(f"invalid value: {error}", line) from error
+    except ZeroDivisionError as error:
+        raise SourceError("division by zero", line) from error
+    except (TypeError, ValueError) as error:
+        raise SourceError("a value here is of the wrong type or out of range", line) from error

@@ -7,6 +7,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import CircuitInstruction, Delay
@@ -26,6 +27,7 @@ _STATEMENT = re.compile(r"\s*([^;{}]*)([;{}]|\Z)")
 _CONDITION = re.compile(r"if\s*\(\s*(\w+)[^)]*\)\s*")
 _NAME = re.compile(r"\w*")
 _DECLARATION = re.compile(r"\w+\s+(\w+)(?:\s*\[\s*(\d+))?")
+_WITH_ANGLES = re.compile(r"(?:gate\s+|opaque\s+)?\w+\s*\(\s*[^\s)]")
 _WHOLE_REGISTER = re.compile(r"\b(\w+)\b(?!\s*\[)")
 
 
@@ -39,6 +41,11 @@ class _Survey:
     gate_lines: dict[str, int] = field(default_factory=dict)
     bits: dict[str, int] = field(default_factory=lambda: {"qreg": 0, "creg": 0})
     operations: int = 0
+    takes_angles: dict[str, bool] = field(
+        default_factory=lambda: (
+            {name: gate.num_angles > 0 for name, gate in _built_in().items()} | {"U": True}
+        )
+    )
     open_gate: str | None = None
     ends: list[int] = field(default_factory=list)  # of each statement at the top level
 
@@ -47,6 +54,11 @@ class _Survey:
         statement = statement[condition.end() :] if condition else statement
         keyword = _NAME.findall(statement)[0]
         declared = _DECLARATION.match(statement)
+        has_angles = bool(_WITH_ANGLES.match(statement))
+        if declared and keyword in ("gate", "opaque"):
+            self.takes_angles[declared[1]] = has_angles
+        elif self.takes_angles.get(keyword) and not has_angles:  # Qiskit's parser lets this pass
+            raise SourceError(f"{keyword!r} takes angles, in brackets after its name", line)
         if declared and keyword in self.bits:
             self.registers[declared[1]] = int(declared[2] or 0)
             self.bits[keyword] += self.registers[declared[1]]
@@ -94,6 +106,15 @@ def _delay(length_dt: float) -> Delay:
     return Delay(int(length_dt))
 
 
+def _built_in() -> dict[str, KnownGate]:
+    return {**STANDARD_GATES, "delay": KnownGate(_delay, 1, 1)}
+
+
+def _inverse_function(name: str, value: float) -> float:
+    """Outside its domain it gives NaN, which is refused with the gate's name and line."""
+    return getattr(math, name)(value) if name == "atan" or abs(value) <= 1 else math.nan
+
+
 def read_qasm2(text: str) -> QuantumCircuit:
     survey = _survey(text)
     try:
@@ -118,12 +139,19 @@ def _built(text: str, survey: _Survey) -> QuantumCircuit:
     taken = survey.registers.keys() | survey.gate_sizes.keys()
     built_in = [
         qasm2.CustomInstruction(name, gate.num_angles, gate.num_qubits, gate.build, builtin=True)
-        for name, gate in {**STANDARD_GATES, "delay": KnownGate(_delay, 1, 1)}.items()
+        for name, gate in _built_in().items()
         if name not in taken
+    ]
+    functions = [
+        qasm2.CustomClassical(name, 1, partial(_inverse_function, name))
+        for name in ("asin", "acos", "atan")
+        if re.search(rf"\b{name}\s*\(", text) and name not in taken
     ]
     try:
         with blaming(None):
-            parsed = qasm2.loads(text, include_path=(), custom_instructions=built_in)
+            parsed = qasm2.loads(
+                text, include_path=(), custom_instructions=built_in, custom_classical=functions
+            )
     except SourceError as error:
         if placed := re.match(r"<input>:(\d+),\d+: (.*)", str(error), re.DOTALL):
             raise SourceError(placed[2], int(placed[1])) from error
@@ -154,7 +182,7 @@ def _inlined(parsed: QuantumCircuit, own_gates: Mapping[str, int]) -> QuantumCir
 
 def _is_own(instruction: CircuitInstruction, own_gates: Mapping[str, int]) -> bool:
     if not all(map(math.isfinite, instruction.params)):
-        raise SourceError(f"an angle of a {instruction.name!r} gate is not a finite number")
+        raise SourceError(f"an angle of a {instruction.name!r} gate is not a finite real number")
     # The built-in U and CX are named u and cx, as the file's own gates may be.
     return instruction.name in own_gates and not instruction.is_standard_gate()
 

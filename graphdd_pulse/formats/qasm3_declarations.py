@@ -5,35 +5,42 @@ from __future__ import annotations
 import re
 import uuid
 from collections import ChainMap, Counter
+from collections.abc import Sequence
 from typing import Any
 
 from openqasm3 import ast
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import Parameter
+from qiskit.circuit import Bit, Parameter, Register
 from qiskit.circuit.classical import expr, types
 
 from graphdd_pulse.formats import limits
-from graphdd_pulse.formats.limits import SourceError
-from graphdd_pulse.formats.qasm3_operators import is_run_time
-from graphdd_pulse.formats.qasm3_values import CONSTANTS, Scope
+from graphdd_pulse.formats import qasm3_numbers as numbers
+from graphdd_pulse.formats.limits import SourceError, Work
+from graphdd_pulse.formats.qasm3_assignments import Assignments
+from graphdd_pulse.formats.qasm3_casts import is_duration
+from graphdd_pulse.formats.qasm3_operators import Signed, described, is_run_time, unsigned
+from graphdd_pulse.formats.qasm3_syntax import Program
+from graphdd_pulse.formats.qasm3_values import CONSTANTS, Scope, unsupported
 from graphdd_pulse.formats.qasm_text import line_at
 from graphdd_pulse.schedule.physical import mark_as_physical
 
+IN_A_BRANCH = "in a branch"  # a mark in a scope; no name has spaces
 _NAMESPACE = uuid.uuid5(uuid.NAMESPACE_OID, "graphdd-pulse")
 
 
 class Declarations:
     """Adds what a program declares to `circuit`, and to the scope that it is declared in.
 
-    A variable is worked out while reading, unless it is a `bool` or `uint` that the program
-    assigns to: that becomes a variable of the circuit.
+    A variable is worked out while reading. A `bool` or `uint` becomes a variable of the circuit
+    instead if it has no initial value, or may come to depend on a measurement.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, program: Program) -> None:
         self.circuit = QuantumCircuit()
-        self.constants = Scope(ChainMap(dict(CONSTANTS)))
+        self.constants = Scope(ChainMap(dict(CONSTANTS)), Work(text))
         self.globals = self.constants.inner({})
-        self._assignments = Counter(re.findall(r"\b(\w+)\s*(?:[-+*/%&|^]|<<|>>|\*\*)?=(?!=)", text))
+        self._assignments = Assignments(program)
+        self._variable_names: set[str] = set()
         self._identities: Counter[str] = Counter()
         self._add_physical_qubits(text)
 
@@ -53,6 +60,14 @@ class Declarations:
         """Qiskit would draw a random one, and the same file would give another circuit."""
         self._identities[name] += 1
         return uuid.uuid5(_NAMESPACE, f"{name} {self._identities[name]}")
+
+    def _new_variable(self, name: str) -> tuple[uuid.UUID, str]:
+        """Its identity and its name in the circuit, where unrolled blocks share one scope."""
+        identity, unique = self._identity(name), name
+        while unique in self._variable_names:
+            unique += f"_{self._identities[name]}"
+        self._variable_names.add(unique)
+        return identity, unique
 
     def bind(self, name: str, value: Any, scope: Scope) -> None:
         if name in scope.names.maps[0] or name in CONSTANTS:
@@ -74,10 +89,16 @@ class Declarations:
         self.circuit.add_register(register)
 
     def constant(self, node: Any, scope: Scope) -> None:
-        name, value = node.identifier.name, initial_value(node.init_expression, node.type, scope)
-        self.bind(name, value, scope)
+        name, value = node.identifier.name, scope.value(node.init_expression)
+        self.bind(name, value := known_value(value, node.type, scope), scope)
         if scope is self.globals:
             self.constants.names[name] = value
+
+    def alias(self, node: Any, scope: Scope) -> None:
+        value = scope.value(node.value)
+        if not isinstance(value, Bit | Register | list):
+            raise SourceError(f"let names qubits or bits, not {described(value)}")
+        self.bind(node.target.name, value, scope)
 
     def input(self, node: Any, scope: Scope) -> None:
         name = node.identifier.name
@@ -85,44 +106,87 @@ class Declarations:
             raise SourceError(f"input {name!r} must be a float or an angle. Make it a const.")
         self.bind(name, Parameter(name, uuid=self._identity(name)), scope)
 
-    def classical(self, node: Any, scope: Scope) -> bool:
-        """Declare bits or a variable. True if its initial value is still to be assigned."""
+    def classical(self, node: Any, block: Sequence[Any], scope: Scope) -> bool:
+        """Declare bits or a variable in `block`. True if its initial value is yet to be set."""
         name, kind, width = node.identifier.name, node.type, scope.width(node.type)
         initial = getattr(node, "init_expression", None)
+        if isinstance(kind, ast.ArrayType | ast.ComplexType):
+            raise unsupported(kind)
         if isinstance(kind, ast.BitType):
             limits.CLBITS.check(self.circuit.num_clbits + (width or 1))
             self._add_register(ClassicalRegister(width or 1, name), width, scope)
             return initial is not None and getattr(initial, "value", None) != 0
         if isinstance(kind, ast.StretchType) and initial is None:
-            stretch = expr.Stretch(self._identity(name), name)
-            self.bind(name, self.circuit.add_stretch(stretch), scope)
-            return False
-        if isinstance(kind, ast.BoolType | ast.UintType) and (
-            initial is None or self._assignments[name] > 1 or is_run_time(scope.value(initial))
-        ):
-            limits.INTEGER_BITS.check(width or 0)
-            qiskit_type = (
-                types.Bool() if isinstance(kind, ast.BoolType) else types.Uint(width or 64)
+            scope.work.spend(Work.BLOCK)
+            self.bind(
+                name, self.circuit.add_stretch(expr.Stretch(*self._new_variable(name))), scope
             )
-            variable = expr.Var(self._identity(name), qiskit_type, name=name)
-            self.bind(name, variable, scope)
-            if scope is self.globals:
-                self.circuit.add_uninitialized_var(variable)
-                return initial is not None
-            self.circuit.add_var(variable, 0 if initial is None else scope.value(initial))
             return False
-        self.bind(name, None if initial is None else initial_value(initial, kind, scope), scope)
-        scope.names[f"type of {name}"] = kind
+        value = None if initial is None else scope.value(initial)
+        if isinstance(kind, ast.BoolType | ast.UintType) and (
+            not isinstance(value, int | float)
+            or self._assignments.may_be_measured(name, block, scope)
+        ):
+            self._add_variable(name, kind, value, scope)
+        else:
+            self.bind(name, None if value is None else known_value(value, kind, scope), scope)
+            scope.names[f"type of {name}"] = kind
         return False
 
+    def _add_variable(self, name: str, kind: Any, value: Any, scope: Scope) -> None:
+        scope.work.spend(Work.BLOCK)
+        limits.INTEGER_BITS.check(width := scope.width(kind) or numbers.MACHINE_BITS)
+        identity, unique = self._new_variable(name)
+        qiskit_type = types.Bool() if isinstance(kind, ast.BoolType) else types.Uint(width)
+        variable = expr.Var(identity, qiskit_type, name=unique)
+        self.bind(name, variable, scope)
+        if value is None and scope is self.globals:
+            self.circuit.add_uninitialized_var(variable)
+        else:
+            self.circuit.add_var(variable, _stored(0 if value is None else value, variable))
 
-def initial_value(node: Any, kind: Any, scope: Scope) -> Any:
-    """The value for a name of type `kind` that is worked out while reading."""
-    is_real = isinstance(kind, ast.FloatType | ast.AngleType)
-    return known_value(scope.angle(node) if is_real else scope.value(node), kind, scope)
+    def assign(self, target: Any, value: Any, scope: Scope) -> None:
+        if isinstance(target, ast.Identifier) and _update(target.name, value, scope):
+            return
+        place = scope.value(target)
+        if not is_run_time(place):
+            raise SourceError("only a whole variable, a bit or a bit register can be assigned to")
+        scope.work.spend(Work.SYMBOLIC)
+        self.circuit.store(place, _stored(value, place))
+
+
+def _update(name: str, value: Any, scope: Scope) -> bool:
+    """Set a variable that is worked out while reading. False if `name` is not one."""
+    in_a_branch = False
+    for names in scope.names.maps:
+        if name in names:
+            if (kind := names.get(f"type of {name}")) is None:
+                return False
+            if name.startswith("switch_dummy"):  # how Qiskit exports the target of a switch
+                names[name] = value
+            elif in_a_branch:
+                raise SourceError(f"{name!r} cannot change in a branch or box: make it a uint")
+            else:
+                names[name] = known_value(value, kind, scope)
+            return True
+        in_a_branch |= IN_A_BRANCH in names
+    return False
+
+
+def _stored(value: Any, place: Any) -> Any:
+    """`value` in the type of the bit, register or variable of the circuit that is to hold it."""
+    kind, value = expr.lift(place).type, unsigned(value)
+    if isinstance(value, int | float) and kind == types.Bool():
+        return numbers.truth(value)
+    if isinstance(value, int | float) and isinstance(kind, types.Uint):
+        return expr.lift(int(numbers.as_integer(value, "uint", kind.width)), kind)
+    if not is_run_time(value) or is_duration(value) or is_duration(place):
+        raise SourceError(f"cannot store {described(value)} in {described(place)}")
+    return value if kind in (expr.lift(value).type, types.Bool()) else expr.cast(value, kind)
 
 
 def known_value(value: Any, kind: Any, scope: Scope) -> Any:
-    if is_run_time(value) and not isinstance(kind, ast.DurationType | ast.StretchType):
+    """The value for a name of type `kind` that is worked out while reading."""
+    if isinstance(value, list | Signed) or (is_run_time(value) and not is_duration(value)):
         raise SourceError("only a bit, bool or uint variable can hold a measured value")
     return scope.converted(value, kind)

@@ -3,53 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from openqasm3 import ast
-from qiskit.circuit import Instruction, Operation
-from qiskit.circuit.library import GlobalPhaseGate, PhaseGate, UnitaryGate, XGate
-from qiskit.quantum_info import Operator
+from qiskit.circuit import ParameterExpression
+from qiskit.circuit.library import GlobalPhaseGate
 
 from graphdd_pulse.formats import limits
-from graphdd_pulse.formats.limits import SourceError, blaming
+from graphdd_pulse.formats.limits import SourceError, Work, blaming
+from graphdd_pulse.formats.qasm3_library import BuiltIn, built_in
+from graphdd_pulse.formats.qasm3_modifiers import controlled, power
 from graphdd_pulse.formats.qasm3_values import Scope, unsupported
-from graphdd_pulse.formats.standard_gates import (
-    STANDARD_GATES,
-    KnownGate,
-    Steps,
-    as_circuit,
-    as_standard_gate,
-    is_device_instruction,
-)
+from graphdd_pulse.formats.standard_gates import STANDARD_GATES, Steps, as_standard_gate
 
-_BUILT_IN: dict[str, KnownGate] = STANDARD_GATES | {
-    "U": STANDARD_GATES["u"],
-    "CX": STANDARD_GATES["cx"],
-    "gphase": KnownGate(GlobalPhaseGate, 1, 0),
-}
 # No rational multiple of π, of both signs and beyond a period: two gates agree here by no accident.
 _SAMPLE_ANGLES = ((0.7311, 1.9043, 0.2897, 2.4571), (-7.1193, 4.3307, -2.6149, 8.0923))
 _LONGEST_STANDARD_DEFINITION = 200
 _OPERATIONS_PER_CONTROL = 20  # about what one more control costs a gate, once synthesised
 
 
+class _Call(NamedTuple):
+    line: int
+    node: Any
+    gate: _Definition | BuiltIn  # what its name meant there, whatever is defined later
+    places: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class _Definition:
     angle_names: list[str]
     num_qubits: int
-    body: list[tuple[int, Any, tuple[int, ...]]]  # line, call, the positions of its qubits
+    body: list[_Call]
     scope: Scope
     size: int
     depth: int
+    is_standard: bool = False  # up to a phase, it is Qiskit's gate of its name
+    expansions: dict[tuple[Any, ...], Steps] = field(default_factory=dict)
 
-
-def _built_in(name: str) -> KnownGate:
-    if name in _BUILT_IN:
-        return _BUILT_IN[name]
-    if is_device_instruction(name) and not name.startswith("measure"):
-        return KnownGate(lambda: Instruction(name, 1, 0, []), 0, 1)
-    raise SourceError(f"gate {name!r} is not defined")
+    @property
+    def num_angles(self) -> int:
+        return len(self.angle_names)
 
 
 def _name(call: Any) -> str:
@@ -61,7 +55,10 @@ def _arguments(call: Any) -> list[Any]:
 
 
 def _modifiers(call: Any, scope: Scope) -> list[tuple[str, Any]]:
-    """The modifiers with their arguments, innermost first. `inv` is `pow(-1)`."""
+    """The modifiers with their arguments, innermost first. `inv` is `pow(-1)`.
+
+    Powers come before controls, with which they commute, so that their matrices stay small.
+    """
     modifiers: list[tuple[str, Any]] = []
     for modifier in reversed(call.modifiers):
         kind, argument = modifier.modifier.name, modifier.argument
@@ -71,7 +68,7 @@ def _modifiers(call: Any, scope: Scope) -> list[tuple[str, Any]]:
             raise SourceError(f"{kind}({count}) needs at least one control")
         else:
             modifiers.append((kind, count))
-    return modifiers
+    return sorted(modifiers, key=lambda modifier: modifier[0] != "pow")
 
 
 class Gates:
@@ -79,7 +76,10 @@ class Gates:
 
     def __init__(self) -> None:
         self._defined: dict[str, _Definition] = {}
-        self._standard: set[str] = set()  # defined in the file, but as Qiskit defines them
+        self.has_controlled_u = False
+
+    def _gate(self, call: Any) -> _Definition | BuiltIn:
+        return self._defined.get(_name(call)) or built_in(_name(call))
 
     def define(self, node: Any, body: Sequence[tuple[int, Any]], scope: Scope) -> None:
         """Add a gate. `scope` holds the constants, which are all that its body can see."""
@@ -103,17 +103,16 @@ class Gates:
                 if -1 in places or len(set(places)) < len(places):
                     raise SourceError("a gate's body takes only that gate's qubits, each once")
                 size += self.size(call, sampled)
-                calls.append((line, call, places))
-                if inner := self._defined.get(_name(call)):
+                calls.append(_Call(line, call, inner := self._gate(call), places))
+                if isinstance(inner, _Definition):
                     depth = max(depth, inner.depth + 1)
                 limits.GATE_NESTING.check(depth)
         definition = _Definition(angle_names, len(positions), calls, scope, size, depth)
-        if name in STANDARD_GATES and self._is_standard(name, definition):
-            self._standard.add(name)
-        self._defined[name] = definition
+        is_standard = name in STANDARD_GATES and self._is_standard(name, definition)
+        self._defined[name] = replace(definition, is_standard=is_standard)
 
     def _is_standard(self, name: str, definition: _Definition) -> bool:
-        samples = [sample[: len(definition.angle_names)] for sample in _SAMPLE_ANGLES]
+        samples = [sample[: definition.num_angles] for sample in _SAMPLE_ANGLES]
         try:
             return definition.size <= _LONGEST_STANDARD_DEFINITION and all(
                 as_standard_gate(name, at, definition.num_qubits, self._body(definition, at, False))
@@ -127,11 +126,10 @@ class Gates:
         name = _name(call)
         if getattr(call, "duration", None) is not None:
             raise SourceError("a gate cannot be given a duration: the device sets it")
-        if definition := self._defined.get(name):
-            num_angles, num_qubits = len(definition.angle_names), definition.num_qubits
-            size = 1 if name in self._standard and not call.modifiers else definition.size
-        else:
-            (_, num_angles, num_qubits), size = _built_in(name), 1
+        gate = self._gate(call)
+        num_angles, num_qubits, size = gate.num_angles, gate.num_qubits, 1
+        if isinstance(gate, _Definition) and (call.modifiers or not gate.is_standard):
+            size = gate.size
         for kind, argument in _modifiers(call, scope):
             if kind != "pow":
                 limits.QUBITS.check(num_qubits := num_qubits + argument)
@@ -139,7 +137,7 @@ class Gates:
             elif isinstance(argument, int):
                 size *= max(abs(argument), 1)
             else:
-                size = (size + 1) * 8**num_qubits  # the power of a matrix
+                size += 8**num_qubits  # the power of a matrix
         if len(_arguments(call)) != num_angles or len(call.qubits) != num_qubits:
             raise SourceError(
                 f"{name!r} takes {num_angles} angle(s) and {num_qubits} qubit(s) here, "
@@ -147,67 +145,51 @@ class Gates:
             )
         return size
 
-    def expand(self, call: Any, scope: Scope, phase_matters: bool = False) -> Steps:
+    def expand(self, call: Any, scope: Scope) -> Steps:
         """The operations of a call that `size` has passed."""
-        name, modifiers = _name(call), _modifiers(call, scope)
+        if _name(call) in ("U", "u2", "u3") and isinstance(self._gate(call), BuiltIn):
+            self.has_controlled_u |= any("ctrl" in one.modifier.name for one in call.modifiers)
+        return self._steps(call, self._gate(call), scope, phase_matters=False)
+
+    def _steps(
+        self, call: Any, gate: _Definition | BuiltIn, scope: Scope, phase_matters: bool
+    ) -> Steps:
+        modifiers = _modifiers(call, scope)
         angles = [scope.angle(argument) for argument in _arguments(call)]
-        # A definition may differ from the standard gate by a phase, which a modifier would show.
+        # Qiskit's gate may differ from the program's by a phase, which only a modifier would show.
         phase_matters = phase_matters or bool(modifiers)
-        if name in self._defined and (phase_matters or name not in self._standard):
-            width = self._defined[name].num_qubits
-            steps = self._body(self._defined[name], angles, phase_matters)
+        if isinstance(gate, BuiltIn):
+            steps = gate.steps(*angles)
+            if gate.phase and phase_matters:
+                steps.append((GlobalPhaseGate(gate.phase(*angles)), ()))
+        elif gate.is_standard and not phase_matters:
+            steps = built_in(_name(call)).steps(*angles)
         else:
-            build, _, width = _built_in(name)
-            steps = [(build(*angles), tuple(range(width)))]
+            steps = self._body(gate, angles, phase_matters)
+        width = gate.num_qubits
         for kind, argument in modifiers:
+            scope.work.spend(Work.STATEMENT * len(steps))
             if kind == "pow":
-                steps = _power(steps, argument, width)
+                steps = power(steps, argument, width, scope.work)
             else:
-                steps = _controlled(steps, argument, negated=kind == "negctrl")
+                steps = controlled(steps, argument, negated=kind == "negctrl")
                 width += argument
         return steps
 
     def _body(self, definition: _Definition, angles: Sequence[Any], phase_matters: bool) -> Steps:
-        as_floats = [float(angle) if isinstance(angle, int) else angle for angle in angles]
-        scope = definition.scope.inner(dict(zip(definition.angle_names, as_floats, strict=True)))
+        reals = [at if isinstance(at, ParameterExpression) else float(at) for at in angles]
+        if (key := (phase_matters, *reals)) in definition.expansions:
+            return definition.expansions[key]
+        scope = definition.scope.inner(dict(zip(definition.angle_names, reals, strict=True)))
         steps: Steps = []
-        for line, call, places in definition.body:
+        for line, call, gate, places in definition.body:
             with blaming(line):
-                inner = self.expand(call, scope, phase_matters)
-            steps += [(gate, tuple(places[at] for at in where)) for gate, where in inner]
+                inner = self._steps(call, gate, scope, phase_matters)
+                scope.work.spend(Work.STATEMENT + len(inner) // 2)
+            steps += [(step, tuple(places[at] for at in where)) for step, where in inner]
+        definition.expansions[key] = steps
         return steps
 
 
 def _plain_name(qubit: Any) -> str | None:
     return qubit.name if isinstance(qubit, ast.Identifier) else None
-
-
-def _power(steps: Steps, exponent: Any, width: int) -> Steps:
-    if isinstance(exponent, int):
-        if exponent < 0:
-            steps = [(gate.inverse(), places) for gate, places in reversed(steps)]
-        return steps * abs(exponent)
-    if len(steps) == 1 and steps[0][0].name == "global_phase":
-        return [(GlobalPhaseGate(steps[0][0].params[0] * exponent), ())]
-    if not isinstance(exponent, float) or any(gate.is_parameterized() for gate, _ in steps):
-        raise SourceError("with input parameters, pow takes only a fixed integer")
-    matrix = Operator(as_circuit(steps, width)).power(exponent)
-    return [(UnitaryGate(matrix), tuple(range(width)))]
-
-
-def _controlled(steps: Steps, count: int, *, negated: bool) -> Steps:
-    controls = tuple(range(count))
-    flips: Steps = [(XGate(), (control,)) for control in controls] if negated else []
-    inner = [
-        (_with_controls(gate, count), controls + tuple(count + at for at in places))
-        for gate, places in steps
-    ]
-    return flips + inner + flips
-
-
-def _with_controls(gate: Operation, count: int) -> Operation:
-    if gate.name == "global_phase":
-        gate, count = PhaseGate(gate.params[0]), count - 1
-    if not hasattr(gate, "control"):
-        raise SourceError(f"{gate.name!r} is not a gate, so it cannot be controlled")
-    return gate.control(count, annotated=True) if count else gate

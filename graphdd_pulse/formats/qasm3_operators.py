@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,32 +13,29 @@ from qiskit.circuit import ClassicalRegister, Clbit, Duration, ParameterExpressi
 from qiskit.circuit.classical import expr, types
 
 from graphdd_pulse.formats import limits
+from graphdd_pulse.formats import qasm3_numbers as numbers
 from graphdd_pulse.formats.limits import SourceError
+from graphdd_pulse.schedule.delays import SECONDS_PER_UNIT
 
-_NANOSECONDS = {"ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9}
 _RUN_TIME = (expr.Expr, Clbit, ClassicalRegister)
-
-# Each operator on values known now, and on values known only as the circuit runs.
-_OPERATORS: dict[str, tuple[Callable[..., Any], Callable[..., Any] | None]] = {
-    "+": (operator.add, expr.add),
-    "-": (operator.sub, expr.sub),
-    "*": (operator.mul, expr.mul),
-    "/": (operator.truediv, expr.div),
-    "%": (operator.mod, None),
-    "**": (operator.pow, None),
-    "==": (operator.eq, expr.equal),
-    "!=": (operator.ne, expr.not_equal),
-    "<": (operator.lt, expr.less),
-    "<=": (operator.le, expr.less_equal),
-    ">": (operator.gt, expr.greater),
-    ">=": (operator.ge, expr.greater_equal),
-    "&": (operator.and_, expr.bit_and),
-    "|": (operator.or_, expr.bit_or),
-    "^": (operator.xor, expr.bit_xor),
-    "<<": (operator.lshift, expr.shift_left),
-    ">>": (operator.rshift, expr.shift_right),
-    "&&": (lambda left, right: bool(left and right), expr.logic_and),
-    "||": (lambda left, right: bool(left or right), expr.logic_or),
+_RUN_TIME_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": expr.add,
+    "-": expr.sub,
+    "*": expr.mul,
+    "/": expr.div,
+    "==": expr.equal,
+    "!=": expr.not_equal,
+    "<": expr.less,
+    "<=": expr.less_equal,
+    ">": expr.greater,
+    ">=": expr.greater_equal,
+    "&": expr.bit_and,
+    "|": expr.bit_or,
+    "^": expr.bit_xor,
+    "<<": expr.shift_left,
+    ">>": expr.shift_right,
+    "&&": expr.logic_and,
+    "||": expr.logic_or,
 }
 # Each function of a number, and the method that applies it to an input parameter.
 _FUNCTIONS: dict[str, tuple[Callable[[float], float], str | None]] = {
@@ -69,9 +65,49 @@ class Length:
             raise SourceError(f"{self.value}{self.unit} is not finite, or not a whole number of dt")
         return (int(self.value) if self.unit == "dt" else self.value), self.unit
 
+    def in_ns(self) -> Length:
+        # Rounded, since 1e-6 / 1e-9 is not quite 1000.
+        return Length(
+            self.value * round(SECONDS_PER_UNIT[self.unit] / SECONDS_PER_UNIT["ns"]), "ns"
+        )
+
+
+@dataclass(frozen=True)
+class Signed:
+    """Measured bits cast to an `int`, or a `uint` of no given width. Qiskit has neither type."""
+
+    bits: Any
+    width: int
+    can_be_negative: bool
+
+    def pattern(self, value: int) -> int:
+        """The specification's own examples test `int[2](c) == 3`, so both readings are taken."""
+        is_negative = self.can_be_negative and -(2 ** (self.width - 1)) <= value < 0
+        return value + 2**self.width if is_negative else value
+
+
+def unsigned(value: Any) -> Any:
+    """The bits of an `int` that cannot be negative. Anything else as it is."""
+    return value.bits if isinstance(value, Signed) and not value.can_be_negative else value
+
 
 def is_run_time(value: Any) -> bool:
     return isinstance(value, _RUN_TIME)
+
+
+def described(value: Any) -> str:
+    """What a value is, in the words of the language."""
+    if isinstance(value, int | float):
+        return f"the number {value}"
+    if is_run_time(value):
+        kind = expr.lift(value).type
+        if isinstance(kind, types.Uint):
+            return f"{kind.width} measured bit(s)"
+        return {types.Bool: "a measured bit", types.Duration: "a stretch"}.get(kind.kind, "a ratio")
+    if isinstance(value, list) and all(isinstance(bit, Clbit) for bit in value):
+        return "a slice of measured bits"
+    names = {Length: "a duration", ParameterExpression: "an input", Signed: "a measured int"}
+    return next((name for kind, name in names.items() if isinstance(value, kind)), "qubits")
 
 
 def bounded(value: Any) -> Any:
@@ -83,41 +119,58 @@ def bounded(value: Any) -> Any:
     return value
 
 
-def binary(symbol: str, left: Any, right: Any, *, in_angle: bool = False) -> Any:
-    now, later = _OPERATORS[symbol]
-    if isinstance(left, list) and isinstance(right, int) and symbol in ("==", "!="):
-        equal = _slice_equals(left, right)
-        return equal if symbol == "==" else expr.logic_not(equal)
+def binary(symbol: str, left: Any, right: Any) -> Any:
+    if isinstance(left, int | float) and isinstance(right, int | float):
+        return numbers.calculated(symbol, left, right)
+    if symbol not in ("+", "-", "*", "<<"):  # these would wrap at the width of the bits
+        left, right = unsigned(left), unsigned(right)
+    if symbol in ("==", "!=") and isinstance(left, int):
+        left, right = right, left
+    if symbol in ("==", "!=") and isinstance(right, int):
+        right = right if isinstance(right, bool) else numbers.settled(right)
+        if isinstance(left, Signed):
+            left, right = left.bits, left.pattern(right)
+        if isinstance(left, list):
+            equal = _slice_equals(left, right)
+            return equal if symbol == "==" else expr.logic_not(equal)
     if is_run_time(left) or is_run_time(right):
-        if later is None:
-            raise SourceError(f"{symbol} needs values that are known before the circuit runs")
-        return bounded(later(_lifted(left, right), _lifted(right, left)))
-    if isinstance(left, Length) or isinstance(right, Length):
-        return _time_arithmetic(symbol, left, right)
-    for value in (left, right):
-        if not isinstance(value, int | float | ParameterExpression):
-            raise SourceError(f"{symbol} takes numbers, single bits or whole bit registers")
-        if isinstance(value, ParameterExpression) and symbol not in ("+", "-", "*", "/", "**"):
-            raise SourceError(f"{symbol} cannot be applied to an input parameter")
-    if isinstance(left, int) and isinstance(right, int):
-        return _integer_arithmetic(symbol, left, right, in_angle)
-    return bounded(now(left, right))
-
-
-def _integer_arithmetic(symbol: str, left: int, right: int, in_angle: bool) -> Any:
-    if symbol in ("/", "%"):
-        if symbol == "/" and in_angle and left % right:
-            raise SourceError(
-                f"{left}/{right} divides integers, which OpenQASM 3 rounds to an integer. "
-                f"Write {left}.0/{right} for the fraction, or int({left}.0/{right}) to round."
+        result = _at_run_time(symbol, left, right)
+    elif isinstance(left, Length) or isinstance(right, Length):
+        result = _of_durations(symbol, left, right)
+    else:
+        result = _of_inputs(symbol, left, right)
+    if result is None:
+        fault = f"{symbol} cannot be applied to {described(left)} and {described(right)}"
+        if isinstance(left, list | Signed) or isinstance(right, list | Signed):
+            fault += (
+                ". Test it with == or != against a number, or cast a whole register to uint[n]."
             )
-        quotient = abs(left) // abs(right) * (1 if (left < 0) == (right < 0) else -1)
-        return quotient if symbol == "/" else left - quotient * right
-    if symbol == "<<" or (symbol == "**" and abs(left) > 1):
-        limits.INTEGER_BITS.check(right)
-    result = _OPERATORS[symbol][0](left, right)
-    limits.INTEGER_BITS.check(int(result).bit_length())
-    return result
+        raise SourceError(fault)
+    return bounded(result)
+
+
+def _at_run_time(symbol: str, left: Any, right: Any) -> Any:
+    try:
+        return _RUN_TIME_OPERATORS[symbol](_lifted(left, right), _lifted(right, left))
+    except (KeyError, TypeError, ValueError):  # Qiskit has no such expression
+        return None
+
+
+def _of_inputs(symbol: str, left: Any, right: Any) -> Any:
+    operands = [_plain(left), _plain(right)]
+    if symbol in numbers.REAL_ARITHMETIC and all(
+        isinstance(value, int | float | ParameterExpression) for value in operands
+    ):
+        return numbers.REAL_ARITHMETIC[symbol](*operands)
+    return None
+
+
+def _plain(value: Any) -> Any:
+    """A number without its width, to be used as a real one. Anything else as it is."""
+    if not isinstance(value, int | float):
+        return value
+    checked = numbers.real(value)
+    return int(value) if isinstance(value, int) else checked
 
 
 def _slice_equals(bits: list[Any], wanted: int) -> Any:
@@ -133,44 +186,59 @@ def _lifted(value: Any, other: Any) -> Any:
     if isinstance(value, Length):
         amount, unit = value.for_qiskit()
         return getattr(Duration, unit)(amount)
-    if isinstance(value, list):
-        raise SourceError("a slice of a register can only be compared with a number")
-    if isinstance(value, int) and value in (0, 1) and expr.lift(other).type == types.Bool():
-        return bool(value)
-    return value
+    if isinstance(value, bool) or not isinstance(value, int):
+        return value
+    kind = expr.lift(other).type
+    if kind == types.Duration():
+        return _plain(value)
+    return bool(value) if value in (0, 1) and kind == types.Bool() else numbers.settled(value)
 
 
 def unary(symbol: str, value: Any) -> Any:
-    if symbol == "-":
-        return Length(-value.value, value.unit) if isinstance(value, Length) else -value
-    if is_run_time(value):
-        return expr.logic_not(value) if symbol == "!" else expr.bit_not(value)
-    if not isinstance(value, int):
-        raise SourceError(f"{symbol} takes an integer, a bool or bits")
-    return not value if symbol == "!" or isinstance(value, bool) else ~value
+    if symbol == "!":
+        value = unsigned(value)
+    if isinstance(value, int | float):
+        if symbol == "!":
+            return not numbers.truth(value)
+        return numbers.negated(value) if symbol == "-" else numbers.inverted(value)
+    if symbol == "-" and isinstance(value, Length):
+        return Length(-value.value, value.unit)
+    if symbol == "-" and isinstance(value, ParameterExpression):
+        return bounded(-value)
+    if (
+        symbol != "-"
+        and is_run_time(value)
+        and expr.lift(value).type.kind in (types.Bool, types.Uint)
+    ):
+        return bounded(expr.logic_not(value) if symbol == "!" else expr.bit_not(value))
+    raise SourceError(f"{symbol} cannot be applied to {described(value)}")
 
 
-def _time_arithmetic(symbol: str, left: Any, right: Any) -> Any:
-    now, _ = _OPERATORS[symbol]
+def _of_durations(symbol: str, left: Any, right: Any) -> Any:
     if isinstance(left, Length) and isinstance(right, Length) and symbol in ("+", "-", "/"):
         if left.unit != right.unit:
             if "dt" in (left.unit, right.unit):
                 raise SourceError("dt and seconds cannot be mixed in one duration: use two delays")
-            left, right = (Length(t.value * _NANOSECONDS[t.unit], "ns") for t in (left, right))
-        amount = now(left.value, right.value)
+            left, right = left.in_ns(), right.in_ns()
+        amount = numbers.calculated(symbol, left.value, right.value)
         return amount if symbol == "/" else Length(amount, left.unit)
     if symbol == "*" and isinstance(left, int | float):
         left, right = right, left
     if symbol in ("*", "/") and isinstance(right, int | float):
-        return Length(now(left.value, right), left.unit)
-    raise SourceError("durations can be added to durations and scaled by fixed numbers, no more")
+        return Length(numbers.calculated(symbol, left.value, numbers.real(right)), left.unit)
+    return None
 
 
 def called(name: str, arguments: list[Any]) -> Any:
     if name not in _FUNCTIONS or len(arguments) != 1:
         raise SourceError(f"{name!r} is not a function of one number: use {', '.join(_FUNCTIONS)}")
     function, method = _FUNCTIONS[name]
-    (value,) = arguments
+    value = _plain(arguments[0])
     if isinstance(value, ParameterExpression) and (method or name == "sqrt"):
-        return getattr(value, method)() if method else value**0.5
-    return function(value)
+        return bounded(getattr(value, method)() if method else value**0.5)
+    try:
+        if isinstance(value, int | float):
+            return function(value)
+    except ValueError:  # outside the function's domain
+        pass
+    raise SourceError(f"{name} is not defined for {described(value)}")

@@ -6,6 +6,8 @@ Qiskit's importer cannot read much of what its exporter writes (stretches, class
 
 from __future__ import annotations
 
+import re
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,23 +27,29 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr, types
 
 from graphdd_pulse.formats import limits
-from graphdd_pulse.formats.limits import LimitError, SourceError, blaming
-from graphdd_pulse.formats.qasm3_declarations import Declarations, initial_value, known_value
+from graphdd_pulse.formats.limits import LimitError, SourceError, Work, blaming
+from graphdd_pulse.formats.qasm3_casts import is_duration
+from graphdd_pulse.formats.qasm3_declarations import IN_A_BRANCH, Declarations, known_value
 from graphdd_pulse.formats.qasm3_gates import Gates
-from graphdd_pulse.formats.qasm3_operators import Length, binary, is_run_time
+from graphdd_pulse.formats.qasm3_operators import Length, Signed, binary, described, is_run_time
 from graphdd_pulse.formats.qasm3_syntax import Program, parse_program
 from graphdd_pulse.formats.qasm3_values import Scope, unsupported
 from graphdd_pulse.formats.qasm_text import BARE_ANNOTATION
+from graphdd_pulse.qiskit_private import append_unchecked
 from graphdd_pulse.schedule.delays import BARE_LABEL
 
 _LONGEST_REHEARSED_TEXT = 200_000  # a longer file takes seconds anyway, and is counted as it goes
 _MEASUREMENTS = (ast.QuantumMeasurement, ast.QuantumCallExpression)
 _OPERATIONS_PER_BRANCH = 20  # what building a block costs, beside appending a gate
-_IN_A_BRANCH = "in a branch"  # a mark in a scope; no name has spaces
+_PRAGMAS_THAT_ACT = re.compile(r"braket\s+(unitary|noise)\b")
+_CONTROLLED_U = (
+    "a controlled U, u2 or u3 is read with the phase that OpenQASM 3 gives it, which is not "
+    "Qiskit's or Braket's. For theirs, write cu(θ, φ, λ, 0) or ctrl @ u."
+)
 
 
 def read_qasm3(text: str) -> tuple[QuantumCircuit, list[str]]:
-    """The circuit, and the pragmas and annotations that were ignored."""
+    """The circuit, and what to warn of."""
     program = parse_program(text)
     if len(text) <= _LONGEST_REHEARSED_TEXT:
         try:
@@ -49,27 +57,31 @@ def read_qasm3(text: str) -> tuple[QuantumCircuit, list[str]]:
         except LimitError:
             raise
         except SourceError:
-            pass  # it may come of a skipped loop pass; if not, the real run finds it again
+            pass  # the real run finds it again, or an earlier one
     run = _Run(program, text, rehearsal=False)
-    return run.build(), list(run.ignored)
+    return run.build(), run.cautions()
 
 
 class _Run:
-    """One pass over a program. A rehearsal expands no gate and no loop, and only counts."""
+    """One pass over a program. A rehearsal builds no gate, so it meets a limit sooner."""
 
     def __init__(self, program: Program, text: str, *, rehearsal: bool) -> None:
-        self.ignored: dict[str, None] = {}
+        self._ignored: dict[str, None] = {}
         self._program, self._rehearsal = program, rehearsal
-        self._declared, self._gates = Declarations(text), Gates()
+        self._declared, self._gates = Declarations(text, program), Gates()
         self._circuit = self._declared.circuit
-        self._operations, self._repeats = 0.0, 1.0
+        self._operations = 0
 
     def build(self) -> QuantumCircuit:
         self._block(self._program.statements, self._declared.globals)
         return self._circuit
 
+    def cautions(self) -> list[str]:
+        ignored = f"ignored {', '.join(list(self._ignored)[:5])}, which the circuit cannot carry"
+        return [ignored] * bool(self._ignored) + [_CONTROLLED_U] * self._gates.has_controlled_u
+
     def _count(self, operations: int) -> None:
-        self._operations += min(operations, limits.OPERATIONS.most + 1) * self._repeats
+        self._operations += operations
         limits.OPERATIONS.check(self._operations)
 
     def _emit(
@@ -83,25 +95,27 @@ class _Run:
             return
         if operation.name == "global_phase":
             self._circuit.global_phase += operation.params[0]
-        elif _IN_A_BRANCH in scope.names or operation.name == "delay":
+        elif IN_A_BRANCH in scope.names or operation.name == "delay":
             self._circuit.append(operation, qubits, clbits, copy=False)
         else:
-            self._circuit._append(CircuitInstruction(operation, qubits, clbits))
+            append_unchecked(self._circuit, CircuitInstruction(operation, qubits, clbits))
 
     def _block(self, block: Sequence[Any], scope: Scope) -> None:
         for line, statement in self._program.lines(block):
             with blaming(line):
+                scope.work.spend(Work.STATEMENT)
                 for annotation in getattr(statement, "annotations", ()):
                     is_delay = isinstance(statement, ast.DelayInstruction)
                     if not (is_delay and annotation.keyword == BARE_ANNOTATION):
-                        self.ignored[f"@{annotation.keyword}"] = None
+                        self._ignored[f"@{annotation.keyword}"] = None
                 if not (self._quantum(statement, scope) or self._control(statement, scope)):
-                    self._classical(statement, scope)
+                    self._classical(statement, block, scope)
 
     def _branch(self, block: Sequence[Any], scope: Scope) -> None:
         self._count(_OPERATIONS_PER_BRANCH)
-        limits.BRACKET_NESTING.check(depth := scope.names.get(_IN_A_BRANCH, 0) + 1)
-        self._block(block, scope.inner({_IN_A_BRANCH: depth}))
+        scope.work.spend(Work.BLOCK)
+        limits.BRACKET_NESTING.check(depth := scope.names.get(IN_A_BRANCH, 0) + 1)
+        self._block(block, scope.inner({IN_A_BRANCH: depth}))
 
     def _quantum(self, node: Any, scope: Scope) -> bool:
         match node:
@@ -141,6 +155,7 @@ class _Run:
         if self._rehearsal:
             return
         steps = self._gates.expand(node, scope)
+        self._count(max(len(steps) - size, 0) * width)  # a power may depend on a gate's angles
         for index in range(width):
             qubits = [operand[index % len(operand)] for operand in operands]
             if len(set(qubits)) < len(qubits):
@@ -206,10 +221,12 @@ class _Run:
     def _condition(self, node: Any, scope: Scope) -> Any:
         """A bool if it is known now, and else Qiskit's plainest form of it."""
         value = scope.value(node)
-        if isinstance(value, int):
-            return bool(value)
-        if not is_run_time(value):
-            raise SourceError("a condition must test bits or integers")
+        if isinstance(value, int | list | Signed):
+            value = scope.converted(value, ast.BoolType())
+        if isinstance(value, bool):
+            return value
+        if not is_run_time(value) or is_duration(value):
+            raise SourceError(f"a condition must test bits or integers, not {described(value)}")
         value = expr.lift(value)
         for variable in expr.iter_vars(value):
             self._count(len(variable.var) if isinstance(variable.var, ClassicalRegister) else 1)
@@ -229,7 +246,6 @@ class _Run:
     def _if(self, node: Any, scope: Scope) -> None:
         condition = self._condition(node.condition, scope)
         if isinstance(condition, bool):
-            self._count(1)
             self._block(node.if_block if condition else node.else_block, scope.inner({}))
             return
         with self._circuit.if_test(condition) as otherwise:
@@ -240,57 +256,63 @@ class _Run:
 
     def _for(self, node: Any, scope: Scope) -> None:
         if isinstance(node.set_declaration, ast.DiscreteSet):
-            values: Any = [
-                initial_value(at, node.type, scope) for at in node.set_declaration.values
-            ]
+            values: Any = [scope.value(at) for at in node.set_declaration.values]
+            if isinstance(node.type, ast.IntType | ast.UintType) and any(
+                isinstance(value, float) and value % 1 for value in values
+            ):
+                raise SourceError("this loop runs over fractions: write `for float`")
         else:
             values = scope.integers(node.set_declaration)
-        self._count(passes := len(values[: limits.OPERATIONS.most + 1]) + 1)
-        repeats = self._repeats
-        if self._rehearsal and passes > 2:
-            # The middle pass stands for all: an inner range may grow with this loop's variable.
-            values, self._repeats = [values[len(values) // 2]], repeats * len(values)
+        scope.work.spend(Work.STATEMENT * len(values[: sys.maxsize]))
         for value in values:
             names = {node.identifier.name: known_value(value, node.type, scope), "loop kind": "for"}
             self._block(node.block, scope.inner(names).inner({}))
-        self._repeats = repeats
 
     def _switch(self, node: Any, scope: Scope) -> None:
         target = scope.value(node.target)
         cases = [([scope.integer(at) for at in labels], body) for labels, body in node.cases]
+        if isinstance(target, Signed):
+            cases = [([target.pattern(at) for at in labels], body) for labels, body in cases]
+            target = target.bits
         if isinstance(target, int):
+            target = scope.integer(node.target)
             chosen = next((body for labels, body in cases if target in labels), node.default)
             self._block(chosen.statements if chosen else [], scope.inner({}))
             return
+        if not is_run_time(target) or is_duration(target):
+            raise SourceError(f"a switch takes an integer or a register, not {described(target)}")
+        width = getattr(expr.lift(target).type, "width", 1)
+        if beyond := [at for labels, _ in cases for at in labels if at >> width]:
+            raise SourceError(f"{described(target)} cannot have the value of case {beyond[0]}")
         with self._circuit.switch(target) as case:
             for labels, body in cases + ([([case.DEFAULT], node.default)] if node.default else []):
                 with case(*labels):
                     self._branch(body.statements, scope)
 
-    def _classical(self, node: Any, scope: Scope) -> None:
-        self._count(1)
+    def _classical(self, node: Any, block: Sequence[Any], scope: Scope) -> None:
         match node:
             case ast.QubitDeclaration():
                 self._declared.qubits(node, scope)
             case ast.IODeclaration(io_identifier=ast.IOKeyword.input):
                 self._declared.input(node, scope)
             case ast.IODeclaration():
-                self._declared.classical(node, scope)
+                self._declared.classical(node, block, scope)
             case ast.ClassicalDeclaration():
-                if self._declared.classical(node, scope):
+                if self._declared.classical(node, block, scope):
                     self._assign(node.identifier, "", node.init_expression, scope)
             case ast.ConstantDeclaration():
                 self._declared.constant(node, scope)
             case ast.AliasStatement():
-                self._declared.bind(node.target.name, value := scope.value(node.value), scope)
-                self._count(len(value) if isinstance(value, list) else 0)
+                self._declared.alias(node, scope)
             case ast.ClassicalAssignment():
                 self._assign(node.lvalue, node.op.name[:-1], node.rvalue, scope)
             case ast.QuantumGateDefinition():
                 body = list(self._program.lines(node.body))
                 self._gates.define(node, body, self._declared.constants)
             case ast.Pragma():
-                self.ignored[f"pragma {node.command[:40]}"] = None
+                if acting := _PRAGMAS_THAT_ACT.match(node.command):
+                    raise SourceError(f"unsupported: pragma {acting[0]}. Write it as gates.")
+                self._ignored[f"pragma {node.command[:40]}"] = None
             case _:
                 raise unsupported(node)
 
@@ -302,37 +324,15 @@ class _Run:
         value = scope.value(source)
         if symbol:
             value = binary(symbol, scope.value(target), value)
-        if isinstance(target, ast.Identifier) and _update(target.name, value, scope):
-            return
-        place = scope.value(target)
-        if not is_run_time(place):
-            raise SourceError("only a variable, a bit or a whole bit register can be assigned to")
-        is_bit = expr.lift(place).type == types.Bool()
-        self._circuit.store(place, bool(value) if is_bit and isinstance(value, int) else value)
-
-
-def _update(name: str, value: Any, scope: Scope) -> bool:
-    """Set a variable that is worked out while reading. False if `name` is not one."""
-    in_a_branch = False
-    for names in scope.names.maps:
-        if name in names:
-            if (kind := names.get(f"type of {name}")) is None:
-                return False
-            if name.startswith("switch_dummy"):  # how Qiskit exports the target of a switch
-                names[name] = value
-            elif in_a_branch:
-                raise SourceError(f"{name!r} cannot change in a branch or box: make it a uint")
-            else:
-                names[name] = known_value(value, kind, scope)
-            return True
-        in_a_branch |= _IN_A_BRANCH in names
-    return False
+        self._declared.assign(target, value, scope)
 
 
 def _duration(node: Any, scope: Scope) -> tuple[Any, str]:
     value = scope.value(node)
     if isinstance(value, Length):
+        if value.value < 0:
+            raise SourceError(f"a duration cannot be negative, as {value.value}{value.unit} is")
         return value.for_qiskit()
-    if isinstance(value, expr.Expr):
+    if is_duration(value):
         return value, "expr"
     raise SourceError("a duration needs a unit (dt, ns, us, ms or s) and cannot be an input")

@@ -1,8 +1,9 @@
 """OpenQASM 3 text to the reference parser's syntax tree, fast enough for scheduled circuits.
 
-That parser reads about a thousand statements a second. But `rz(0.3) $5;` and `p(1.2) $9;` differ
+That parser reads a few thousand statements a second. But `rz(0.3) $5;` and `p(1.2) $9;` differ
 only in their names and numbers, so it is given each such shape once, and the rest of the program
-with a marker where each run of plain statements stood.
+with a marker where each run of plain lines stood. A run starts only after a line that ends with
+`;` or `{`, so it is never the body of a loop or branch that has no braces.
 """
 
 from __future__ import annotations
@@ -26,10 +27,11 @@ _KEYWORDS = {name.strip("'") for name in _reference.qasm3Lexer.literalNames} | {
     "pragma",
 }
 _PLAIN_KEYWORDS = {"delay", "barrier", "measure", "reset"}
-# A directive runs to the end of its line; anything else to the next semicolon or brace.
-_PIECE = re.compile(r"(\s*)(?:((?:@|#|pragma\b)[^\n]*)|([^;{}]*)([;{}]|\Z))")
+# An annotation or pragma runs to the end of its line, whatever that holds.
+_DIRECTIVE = re.compile(r"@\S|pragma")
 _PLAIN = re.compile(r"[A-Za-z_][\w $()\[\],.*/+=>-]*", re.ASCII)
 _WORD = re.compile(r"(\$\d+|[A-Za-z_]\w*)|(\d+\.\d*(?:e[-+]?\d+)?|\d+e[-+]?\d+|\d+)(\w*)", re.ASCII)
+_SPACE = " \t"
 _MARKER = "ℇℇ"  # then the number of the run
 
 
@@ -53,23 +55,24 @@ def parse_program(text: str) -> Program:
     if _MARKER in text:
         raise SourceError(f"the name {_MARKER} is reserved: choose another")
     program, shapes, rest = Program(), _Shapes(), []
-    line, in_run, may_start_run = 1, False, True
-    for piece in _PIECE.finditer(text):
-        space, directive, body, end = piece.groups()
-        line += space.count("\n")
-        statement = shapes.parse(body, line) if may_start_run and end == ";" else None
-        if statement is None:
-            rest.append(piece[0])
-            line += (body or "").count("\n")
-        elif in_run:
-            rest.append("\n" * space.count("\n"))
+    in_run, may_start_run = False, True
+    for line, content in enumerate(text.split("\n"), start=1):
+        *pieces, tail = content.split(";")
+        statements = []
+        if may_start_run and not tail.strip(_SPACE):
+            statements = [shapes.parse(piece.strip(_SPACE), line) for piece in pieces]
+        if statements and all(statements):
+            rest.append("" if in_run else f"{_MARKER} ${len(program._runs)};")
+            if not in_run:
+                program._runs.append([])
+            program._runs[-1] += [(line, statement) for statement in statements]
+            in_run = True
         else:
-            rest.append(f"{space}{_MARKER} ${len(program._runs)};")
-            program._runs.append([])
-        if in_run := statement is not None:
-            program._runs[-1].append((line, statement))
-        may_start_run = not directive
-    program.statements = _parse("".join(rest))
+            rest.append(content)
+            if content := content.strip(_SPACE):
+                in_run = False
+                may_start_run = content.endswith((";", "{")) and not _DIRECTIVE.search(content)
+    program.statements = parse_plainly("\n".join(rest))
     return program
 
 
@@ -108,7 +111,7 @@ class _Shapes:
             return None
         if shape not in self._templates:
             try:
-                (self._templates[shape],) = _parse(f"{shape};")
+                (self._templates[shape],) = parse_plainly(f"{shape};")
             except SourceError:
                 self._templates[shape] = None
         return _filled(self._templates[shape], words)
@@ -144,7 +147,20 @@ class _RaiseAtFirstError(ErrorListener):  # type: ignore[misc]
         raise SourceError(f"syntax error at or before {found}", line)
 
 
-def _parse(text: str) -> list[Any]:
+class _Visitor(_reference.QASMNodeVisitor):  # type: ignore[misc]
+    def _in_gate(self) -> bool:
+        """A shape is parsed out of context, so what a gate's body may hold is checked later."""
+        return False
+
+    def visitAssignmentStatement(self, ctx: Any) -> Any:
+        """The reference drops the operator of `c ^= measure q;`."""
+        statement = super().visitAssignmentStatement(ctx)
+        if isinstance(statement, ast.QuantumMeasurementStatement) and ctx.op.text != "=":
+            raise SourceError(f"a measurement is stored with =, not {ctx.op.text}", ctx.start.line)
+        return statement
+
+
+def parse_plainly(text: str) -> list[Any]:
     """`openqasm3.parse` prints its errors and drops their lines, so its parts are used here."""
     lexer = _reference.qasm3Lexer(InputStream(text))
     parser = _reference.qasm3Parser(CommonTokenStream(lexer))
@@ -154,10 +170,10 @@ def _parse(text: str) -> list[Any]:
         recogniser.removeErrorListeners()
         recogniser.addErrorListener(_RaiseAtFirstError())
     try:
-        return list(_reference.QASMNodeVisitor().visitProgram(parser.program()).statements)
+        return list(_Visitor().visitProgram(parser.program()).statements)
     except RecursionError as error:
         raise SourceError(TOO_DEEP, parser.getCurrentToken().line) from error
-    except ValueError as error:  # a literal that Python cannot convert
-        raise SourceError(f"invalid value: {error}") from error
+    except ValueError as error:
+        raise SourceError("a number is too long or malformed") from error
     except _reference.QASM3ParsingError as error:
         raise SourceError(re.sub(r"^L\d+(:C\d+)?: ", "", str(error)), error.line) from error

@@ -9,22 +9,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from openqasm3 import ast
-from qiskit.circuit import (
-    Bit,
-    ClassicalRegister,
-    Clbit,
-    ParameterExpression,
-    QuantumRegister,
-)
+from qiskit.circuit import Bit, ClassicalRegister, Clbit, ParameterExpression, QuantumRegister
 from qiskit.circuit.classical import expr, types
 
-from graphdd_pulse.formats import limits
-from graphdd_pulse.formats.limits import SourceError
+from graphdd_pulse.formats import qasm3_numbers as numbers
+from graphdd_pulse.formats.limits import SourceError, Work
+from graphdd_pulse.formats.qasm3_casts import cast
 from graphdd_pulse.formats.qasm3_operators import (
     Length,
     binary,
     bounded,
     called,
+    described,
     is_run_time,
     unary,
 )
@@ -37,6 +33,7 @@ CONSTANTS = {
     "euler": math.e,
     "ℇ": math.e,
 }
+_SEVERAL = (ast.DiscreteSet, ast.RangeDefinition)
 _ARRAYS = (list, QuantumRegister, ClassicalRegister)
 
 
@@ -50,12 +47,13 @@ class Scope:
     """The names in sight, and the value of an expression among them."""
 
     names: ChainMap[str, Any]
-    in_angle: bool = False
+    work: Work
 
     def inner(self, names: dict[str, Any]) -> Scope:
-        return Scope(self.names.new_child(names))
+        return Scope(self.names.new_child(names), self.work)
 
     def value(self, node: Any) -> Any:
+        self.work.spend(1)
         match node:
             case ast.Identifier(name=name):
                 if (value := self.names.get(name)) is None:
@@ -64,7 +62,7 @@ class Scope:
             case ast.IntegerLiteral() | ast.FloatLiteral() | ast.BooleanLiteral():
                 return node.value
             case ast.BitstringLiteral():
-                return node.value
+                return numbers.Integer(node.value, "bit", node.width)
             case ast.DurationLiteral():
                 return Length(node.value, node.unit.name)
             case ast.IndexedIdentifier():
@@ -76,33 +74,41 @@ class Scope:
                 return self._indexed(self.value(node.collection), node.index)
             case ast.Concatenation():
                 joined = [*self.bits(node.lhs, Bit), *self.bits(node.rhs, Bit)]
+                self.work.spend(len(joined))
                 if len(set(joined)) < len(joined):
                     raise SourceError("a register cannot be joined to a part of itself")
                 return joined
             case ast.UnaryExpression():
-                return bounded(unary(node.op.name, self.value(node.expression)))
+                result = unary(node.op.name, self.value(node.expression))
             case ast.BinaryExpression():
-                left, right = self.value(node.lhs), self.value(node.rhs)
-                return binary(node.op.name, left, right, in_angle=self.in_angle)
+                result = binary(node.op.name, self.value(node.lhs), self.value(node.rhs))
             case ast.Cast():
-                return bounded(self.converted(self.value(node.argument), node.type))
+                result = self.converted(self.value(node.argument), node.type)
             case ast.FunctionCall(name=ast.Identifier(name=name), arguments=arguments):
-                return bounded(called(name, [self.value(argument) for argument in arguments]))
-        raise unsupported(node)
+                result = called(name, [self.value(argument) for argument in arguments])
+            case _:
+                raise unsupported(node)
+        self.work.spend(1 if isinstance(result, int | float | Length) else Work.SYMBOLIC)
+        return result
 
     def integer(self, node: Any) -> int:
-        value = Scope(self.names).value(node)
+        value = self.value(node)
         if not isinstance(value, int):
-            raise SourceError("expected an integer that is known before the circuit runs")
-        return int(value)
+            raise SourceError(
+                f"expected an integer that is known before the circuit runs, not {described(value)}"
+            )
+        # `[0:i - 1]` with a uint of 0: no size, index or bound is meant to wrap to billions.
+        if value < 0 and (numbers.width_of(value) or 0) >= numbers.NARROWEST_MACHINE_BITS:
+            return int(value)
+        return numbers.settled(value)
 
     def angle(self, node: Any) -> Any:
-        value = Scope(self.names, in_angle=True).value(node)
+        value = self.value(node)
         if isinstance(value, ParameterExpression):
             return value
-        if not isinstance(value, int | float) or not math.isfinite(value):
+        if not isinstance(value, int | float) or not math.isfinite(numbers.real(value)):
             raise SourceError("an angle must be a finite real number or an input parameter")
-        return value
+        return int(value) if isinstance(value, int) else float(value)
 
     def bits(self, node: Any, kind: type) -> list[Any]:
         value = self.value(node)
@@ -118,6 +124,8 @@ class Scope:
         if not isinstance(node, ast.RangeDefinition):
             raise SourceError("expected a range such as [0:3] or a set such as {1, 4}")
         step = 1 if node.step is None else self.integer(node.step)
+        if not step:
+            raise SourceError("the step of a range cannot be 0")
         ends = []
         for end, default in zip(
             (node.start, node.end), (0, -1) if step > 0 else (-1, 0), strict=True
@@ -133,15 +141,32 @@ class Scope:
             if len(index) != 1:
                 raise SourceError("registers take one index")
             (index,) = index
-        if isinstance(array, expr.Expr):
-            return bounded(expr.index(array, self.value(index)))
-        if isinstance(array, int):
-            return bool(array >> self.integer(index) & 1)
+        if isinstance(array, expr.Expr) and isinstance(array.type, types.Uint):
+            if isinstance(index, _SEVERAL):
+                raise SourceError("a uint that holds measured bits cannot be sliced: index one bit")
+            place = self.value(index)
+            if not (is_run_time(place) and isinstance(expr.lift(place).type, types.Uint)):
+                place = _position(self.integer(index), array.type.width)
+            return bounded(expr.index(array, place))
+        if isinstance(array, int | numbers.Angle):
+            pattern = array.pattern if isinstance(array, numbers.Angle) else numbers.settled(array)
+            places = self._places(index, numbers.width_of(array) or numbers.MACHINE_BITS)
+            picked = sum((pattern >> at & 1) << place for place, at in enumerate(places))
+            return numbers.Integer(picked, "bit", len(places))
         if not isinstance(array, _ARRAYS):
-            raise SourceError("only a register can be indexed")
-        if isinstance(index, ast.DiscreteSet | ast.RangeDefinition):
-            return [array[_position(at, len(array))] for at in self.integers(index, len(array))]
-        return array[_position(self.integer(index), len(array))]
+            raise SourceError("only a register, an integer or an angle can be indexed")
+        if not isinstance(index, _SEVERAL):
+            return array[_position(self.integer(index), len(array))]
+        return [array[at] for at in self._places(index, len(array))]
+
+    def _places(self, index: Any, length: int) -> list[int]:
+        places = (
+            self.integers(index, length) if isinstance(index, _SEVERAL) else [self.integer(index)]
+        )
+        if not places:
+            raise SourceError("this range is empty. To count down, give a step: [3:-1:0].")
+        self.work.spend(len(places))
+        return [_position(at, length) for at in places]
 
     def width(self, kind: Any) -> int | None:
         if getattr(kind, "size", None) is None:
@@ -152,34 +177,9 @@ class Scope:
 
     def converted(self, value: Any, kind: Any) -> Any:
         """`value` as the OpenQASM type `kind`."""
-        width = self.width(kind)
-        if isinstance(kind, ast.DurationType | ast.StretchType):
-            if isinstance(value, Length | expr.Expr):
-                return value
-            raise SourceError("a duration needs a unit: dt, ns, us, ms or s")
-        if is_run_time(value):
-            if isinstance(kind, ast.BoolType):
-                return expr.cast(value, types.Bool())
-            if isinstance(kind, ast.IntType | ast.UintType):
-                return value if width is None else expr.cast(value, types.Uint(width))
-            raise SourceError("a measured value can only become a bool or an integer")
-        limits.INTEGER_BITS.check(width or 0)
-        match kind:
-            case ast.BoolType() if isinstance(value, int | float):
-                return bool(value)
-            case ast.IntType():
-                half = 2 ** ((width or 64) - 1)
-                return (int(value) + half) % (2 * half) - half
-            case ast.UintType() | ast.BitType():
-                return int(value) % 2 ** (width or 64)
-            case ast.FloatType() | ast.AngleType() if isinstance(value, ParameterExpression):
-                return value
-            case ast.FloatType():
-                return float(value)
-            case ast.AngleType():
-                step = math.tau / 2 ** (width or 64)
-                return round(float(value) % math.tau / step) * step % math.tau
-        raise unsupported(kind)
+        if isinstance(kind, ast.ArrayType | ast.ComplexType):
+            raise unsupported(kind)
+        return cast(value, kind, self.width(kind))
 
 
 def _position(index: int, length: int) -> int:

@@ -31,20 +31,21 @@ def prepare(text: str) -> tuple[int, str]:
         raise SourceError("the file holds no circuit: it is empty, or all comments")
     version = _version(text)
     if header := _VERSION.match(text):
-        text = _blank(header) + text[header.end() :]
+        text = blank(header) + text[header.end() :]
     text = _INCLUDE.sub(_without_include, text)
     _check_sizes(text)
     return version, text
 
 
-def _blank(match: re.Match[str]) -> str:
+def blank(match: re.Match[str]) -> str:
+    """Nothing in place of a match, but the lines that it took."""
     return " " + "\n" * match[0].count("\n")
 
 
 def _without_comment(match: re.Match[str]) -> str:
     if match[0].startswith("/*") and not match[0][2:].endswith("*/"):
         raise SourceError("this /* comment is never closed", line_at(match.string, match.start()))
-    return _blank(match) if match[0].startswith("/") else match[0]
+    return blank(match) if match[0].startswith("/") else match[0]
 
 
 def _without_include(match: re.Match[str]) -> str:
@@ -54,7 +55,7 @@ def _without_include(match: re.Match[str]) -> str:
             "file's text in place of this line; qelib1.inc and stdgates.inc are built in.",
             line_at(match.string, match.start()),
         )
-    return _blank(match)
+    return blank(match)
 
 
 def _version(text: str) -> int:

@@ -7,9 +7,11 @@ import os
 import struct
 import subprocess
 import sys
+from pathlib import Path
 
 from qiskit import QuantumCircuit, qpy
 
+from graphdd_pulse.errors import warn
 from graphdd_pulse.formats import limits
 from graphdd_pulse.formats.limits import SourceError
 from graphdd_pulse.formats.qpy_trial import DAMAGED, REFUSED_STATUS, TOO_LARGE, TRIAL_STARTED
@@ -19,7 +21,7 @@ _HEADER = struct.Struct("!6s4BQ")  # magic, QPY version, Qiskit version, number 
 _LONGEST_TRIAL_S = 600  # where the trial cannot limit its own processor time
 
 
-def read_qpy(content: bytes) -> list[QuantumCircuit]:
+def read_qpy(content: bytes, path: Path) -> list[QuantumCircuit]:
     if len(content) < _HEADER.size:
         raise SourceError(DAMAGED)
     _, version, *release, num_circuits = _HEADER.unpack_from(content)
@@ -33,7 +35,27 @@ def read_qpy(content: bytes) -> list[QuantumCircuit]:
         raise SourceError("this QPY file holds no circuit")
     limits.CIRCUITS.check(num_circuits)
     _try_loading(content)
-    return list(qpy.load(io.BytesIO(content)))
+    circuits = list(qpy.load(io.BytesIO(content)))
+    # Since Qiskit 2 a length in any other unit is a float, which the trial refuses.
+    if release[0] < 2 and any(map(_has_delay, circuits)):
+        warn(
+            f"{path}: its delays are read as dt, but may have lost their unit: Qiskit "
+            f"{'.'.join(map(str, release))} saves 50 µs and 50 dt alike. If they were not in dt, "
+            "transpile the circuit before saving it, or save OpenQASM 3."
+        )
+    return circuits
+
+
+def _has_delay(circuit: QuantumCircuit) -> bool:
+    for instruction in circuit.data:
+        if instruction.name == "delay":
+            return True
+        if not instruction.is_standard_gate():
+            operation = instruction.operation
+            inner = getattr(operation, "blocks", None) or [getattr(operation, "definition", None)]
+            if any(body is not None and _has_delay(body) for body in inner):
+                return True
+    return False
 
 
 def _try_loading(content: bytes) -> None:

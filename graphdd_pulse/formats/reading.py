@@ -14,6 +14,7 @@ from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.formats import limits, qasm_text
 from graphdd_pulse.formats.limits import SourceError
 from graphdd_pulse.formats.qasm2_reader import read_qasm2
+from graphdd_pulse.formats.qasm_dialects import standardised
 from graphdd_pulse.formats.qpy_reader import MAGIC, read_qpy
 
 
@@ -39,10 +40,12 @@ def parse_circuits(content: bytes, path: Path) -> list[QuantumCircuit]:
         limits.FILE_BYTES.check(len(content))
         if content.startswith(b"\x1f\x8b"):
             content = _gunzipped(content)
-        return read_qpy(content) if content.startswith(MAGIC) else [_read_qasm(content, path)]
+        return read_qpy(content, path) if content.startswith(MAGIC) else [_read_qasm(content, path)]
     except SourceError as error:
         place = f"{path}, line {error.line}" if error.line else path
-        raise GraphDDError(f"{place}: {error}") from error
+        # A parser quotes the character that it stopped at, which may be a terminal's escape code.
+        fault = "".join(one if one.isprintable() else repr(one)[1:-1] for one in str(error))
+        raise GraphDDError(f"{place}: {fault}") from error
 
 
 def _gunzipped(content: bytes) -> bytes:
@@ -55,16 +58,16 @@ def _gunzipped(content: bytes) -> bytes:
 
 
 def _read_qasm(content: bytes, path: Path) -> QuantumCircuit:
-    version, text = qasm_text.prepare(decode_text(content))
+    version, text = standardised(*qasm_text.prepare(decode_text(content)))
     if version == 2:
         circuit = read_qasm2(text)
     else:
         # The reference parser is slow to import.
         from graphdd_pulse.formats.qasm3_reader import read_qasm3
 
-        circuit, ignored = read_qasm3(text)
-        if ignored:
-            warn(f"{path}: ignored {', '.join(ignored[:5])}, which the circuit cannot carry")
+        circuit, cautions = read_qasm3(text)
+        for caution in cautions:
+            warn(f"{path}: {caution}")
     if not circuit.num_qubits:
         raise SourceError("the program has no qubits. Is the file cut short?")
     circuit.name = path.stem

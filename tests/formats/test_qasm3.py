@@ -11,6 +11,7 @@ from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 
 from graphdd_pulse.errors import GraphDDWarning
+from graphdd_pulse.formats import limits
 from tests.formats.programs import read, refusal
 
 
@@ -55,8 +56,15 @@ def test_every_spelling_of_a_number_has_its_value(number):
         ("inv @ sx q[0];", SXdgGate()),
         ("pow(0.5) @ s q[0];", TGate()),
         ("gate g a { t a; t a; } pow(-3) @ g q[0]; inv @ t q[0];", TGate()),
-        ("gate g a { U(1, 2, 3) a; gphase(4); } ctrl @ g q[0], q[1];", CUGate(1, 2, 3, 4)),
+        ("gate g a { U(1, 2, 3) a; gphase(4); } ctrl @ g q[0], q[1];", CUGate(1, 2, 3, 4.5)),
         ("negctrl(2) @ t q[0], q[1], q[2];", np.diag([1, 1, 1, 1, 1j**0.5, 1, 1, 1])),
+        ("pow(0.5) @ gphase(3 * pi / 2);", np.eye(2) * (-1j) ** 0.5),
+        ("gate g a, b { ctrl @ z a, b; } pow(0.5) @ g q[0], q[1];", np.diag([1, 1, 1, 1j])),
+        (
+            "pow(0.5) @ pow(0.5) @ ctrl(4) @ z q[0], q[1], q[2], q[3], q[4];",
+            TGate().control(4, annotated=True),
+        ),
+        ("gate g a { t a; } gate t a { x a; } g q[0];", TGate()),
         ("gate rz(t) a { p(t) a; } ctrl @ rz(pi) q[0], q[1];", np.diag([1, 1, 1, -1])),
     ],
 )
@@ -115,7 +123,7 @@ def test_what_is_ignored_is_reported():
         ("for int i in [0:3] { if (c) break; }", "cannot break"),
         ("gate g a { g a; }", "cannot call itself"),
         ("for int i in [0:99999999999999999999999] {}", "operations"),
-        ("for int i in [0:999] for int j in [0:i] for int k in [0:j] x q;", "operations"),
+        ("gate g(n) a { pow(int(n)) @ x a; } g(1e9) q;", "operations"),
         ("for int i in [1:900000] x q; " * 3, "operations"),
         ("pow(1000000000) @ x q;", "operations"),
         ("ctrl(1000000000) @ x q, q;", "qubits"),
@@ -134,6 +142,31 @@ def test_what_is_ignored_is_reported():
 )
 def test_refusals(program, cause):
     refusal(f"qubit q; bit c;\n{program}", 2, cause)
+
+
+@pytest.mark.parametrize(
+    "loops",
+    [
+        "int n = 1; for int i in [0:999] { n += 1; for int j in [0:n] {} }",
+        "for int i in [0:999] { int n = i * (999 - i) * (i - 500) ** 2; for int j in [0:n] x q; }",
+        "float t = 1; for int i in [0:999] t = sin(t) + sin(t) + sin(t) + sin(t);",
+        "gate g(t) a { rz(t + t + t + t + t + t + t + t) a; } for int i in [0:499] g(i) q;",
+    ],
+)
+def test_work_is_counted_as_it_is_done(loops, monkeypatch):
+    monkeypatch.setattr(limits, "STEPS", limits.STEPS._replace(most=15_000))
+    refusal(f"qubit q;\n{loops}", 2, "15,000 steps")
+
+
+def test_a_long_file_is_not_refused_for_its_length(monkeypatch):
+    monkeypatch.setattr(limits, "STEPS", limits.STEPS._replace(most=0))
+    assert len(read("x $0;\n" * 1000)) == 1000
+
+
+@pytest.mark.parametrize("space", [" ", "\n"])
+def test_a_loop_over_a_set_without_braces_repeats_one_statement(space):
+    text = space.join(["for int i in {0, 1}", "x $0;", "y $0;", "z $0;"])
+    assert [name for name, _ in steps(text)] == ["x", "x", "y", "z"]
 
 
 def test_a_physical_qubit_is_limited_too():

@@ -2,13 +2,14 @@
 
 import io
 import struct
+import warnings
 from pathlib import Path
 
 import pytest
 from qiskit import QuantumCircuit, QuantumRegister, qpy
 from qiskit.circuit import Gate
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, GraphDDWarning
 from graphdd_pulse.example_circuits import bernstein_vazirani
 from graphdd_pulse.formats.limits import LimitError
 from graphdd_pulse.formats.qpy_trial import expanded_size
@@ -58,6 +59,19 @@ def test_a_bad_file_gets_a_clear_error_and_prints_nothing(content, cause, capfd)
     with pytest.raises(GraphDDError, match=rf"^bad\.qpy: .*{cause}"):
         parse_circuits(content, Path("bad.qpy"))
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(("release", "waits", "warns"), [(1, True, 1), (1, False, 0), (2, True, 0)])
+def test_delays_from_qiskit_1_may_have_lost_their_unit(release, waits, warns, monkeypatch):
+    monkeypatch.setattr("graphdd_pulse.formats.qpy_reader._try_loading", lambda content: None)
+    circuit = QuantumCircuit(1, 1)
+    with circuit.if_test((0, True)):
+        circuit.delay(50, 0) if waits else circuit.x(0)
+    qpy.dump(circuit, file := io.BytesIO(), version=13)
+    content = file.getvalue()[:7] + bytes([release, 4, 0]) + file.getvalue()[10:]
+    with warnings.catch_warnings(record=True, action="always", category=GraphDDWarning) as caught:
+        assert parse_circuits(content, Path("old.qpy")) == [circuit]
+    assert sum("old.qpy: its delays are read as dt" in str(one.message) for one in caught) == warns
 
 
 def test_a_file_of_no_circuits_is_refused():

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
+
+_PASSED_OVER = ("graphdd_pulse", "calibration_store", "qiskit", "contextlib", "functools")
 
 
 class GraphDDError(Exception):
@@ -18,4 +21,8 @@ class GraphDDWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, GraphDDWarning, stacklevel=2)
+    """Warn at the line of the user's that led here, through Qiskit's transpiler too."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GraphDDWarning, stacklevel=level)

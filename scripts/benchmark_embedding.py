@@ -79,7 +79,7 @@ def timed(job, repeats):
 
 def figures_of(circuit, output, backend):
     """From a replay of the output, for our methods as for the others."""
-    from graphdd_pulse.compiler.embed import make_model
+    from graphdd_pulse.compiler.device_model import make_model
     from graphdd_pulse.compiler.prediction import headline
     from graphdd_pulse.devices.calibrations import load_calibration
 

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.embed import make_model
+from graphdd_pulse.compiler.device_model import make_model
 from graphdd_pulse.compiler.prediction import headline
 from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend

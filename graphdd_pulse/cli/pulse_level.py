@@ -22,7 +22,7 @@ def run_pulse_level(
     amplitude_error: float,
 ) -> None:
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.compiler.pipeline import synced_model
+    from graphdd_pulse.compiler.device_model import synced_model
     from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.simulation.pulse.comparison import compare_pulses

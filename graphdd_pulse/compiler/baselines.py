@@ -22,14 +22,14 @@ from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.qiskit_private import append_unchecked, set_start_times, start_times
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.reading import read_program
-from graphdd_pulse.schedule.rewriting import Rewriter
+from graphdd_pulse.schedule.scheduling import schedule_program
+from graphdd_pulse.schedule.writing import write_circuit
 
 
 def without_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:
     """The ISA circuit on the schedule that `embed` gives it, padded with delays."""
     device = Device(backend)
-    program = read_program(circuit, device)
-    return Rewriter(device).write(program).finish(timed=not program.is_dynamic)
+    return write_circuit(schedule_program(read_program(circuit, device), device), device).circuit
 
 
 def with_standard_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:

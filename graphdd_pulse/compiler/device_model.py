@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from calibration_store import Calibration
 from graphdd_pulse.compiler.noise_figures import fill_figures
-from graphdd_pulse.compiler.options import Options
+from graphdd_pulse.compiler.options import Options, check_options, separate_store_options
 from graphdd_pulse.compiler.thresholds import effective_thresholds
+from graphdd_pulse.devices.calibrations import load_calibration, synced_calibration
 from graphdd_pulse.embedding.error_model import build_noise
 from graphdd_pulse.schedule.device import Device
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+    from qiskit.transpiler import Target
+
+    from graphdd_pulse.devices.calibrations import StoreLike
 
 # The floor of a threshold, in lengths of the sequence, that keeps pulses from filling an idle.
 _FLOOR_IF_BINDING = 4
@@ -43,9 +52,15 @@ class DeviceModel:
         floors_dt = trains_dt * np.where(self.binding, _FLOOR_IF_BINDING, _FLOOR_BY_DEFAULT)
         self.thresholds_dt = np.maximum(asked_dt, floors_dt)
         self.raised_to_floor = asked_dt < floors_dt
+        self._reasons: dict[int, str | None] = {}
 
     def why_no_pulses(self, qubit: int) -> str | None:
         """The reason that a qubit takes no pulses, if there is one."""
+        if qubit not in self._reasons:
+            self._reasons[qubit] = self._why_no_pulses(qubit)
+        return self._reasons[qubit]
+
+    def _why_no_pulses(self, qubit: int) -> str | None:
         device = self.device
         if qubit in self.options.left_alone:
             return "left alone by request"
@@ -58,3 +73,26 @@ class DeviceModel:
         ):
             return "the sequence needs a zero-length rz, which the qubit lacks"
         return None
+
+
+def make_model(
+    backend: BackendV2 | Target, calibration: Calibration, **options: Any
+) -> DeviceModel:
+    """For callers that hold a calibration already. `options` are `embed`'s, less the store's."""
+    device = Device(backend)
+    return DeviceModel(device, calibration, check_options(device.num_qubits, **options))
+
+
+def load_model(backend: BackendV2 | Target, **options: Any) -> DeviceModel:
+    """From `embed`'s options. Nothing is written to the store."""
+    device, (reading, others) = Device(backend), separate_store_options(options)
+    checked = check_options(device.num_qubits, **others)
+    return DeviceModel(
+        device, load_calibration(backend, reading.pop("store", None), **reading), checked
+    )
+
+
+def synced_model(backend: BackendV2, store: StoreLike | None, **options: Any) -> DeviceModel:
+    """Sync the backend into the store (None: the default one) first, as the commands do."""
+    reading, others = separate_store_options(options)
+    return make_model(backend, synced_calibration(backend, store, **reading), **others)

@@ -2,59 +2,44 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.compiler.device_model import DeviceModel
-from graphdd_pulse.compiler.options import PerQubit, check_options
-from graphdd_pulse.compiler.placer import Placer
+from graphdd_pulse.compiler.decoupling import decouple
+from graphdd_pulse.compiler.device_model import DeviceModel, load_model
+from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.report import build_report
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.schedule.already_decoupled import is_embedded
-from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.reading import Program, keep_delays_bare, read_program
-from graphdd_pulse.schedule.rewriting import Rewriter
+from graphdd_pulse.schedule.already_decoupled import is_embedded, join_trains
+from graphdd_pulse.schedule.feed_forward import stretch_trains
+from graphdd_pulse.schedule.idles import find_idles
+from graphdd_pulse.schedule.reading import read_program, with_bare_delays
+from graphdd_pulse.schedule.scheduling import schedule_program
+from graphdd_pulse.schedule.writing import write_circuit
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
-
-    from calibration_store import Calibration
-    from calibration_store.times import When
-    from graphdd_pulse.devices.calibrations import StoreLike
 
 
 @overload
 def embed(
     circuit: list[QuantumCircuit] | tuple[QuantumCircuit, ...],
     backend: BackendV2 | Target,
-    **options: Any,
+    **options: Unpack[EmbedOptions],
 ) -> list[Result]: ...
 @overload
-def embed(circuit: QuantumCircuit, backend: BackendV2 | Target, **options: Any) -> Result: ...
-def embed(  # type: ignore[misc]
+def embed(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, **options: Unpack[EmbedOptions]
+) -> Result: ...
+@lists_embed_options
+def embed(
     circuit: QuantumCircuit | Iterable[QuantumCircuit],
     backend: BackendV2 | Target,
-    *,
-    method: str = "calibrated",
-    sequence: str | Iterable[float] = "XX",
-    store: StoreLike | None = None,
-    t2_fraction: PerQubit = None,
-    max_idle: PerQubit = None,
-    qubits: Iterable[int] | None = None,
-    exclude_qubits: Iterable[int] | None = None,
-    bare_delays: Iterable[tuple[int, int]] = (),
-    protect_feed_forward: bool = False,
-    detuning_hz: PerQubit = None,
-    zz_hz: float | None = None,
-    as_of: When | None = None,
-    t2_quantile: float | None = None,
+    **options: Unpack[EmbedOptions],
 ) -> Result | list[Result]:
     """Put π pulses in the idles of an ISA circuit, or of each in a list. The input is not changed.
 
@@ -76,22 +61,7 @@ def embed(  # type: ignore[misc]
     `t2_fraction`, `max_idle` and `detuning_hz` take one value, a list with one for each of the
     device's qubits, or a mapping {qubit: value}.
     """
-    device = Device(backend)
-    options = check_options(
-        device.num_qubits,
-        method=method,
-        sequence=sequence,
-        t2_fraction=t2_fraction,
-        max_idle=max_idle,
-        qubits=qubits,
-        exclude_qubits=exclude_qubits,
-        bare_delays=bare_delays,
-        protect_feed_forward=protect_feed_forward,
-        detuning_hz=detuning_hz,
-        zz_hz=zz_hz,
-    )
-    calibration = load_calibration(backend, store, as_of=as_of, t2_quantile=t2_quantile)
-    model = DeviceModel(device, calibration, options)
+    model = load_model(backend, **options)
     if isinstance(circuit, QuantumCircuit):
         return embed_in(model, circuit)
     if isinstance(circuit, str | bytes) or not isinstance(circuit, Iterable):
@@ -99,73 +69,31 @@ def embed(  # type: ignore[misc]
     return [embed_in(model, one) for one in circuit]
 
 
-def make_model(
-    backend: BackendV2 | Target, calibration: Calibration, **options: Any
-) -> DeviceModel:
-    """For callers that hold a calibration already. `options` are `embed`'s, less the store's."""
-    device = Device(backend)
-    return DeviceModel(device, calibration, check_options(device.num_qubits, **options))
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Our many small objects form no cycles, yet would set off scans of all that Qiskit holds."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_collector_paused()
 def embed_in(model: DeviceModel, circuit: QuantumCircuit) -> Result:
+    """Read, time, find the idles, place the pulses, write, and report."""
     device, options = model.device, model.options
-    program = read_program(circuit, device)
-    keep_delays_bare(program, options.bare_delays)
+    program = with_bare_delays(read_program(circuit, device), options.bare_delays)
+    schedule = schedule_program(program, device)
+    idles = [join_trains(find_idles(section)) for section in schedule.timed]
+
     embedded = is_embedded(program, device)
-    placer = Placer(model, add_nothing=embedded)
-    protect = options.protect_feed_forward and not embedded
-    rewriter = Rewriter(device, placer, placer.wait_phases if protect else None)
-    writer = rewriter.write(program)
-    writer.mark()
+    barred = {qubit for qubit in schedule.used if embedded or model.why_no_pulses(qubit)}
+    decouplings = [decouple(own, model, barred) for own in idles]
+    protected = schedule.used - barred if options.protect_feed_forward else frozenset()
+    wait_trains = [
+        stretch_trains([q for q in wait.waiting if q in protected], device, options.sequence)
+        for wait in schedule.waits
+    ]
 
-    if embedded:
-        warnings = ["it is already embedded, so nothing was added"]
-    else:
-        warnings = _warnings(program, model, placer, rewriter)
-    for message in warnings:
+    pulses = [decoupling.pulses for decoupling in decouplings]
+    written = write_circuit(schedule, device, pulses, wait_trains, marked=True)
+    result = Result(
+        model,
+        schedule,
+        decouplings,
+        written,
+        build_report(model, schedule, decouplings, wait_trains, written, embedded=embedded),
+    )
+    for message in result.report.warnings:
         warn(f"circuit {circuit.name!r}: {message}")
-    report = build_report(circuit.name, writer.clock_dt, model, placer, rewriter, warnings)
-    out = writer.finish(timed=not program.is_dynamic)
-    return Result(out, report, model, placer, writer, rewriter.cuts_dt)
-
-
-def _warnings(
-    program: Program, model: DeviceModel, placer: Placer, rewriter: Rewriter
-) -> list[str]:
-    device, warnings = model.device, []
-    if rewriter.moved or any(part.rounded_delays for part in program.walk()):
-        warnings.append(
-            f"delays were rounded up to put every gate on the {device.pulse_alignment_dt} dt grid "
-            f"and every measurement on the {device.acquire_alignment_dt} dt grid "
-            f"(dt = {device.dt_s * 1e9:.4g} ns), so gates may have moved"
-        )
-    if placer.trains_found:
-        warnings.append(
-            f"{placer.trains_found} idles are already decoupled, and were kept as they are"
-        )
-    if rewriter.stretch_regions:
-        warnings.append("what stands between the barriers round a stretch was kept as written")
-    left_alone = model.options.left_alone
-    for reason, qubits in sorted(placer.skipped.items()):
-        if unable := sorted({q for q in qubits if placer.reasons[q] == reason} - left_alone):
-            warnings.append(f"qubits {unable} got no pulses: {reason}")
-    if raised := [
-        q for q in sorted(placer.reasons) if model.raised_to_floor[q] and model.binding[q]
-    ]:
-        warnings.append(
-            f"the thresholds of qubits {raised} would fill idles with pulses, and were raised"
-        )
-    return warnings
+    return result

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
 import numpy as np
 
-from calibration_store import Calibration, QubitCalibration
-from graphdd_pulse.compiler.thresholds import ASSUMED_T2_S
+from calibration_store import Calibration, QubitCalibration, Snapshot
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.schedule.device import Device
 
-ASSUMED_T1_S = 200e-6
-ASSUMED_X_ERROR = 3e-4
+_ASSUMED = {"t1_s": 200e-6, "t2_s": 150e-6, "x_error": 3e-4}
 ASSUMED_DETUNING_HZ = 10e3
 # The medians of the snapshots that report ZZ, rounded.
 ASSUMED_ZZ_HZ = {"fixed couplers": 60e3, "tunable couplers": 5e3, "a square lattice": 10e3}
@@ -63,46 +61,49 @@ def fill_figures(
     zz_hz: float | None = None,
 ) -> Figures:
     """`detunings_hz` overrides tuned ones; `zz_hz` stands in where no rate is known."""
-    snapshot, qubits = calibration.snapshot, range(device.num_qubits)
-    assumptions: list[Assumption] = []
-
-    def filled(
-        figure: str, keys: Sequence[Any], values: list[float | None], value: float, basis: str
-    ) -> Floats:
-        if missing := tuple(key for key, own in zip(keys, values, strict=True) if own is None):
-            where = {"edges" if figure == "zz_hz" else "qubits": missing}
-            assumptions.append(Assumption(figure, value, basis, **where))
-        return np.array([value if own is None else own for own in values], np.float64)
-
-    by_qubit = []
-    for figure, default in (
-        ("t1_s", ASSUMED_T1_S),
-        ("t2_s", ASSUMED_T2_S),
-        ("x_error", ASSUMED_X_ERROR),
-    ):
-        values = [getattr(snapshot.qubits.get(q, _UNMEASURED), figure) or None for q in qubits]
-        working = [value for value in values if figure != "x_error" or value != 1]
-        by_qubit.append(filled(figure, qubits, values, *_typical(working, default, "default")))
-
+    snapshot, count = calibration.snapshot, device.num_qubits
     known_hz = {qubit: abs(tuned.value) for qubit, tuned in calibration.detunings_hz.items()}
     known_hz.update(detunings_hz or {})
-    values = [known_hz.get(qubit) for qubit in qubits]
-    detunings = filled("detuning_hz", qubits, values, ASSUMED_DETUNING_HZ, "default")
-
-    values = [abs(snapshot.zz_hz.get(edge, 0.0)) or None for edge in device.couplings]
+    detunings = {qubit: known_hz.get(qubit) for qubit in range(count)}
+    rates = {edge: abs(snapshot.zz_hz.get(edge, 0.0)) or None for edge in device.couplings}
     kind = _kind_of(device)
-    typical = _typical(values, ASSUMED_ZZ_HZ[kind], f"default for {kind}")
-    rates = filled(
-        "zz_hz", device.couplings, values, *(typical if zz_hz is None else (zz_hz, "given"))
+    typical_zz = _typical(rates.values(), ASSUMED_ZZ_HZ[kind], f"default for {kind}")
+    filled = [
+        *(qubit_figure(snapshot, count, figure) for figure in _ASSUMED),
+        _filled("detuning_hz", detunings, ASSUMED_DETUNING_HZ, "default"),
+        _filled("zz_hz", rates, *(typical_zz if zz_hz is None else (zz_hz, "given"))),
+    ]
+    t1_s, t2_s, x_errors, sizes_hz, rates_hz = (values for values, _ in filled)
+    assumptions = tuple(own for _, own in filled if own.qubits or own.edges)
+    return Figures(t1_s, t2_s, x_errors, sizes_hz, rates_hz, assumptions)
+
+
+def qubit_figure(snapshot: Snapshot, num_qubits: int, figure: str) -> tuple[Floats, Assumption]:
+    """T1, T2 or the X error of each qubit, with the device's median where it is missing."""
+    values = {
+        qubit: getattr(snapshot.qubits.get(qubit, _UNMEASURED), figure) or None
+        for qubit in range(num_qubits)
+    }
+    working = [value for value in values.values() if figure != "x_error" or value != 1]
+    return _filled(figure, values, *_typical(working, _ASSUMED[figure], "default"))
+
+
+def _filled(
+    figure: str, values: Mapping[Any, float | None], value: float, basis: str
+) -> tuple[Floats, Assumption]:
+    missing = tuple(key for key, own in values.items() if own is None)
+    assumption = Assumption(
+        figure, value, basis, **{"edges" if figure == "zz_hz" else "qubits": missing}
     )
-    t1_s, t2_s, x_errors = by_qubit
-    return Figures(t1_s, t2_s, x_errors, detunings, rates, tuple(assumptions))
+    return np.array(
+        [value if own is None else own for own in values.values()], np.float64
+    ), assumption
 
 
 _UNMEASURED = QubitCalibration()
 
 
-def _typical(values: list[float | None], default: float, basis: str) -> tuple[float, str]:
+def _typical(values: Iterable[float | None], default: float, basis: str) -> tuple[float, str]:
     known = [value for value in values if value is not None]
     return (median(known), "the device's median") if known else (default, basis)
 

@@ -2,21 +2,48 @@
 
 from __future__ import annotations
 
+import difflib
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar
 
 from graphdd_pulse.embedding.sequences import BaseSequence, base_sequence
 from graphdd_pulse.errors import GraphDDError
 
+if TYPE_CHECKING:
+    from calibration_store.times import When
+    from graphdd_pulse.devices.calibrations import StoreLike
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 METHODS = ("calibrated", "exact")
 HISTORY_KEYWORDS = ("as_of", "t2_quantile")  # those of `embed` that say how to read the store
+_STORE_KEYWORDS = ("store", *HISTORY_KEYWORDS)
 PerQubit: TypeAlias = float | Iterable[float | None] | Mapping[int, float] | None
 """One value for every qubit, a list with one for each, or a mapping for some."""
 
 _MAX_RATE_HZ = 1e9
+
+
+class EmbedOptions(TypedDict, total=False):
+    """`embed`'s keywords, for type checkers. `check_options` has their defaults."""
+
+    method: str
+    sequence: str | Iterable[float]
+    t2_fraction: PerQubit
+    max_idle: PerQubit
+    qubits: Iterable[int] | None
+    exclude_qubits: Iterable[int] | None
+    bare_delays: Iterable[tuple[int, int]]
+    protect_feed_forward: bool
+    detuning_hz: PerQubit
+    zz_hz: float | None
+    store: StoreLike | None
+    as_of: When | None
+    t2_quantile: float | None
 
 
 @dataclass(frozen=True)
@@ -72,6 +99,29 @@ def check_options(
         detunings_hz=_per_qubit("detuning_hz", detuning_hz, num_qubits, _rate),
         zz_hz=None if zz_hz is None else _rate("zz_hz", zz_hz),
     )
+
+
+def separate_store_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """`embed`'s keywords: those that say which calibration to read, and the others."""
+    known = EmbedOptions.__annotations__
+    for name in options.keys() - known.keys():
+        close = difflib.get_close_matches(name, known, n=1)
+        remedy = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+        raise GraphDDError(f"unknown option {name!r}: {remedy}")
+    reading = {name: value for name, value in options.items() if name in _STORE_KEYWORDS}
+    return reading, {name: value for name, value in options.items() if name not in reading}
+
+
+def lists_embed_options(function: Function) -> Function:
+    """Have `help` and notebooks show each keyword and its default in place of `**options`."""
+    signature, checked = inspect.signature(function), inspect.signature(check_options).parameters
+    keywords = [
+        checked.get(name) or inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
+        for name in EmbedOptions.__annotations__
+    ]
+    own = list(signature.parameters.values())[:-1]
+    function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    return function
 
 
 def _number(value: Any) -> float:

@@ -9,15 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calibration_store.times import UNDATED
-from graphdd_pulse.embedding.error_budget import COUPLING_CAUSES, QUBIT_CAUSES
+from graphdd_pulse.compiler.skipped_idles import ALREADY_DECOUPLED, skipped_idles
+from graphdd_pulse.embedding.error_budget import COUPLING_CAUSES, QUBIT_CAUSES, total_budget
 
 if TYPE_CHECKING:
+    from graphdd_pulse.compiler.decoupling import Decoupling
     from graphdd_pulse.compiler.device_model import DeviceModel
-    from graphdd_pulse.compiler.placer import Placer
     from graphdd_pulse.embedding.problem import Floats
-    from graphdd_pulse.schedule.rewriting import Rewriter
+    from graphdd_pulse.schedule.feed_forward import StretchTrain
+    from graphdd_pulse.schedule.scheduling import Schedule
+    from graphdd_pulse.schedule.writing import Written
 
 _WORST_LISTED = 5
+_ALREADY_EMBEDDED = "it is already embedded, so nothing was added"
 
 
 @dataclass(frozen=True)
@@ -59,25 +63,30 @@ class Report:
 
 
 def build_report(
-    name: str,
-    duration_dt: int,
     model: DeviceModel,
-    placer: Placer,
-    rewriter: Rewriter,
-    warnings: list[str],
+    schedule: Schedule,
+    decouplings: list[Decoupling],
+    wait_trains: list[list[StretchTrain]],
+    written: Written,
+    *,
+    embedded: bool,
 ) -> Report:
-    calibration, options, budget = model.calibration, model.options, placer.budget
-    snapshot, used = calibration.snapshot, sorted(placer.reasons)
+    calibration, options, snapshot = model.calibration, model.options, model.calibration.snapshot
+    budget = total_budget((own.budget for own in decouplings), model.noise)
+    idling = {qubit for own in decouplings for qubit in np.unique(own.idles.rows["qubit"]).tolist()}
+    used = sorted(idling.union(train.qubit for trains in wait_trains for train in trains))
+    wait_pulses = sum(len(train.phases) for trains in wait_trains for train in trains)
+    skipped = skipped_idles(model, decouplings, embedded=embedded)
     errors = [*budget.qubit_errors.sum(axis=0), *budget.coupling_errors.sum(axis=0)]
-    assumptions = (assumption.among(placer.reasons) for assumption in model.figures.assumptions)
+    assumptions = (assumption.among(set(used)) for assumption in model.figures.assumptions)
     return Report(
-        circuit=name,
+        circuit=written.circuit.name,
         device=snapshot.device or None,
         method=options.method,
         sequence=options.sequence.name,
-        duration_dt=duration_dt,
-        idles=placer.idles,
-        pulses=placer.pulses + rewriter.wait_pulses,
+        duration_dt=schedule.duration_dt,
+        idles=sum(own.idles.num_live for own in decouplings),
+        pulses=sum(len(own.pulses.qubits) for own in decouplings) + wait_pulses,
         z_left=budget.z_left,
         zz_left=budget.zz_left,
         predicted_error=budget.total,
@@ -93,7 +102,7 @@ def build_report(
         ],
         skipped=[
             {"reason": reason, "idles": len(qubits), "qubits": sorted(set(qubits))}
-            for reason, qubits in sorted(placer.skipped.items())
+            for reason, qubits in skipped.items()
         ],
         snapshot={
             "id": snapshot.id,
@@ -110,10 +119,36 @@ def build_report(
             for own in assumptions
             if own
         ],
-        barriers_added=rewriter.barriers_added,
-        feed_forward_pulses=rewriter.wait_pulses,
-        warnings=warnings,
+        barriers_added=written.barriers_added,
+        feed_forward_pulses=wait_pulses,
+        warnings=[_ALREADY_EMBEDDED] if embedded else _warnings(model, schedule, used, skipped),
     )
+
+
+def _warnings(
+    model: DeviceModel, schedule: Schedule, used: list[int], skipped: dict[str, list[int]]
+) -> list[str]:
+    device, warnings = model.device, []
+    moved = any(section.timing.moved for section in schedule.timed)
+    if moved or any(part.rounded_delays for part in schedule.program.walk()):
+        warnings.append(
+            f"delays were rounded up to put every gate on the {device.pulse_alignment_dt} dt grid "
+            f"and every measurement on the {device.acquire_alignment_dt} dt grid "
+            f"(dt = {device.dt_s * 1e9:.4g} ns), so gates may have moved"
+        )
+    if trains := len(skipped.get(ALREADY_DECOUPLED, ())):
+        warnings.append(f"{trains} idles are already decoupled, and were kept as they are")
+    if any(wait.has_stretch for wait in schedule.waits):
+        warnings.append("what stands between the barriers round a stretch was kept as written")
+    for reason, qubits in skipped.items():
+        unable = {q for q in set(qubits) if model.why_no_pulses(q) == reason}
+        if unable := unable - model.options.left_alone:
+            warnings.append(f"qubits {sorted(unable)} got no pulses: {reason}")
+    if raised := [q for q in used if model.raised_to_floor[q] and model.binding[q]]:
+        warnings.append(
+            f"the thresholds of qubits {raised} would fill idles with pulses, and were raised"
+        )
+    return warnings
 
 
 def _worst(errors: Floats) -> list[tuple[int, float]]:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from graphdd_pulse.schedule.idles import State
+from graphdd_pulse.embedding.problem import BUSY, LIVE
 from graphdd_pulse.schedule.replay import timed_operations
 from graphdd_pulse.schedule.timeline import Idle, Timeline
 
 if TYPE_CHECKING:
     import networkx as nx
-    from qiskit.circuit import QuantumCircuit
 
+    from graphdd_pulse.compiler.decoupling import Decoupling
     from graphdd_pulse.compiler.device_model import DeviceModel
-    from graphdd_pulse.compiler.placer import Placer
     from graphdd_pulse.compiler.report import Report
-    from graphdd_pulse.schedule.writing import Writer
+    from graphdd_pulse.schedule.scheduling import Schedule
+    from graphdd_pulse.schedule.writing import Written
 
 
 class Result:
@@ -24,51 +25,55 @@ class Result:
 
     def __init__(
         self,
-        circuit: QuantumCircuit,
-        report: Report,
         model: DeviceModel,
-        placer: Placer,
-        writer: Writer,
-        cuts_dt: list[int],
+        schedule: Schedule,
+        decouplings: list[Decoupling],
+        written: Written,
+        report: Report,
     ) -> None:
-        self.circuit, self.report = circuit, report
-        self._model, self._budget = model, placer.budget
-        self._solved, self._cuts_dt = placer.solved, tuple(cuts_dt)
-        self._written = writer.instructions, writer.steps, writer.starts_dt
+        self.circuit, self.report = written.circuit, report
+        self._model, self._decouplings, self._written = model, decouplings, written
+        self._cuts_dt = tuple(w.offset_dt for w in schedule.waits if w.offset_dt is not None)
 
     @cached_property
     def timeline(self) -> Timeline:
-        idles = (
-            Idle(
-                gap.qubit,
-                offset_dt + gap.start_dt,
-                offset_dt + gap.end_dt,
-                gap.state is not State.LIVE,
-                tuple(offset_dt + start_dt for start_dt in gap.pulse_starts_dt),
-                gap.pulse_dt,
-            )
-            for offset_dt, gaps, _ in self._solved
-            for gap in gaps
-        )
         return Timeline(
             dt_s=self._model.device.dt_s,
             num_qubits=self.circuit.num_qubits,
             duration_dt=self.report.duration_dt,
-            operations=timed_operations(self.circuit, *self._written),
-            idles=tuple(sorted(idles)),
+            operations=timed_operations(*self._written[:4]),
+            idles=tuple(sorted(self._idles())),
             couplings=self._model.device.couplings,
             cuts_dt=self._cuts_dt,
         )
 
     @cached_property
     def graph(self) -> nx.Graph[int]:
-        """A node for each idle or piece of one, and an edge where two can disturb each other."""
+        """A node for each idle or part of one, and an edge where two can disturb each other."""
         import networkx as nx
 
         graph: nx.Graph[int] = nx.Graph()
-        for offset_dt, _, solution in self._solved:
-            solution.add_to(graph, self._model.couplings, offset_dt)
+        for offset_dt, decoupling in self._outside_control_flow():
+            decoupling.solution.add_to(graph, offset_dt)
         return graph
+
+    def _outside_control_flow(self) -> Iterator[tuple[int, Decoupling]]:
+        for decoupling in self._decouplings:
+            if (offset_dt := decoupling.idles.section.offset_dt) is not None:
+                yield offset_dt, decoupling
+
+    def _idles(self) -> Iterator[Idle]:
+        for offset_dt, decoupling in self._outside_control_flow():
+            offsets, flips_dt = (column.tolist() for column in decoupling.solution.idle_flips)
+            for row, (qubit, start_dt, end_dt, kind, *_) in enumerate(
+                decoupling.problem.idles.tolist()
+            ):
+                if kind != BUSY:
+                    pulse_dt = self._model.device.pulse_lengths_dt[qubit] or 0
+                    own_dt = flips_dt[offsets[row] : offsets[row + 1]]
+                    starts_dt = tuple(offset_dt + round(dt - pulse_dt / 2) for dt in own_dt)
+                    times_dt = offset_dt + start_dt, offset_dt + end_dt
+                    yield Idle(qubit, *times_dt, kind != LIVE, starts_dt, pulse_dt)
 
     def __repr__(self) -> str:
         return f"<Result of {self.report.circuit!r}: {self.report}>"

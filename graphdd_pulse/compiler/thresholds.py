@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from statistics import median
 from typing import TYPE_CHECKING, NamedTuple
 
 from calibration_store import Calibration
+from graphdd_pulse.compiler.noise_figures import qubit_figure
 
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.options import Options
 
 # Drift balances a pair of pulses of error e near T2·√(12e), which is this for today's X gates.
 DEFAULT_T2_FRACTION = 0.05
-ASSUMED_T2_S = 150e-6
 
 
 class Threshold(NamedTuple):
@@ -29,11 +28,9 @@ def effective_thresholds(
     calibration: Calibration, num_qubits: int, options: Options | None = None
 ) -> list[Threshold]:
     """By qubit: the caller's value, else a tuned one, else the default fraction of T2."""
-    t2s_s = {qubit: own.t2_s for qubit, own in calibration.snapshot.qubits.items() if own.t2_s}
-    typical_s = median(t2s_s.values()) if t2s_s else ASSUMED_T2_S
+    t2s_s, assumed = qubit_figure(calibration.snapshot, num_qubits, "t2_s")
     thresholds = []
-    for qubit in range(num_qubits):
-        t2_s = t2s_s.get(qubit, typical_s)
+    for qubit, t2_s in enumerate(t2s_s.tolist()):
         if options and qubit in options.max_idles_s:
             threshold = Threshold(options.max_idles_s[qubit], "given")
         elif options and qubit in options.t2_fractions:
@@ -41,7 +38,9 @@ def effective_thresholds(
         elif qubit in calibration.thresholds_s:
             threshold = Threshold(calibration.thresholds_s[qubit].value, "tuned")
         else:
-            source = "t2" if qubit in t2s_s else "median_t2" if t2s_s else "assumed_t2"
+            source = "t2"
+            if qubit in assumed.qubits:
+                source = "assumed_t2" if assumed.basis == "default" else "median_t2"
             threshold = Threshold(DEFAULT_T2_FRACTION * t2_s, source)
         thresholds.append(threshold)
     return thresholds

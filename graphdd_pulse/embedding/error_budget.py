@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,16 @@ from graphdd_pulse.embedding.error_model import (
     zz_cost,
 )
 from graphdd_pulse.embedding.jit import compiled_in_place
-from graphdd_pulse.embedding.problem import BUSY, GROUND, LIVE, Flips, Floats, Ints, Records
+from graphdd_pulse.embedding.problem import (
+    BUSY,
+    GROUND,
+    LIVE,
+    Flips,
+    Floats,
+    Ints,
+    Problem,
+    Records,
+)
 from graphdd_pulse.embedding.residuals import TERM, narrow, residual_dt, signed_length_dt
 
 QUBIT_CAUSES = ("dephasing", "pulses", "relaxation")
@@ -39,11 +49,16 @@ class ErrorBudget(NamedTuple):
     def zz_left(self) -> float:
         return float(self.zz_dt[0] / (self.zz_dt[1] or 1))
 
-    def plus(self, other: ErrorBudget) -> ErrorBudget:
-        return ErrorBudget(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+def total_budget(budgets: Iterable[ErrorBudget], noise: Noise) -> ErrorBudget:
+    total = _nothing_left(noise)
+    for budget in budgets:
+        for sums, own in zip(total, budget, strict=True):
+            sums += own
+    return total
 
 
-def nothing_left(noise: Noise) -> ErrorBudget:
+def _nothing_left(noise: Noise) -> ErrorBudget:
     return ErrorBudget(
         np.zeros((len(noise.qubits), len(QUBIT_CAUSES))),
         np.zeros((len(noise.zz_rates), len(COUPLING_CAUSES))),
@@ -52,42 +67,42 @@ def nothing_left(noise: Noise) -> ErrorBudget:
     )
 
 
-def assess(spans: Records, overlaps: Ints, flips: Flips, noise: Noise) -> ErrorBudget:
-    budget = nothing_left(noise)
-    _add_up(spans, overlaps, flips, noise, np.zeros(1, TERM), budget)
+def error_budget(problem: Problem, flips: Flips, noise: Noise) -> ErrorBudget:
+    budget = _nothing_left(noise)
+    _add_up(problem.idles, problem.overlaps, flips, noise, np.zeros(1, TERM), budget)
     return budget
 
 
 @compiled_in_place
 def _add_up(
-    spans: Records, overlaps: Ints, flips: Flips, noise: Noise, spare: Records, out: ErrorBudget
+    idles: Records, overlaps: Ints, flips: Flips, noise: Noise, spare: Records, out: ErrorBudget
 ) -> None:
     offsets, times_dt = flips
-    for index in range(len(spans)):
-        span = spans[index]
-        if span["kind"] == BUSY:
+    for index in range(len(idles)):
+        idle = idles[index]
+        if idle["kind"] == BUSY:
             continue
-        qubit, start_dt, end_dt = span["qubit"], float(span["start_dt"]), float(span["end_dt"])
+        qubit, start_dt, end_dt = idle["qubit"], float(idle["start_dt"]), float(idle["end_dt"])
         own_dt, own_noise = times_dt[offsets[index] : offsets[index + 1]], noise.qubits[qubit]
         left_dt = signed_length_dt(start_dt, end_dt, own_dt, len(own_dt))
         out.qubit_errors[qubit, 1] += len(own_dt) * own_noise["pulse"]
-        if span["kind"] == LIVE:
+        if idle["kind"] == LIVE:
             variance = phase_variance(own_noise, start_dt, end_dt, own_dt)
             out.qubit_errors[qubit, 0] += dephasing_cost(variance)
             out.z_dt[0] += abs(left_dt)
             out.z_dt[1] += end_dt - start_dt
-        elif span["kind"] == GROUND:
+        elif idle["kind"] == GROUND:
             out.qubit_errors[qubit, 2] += relaxation_cost(own_noise, end_dt - start_dt, left_dt)
 
     term = spare[0]
     for row in range(len(overlaps)):
         a, b, coupling = overlaps[row, 0], overlaps[row, 1], overlaps[row, 2]
-        term["start_dt"], term["end_dt"] = spans[b]["start_dt"], spans[b]["end_dt"]
+        term["start_dt"], term["end_dt"] = idles[b]["start_dt"], idles[b]["end_dt"]
         term["sign"], term["first"], term["stop"] = 1.0, offsets[b], offsets[b + 1]
-        narrow(term, float(spans[a]["start_dt"]), float(spans[a]["end_dt"]), times_dt)
+        narrow(term, float(idles[a]["start_dt"]), float(idles[a]["end_dt"]), times_dt)
         own_dt = times_dt[offsets[a] : offsets[a + 1]]
         left_dt = residual_dt(term, times_dt, own_dt, len(own_dt))
-        spectator = spans[a]["kind"] == BUSY or spans[b]["kind"] == BUSY
+        spectator = idles[a]["kind"] == BUSY or idles[b]["kind"] == BUSY
         out.coupling_errors[coupling, int(spectator)] += zz_cost(noise.zz_rates[coupling] * left_dt)
         if not spectator:
             out.zz_dt[0] += abs(left_dt)

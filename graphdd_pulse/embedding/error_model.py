@@ -12,11 +12,11 @@ Each part is −ln(1 − p) for an error of probability p, so parts add and exp(
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.jit import inner_in_place
 from graphdd_pulse.embedding.problem import Floats, Record, Records
 from graphdd_pulse.embedding.residuals import signed_length_dt
 
@@ -57,14 +57,26 @@ def build_noise(
     return Noise(qubits, math.pi / 2 * zz_hz * dt_s)
 
 
-@compiled_in_place
+def best_spacing_dt(pulse: Any, drift: Any) -> Any:
+    """The time between the pulses of a long train at which they cost as much as the drift left."""
+    return np.sqrt(4 * pulse / (TRAIN_DRIFT * drift))
+
+
+@inner_in_place
+def drift_kernel(noise: Record, lag_dt: float) -> tuple[float, float, float]:
+    """What 1/f noise adds to σ² for two unit jumps of the sign, and its two derivatives."""
+    log = math.log(lag_dt) - noise["log_cutoff"]
+    return lag_dt**2 * log, lag_dt * (2 * log + 1), 2 * log + 3
+
+
+@inner_in_place
 def sign_step(index: int, count: int) -> float:
     """The jump of the sign at the start (index −1), at each flip, and at the end (`count`)."""
     size = 1.0 if index < 0 or index == count else 2.0
     return size if index & 1 else -size
 
 
-@compiled_in_place
+@inner_in_place
 def _block_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floats) -> float:
     count, total = len(flips_dt), 0.0
     for later in range(count + 1):
@@ -73,12 +85,12 @@ def _block_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Flo
             lag_dt = later_dt - (flips_dt[earlier] if earlier >= 0 else start_dt)
             if lag_dt > 0:
                 steps = sign_step(earlier, count) * sign_step(later, count)
-                total += steps * lag_dt**2 * (math.log(lag_dt) - noise["log_cutoff"])
+                total += steps * drift_kernel(noise, lag_dt)[0]
     left_dt = signed_length_dt(start_dt, end_dt, flips_dt, count)
     return float(noise["drift"] * max(total, 0.0) + noise["static"] * left_dt**2)
 
 
-@compiled_in_place
+@inner_in_place
 def phase_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floats) -> float:
     """σ² of an idle. Past _BLOCK flips, blocks interact only through the Z that each leaves."""
     count = len(flips_dt)
@@ -96,18 +108,18 @@ def phase_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floa
     return float(max(total, 0.0))
 
 
-@compiled_in_place
+@inner_in_place
 def dephasing_cost(variance: float) -> float:
     return -math.log1p(math.expm1(-variance / 2) / 2)
 
 
-@compiled_in_place
+@inner_in_place
 def zz_cost(angle: float) -> float:
     if abs(angle) < 0.03:  # nearly always; the series is then right to 1e-8 and far quicker
         return angle**2 + angle**4 / 6
     return -2 * math.log(math.cos(min(abs(angle), math.pi / 4)))
 
 
-@compiled_in_place
+@inner_in_place
 def relaxation_cost(noise: Record, length_dt: float, z_left_dt: float) -> float:
     return float(noise["decay"] * (length_dt - z_left_dt) / 2)

@@ -1,4 +1,4 @@
-"""The embedding graph: an edge joins two spans that overlap in time on coupled qubits."""
+"""The embedding graph: an edge joins two nodes that overlap in time on coupled qubits."""
 
 from __future__ import annotations
 
@@ -11,29 +11,29 @@ from graphdd_pulse.embedding.problem import LIVE, Ints, Records, offsets_from
 
 
 class Graph(NamedTuple):
-    """Span i's neighbours are neighbours[offsets[i]:offsets[i + 1]], earliest overlap first."""
+    """Node i's neighbours are neighbours[offsets[i]:offsets[i + 1]], earliest overlap first."""
 
     offsets: Ints
     neighbours: Ints
     couplings: Ints  # for each entry of `neighbours`, its row in the device's couplings
 
 
-def find_overlaps(spans: Records, couplings: Ints) -> Ints:
-    """One row (span, span, coupling) for each overlap in which ZZ harms a live qubit."""
-    lanes = np.searchsorted(spans["qubit"], np.arange(couplings.max(initial=0) + 2))
+def find_overlaps(idles: Records, couplings: Ints) -> Ints:
+    """One row (idle, idle, coupling) for each overlap in which ZZ harms a live qubit."""
+    lanes = np.searchsorted(idles["qubit"], np.arange(couplings.max(initial=0) + 2))
     most = int(np.diff(lanes)[couplings].sum())
     rows = np.empty((most, 3), np.int64)
-    return rows[: _sweep(spans, lanes, couplings, rows)]
+    return rows[: _sweep(idles, lanes, couplings, rows)]
 
 
 @compiled_in_place
-def _sweep(spans: Records, lanes: Ints, couplings: Ints, rows: Ints) -> int:
+def _sweep(idles: Records, lanes: Ints, couplings: Ints, rows: Ints) -> int:
     found = 0
     for coupling in range(len(couplings)):
         a, b = couplings[coupling, 0], couplings[coupling, 1]
         i, j = lanes[a], lanes[b]
         while i < lanes[a + 1] and j < lanes[b + 1]:
-            one, other = spans[i], spans[j]
+            one, other = idles[i], idles[j]
             overlap = one["start_dt"] < other["end_dt"] and other["start_dt"] < one["end_dt"]
             if overlap and (one["kind"] == LIVE or other["kind"] == LIVE):
                 rows[found, 0], rows[found, 1], rows[found, 2] = i, j, coupling
@@ -45,9 +45,9 @@ def _sweep(spans: Records, lanes: Ints, couplings: Ints, rows: Ints) -> int:
     return found
 
 
-def build_graph(spans: Records, overlaps: Ints) -> Graph:
+def build_graph(nodes: Records, overlaps: Ints) -> Graph:
     sources = np.concatenate((overlaps[:, 0], overlaps[:, 1]))
     targets = np.concatenate((overlaps[:, 1], overlaps[:, 0]))
-    order = np.lexsort((spans["start_dt"][targets], sources))
-    offsets = offsets_from(np.bincount(sources, minlength=len(spans)))
+    order = np.lexsort((nodes["start_dt"][targets], sources))
+    offsets = offsets_from(np.bincount(sources, minlength=len(nodes)))
     return Graph(offsets, targets[order], np.tile(overlaps[:, 2], 2)[order])

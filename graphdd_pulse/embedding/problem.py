@@ -1,4 +1,8 @@
-"""What the algorithm works on: spans of time on qubits, and the flips of Z inside them."""
+"""What the algorithm works on: the idles of qubits, and the flips of Z inside them.
+
+An idle is the time between two gates on a qubit. A node is an idle, or a part of one after
+splitting, as the graph holds it. Both are IDLE records.
+"""
 
 from __future__ import annotations
 
@@ -16,16 +20,16 @@ Record: TypeAlias = Any  # one element of it
 LIVE = 0  # an idle in a state that can dephase
 MEASURED = 1  # a quiet idle, in |0> or |1>
 GROUND = 2  # a quiet idle, in |0>
-BUSY = 3  # a gate or measurement through which the qubit's Z still couples to its neighbours
+BUSY = 3  # no idle, but a gate or measurement through which Z still couples to neighbours
 
-SPAN = np.dtype(
+IDLE = np.dtype(
     [
         ("qubit", np.int64),
         ("start_dt", np.int64),
         ("end_dt", np.int64),
         ("kind", np.int64),
         ("pinned", np.bool_),  # it takes no new pulses
-        ("cut_at_start", np.bool_),  # it is a piece of an idle that began earlier
+        ("cut_at_start", np.bool_),  # it is a part of an idle that began earlier
         ("cut_at_end", np.bool_),
     ],
     align=True,
@@ -33,13 +37,10 @@ SPAN = np.dtype(
 
 
 class Flips(NamedTuple):
-    """The centres of the π pulses of span i, in order: times_dt[offsets[i]:offsets[i + 1]]."""
+    """The centres of the π pulses of idle i, in order: times_dt[offsets[i]:offsets[i + 1]]."""
 
     offsets: Ints
     times_dt: Floats
-
-    def of(self, span: int) -> Floats:
-        return self.times_dt[self.offsets[span] : self.offsets[span + 1]]
 
 
 class Grid(NamedTuple):
@@ -53,13 +54,14 @@ class Grid(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """One stretch of a circuit whose timing is known."""
+    """One section of a circuit whose timing is known."""
 
-    spans: Records  # by qubit, then by time
-    fixed: Flips  # flips that are there already, all in pinned spans
-    cuts_dt: dict[int, list[int]]  # by span: times that no pulse pair may enclose
-    bare_dt: dict[int, list[tuple[int, int]]]  # by span: intervals that take no pulse
+    idles: Records  # by qubit, then by time
+    fixed: Flips  # flips that are there already, all in pinned idles
+    cuts_dt: dict[int, list[int]]  # by idle: times that no pulse pair may enclose
+    bare_dt: dict[int, list[tuple[int, int]]]  # by idle: intervals that take no pulse
     couplings: Ints  # one row (a, b) for each coupled pair of qubits
+    overlaps: Ints  # of the idles, from `find_overlaps`
     grid: Grid
 
 
@@ -69,13 +71,20 @@ def offsets_from(counts: Any) -> Ints:
     return offsets
 
 
-def lengths_dt(spans: Records) -> Ints:
-    lengths: Ints = spans["end_dt"] - spans["start_dt"]
+def lengths_dt(idles: Records) -> Ints:
+    lengths: Ints = idles["end_dt"] - idles["start_dt"]
     return lengths
 
 
+def new_idles(qubits: Any, starts_dt: Any, ends_dt: Any, kinds: Any) -> Records:
+    idles = np.zeros(len(qubits), IDLE)
+    idles["qubit"], idles["kind"] = qubits, kinds
+    idles["start_dt"], idles["end_dt"] = starts_dt, ends_dt
+    return idles
+
+
 def gather_flips(firsts: Ints, counts: Ints, pool_dt: Floats) -> Flips:
-    """Pack flips that lie scattered in a pool, span i's from pool_dt[firsts[i]] on."""
+    """Pack flips that lie scattered in a pool, idle i's from pool_dt[firsts[i]] on."""
     offsets = offsets_from(counts)
     return Flips(
         offsets, pool_dt[np.repeat(firsts - offsets[:-1], counts) + np.arange(offsets[-1])]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.graph import Graph
-from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.jit import inner_in_place
 from graphdd_pulse.embedding.problem import Flags, Floats, Ints, Record, Records
 
 # One neighbour as a node sees it.
@@ -38,7 +38,7 @@ class Placed(NamedTuple):
     known: Flags  # False for a node that has yet to choose
 
 
-@compiled_in_place
+@inner_in_place
 def count_up_to(times_dt: Any, stop: int, time_dt: float) -> int:
     """How many of the sorted times_dt[:stop] are at or before `time_dt`."""
     first = 0
@@ -51,7 +51,7 @@ def count_up_to(times_dt: Any, stop: int, time_dt: float) -> int:
     return first
 
 
-@compiled_in_place
+@inner_in_place
 def narrow(term: Record, start_dt: float, end_dt: float, pool_dt: Floats) -> None:
     term["start_dt"] = max(term["start_dt"], start_dt)
     term["end_dt"] = max(min(term["end_dt"], end_dt), term["start_dt"])
@@ -63,7 +63,7 @@ def narrow(term: Record, start_dt: float, end_dt: float, pool_dt: Floats) -> Non
         term["sign"] = -term["sign"]
 
 
-@compiled_in_place
+@inner_in_place
 def gather_terms(
     node: int, nodes: Records, graph: Graph, placed: Placed, pool_dt: Floats, terms: Records
 ) -> int:
@@ -83,7 +83,7 @@ def gather_terms(
     return count
 
 
-@compiled_in_place
+@inner_in_place
 def residual_dt(term: Record, pool_dt: Floats, flips_dt: Floats, count: int) -> float:
     """The ZZ left between one neighbour and a node with the flips flips_dt[:count]."""
     at_dt, end_dt = term["start_dt"], term["end_dt"]
@@ -104,7 +104,7 @@ def residual_dt(term: Record, pool_dt: Floats, flips_dt: Floats, count: int) -> 
         at_dt, sign = next_dt, -sign
 
 
-@compiled_in_place
+@inner_in_place
 def signed_length_dt(start_dt: float, end_dt: float, flips_dt: Floats, count: int) -> float:
     """The Z left by flips_dt[:count], which lie between the two times."""
     total_dt, sign = -start_dt, 1.0

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from graphdd_pulse.embedding.graph import find_overlaps
-from graphdd_pulse.embedding.problem import BUSY, LIVE, Flips, Ints
-from graphdd_pulse.embedding.splitting import Nodes
-from graphdd_pulse.embedding.traversal import Traversal
+import numpy as np
+
+from graphdd_pulse.embedding.problem import BUSY, LIVE, Flags, Flips
+from graphdd_pulse.embedding.splitting import Split
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
 class Solution(NamedTuple):
-    nodes: Nodes
-    traversal: Traversal
+    split: Split
+    feedback: Flags  # by node
     flips: Flips  # by node
 
     @property
-    def span_flips(self) -> Flips:
-        return Flips(self.flips.offsets[self.nodes.offsets], self.flips.times_dt)
+    def idle_flips(self) -> Flips:
+        return Flips(self.flips.offsets[self.split.offsets], self.flips.times_dt)
 
-    def add_to(self, graph: nx.Graph[int], couplings: Ints, offset_dt: int) -> None:
-        """Add the idles and their overlaps to `graph`, on a clock that is `offset_dt` ahead."""
-        pieces = self.nodes.pieces.tolist()
+    def add_to(self, graph: nx.Graph[int], offset_dt: int) -> None:
+        """Add the nodes and their overlaps to `graph`, on a clock that is `offset_dt` ahead."""
+        nodes, counts = self.split.nodes.tolist(), np.diff(self.flips.offsets)
         labels: dict[int, int] = {}
-        for node, (qubit, start_dt, end_dt, kind, pinned, *_) in enumerate(pieces):
+        for node, (qubit, start_dt, end_dt, kind, pinned, *_) in enumerate(nodes):
             if kind != BUSY:
                 labels[node] = len(graph)
                 graph.add_node(
@@ -36,10 +36,10 @@ class Solution(NamedTuple):
                     end_dt=offset_dt + end_dt,
                     quiet=kind != LIVE,
                     pinned=pinned,
-                    feedback=bool(self.traversal.feedback[node]),
-                    pulses=len(self.flips.of(node)),
+                    feedback=bool(self.feedback[node]),
+                    pulses=int(counts[node]),
                 )
-        for a, b, _ in find_overlaps(self.nodes.pieces, couplings).tolist():
+        for a, b, _ in self.split.overlaps.tolist():
             if a in labels and b in labels:
-                overlap_dt = min(pieces[a][2], pieces[b][2]) - max(pieces[a][1], pieces[b][1])
+                overlap_dt = min(nodes[a][2], nodes[b][2]) - max(nodes[a][1], nodes[b][1])
                 graph.add_edge(labels[a], labels[b], overlap_dt=overlap_dt)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphdd_pulse.embedding.graph import find_overlaps
 from graphdd_pulse.embedding.problem import (
     BUSY,
     LIVE,
@@ -21,74 +22,76 @@ from graphdd_pulse.embedding.problem import (
     lengths_dt,
     offsets_from,
 )
-from graphdd_pulse.embedding.pulse_grid import shortest_room_dt
+from graphdd_pulse.embedding.pulse_grid import shortest_idle_dt
 
 
-class Nodes(NamedTuple):
-    """The pieces of a problem's spans. Span i became pieces[offsets[i]:offsets[i + 1]]."""
+class Split(NamedTuple):
+    """A problem's idles as nodes. Idle i became nodes[offsets[i]:offsets[i + 1]]."""
 
-    pieces: Records
+    nodes: Records
     offsets: Ints
     fixed: Flips
-    was_long: Flags  # by piece: its idle was split for its length
+    was_long: Flags  # by node: its idle was split for its length
+    overlaps: Ints  # of the nodes
 
 
-def split_spans(problem: Problem, longest_dt: Floats) -> Nodes:
-    """Split so that no live piece of span i that can take pulses is over longest_dt[i]."""
-    spans = problem.spans
-    long = (spans["kind"] == LIVE) & ~spans["pinned"] & (lengths_dt(spans) > longest_dt)
-    cuts_dt = {span: set(times) for span, times in problem.cuts_dt.items()}
-    for span, intervals in problem.bare_dt.items():
-        cuts_dt.setdefault(span, set()).update(time for pair in intervals for time in pair)
+def split_idles(problem: Problem, longest_dt: Floats) -> Split:
+    """Split so that no live node of idle i that can take pulses is over longest_dt[i]."""
+    idles = problem.idles
+    long = (idles["kind"] == LIVE) & ~idles["pinned"] & (lengths_dt(idles) > longest_dt)
+    cuts_dt = {idle: set(times) for idle, times in problem.cuts_dt.items()}
+    for idle, intervals in problem.bare_dt.items():
+        cuts_dt.setdefault(idle, set()).update(time for pair in intervals for time in pair)
     if long.any():
         _cut_long_idles(problem, np.flatnonzero(long), longest_dt, cuts_dt)
 
-    counts = np.ones(len(spans), np.int64)
-    for span, times in cuts_dt.items():
-        times -= {spans["start_dt"][span], spans["end_dt"][span]}
-        counts[span] += len(times)
+    counts = np.ones(len(idles), np.int64)
+    for idle, times in cuts_dt.items():
+        times -= {idles["start_dt"][idle], idles["end_dt"][idle]}
+        counts[idle] += len(times)
     offsets = offsets_from(counts)
-    pieces = np.repeat(spans, counts)
-    starts_dt, ends_dt = pieces["start_dt"], pieces["end_dt"]
-    for span, times in cuts_dt.items():
-        first, stop = offsets[span], offsets[span + 1]
+    nodes = np.repeat(idles, counts)
+    starts_dt, ends_dt = nodes["start_dt"], nodes["end_dt"]
+    for idle, times in cuts_dt.items():
+        first, stop = offsets[idle], offsets[idle + 1]
         starts_dt[first + 1 : stop] = ends_dt[first : stop - 1] = sorted(times)
-        pieces["cut_at_start"][first + 1 : stop] = pieces["cut_at_end"][first : stop - 1] = True
-        for interval_dt in problem.bare_dt.get(span, ()):
+        nodes["cut_at_start"][first + 1 : stop] = nodes["cut_at_end"][first : stop - 1] = True
+        for interval_dt in problem.bare_dt.get(idle, ()):
             begin, end = first + np.searchsorted(starts_dt[first:stop], interval_dt)
-            pieces["pinned"][begin:end] = True
-    pieces["pinned"] |= lengths_dt(pieces) < shortest_room_dt(problem.grid, 2)[pieces["qubit"]]
+            nodes["pinned"][begin:end] = True
+    nodes["pinned"] |= lengths_dt(nodes) < shortest_idle_dt(problem.grid, 2)[nodes["qubit"]]
 
-    fixed_counts = np.zeros(len(pieces), np.int64)
+    fixed_counts = np.zeros(len(nodes), np.int64)
     fixed_counts[offsets[:-1]] = np.diff(problem.fixed.offsets)
     fixed = Flips(offsets_from(fixed_counts), problem.fixed.times_dt)
-    return Nodes(pieces, offsets, fixed, np.repeat(long, counts))
+    uncut = len(nodes) == len(idles)
+    overlaps = problem.overlaps if uncut else find_overlaps(nodes, problem.couplings)
+    return Split(nodes, offsets, fixed, np.repeat(long, counts), overlaps)
 
 
 def _cut_long_idles(
     problem: Problem, long: Ints, longest_dt: Floats, cuts_dt: dict[int, set[int]]
 ) -> None:
-    spans = problem.spans
-    idles = spans[spans["kind"] != BUSY]
+    idles = problem.idles
     changes_dt: dict[int, list[int]] = defaultdict(list)
-    for qubit, start_dt, end_dt, *_ in idles.tolist():
+    for qubit, start_dt, end_dt, *_ in idles[idles["kind"] != BUSY].tolist():
         changes_dt[qubit] += start_dt, end_dt
     neighbours = defaultdict(list)
     for a, b in problem.couplings.tolist():
         neighbours[a].append(b)
         neighbours[b].append(a)
     long_by_qubit = defaultdict(list)
-    for span, row, limit_dt in zip(
-        long.tolist(), spans[long].tolist(), longest_dt[long].tolist(), strict=True
+    for idle, row, limit_dt in zip(
+        long.tolist(), idles[long].tolist(), longest_dt[long].tolist(), strict=True
     ):
-        long_by_qubit[row[0]].append((int(limit_dt), span, row[1], row[2]))
+        long_by_qubit[row[0]].append((int(limit_dt), idle, row[1], row[2]))
 
     # The most finely split qubits go first, so that the others find their cuts to share.
     for qubit in sorted(long_by_qubit, key=lambda qubit: min(long_by_qubit[qubit])):
         context_dt = sorted(time for other in neighbours[qubit] for time in changes_dt[other])
-        for limit_dt, span, start_dt, end_dt in long_by_qubit[qubit]:
-            cuts = cuts_dt.setdefault(span, set())
-            bare = problem.bare_dt.get(span, ())
+        for limit_dt, idle, start_dt, end_dt in long_by_qubit[qubit]:
+            cuts = cuts_dt.setdefault(idle, set())
+            bare = problem.bare_dt.get(idle, ())
             for stop_dt in sorted(cuts | {end_dt}):
                 if not any(begin <= start_dt < end for begin, end in bare):
                     cuts.update(split_points(start_dt, stop_dt, limit_dt, context_dt))

@@ -8,7 +8,9 @@ import numpy as np
 
 from graphdd_pulse.embedding.graph import Graph
 from graphdd_pulse.embedding.jit import compiled_in_place
-from graphdd_pulse.embedding.problem import LIVE, Flags, Ints, Records, lengths_dt
+from graphdd_pulse.embedding.problem import BUSY, LIVE, Flags, Grid, Ints, lengths_dt
+from graphdd_pulse.embedding.pulse_grid import shortest_idle_dt
+from graphdd_pulse.embedding.splitting import Split
 
 
 class Traversal(NamedTuple):
@@ -16,14 +18,28 @@ class Traversal(NamedTuple):
     feedback: Flags  # by node
 
 
-def traverse(nodes: Records, graph: Graph, settled: Flags, ancestors: Ints) -> Traversal:
-    """Order the nodes. `ancestors` counts the settled neighbours that constrain each already."""
+def traverse(split: Split, graph: Graph, grid: Grid, settled: Flags) -> Traversal:
+    """Order the nodes, other than the `settled` ones, whose flips are known from the start."""
+    nodes, ancestors = split.nodes, _settled_ancestors(split, grid, settled)
     # A quiet root needs no pulses, and a long root leaves its many children one ancestor each.
     roots = np.lexsort((-lengths_dt(nodes), nodes["kind"] == LIVE, ancestors == 0))
     queue = np.empty(len(nodes), np.int64)
     feedback = np.zeros(len(nodes), np.bool_)
-    order = queue[: _search(graph, roots, settled.copy(), ancestors.copy(), queue, feedback)]
+    order = queue[: _search(graph, roots, settled.copy(), ancestors, queue, feedback)]
     return Traversal(order[np.argsort(feedback[order], kind="stable")], feedback)
+
+
+def _settled_ancestors(split: Split, grid: Grid, settled: Flags) -> Ints:
+    """By node. A settled neighbour is no ancestor if brief, or constant all through a live node."""
+    nodes, starts_dt, ends_dt = split.nodes, split.nodes["start_dt"], split.nodes["end_dt"]
+    node, other = np.concatenate((split.overlaps[:, :2], split.overlaps[:, 1::-1])).T
+    shared_dt = np.minimum(ends_dt[node], ends_dt[other])
+    shared_dt -= np.maximum(starts_dt[node], starts_dt[other])
+    constant = (shared_dt == lengths_dt(nodes)[node]) & (np.diff(split.fixed.offsets)[other] == 0)
+    brief = shared_dt < shortest_idle_dt(grid, 2)[nodes["qubit"][node]]
+    constrains = settled[other] & (nodes["kind"][other] != BUSY) & ~brief
+    constrains &= ~(constant & (nodes["kind"][node] == LIVE))
+    return np.bincount(node[constrains], minlength=len(nodes))
 
 
 @compiled_in_place

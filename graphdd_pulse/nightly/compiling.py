@@ -16,8 +16,7 @@ from qiskit.circuit.library import CZGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.device_model import DeviceModel
-from graphdd_pulse.compiler.embed import make_model
+from graphdd_pulse.compiler.device_model import DeviceModel, make_model
 from graphdd_pulse.compiler.options import METHODS
 from graphdd_pulse.compiler.pipeline import compile_verified
 from graphdd_pulse.compiler.transpiling import ensure_isa

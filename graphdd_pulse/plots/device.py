@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from graphdd_pulse.embedding.error_budget import total_budget
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.plots import style
@@ -79,7 +80,8 @@ def device_figure(result: Result, *, colour: str = "t2") -> Figure:
 
 def _values(result: Result, colour: str) -> tuple[Floats, Floats]:
     """By qubit and by coupling; not finite where there is nothing to show."""
-    model, left = result._model, result._budget
+    model = result._model
+    left = total_budget((own.budget for own in result._decouplings), model.noise)
     device = model.device
     if colour == "error":
         on_qubits, on_couplings = left.qubit_errors.sum(axis=1), left.coupling_errors.sum(axis=1)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from graphdd_pulse.embedding.graph import find_overlaps
+from graphdd_pulse.embedding.problem import GROUND, LIVE, new_idles
+from graphdd_pulse.embedding.residuals import signed_length_dt
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.lanes import WIDTH_IN, Window, make_lanes
@@ -82,8 +85,12 @@ def _build_up_dt(overlap: Overlap, flips_of: Callable[[Idle], Sequence[float]]) 
     flips_dt = np.sort([flip_dt for idle in overlap.idles for flip_dt in flips_of(idle)])
     inside_dt = flips_dt[(overlap.start_dt < flips_dt) & (flips_dt < overlap.end_dt)]
     times_dt = np.concatenate(([overlap.start_dt], inside_dt, [overlap.end_dt]))
-    signs = (-1.0) ** np.searchsorted(flips_dt, times_dt[:-1], side="right")
-    return np.column_stack((times_dt, np.append(0, np.cumsum(signs * np.diff(times_dt)))))
+    sign = (-1.0) ** np.searchsorted(flips_dt, overlap.start_dt, side="right")
+    left_dt = [
+        signed_length_dt(times_dt[0], at_dt, inside_dt, max(passed - 1, 0))
+        for passed, at_dt in enumerate(times_dt)
+    ]
+    return np.column_stack((times_dt, sign * np.array(left_dt)))
 
 
 def _weight(overlap: Overlap) -> tuple[bool, int]:
@@ -99,12 +106,7 @@ def _around(overlap: Overlap, timeline: Timeline) -> Window:
 def _choose(
     timeline: Timeline, pair: Iterable[int] | None
 ) -> tuple[tuple[int, int], list[Overlap]]:
-    idles = {qubit: list(own) for qubit, own in groupby(timeline.idles, lambda idle: idle.qubit)}
-    found = {
-        (a, b): overlaps
-        for a, b in timeline.couplings
-        if (overlaps := _overlaps(idles.get(a, []), idles.get(b, [])))
-    }
+    found = _overlaps(timeline)
     if not found:
         raise GraphDDError("no two coupled qubits are idle together, so there is no ZZ to draw")
     if pair is None:
@@ -119,13 +121,14 @@ def _choose(
     )
 
 
-def _overlaps(ones: list[Idle], others: list[Idle]) -> list[Overlap]:
-    """Where both are idle and at least one can dephase."""
-    overlaps, i, j = [], 0, 0
-    while i < len(ones) and j < len(others):
-        one, other = ones[i], others[j]
-        start_dt, end_dt = max(one.start_dt, other.start_dt), min(one.end_dt, other.end_dt)
-        if start_dt < end_dt and not (one.quiet and other.quiet):
-            overlaps.append(Overlap(start_dt, end_dt, (one, other)))
-        i, j = (i + 1, j) if one.end_dt <= other.end_dt else (i, j + 1)
-    return overlaps
+def _overlaps(timeline: Timeline) -> dict[tuple[int, int], list[Overlap]]:
+    """By coupling, where both qubits are idle and at least one can dephase."""
+    idles = timeline.idles
+    columns = [(i.qubit, i.start_dt, i.end_dt, GROUND if i.quiet else LIVE) for i in idles]
+    rows = new_idles(*np.array(columns, np.int64).reshape(-1, 4).T)
+    found = defaultdict(list)
+    couplings = np.array(timeline.couplings, np.int64).reshape(-1, 2)
+    for a, b, coupling in find_overlaps(rows, couplings).tolist():
+        times_dt = max(idles[a].start_dt, idles[b].start_dt), min(idles[a].end_dt, idles[b].end_dt)
+        found[timeline.couplings[coupling]].append(Overlap(*times_dt, (idles[a], idles[b])))
+    return found

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import accumulate
 
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.runtime.pubs import check_alignment, section_timings
-from graphdd_pulse.schedule.already_decoupled import MARK_PREFIX, MOST_Z_LEFT, is_embedded
+from graphdd_pulse.schedule.already_decoupled import MARK_PREFIX, is_embedded, refocuses
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.physical import every_instruction
 from graphdd_pulse.schedule.reading import Program, Role, read_program
@@ -88,6 +89,5 @@ def _runs_of_x(circuit: QuantumCircuit) -> Iterator[tuple[int, list[int]]]:
 def _is_train(waits_dt: list[int]) -> bool:
     """Two x gates or more that part three waits, or that refocus two."""
     count = sum(map(bool, waits_dt))
-    left_dt = abs(sum(waits_dt[::2]) - sum(waits_dt[1::2]))
-    refocused = left_dt <= MOST_Z_LEFT * sum(waits_dt)
-    return len(waits_dt) > 2 and (count > 2 or (count == 2 and refocused))
+    refocused = count == 2 and refocuses(0, sum(waits_dt), list(accumulate(waits_dt[:-1])))
+    return len(waits_dt) > 2 and (count > 2 or refocused)

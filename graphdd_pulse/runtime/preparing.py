@@ -11,13 +11,11 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
 from graphdd_pulse.compiler.baselines import BASELINES
-from graphdd_pulse.compiler.device_model import DeviceModel
-from graphdd_pulse.compiler.embed import make_model
+from graphdd_pulse.compiler.device_model import DeviceModel, load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
-from graphdd_pulse.compiler.pipeline import compile_verified, synced_model
+from graphdd_pulse.compiler.pipeline import compile_verified
 from graphdd_pulse.compiler.transpiling import broken_in_use
 from graphdd_pulse.devices.account import talking_to_ibm
-from graphdd_pulse.devices.calibrations import load_calibration
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact
 from graphdd_pulse.runtime.fingerprint import fingerprint
@@ -131,11 +129,11 @@ def prepare(
         with talking_to_ibm(f"refresh {backend.name}", backend.service):
             backend.refresh()
     store = embedding.pop("store", None)
-    reading = {name: embedding.pop(name, None) for name in HISTORY_KEYWORDS}
-    if sync:
-        model = synced_model(backend, store, **reading, **embedding)
-    else:
-        model = make_model(backend, load_calibration(backend, store, **reading), **embedding)
+    model = (
+        synced_model(backend, store, **embedding)
+        if sync
+        else load_model(backend, store=store, **embedding)
+    )
 
     entries = []
     for pub, answer in zip(given, answers, strict=True):
@@ -144,6 +142,7 @@ def prepare(
         else:
             expected = _expected(pub, answer) if compare else None
             entries += _embedded(pub, backend, model, int(seed or 0), expected)
+    reading = {name: embedding.get(name) for name in HISTORY_KEYWORDS}
     # The key is of the request, as a retry may meet a newer calibration and so other pulses.
     request = backend.name, model.options, str(store), reading, seed, compare, answers
     prepared = Prepared(mode, entries, key=fingerprint(given, *request), seed=seed)

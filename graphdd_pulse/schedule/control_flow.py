@@ -85,7 +85,7 @@ def padded_qubits(program: Program) -> set[int]:
     """The wires to fill with delays. One that only shares barriers with them can stay empty."""
     barriers = set()
     padded: set[int] = set()
-    for step in program.steps:
+    for step in program.distinct:
         if step.role is Role.BARRIER:
             barriers.add(step.qubits)
         else:

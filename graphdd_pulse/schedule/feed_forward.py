@@ -9,39 +9,46 @@ IBM allows one stretch for each set of qubits between two barriers, used only as
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.classical import expr
 
-from graphdd_pulse.schedule.writing import Writer
+from graphdd_pulse.embedding.sequences import BaseSequence
+from graphdd_pulse.schedule.added_instructions import AddedInstructions, Entry
+from graphdd_pulse.schedule.device import Device
 
-TrainPhases = Callable[[int, int], list[float]]
-"""The phases for a qubit that is to run its sequence this many times; none to leave it alone."""
+
+class StretchTrain(NamedTuple):
+    qubit: int
+    phases: tuple[float, ...]
+    lead: int  # the quarters of a spacing before the first pulse
 
 
-def add_stretch_trains(
-    writer: Writer, qubits: Iterable[int], couplings: Iterable[tuple[int, int]], phases: TrainPhases
-) -> int:
-    """Add a train to each qubit, and return the number of pulses."""
+def stretch_trains(qubits: list[int], device: Device, sequence: BaseSequence) -> list[StretchTrain]:
     neighbours = defaultdict(set)
-    for a, b in couplings:
+    for a, b in device.couplings if qubits else ():
         neighbours[a].add(b)
         neighbours[b].add(a)
-    pulses = 0
-    for qubit, colour in _colours(
-        [qubit for qubit in qubits if phases(qubit, 1)], neighbours
-    ).items():
-        # Two colours serve heavy-hex and square lattices; further pairs pulse twice as fast.
-        train = phases(qubit, 2 ** (colour // 2))
-        lead = 3 if colour % 2 else 1
-        unit = writer.new_stretch()
-        for index, phase in enumerate(train):
-            writer.add_stretch_delay(qubit, _times(unit, 4 if index else lead))
-            writer.add_pulse(qubit, phase)
-        writer.add_stretch_delay(qubit, _times(unit, 4 - lead))
-        pulses += len(train)
-    return pulses
+    # Two colours serve heavy-hex and square lattices; further pairs pulse twice as fast.
+    return [
+        StretchTrain(qubit, sequence.trains[0] * 2 ** (colour // 2), 3 if colour % 2 else 1)
+        for qubit, colour in _colours(qubits, neighbours).items()
+    ]
+
+
+def stretch_entries(
+    train: StretchTrain, circuit: QuantumCircuit, added: AddedInstructions
+) -> Iterator[Entry]:
+    """The train's instructions. Its stretch is declared in `circuit`."""
+    names = (f"dd_wait_{number}" for number in count(circuit.num_stretches))
+    unit = circuit.add_stretch(next(name for name in names if not circuit.has_identifier(name)))
+    for index, phase in enumerate(train.phases):
+        yield added.stretch_delay(train.qubit, _times(unit, 4 if index else train.lead))
+        yield from added.pulse(train.qubit, phase)
+    yield added.stretch_delay(train.qubit, _times(unit, 4 - train.lead))
 
 
 def _times(unit: expr.Stretch, factor: int) -> expr.Expr:

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.controlflow import condition_resources, node_resources
 
+from graphdd_pulse.embedding.problem import Ints
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.delays import BARE_LABEL, delay_length_dt
 from graphdd_pulse.schedule.device import Device
@@ -56,8 +58,10 @@ class Program(NamedTuple):
     bits: dict[int, Qubit]  # by physical qubit
     instructions: list[CircuitInstruction]
     steps: list[Step]
+    distinct: list[Step]  # like instructions share a step, so these are few
     num_wires: int
     rounded_delays: int  # given in seconds, and no whole number of dt
+    delay_labels: frozenset[str]
     is_dynamic: bool
 
     def walk(self) -> Iterator[Program]:
@@ -68,9 +72,11 @@ class Program(NamedTuple):
                     yield from body.walk()
 
 
-def distinct(steps: list[Step]) -> dict[int, Step]:
-    """The steps by `id`. Like instructions share one, so there are few however long the circuit."""
-    return dict(zip(map(id, steps), steps, strict=True))
+def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
+    """The steps that are different objects, and which of them each step is."""
+    identities = np.fromiter(map(id, steps), np.int64, len(steps))
+    _, firsts, numbers = np.unique(identities, return_index=True, return_inverse=True)
+    return [steps[first] for first in firsts.tolist()], numbers
 
 
 def read_program(circuit: QuantumCircuit, device: Device) -> Program:
@@ -84,8 +90,9 @@ def read_program(circuit: QuantumCircuit, device: Device) -> Program:
     return _Reader(circuit, tuple(range(circuit.num_qubits)), device, circuit.name, 0).read()
 
 
-def keep_delays_bare(program: Program, chosen: frozenset[tuple[int, int]]) -> None:
+def with_bare_delays(program: Program, chosen: frozenset[tuple[int, int]]) -> Program:
     """Mark each (qubit, n), the qubit's nth delay outside control flow, as bare."""
+    steps = list(program.steps)
     for qubit, number in sorted(chosen):
         places = [i for i, s in enumerate(program.steps) if s.is_delay and s.qubits == (qubit,)]
         if number >= len(places):
@@ -94,7 +101,8 @@ def keep_delays_bare(program: Program, chosen: frozenset[tuple[int, int]]) -> No
                 f"{len(places)} delays in circuit {program.circuit.name!r}, counted from 0"
             )
         place = places[number]
-        program.steps[place] = program.steps[place]._replace(role=Role.BARE_DELAY)
+        steps[place] = steps[place]._replace(role=Role.BARE_DELAY)
+    return program._replace(steps=steps, distinct=distinct(steps)[0]) if chosen else program
 
 
 class _Reader:
@@ -111,24 +119,34 @@ class _Reader:
         self.clbit_wires = {bit: device.num_qubits + i for i, bit in enumerate(circuit.clbits)}
         self.variable_wire = device.num_qubits + circuit.num_clbits
         self.rounded_delays = 0
+        self.delay_labels: set[str] = set()
         self.is_dynamic = False
 
     def read(self) -> Program:
         instructions = list(self.circuit.data)
         known: dict[tuple[str, Any], Step] = {}
-        steps = []
+        steps, made = [], []
         for instruction in instructions:
             key = instruction.name, instruction.qubits
             step = known.get(key)
             if step is None:
                 step = self._step(instruction)
+                made.append(step)
                 if step.role < Role.DELAY and not instruction.clbits and self._is_plain(step):
                     known[key] = step
             steps.append(step)
         bits = {qubit: bit for bit, qubit in self.physical.items()}
         num_wires = self.variable_wire + 1
         return Program(
-            self.circuit, bits, instructions, steps, num_wires, self.rounded_delays, self.is_dynamic
+            self.circuit,
+            bits,
+            instructions,
+            steps,
+            made,
+            num_wires,
+            self.rounded_delays,
+            frozenset(self.delay_labels),
+            self.is_dynamic,
         )
 
     def _is_plain(self, step: Step) -> bool:
@@ -179,7 +197,8 @@ class _Reader:
             self.is_dynamic = True
             return Step("delay", Role.STRETCH, qubits, qubits, 0)
         self.rounded_delays += length_dt % 1 != 0
-        role = Role.BARE_DELAY if instruction.label == BARE_LABEL else Role.DELAY
+        self.delay_labels.add(label := instruction.label or "")
+        role = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY
         return Step("delay", role, qubits, qubits, math.ceil(length_dt))
 
     def _control_step(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> Step:

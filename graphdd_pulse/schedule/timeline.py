@@ -22,7 +22,7 @@ class TimedOperation(NamedTuple):
 
 
 class Idle(NamedTuple):
-    """A gap between two of the input's gates on one qubit, with the π pulses in it."""
+    """The time between two of the input's gates on one qubit, with the π pulses in it."""
 
     qubit: int
     start_dt: int

@@ -20,10 +20,15 @@ def as_soon_as_possible(steps: list[Step], num_wires: int) -> Timing:
     """How the hardware runs a circuit: each instruction starts once its wires are free."""
     free_dt = [0] * num_wires
     starts_dt = []
-    for _, _, _, wires, duration_dt, _ in steps:
-        if len(wires) == 1:
+    for step in steps:
+        wires, duration_dt = step.wires, step.duration_dt
+        if len(wires) == 1:  # the common cases are spelt out, for speed
             start_dt = free_dt[wires[0]]
             free_dt[wires[0]] = start_dt + duration_dt
+        elif len(wires) == 2:
+            a, b = wires
+            start_dt = free_dt[a] if free_dt[a] > free_dt[b] else free_dt[b]
+            free_dt[a] = free_dt[b] = start_dt + duration_dt
         else:
             start_dt = max([free_dt[wire] for wire in wires], default=0)
             for wire in wires:
@@ -38,7 +43,7 @@ def _as_late_as_possible(steps: list[Step], num_wires: int) -> Timing:
     return Timing(steps, [duration_dt - dt - step.duration_dt for step, dt in ends], duration_dt)
 
 
-def schedule(
+def choose_start_times(
     steps: list[Step],
     num_wires: int,
     device: Device,

@@ -1,143 +1,152 @@
-"""Build a circuit from ready instructions, with delays and pulses in its gaps."""
+"""Write a schedule out as a circuit, with pulses and delays in its idles."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
-from collections import defaultdict, deque
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from qiskit.circuit import Barrier, CircuitInstruction, Delay, QuantumCircuit
-from qiskit.circuit.classical import expr
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
+from graphdd_pulse.embedding.sequences import net_turn
+from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.qiskit_private import extend_unchecked, set_start_times
+from graphdd_pulse.schedule.added_instructions import AddedInstructions, Entry
 from graphdd_pulse.schedule.already_decoupled import mark_for
+from graphdd_pulse.schedule.control_flow import padded_qubits
 from graphdd_pulse.schedule.delays import BARE_LABEL
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.idles import Segment
-from graphdd_pulse.schedule.parts import Parts
-from graphdd_pulse.schedule.reading import Program, Role, Step
-
-Pulses = dict[int, list[tuple[int, float]]]
-"""By qubit: the start in dt and the phase of each pulse, in order."""
+from graphdd_pulse.schedule.feed_forward import StretchTrain, stretch_entries
+from graphdd_pulse.schedule.padding import NO_PULSES, Pulses, pad_section
+from graphdd_pulse.schedule.reading import Role, Step
+from graphdd_pulse.schedule.scheduling import Schedule, Timed, Wait
 
 
-class Writer:
-    """Collects one circuit's instructions, each with its step and its start time."""
+class Written(NamedTuple):
+    """A circuit, with the step and the start time of each instruction."""
 
-    def __init__(self, program: Program, device: Device) -> None:
+    circuit: QuantumCircuit
+    instructions: list[CircuitInstruction]
+    steps: list[Step]
+    starts_dt: list[int]
+    barriers_added: int
+
+
+def write_circuit(
+    schedule: Schedule,
+    device: Device,
+    pulses: Iterable[Pulses] = (),
+    wait_trains: Iterable[list[StretchTrain]] = (),
+    *,
+    marked: bool = False,
+) -> Written:
+    """`pulses` are for `schedule.timed` and `wait_trains` for `schedule.waits`, in their order."""
+    writer = _Writer(schedule, device, iter(pulses), iter(wait_trains))
+    if marked:
+        writer.mark()
+    return writer.finish(timed=not schedule.program.is_dynamic)
+
+
+class _Writer:
+    def __init__(
+        self,
+        schedule: Schedule,
+        device: Device,
+        pulses: Iterator[Pulses],
+        wait_trains: Iterator[list[StretchTrain]],
+    ) -> None:
+        self.device, self.pulses, self.wait_trains = device, pulses, wait_trains
+        self.circuit = schedule.program.circuit.copy_empty_like()
+        self.added = AddedInstructions(schedule.program.bits, device)
+        self.padded = _paddable(schedule, device)
         self.instructions: list[CircuitInstruction] = []
         self.steps: list[Step] = []
         self.starts_dt: list[int] = []
-        self.clock_dt = 0  # the start of the section being written; waits count as nothing
-        self._bits, self._device = program.bits, device
-        self._parts = Parts(program.bits, device)
-        self._circuit = program.circuit.copy_empty_like()
-        self._phases: dict[int, list[float]] = defaultdict(list)  # of each qubit's pulses
+        self.clock_dt = self.barriers_added = 0
+        self.turn = 0.0  # the pulses multiply to exp(−i·turn·Z), and it is a multiple of π
+        for section in schedule.sections:
+            is_first, is_last = section is schedule.sections[0], section is schedule.sections[-1]
+            if isinstance(section, Timed):
+                if not is_first:
+                    self.synchronise(section.timing.steps)
+                self.write_timed(section, next(pulses, NO_PULSES))
+                continue
+            trains = next(wait_trains, [])
+            if trains or not is_first:
+                self.synchronise(section.steps)
+            self.write_wait(section, trains)
+            if trains and is_last:
+                self.synchronise([])
 
-    def add(self, instruction: CircuitInstruction, step: Step, start_dt: int = 0) -> None:
-        self.instructions.append(instruction)
-        self.steps.append(step)
-        self.starts_dt.append(self.clock_dt + start_dt)
+    def add(self, entries: Iterable[Entry]) -> None:
+        for instruction, step in entries:
+            self.instructions.append(instruction)
+            self.steps.append(step)
+            self.starts_dt.append(self.clock_dt)
 
-    def add_barrier(self, qubits: Iterable[int]) -> None:
-        ordered = tuple(sorted(qubits))
-        instruction = CircuitInstruction(Barrier(len(ordered)), [self._bits[q] for q in ordered])
-        self.add(instruction, Step("barrier", Role.BARRIER, ordered, ordered, 0))
-
-    def add_in_dt(self, delay: Step) -> None:
-        """QPY, which carries circuits to IBM, stores no unit: 5 µs would come back as 5 dt."""
-        (qubit,), length_dt = delay.qubits, delay.duration_dt
-        if delay.role is Role.BARE_DELAY:
-            self.add(*self._parts.labelled_delay(qubit, length_dt, BARE_LABEL))
-        else:
-            self.add(*self._parts.delay(qubit, length_dt))
-
-    def add_pulse(self, qubit: int, phase: float, start_dt: int = 0) -> int:
-        """Add a π pulse and return its end."""
-        self._phases[qubit].append(phase)
-        for instruction, step in self._parts.pulse(qubit, phase):
-            self.add(instruction, step, start_dt)
-            start_dt += step.duration_dt
-        return start_dt
-
-    def new_stretch(self) -> expr.Stretch:
-        number = self._circuit.num_stretches
-        while self._circuit.has_identifier(f"dd_wait_{number}"):
-            number += 1
-        return self._circuit.add_stretch(f"dd_wait_{number}")
-
-    def add_stretch_delay(self, qubit: int, length: expr.Expr) -> None:
-        instruction = CircuitInstruction(Delay(length), (self._bits[qubit],))
-        self.add(instruction, Step("delay", Role.STRETCH, (qubit,), (qubit,), 0))
-
-    def add_segment(
-        self,
-        instructions: list[CircuitInstruction],
-        segment: Segment,
-        pulses: Pulses,
-        padded: Collection[int],
-    ) -> None:
-        """Add a timed section, with its own delays replaced by ones that fill every gap."""
-        timing, add, parts = segment.timing, self.add, self._parts
-        filled_dt = dict.fromkeys(sorted(padded), 0)
-        queues = {qubit: deque(train) for qubit, train in pulses.items()}
-        bare_dt: dict[int, list[tuple[int, int]]] = {}
-        for gap in segment.gaps:
-            if gap.bare_dt:
-                bare_dt.setdefault(gap.qubit, []).extend(gap.bare_dt)
-
-        def wait(qubit: int, start_dt: int, end_dt: int) -> None:
-            if qubit in bare_dt and _overlaps_any(start_dt, end_dt, bare_dt[qubit]):
-                add(*parts.labelled_delay(qubit, end_dt - start_dt, BARE_LABEL), start_dt)
-            elif end_dt > start_dt:
-                instruction, step = parts.delay(qubit, end_dt - start_dt)
-                add(instruction, step, start_dt)
-
-        def fill(qubit: int, end_dt: int) -> None:
-            at_dt, queue = filled_dt[qubit], queues.get(qubit)
-            while queue and queue[0][0] < end_dt:
-                start_dt, phase = queue.popleft()
-                wait(qubit, at_dt, start_dt)
-                at_dt = self.add_pulse(qubit, phase, start_dt)
-            wait(qubit, at_dt, end_dt)
-
-        delay = Role.DELAY
-        for instruction, step, start_dt in zip(
-            instructions, timing.steps, timing.starts_dt, strict=True
+    def synchronise(self, upcoming: list[Step]) -> None:
+        """Make all qubits meet between two sections, unless the circuit does so already."""
+        beside = (*self.steps[-1:], *upcoming[:1])
+        if len(self.padded) > 1 and not any(
+            step.role is Role.BARRIER and self.padded.issubset(step.qubits) for step in beside
         ):
-            if step.role < delay:
-                for qubit in step.qubits:
-                    if qubit in filled_dt:
-                        if start_dt > filled_dt[qubit]:
-                            fill(qubit, start_dt)
-                        filled_dt[qubit] = start_dt + step.duration_dt
-                add(instruction, step, start_dt)
-        for qubit in filled_dt:
-            fill(qubit, timing.duration_dt)
-        self.clock_dt += timing.duration_dt
+            self.add([self.added.barrier(tuple(sorted(self.padded)))])
+            self.barriers_added += 1
+
+    def write_timed(self, section: Timed, pulses: Pulses) -> None:
+        instructions, steps, starts_dt = pad_section(section, pulses, self.padded, self.added)
+        self.instructions += instructions
+        self.steps += steps
+        self.starts_dt += (starts_dt + self.clock_dt).tolist()
+        self.clock_dt += section.timing.duration_dt
+        self.turn += net_turn(pulses.phases.tolist())  # every qubit has an even number
+
+    def write_wait(self, wait: Wait, trains: list[StretchTrain]) -> None:
+        for instruction, step, bodies in zip(
+            wait.instructions, wait.steps, wait.bodies, strict=True
+        ):
+            if bodies:
+                operation = instruction.operation.replace_blocks([*map(self.body, bodies)])
+                instruction = instruction.replace(operation=operation)
+            if step.is_delay:
+                label = BARE_LABEL if step.role is Role.BARE_DELAY else None
+                instruction, step = self.added.delay(step.qubits[0], step.duration_dt, label)
+            self.add([(instruction, step)])
+        for train in trains:
+            self.add(stretch_entries(train, self.circuit, self.added))
+            self.turn += net_turn(train.phases)
+
+    def body(self, body: Schedule) -> QuantumCircuit:
+        written = _Writer(body, self.device, self.pulses, self.wait_trains).finish(timed=False)
+        self.barriers_added += written.barriers_added
+        return written.circuit
 
     def mark(self) -> None:
         """Label the last delay, so that the circuit can be recognised as embedded."""
         for place in reversed(range(len(self.steps))):
             step = self.steps[place]
             if step.role is Role.DELAY:
-                label = mark_for(self.steps, self._device)
-                marked, _ = self._parts.labelled_delay(step.qubits[0], step.duration_dt, label)
-                self.instructions[place] = marked
+                label = mark_for(self.steps, self.device)
+                self.instructions[place], _ = self.added.delay(
+                    step.qubits[0], step.duration_dt, label
+                )
                 return
 
-    def finish(self, *, timed: bool) -> QuantumCircuit:
-        circuit = self._circuit
+    def finish(self, *, timed: bool) -> Written:
+        circuit = self.circuit
         extend_unchecked(circuit, self.instructions)
         set_start_times(circuit, *((list(self.starts_dt), self.clock_dt) if timed else (None,)))
-        # A qubit's pulses multiply to exp(−i·turn·Z), and each turn is a multiple of π.
-        turns = (math.fsum(own[1::2]) - math.fsum(own[::2]) for own in self._phases.values())
-        if sum(round(turn / math.pi) for turn in turns) % 2:
+        if round(self.turn / math.pi) % 2:
             circuit.global_phase += math.pi
-        return circuit
+        return Written(circuit, self.instructions, self.steps, self.starts_dt, self.barriers_added)
 
 
-def _overlaps_any(start_dt: int, end_dt: int, intervals_dt: list[tuple[int, int]]) -> bool:
-    begun = bisect_right(intervals_dt, (end_dt, 0))
-    return begun > 0 and intervals_dt[begun - 1][1] > start_dt
+def _paddable(schedule: Schedule, device: Device) -> set[int]:
+    qubits = padded_qubits(schedule.program) | schedule.used
+    lacking = {qubit for qubit in qubits if not device.supports("delay", (qubit,))}
+    if needed := lacking & schedule.used:
+        raise GraphDDError(
+            f"{device.name} has no delay on qubit {min(needed)}, so nothing on it can "
+            "be timed: add Delay to the Target, or keep the circuit off that qubit"
+        )
+    return qubits - lacking

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from calibration_store import Calibration, Snapshot, TunedValue
-from graphdd_pulse.compiler.device_model import DeviceModel
-from graphdd_pulse.compiler.embed import make_model
+from graphdd_pulse.compiler.device_model import DeviceModel, make_model
 from graphdd_pulse.compiler.options import check_options
 from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.tuning.optimum import best_threshold_s

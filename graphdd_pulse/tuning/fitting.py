@@ -16,9 +16,10 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import chdtrc
 
+from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.tuning.circuits import Probe
-from graphdd_pulse.tuning.optimum import best_spacing_dt, train_variances
+from graphdd_pulse.tuning.optimum import train_variances
 
 SIGNIFICANT = 3.0  # standard errors
 CLEAR = 5.0  # the same, for a signal whose angle is taken

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from calibration_store import TunedValue
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
+from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.tuning.changes import (
@@ -22,7 +23,6 @@ from graphdd_pulse.tuning.changes import (
 from graphdd_pulse.tuning.circuits import sx_length_dt
 from graphdd_pulse.tuning.fitting import Point, Undecided, fit_sweep
 from graphdd_pulse.tuning.labels import read_result
-from graphdd_pulse.tuning.optimum import best_spacing_dt
 from graphdd_pulse.tuning.ramsey import fit_detuning
 
 if TYPE_CHECKING:

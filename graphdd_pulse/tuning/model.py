@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from calibration_store import QubitCalibration, TunedValue
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
+from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.tuning.changes import (
     Change,
     Proposal,
@@ -16,7 +17,6 @@ from graphdd_pulse.tuning.changes import (
     settle,
     tuning_model,
 )
-from graphdd_pulse.tuning.optimum import best_spacing_dt
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2

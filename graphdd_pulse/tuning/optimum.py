@@ -10,14 +10,13 @@ of it, so the best θ is longer than that.
 
 from __future__ import annotations
 
-import math
 from functools import cache
 
 import numpy as np
 
 from graphdd_pulse.embedding.error_model import (
     QUBIT_NOISE,
-    TRAIN_DRIFT,
+    best_spacing_dt,
     dephasing_cost,
     phase_variance,
 )
@@ -27,11 +26,6 @@ LONGEST_TYPICAL_IDLE_S = 30e-6
 _CANDIDATES = 2 ** np.linspace(0, 1, 25)  # in ideal pieces
 _LENGTHS = 400
 _EXACT_PIECES = 16  # beyond so many, the variance falls as 1/k
-
-
-def best_spacing_dt(pulse: float, drift: float) -> float:
-    """The time between the pulses of a long train at which they cost as much as the drift left."""
-    return math.sqrt(4 * pulse / (TRAIN_DRIFT * drift))
 
 
 def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:

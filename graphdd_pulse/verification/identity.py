@@ -1,4 +1,4 @@
-"""Multiply out what stands in a gap, to show that added pulses leave it the same operation."""
+"""Multiply out what stands in an idle, to show that added pulses leave it the same operation."""
 
 from __future__ import annotations
 

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import cmath
-from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
 
+from graphdd_pulse.embedding.problem import Flips, offsets_from
 from graphdd_pulse.errors import VerificationError
 from graphdd_pulse.schedule.control_flow import Section, find_sections
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.idles import Segment, State, find_gaps, states_in_body, wake
+from graphdd_pulse.schedule.idles import Idles, find_idles
+from graphdd_pulse.schedule.lanes import find_lanes
 from graphdd_pulse.schedule.reading import Program, Role, Step
-from graphdd_pulse.schedule.rewriting import time_section
+from graphdd_pulse.schedule.scheduling import (
+    States,
+    Timed,
+    states_after,
+    states_in_body,
+    time_section,
+    woken,
+)
 from graphdd_pulse.schedule.timing import Timing, alignment_dt, as_soon_as_possible, first_off_grid
 from graphdd_pulse.verification.identity import Event, net_phase, pulses_among
 
@@ -33,12 +42,12 @@ class Comparison:
     """Raises VerificationError where the meaning changed; lists the device's rules that broke."""
 
     device: Device
-    segments: list[Segment] = field(default_factory=list)  # the original's, with the new pulses
+    idles: list[Idles] = field(default_factory=list)  # the original's, with the new pulses
     pulses: int = 0
     rule_breaks: list[str] = field(default_factory=list)
 
     def compare(
-        self, original: Program, embedded: Program, states: dict[int, State], *, nested: bool
+        self, original: Program, embedded: Program, states: States, *, nested: bool
     ) -> None:
         before, after = _sections(original), _sections(embedded)
         if [section.timed for section in before] != [section.timed for section in after]:
@@ -51,8 +60,10 @@ class Comparison:
                 planned = time_section(original, old, self.device, is_last=is_last)
                 replayed = as_soon_as_possible(new.steps, embedded.num_wires)
                 phase *= self._compare_timed(old, new, planned, replayed, states)
+                states = states if is_last else states_after(old.steps, states)
             else:
                 phase *= self._compare_untimed(old, new, states)
+                states = woken(old.steps, states)
         shift = embedded.circuit.global_phase - original.circuit.global_phase
         if abs(phase * cmath.exp(1j * _constant(shift)) - 1) > 1e-6:
             self.rule_breaks.append("the global phase changed")
@@ -63,7 +74,7 @@ class Comparison:
         new: Section,
         planned: Timing,
         replayed: Timing,
-        states: dict[int, State],
+        states: States,
     ) -> complex:
         if replayed.duration_dt != planned.duration_dt:
             raise VerificationError(
@@ -75,26 +86,25 @@ class Comparison:
                 f"{step.name} on qubits {step.qubits} starts at {replayed.starts_dt[place]} dt, "
                 f"off the {alignment_dt(step, self.device)} dt grid"
             )
-        used = set(states)
-        segment = find_gaps(planned, states)
-        self.segments.append(segment)
-        starts = [(gap.qubit, gap.start_dt) for gap in segment.gaps]
         phase = 1 + 0j
+        pulses: list[tuple[int, int, int]] = []
         for qubit, between in _match(_lanes(old, planned), _lanes(new, replayed)):
             phase *= net_phase(qubit, *between)
-            for pulse in self._new_pulses(qubit, between):
-                if qubit not in used:
-                    self.rule_breaks.append(f"qubit {qubit} is unused but has pulses")
-                    continue
-                gap = segment.gaps[bisect_right(starts, (qubit, pulse.start_dt)) - 1]
-                gap.pulse_starts_dt.append(pulse.start_dt)
-                gap.pulse_dt = pulse.step.duration_dt
-                if any(a < pulse.end_dt and pulse.start_dt < b for a, b in gap.bare_dt):
-                    self.rule_breaks.append(f"a bare delay on qubit {qubit} has pulses")
-            self._check_delays(qubit, between)
+            own = self._new_pulses(qubit, between)
+            if own and qubit not in states:
+                self.rule_breaks.append(f"qubit {qubit} is unused but has pulses")
+            elif own:
+                pulses += [(qubit, pulse.start_dt, pulse.end_dt) for pulse in own]
+                self._check_delays(qubit, between, own)
+        idles = find_idles(Timed(old.instructions, planned, find_lanes(planned), states, None))
+        qubits, starts_dt, ends_dt = np.array(pulses, np.int64).reshape(-1, 3).T
+        holders, found = idles.containing(qubits, starts_dt)
+        counts = np.bincount(holders[found], minlength=len(idles.rows))
+        flips = Flips(offsets_from(counts), (starts_dt + ends_dt)[found] / 2)
+        self.idles.append(idles._replace(flips=flips))
         return phase
 
-    def _compare_untimed(self, old: Section, new: Section, states: dict[int, State]) -> complex:
+    def _compare_untimed(self, old: Section, new: Section, states: States) -> complex:
         before, after = (
             _lanes(section, Timing(section.steps, [0] * len(section.steps), 0))
             for section in (old, new)
@@ -115,7 +125,7 @@ class Comparison:
                 bodies = partners[step.name, step.wires].pop().bodies
                 for original, embedded in zip(step.bodies, bodies, strict=True):
                     self.compare(original, embedded, states_in_body(step, states), nested=True)
-            wake([step], states)
+            states = woken([step], states)
         return phase
 
     def _new_pulses(self, qubit: int, between: _Between) -> list[Event]:
@@ -125,11 +135,12 @@ class Comparison:
             self.rule_breaks.append(f"qubit {qubit} has pulses, but its X gate is reported broken")
         return pulses
 
-    def _check_delays(self, qubit: int, between: _Between) -> None:
-        """A gap that is itself too short needs a short delay; one beside a pulse is a fault."""
+    def _check_delays(self, qubit: int, between: _Between, pulses: list[Event]) -> None:
+        """An idle that is itself too short needs a short delay; one beside a pulse is a fault."""
         was, now = between
-        if not pulses_among(now):
-            return
+        for bare in (event for event in was if event.step.role is Role.BARE_DELAY):
+            if any(max(bare.start_dt, p.start_dt) < min(bare.end_dt, p.end_dt) for p in pulses):
+                self.rule_breaks.append(f"a bare delay on qubit {qubit} has pulses")
         given_dt = {event.start_dt for event in was if not event.step.is_delay}
         given_dt |= {now[0].start_dt, now[-1].end_dt}
         for event in now:

@@ -1,4 +1,9 @@
-"""Check a decoupled circuit by replaying it. Nothing here trusts or reads the embedder."""
+"""Check a decoupled circuit by replaying it, whichever compiler made it.
+
+It shares with the compiler the reading of a circuit, the rule for the original's start times, and
+the finding of its sections and idles, so a fault in those could escape it. Matching the gates,
+multiplying out the pulses and integrating the signs are its own.
+"""
 
 from __future__ import annotations
 
@@ -7,15 +12,18 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
+from graphdd_pulse.embedding.problem import LIVE
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.idles import Gap, State, initial_states
+from graphdd_pulse.schedule.idles import Idles
 from graphdd_pulse.schedule.reading import read_program
+from graphdd_pulse.schedule.scheduling import initial_states
 from graphdd_pulse.verification.matching import Comparison
 
 
@@ -23,7 +31,7 @@ from graphdd_pulse.verification.matching import Comparison
 class Verification:
     """What a replay of the circuit shows."""
 
-    idles: int  # gaps in which a qubit can dephase
+    idles: int  # those in which a qubit can dephase
     pulses: int
     z_left: float  # the share of their time that is left unrefocused
     zz_left: float  # the same for the time in which coupled qubits idle together
@@ -47,12 +55,13 @@ def verify(
     comparison = compare(original, embedded, device)
     if strict and comparison.rule_breaks:
         raise _failure(embedded, comparison.rule_breaks[0])
-    live = [g for segment in comparison.segments for g in segment.gaps if g.state is State.LIVE]
-    pairs = [pair for segment in comparison.segments for pair in _pairs(segment.gaps, device)]
+    sections = [_listed(idles) for idles in comparison.idles]
+    live = [idle for idles in sections for idle in idles if idle.live]
+    pairs = [pair for idles in sections for pair in _pairs(idles, device)]
     return Verification(
         idles=len(live),
         pulses=comparison.pulses,
-        z_left=_share_left([(gap.start_dt, gap.end_dt, _flips_dt(gap)) for gap in live]),
+        z_left=_share_left([(idle.start_dt, idle.end_dt, idle.flips_dt) for idle in live]),
         zz_left=_share_left(pairs),
         rule_breaks=tuple(dict.fromkeys(comparison.rule_breaks)),
     )
@@ -81,29 +90,39 @@ def _failure(circuit: QuantumCircuit, problem: str) -> VerificationError:
     )
 
 
-def _flips_dt(gap: Gap) -> list[float]:
-    return [start_dt + gap.pulse_dt / 2 for start_dt in gap.pulse_starts_dt]
+class _Idle(NamedTuple):
+    qubit: int
+    start_dt: int
+    end_dt: int
+    live: bool
+    flips_dt: list[float]
 
 
-def _pairs(gaps: list[Gap], device: Device) -> Iterator[tuple[int, int, list[float]]]:
+def _listed(idles: Idles) -> list[_Idle]:
+    offsets, flips_dt = (column.tolist() for column in idles.flips)
+    return [
+        _Idle(qubit, start_dt, end_dt, kind == LIVE, flips_dt[offsets[row] : offsets[row + 1]])
+        for row, (qubit, start_dt, end_dt, kind, *_) in enumerate(idles.rows.tolist())
+    ]
+
+
+def _pairs(idles: list[_Idle], device: Device) -> Iterator[tuple[int, int, list[float]]]:
     """Each time in which coupled qubits idle together, one of them live, with the flips of both."""
-    lanes: dict[int, list[tuple[Gap, list[float]]]] = defaultdict(list)
-    for gap in gaps:
-        lanes[gap.qubit].append((gap, _flips_dt(gap)))
+    lanes: dict[int, list[_Idle]] = defaultdict(list)
+    for idle in idles:
+        lanes[idle.qubit].append(idle)
     for a, b in device.couplings:
-        for one, own_dt in lanes[a]:
-            first = bisect_right(lanes[b], one.start_dt, key=lambda entry: entry[0].end_dt)
-            stop = bisect_left(lanes[b], one.end_dt, key=lambda entry: entry[0].start_dt)
-            for other, others_dt in lanes[b][first:stop]:
-                if State.LIVE in (one.state, other.state):
+        for one in lanes[a]:
+            first = bisect_right(lanes[b], one.start_dt, key=lambda idle: idle.end_dt)
+            stop = bisect_left(lanes[b], one.end_dt, key=lambda idle: idle.start_dt)
+            for other in lanes[b][first:stop]:
+                if one.live or other.live:
                     start_dt = max(one.start_dt, other.start_dt)
                     end_dt = min(one.end_dt, other.end_dt)
                     inside_dt = [
                         flip_dt
-                        for flips in (own_dt, others_dt)
-                        for flip_dt in flips[
-                            bisect_left(flips, start_dt) : bisect_left(flips, end_dt)
-                        ]
+                        for own in (one.flips_dt, other.flips_dt)
+                        for flip_dt in own[bisect_left(own, start_dt) : bisect_left(own, end_dt)]
                     ]
                     yield start_dt, end_dt, sorted(inside_dt)
 

@@ -8,7 +8,8 @@ from qiskit.circuit.library import CZGate
 from calibration_store import Calibration, CalibrationStore, TunedValue
 from graphdd_pulse import embed
 from graphdd_pulse.compiler.baselines import compare_with_baselines
-from graphdd_pulse.compiler.embed import embed_in, make_model
+from graphdd_pulse.compiler.device_model import make_model
+from graphdd_pulse.compiler.embed import embed_in
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from tests.core.devices import LATTICES, idling, line, make_target, random_timeline
 from tests.support import backend, waiting

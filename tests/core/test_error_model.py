@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 from calibration_store import Calibration
 from graphdd_pulse import embed
-from graphdd_pulse.compiler.embed import make_model
+from graphdd_pulse.compiler.device_model import make_model
 from graphdd_pulse.compiler.prediction import headline
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.embedding.error_model import TRAIN_DRIFT, build_noise, phase_variance

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from graphdd_pulse.embedding.error_model import QUBIT_NOISE
+from graphdd_pulse.embedding.error_model import QUBIT_NOISE, best_spacing_dt
 from graphdd_pulse.tuning.circuits import Probe
 from graphdd_pulse.tuning.fitting import Point, Undecided, fit_sweep
-from graphdd_pulse.tuning.optimum import best_spacing_dt, train_variances
+from graphdd_pulse.tuning.optimum import train_variances
 from graphdd_pulse.tuning.ramsey import fit_detuning
 
 IDLE_NS, SX_NS, SHOTS = 102_400, 32, 2000

@@ -9,8 +9,9 @@ from scipy.special import zeta
 from calibration_store import CalibrationStore, QubitCalibration, TunedValue
 from graphdd_pulse import GraphDDError, embed
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
+from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.tuning import tune_from_model
-from graphdd_pulse.tuning.optimum import best_spacing_dt, best_threshold_s
+from graphdd_pulse.tuning.optimum import best_threshold_s
 from tests.support import backend, waiting
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")

@@ -52,7 +52,8 @@ def compile_files(
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
     from graphdd_pulse.cli.one_circuit import read_named_circuits
     from graphdd_pulse.compiler.baselines import compare_with_baselines
-    from graphdd_pulse.compiler.pipeline import compile_verified, synced_model
+    from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.pipeline import compile_verified
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs

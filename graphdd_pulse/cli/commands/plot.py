@@ -68,7 +68,8 @@ def plot_file(
     """Embed GraphDD in a circuit and draw the result."""
     from graphdd_pulse import plots
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.compiler.pipeline import compile_verified, synced_model
+    from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.pipeline import compile_verified
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.plots.canvas import save_figure
 

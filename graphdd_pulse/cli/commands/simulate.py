@@ -74,7 +74,7 @@ def simulate(
         raise GraphDDError("--transmons and --amplitude-error need --pulse-level")
 
     from graphdd_pulse.cli.one_circuit import read_one_circuit
-    from graphdd_pulse.compiler.pipeline import synced_model
+    from graphdd_pulse.compiler.device_model import synced_model
     from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.scoring import expected_answer

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.error_model import sign_step
-from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
+from graphdd_pulse.embedding.error_model import drift_kernel, sign_step
+from graphdd_pulse.embedding.jit import inner_in_place
 from graphdd_pulse.embedding.problem import GROUND, LIVE, Floats, Record, Records
-from graphdd_pulse.embedding.pulse_grid import Room, copy_flips
+from graphdd_pulse.embedding.pulse_grid import Bounds, copy_flips
 from graphdd_pulse.embedding.residuals import count_up_to, residual_dt, signed_length_dt
 
 _CONVERGED = 0.03  # a step that gains less than this share of one pulse's cost is the last
@@ -23,7 +23,7 @@ _CONVERGED = 0.03  # a step that gains less than this share of one pulse's cost 
 class Surroundings(NamedTuple):
     """All that one node's cost depends on, besides its own flips."""
 
-    room: Room
+    bounds: Bounds
     kind: int
     noise: Record
     terms: Records
@@ -50,49 +50,49 @@ def workspace(most_flips: int) -> Workspace:
     )
 
 
-@compiled_in_place
+@inner_in_place
 def descend(
     around: Surroundings, flips_dt: Floats, count: int, steps: int, work: Workspace
 ) -> float:
     """Improve flips_dt[:count] in place, off the grid, and return their small-error cost."""
-    _confine(around.room, flips_dt, count)
-    now = ZERO
+    _confine(around.bounds, flips_dt, count)
+    now = 0
     cost = _expand(around, flips_dt, count, work, now)
     damping = 0.01
     for _ in range(steps):
-        gain = _newton_step(around.room, flips_dt, count, damping, work, now)
+        gain = _newton_step(around.bounds, flips_dt, count, damping, work, now)
         if 0 <= gain < _CONVERGED * around.noise["pulse"]:
             break
         trial = math.inf
         if gain > 0:
-            _confine(around.room, work.trial_dt, count)
+            _confine(around.bounds, work.trial_dt, count)
             trial = _expand(around, work.trial_dt, count, work, 1 - now)
         if trial < cost:
-            copy_flips(work.trial_dt, flips_dt, ZERO, count)
+            copy_flips(work.trial_dt, flips_dt, 0, count)
             cost, now, damping = trial, 1 - now, damping / 3
         else:
             damping *= 12
     return cost
 
 
-@compiled_in_place
-def _confine(room: Room, flips_dt: Floats, count: int) -> None:
-    limit_dt = room.start_dt + room.pulse_dt / 2
+@inner_in_place
+def _confine(bounds: Bounds, flips_dt: Floats, count: int) -> None:
+    limit_dt = bounds.start_dt + bounds.pulse_dt / 2
     for index in range(count):
         flips_dt[index] = max(flips_dt[index], limit_dt)
-        limit_dt = flips_dt[index] + room.pulse_dt
-    limit_dt = room.end_dt - room.pulse_dt / 2
+        limit_dt = flips_dt[index] + bounds.pulse_dt
+    limit_dt = bounds.end_dt - bounds.pulse_dt / 2
     for index in range(count - 1, -1, -1):
         flips_dt[index] = min(flips_dt[index], limit_dt)
-        limit_dt = flips_dt[index] - room.pulse_dt
+        limit_dt = flips_dt[index] - bounds.pulse_dt
 
 
-@compiled_in_place
+@inner_in_place
 def _expand(around: Surroundings, flips_dt: Floats, count: int, work: Workspace, at: int) -> float:
     """The cost at these flips; its derivatives go to work.gradients[at] and work.hessians[at]."""
     gradient, hessian, slopes = work.gradients[at], work.hessians[at], work.slopes
     noise, pool_dt = around.noise, around.pool_dt
-    start_dt, end_dt = float(around.room.start_dt), float(around.room.end_dt)
+    start_dt, end_dt = float(around.bounds.start_dt), float(around.bounds.end_dt)
     for row in range(count):
         gradient[row], slopes[row] = 0.0, -sign_step(row, count)
         for column in range(row + 1):
@@ -101,7 +101,7 @@ def _expand(around: Surroundings, flips_dt: Floats, count: int, work: Workspace,
     cost = 0.0
     z_dt = signed_length_dt(start_dt, end_dt, flips_dt, count)
     if around.kind == LIVE:
-        cost += _add_square(noise["static"] / 4, z_dt, slopes, ZERO, count, gradient, hessian)
+        cost += _add_square(noise["static"] / 4, z_dt, slopes, 0, count, gradient, hessian)
         cost += _add_drift(noise, start_dt, end_dt, flips_dt, count, gradient, hessian)
     elif around.kind == GROUND:
         cost += noise["decay"] * (end_dt - start_dt - z_dt) / 2
@@ -123,7 +123,7 @@ def _expand(around: Surroundings, flips_dt: Floats, count: int, work: Workspace,
     return cost
 
 
-@compiled_in_place
+@inner_in_place
 def _add_square(
     weight: float,
     left_dt: float,
@@ -141,7 +141,7 @@ def _add_square(
     return weight * left_dt**2
 
 
-@compiled_in_place
+@inner_in_place
 def _add_drift(
     noise: Record,
     start_dt: float,
@@ -158,9 +158,8 @@ def _add_drift(
         for earlier in range(-1, later):
             lag_dt = max(later_dt - (flips_dt[earlier] if earlier >= 0 else start_dt), 0.5)
             weight = sign_step(earlier, count) * sign_step(later, count) * noise["drift"] / 4
-            log = math.log(lag_dt) - noise["log_cutoff"]
-            cost += weight * lag_dt**2 * log
-            slope, curvature = weight * lag_dt * (2 * log + 1), weight * (2 * log + 3)
+            value, slope, curvature = drift_kernel(noise, lag_dt)
+            cost, slope, curvature = cost + weight * value, weight * slope, weight * curvature
             if earlier >= 0:
                 gradient[earlier] -= slope
                 hessian[earlier, earlier] += curvature
@@ -172,9 +171,9 @@ def _add_drift(
     return cost
 
 
-@compiled_in_place
+@inner_in_place
 def _newton_step(
-    room: Room, flips_dt: Floats, count: int, damping: float, work: Workspace, at: int
+    bounds: Bounds, flips_dt: Floats, count: int, damping: float, work: Workspace, at: int
 ) -> float:
     """Put the next point in work.trial_dt and return the gain expected; −1 if there is none."""
     gradient, hessian, factor, step = (
@@ -187,12 +186,12 @@ def _newton_step(
     pull = 1e-300
     for row in range(count):
         pull = max(pull, abs(gradient[row]))
-    stiffness = 30 * damping * pull * count / (room.end_dt - room.start_dt)
+    stiffness = 30 * damping * pull * count / (bounds.end_dt - bounds.start_dt)
 
     gain = 0.0
     for row in range(count):  # Cholesky, with the forward substitution
-        at_start = flips_dt[row] <= room.start_dt + (row + 0.5) * room.pulse_dt
-        at_end = flips_dt[row] >= room.end_dt - (count - row - 0.5) * room.pulse_dt
+        at_start = flips_dt[row] <= bounds.start_dt + (row + 0.5) * bounds.pulse_dt
+        at_end = flips_dt[row] >= bounds.end_dt - (count - row - 0.5) * bounds.pulse_dt
         held = at_start if gradient[row] > 0 else at_end
         pending = -gradient[row]
         for column in range(row + 1):

@@ -15,7 +15,7 @@ from graphdd_pulse.embedding.error_model import (
     relaxation_cost,
     zz_cost,
 )
-from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
+from graphdd_pulse.embedding.jit import inner_in_place
 from graphdd_pulse.embedding.problem import GROUND, LIVE, Floats, Record
 from graphdd_pulse.embedding.pulse_grid import copy_flips, lay_train, snap
 from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
@@ -44,16 +44,16 @@ class Buffers(NamedTuple):
     work: Workspace
 
 
-@compiled_in_place
+@inner_in_place
 def _train_variance(around: Surroundings, count: int) -> float:
     """A lower bound on the drift that this many pulses leave."""
-    length_dt = around.room.end_dt - around.room.start_dt
+    length_dt = around.bounds.end_dt - around.bounds.start_dt
     return float(0.85 * TRAIN_DRIFT * around.noise["drift"] * length_dt**2 / count)
 
 
-@compiled_in_place
+@inner_in_place
 def node_cost(around: Surroundings, flips_dt: Floats, count: int, least_variance: float) -> float:
-    start_dt, end_dt = float(around.room.start_dt), float(around.room.end_dt)
+    start_dt, end_dt = float(around.bounds.start_dt), float(around.bounds.end_dt)
     cost: float = count * around.noise["pulse"]
     if around.kind == LIVE:
         variance = phase_variance(around.noise, start_dt, end_dt, flips_dt[:count])
@@ -68,7 +68,7 @@ def node_cost(around: Surroundings, flips_dt: Floats, count: int, least_variance
     return cost
 
 
-@compiled_in_place
+@inner_in_place
 def _least_variance(around: Surroundings, choice: Record, count: int) -> float:
     """Under a threshold, pulses beyond one train get no credit for refocusing more often.
 
@@ -78,7 +78,7 @@ def _least_variance(around: Surroundings, choice: Record, count: int) -> float:
     return 2 * _train_variance(around, choice["stride"]) if capped else 0.0
 
 
-@compiled_in_place
+@inner_in_place
 def improve(
     around: Surroundings, choice: Record, count: int, visit: int, buffers: Buffers
 ) -> tuple[int, float]:
@@ -99,7 +99,7 @@ def improve(
     return count, was - best if best < math.inf else 0.0
 
 
-@compiled_in_place
+@inner_in_place
 def _try_size(
     around: Surroundings,
     choice: Record,
@@ -122,25 +122,25 @@ def _try_size(
         if best - unavoidable < 0.05 * pulse_cost:
             break
         if start < 0:
-            copy_flips(buffers.best_dt, wanted_dt, ZERO, size)
+            copy_flips(buffers.best_dt, wanted_dt, 0, size)
         else:
             _lay_start(around, wanted_dt, size, visit * _STARTS + start)
         estimate = descend(around, wanted_dt, size, _STEPS, buffers.work)
         # The estimate ignores saturation, so it can rule a point out only while errors are small.
         if estimate + size * pulse_cost > 1.05 * best and best < 0.1:
             continue
-        if snap(around.room, wanted_dt, snapped_dt, ZERO, size):
+        if snap(around.bounds, wanted_dt, snapped_dt, 0, size):
             cost = node_cost(around, snapped_dt, size, least_variance)
             if cost < best:
                 best, count = cost, size
-                copy_flips(snapped_dt, buffers.best_dt, ZERO, size)
+                copy_flips(snapped_dt, buffers.best_dt, 0, size)
     return count, best
 
 
-@compiled_in_place
+@inner_in_place
 def _lay_start(around: Surroundings, flips_dt: Floats, count: int, number: int) -> None:
     """The `number`th starting point: an even train, centred at first and then at other offsets."""
-    room = around.room
-    spacing_dt = (room.end_dt - room.start_dt) / count
+    bounds = around.bounds
+    spacing_dt = (bounds.end_dt - bounds.start_dt) / count
     offset = (0.5 + number * _GOLDEN) % 1
-    lay_train(flips_dt, ZERO, count, room.start_dt + offset * spacing_dt, spacing_dt)
+    lay_train(flips_dt, 0, count, bounds.start_dt + offset * spacing_dt, spacing_dt)

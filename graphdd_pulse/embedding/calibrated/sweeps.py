@@ -6,11 +6,11 @@ import numpy as np
 
 from graphdd_pulse.embedding.calibrated.newton import Surroundings, workspace
 from graphdd_pulse.embedding.calibrated.pulse_count import CHOICE, Buffers, improve
-from graphdd_pulse.embedding.error_budget import assess
-from graphdd_pulse.embedding.error_model import SATURATED, TRAIN_DRIFT, Noise
-from graphdd_pulse.embedding.exact.algorithm import embed_exact, plan
-from graphdd_pulse.embedding.graph import Graph, build_graph, find_overlaps
-from graphdd_pulse.embedding.jit import ZERO, compiled_in_place
+from graphdd_pulse.embedding.error_budget import error_budget
+from graphdd_pulse.embedding.error_model import SATURATED, Noise, best_spacing_dt
+from graphdd_pulse.embedding.exact.algorithm import embed_exact
+from graphdd_pulse.embedding.graph import Graph, build_graph
+from graphdd_pulse.embedding.jit import compiled_in_place
 from graphdd_pulse.embedding.problem import (
     LIVE,
     Flags,
@@ -24,15 +24,16 @@ from graphdd_pulse.embedding.problem import (
     offsets_from,
 )
 from graphdd_pulse.embedding.pulse_grid import (
+    bounds_of,
     copy_flips,
     lay_train,
-    room_of,
-    shortest_room_dt,
+    shortest_idle_dt,
     snap,
 )
 from graphdd_pulse.embedding.residuals import TERM, Placed, gather_terms
 from graphdd_pulse.embedding.solution import Solution
-from graphdd_pulse.embedding.splitting import Nodes, split_spans
+from graphdd_pulse.embedding.splitting import Split, split_idles
+from graphdd_pulse.embedding.traversal import traverse
 
 _SWEEPS = 6
 _PULSES_PER_NODE = 14  # longer trains are split, since a Newton step is cubic in the pulses
@@ -44,40 +45,42 @@ def embed_calibrated(
 ) -> Solution:
     """The best of the search and its rivals. `binding` marks the qubits whose threshold binds."""
     spacings_dt = _best_spacings_dt(problem.grid, noise)
-    qubits = problem.spans["qubit"]
+    qubits = problem.idles["qubit"]
     per_node = max(_PULSES_PER_NODE, 2 * train_sizes[0])
     # Where no train can save the phase, splitting would only hide that pulses are wasted.
-    lost = 2 * noise.qubits["pulse"][qubits] * lengths_dt(problem.spans) / spacings_dt[qubits]
+    lost = 2 * noise.qubits["pulse"][qubits] * lengths_dt(problem.idles) / spacings_dt[qubits]
     longest_dt = np.where(lost > 2 * SATURATED, np.inf, per_node * spacings_dt[qubits])
-    nodes = split_spans(problem, np.where(binding[qubits], thresholds_dt[qubits], longest_dt))
-    pieces = nodes.pieces
-    choices = _choices(nodes, problem.grid, binding, spacings_dt, train_sizes, per_node)
-    _, traversal = plan(problem, nodes, np.zeros(len(pieces), np.bool_))
-    graph = build_graph(pieces, find_overlaps(pieces, problem.couplings))
+    split = split_idles(problem, np.where(binding[qubits], thresholds_dt[qubits], longest_dt))
+    nodes = split.nodes
+    choices = _choices(split, problem.grid, binding, spacings_dt, train_sizes, per_node)
+    graph = build_graph(nodes, split.overlaps)
+    traversal = traverse(split, graph, problem.grid, nodes["pinned"])
 
-    fixed_counts = np.diff(nodes.fixed.offsets)
-    firsts = offsets_from(np.where(pieces["pinned"], 0, choices["most"])) + fixed_counts.sum()
+    fixed_counts = np.diff(split.fixed.offsets)
+    firsts = offsets_from(np.where(nodes["pinned"], 0, choices["most"])) + fixed_counts.sum()
     pool_dt = np.zeros(firsts[-1])
-    pool_dt[: fixed_counts.sum()] = nodes.fixed.times_dt
-    firsts = np.where(pieces["pinned"], nodes.fixed.offsets[:-1], firsts[:-1])
-    placed = Placed(firsts, fixed_counts, pieces["pinned"] | (pieces["kind"] != LIVE))
+    pool_dt[: fixed_counts.sum()] = split.fixed.times_dt
+    firsts = np.where(nodes["pinned"], split.fixed.offsets[:-1], firsts[:-1])
+    placed = Placed(firsts, fixed_counts, nodes["pinned"] | (nodes["kind"] != LIVE))
     most = int(choices["most"].max(initial=2))
     buffers = Buffers(np.zeros(most), np.zeros(most), np.zeros(most), workspace(most))
 
     def solution() -> Solution:
-        return Solution(nodes, traversal, gather_flips(placed.firsts, placed.counts, pool_dt))
+        return Solution(
+            split, traversal.feedback, gather_flips(placed.firsts, placed.counts, pool_dt)
+        )
 
     rivals = [] if choices["fewest"].any() else [solution()]
-    _centre_trains(pieces, choices, problem.grid, placed, pool_dt, buffers)
+    _centre_trains(nodes, choices, problem.grid, placed, pool_dt, buffers)
     rivals += [solution(), embed_exact(problem, thresholds_dt, train_sizes)]
 
-    order = traversal.order[np.argsort(-lengths_dt(pieces)[traversal.order], kind="stable")]
+    order = traversal.order[np.argsort(-lengths_dt(nodes)[traversal.order], kind="stable")]
     placed.counts[order] = 0
     terms = np.empty(np.diff(graph.offsets).max(initial=0), TERM)
-    stale = np.ones(len(pieces), np.int64)
+    stale = np.ones(len(nodes), np.int64)
     for visit in range(_SWEEPS):
         _sweep(
-            pieces,
+            nodes,
             graph,
             order,
             choices,
@@ -91,34 +94,33 @@ def embed_calibrated(
             buffers,
         )
 
-    overlaps = find_overlaps(problem.spans, problem.couplings)
     return min(
         (solution(), *rivals),
-        key=lambda rival: assess(problem.spans, overlaps, rival.span_flips, noise).total,
+        key=lambda rival: error_budget(problem, rival.idle_flips, noise).total,
     )
 
 
 def _best_spacings_dt(grid: Grid, noise: Noise) -> Floats:
-    """By qubit, the spacing at which a train's drift costs as much as its pulses."""
-    balanced_dt = np.sqrt(4 * noise.qubits["pulse"] / (TRAIN_DRIFT * noise.qubits["drift"]))
-    spacings_dt: Floats = np.maximum(balanced_dt, shortest_room_dt(grid, 4))
+    """By qubit, the best spacing of a train that leaves room between its pulses."""
+    balanced_dt = best_spacing_dt(noise.qubits["pulse"], noise.qubits["drift"])
+    spacings_dt: Floats = np.maximum(balanced_dt, shortest_idle_dt(grid, 4))
     return spacings_dt
 
 
 def _choices(
-    nodes: Nodes, grid: Grid, binding: Flags, spacings_dt: Floats, train_sizes: Ints, per_node: int
+    split: Split, grid: Grid, binding: Flags, spacings_dt: Floats, train_sizes: Ints, per_node: int
 ) -> Records:
-    pieces = nodes.pieces
-    qubits, live = pieces["qubit"], pieces["kind"] == LIVE
-    fitting = lengths_dt(pieces) // shortest_room_dt(grid, 1)[qubits]
-    choices = np.zeros(len(pieces), CHOICE)
+    nodes = split.nodes
+    qubits, live = nodes["qubit"], nodes["kind"] == LIVE
+    fitting = lengths_dt(nodes) // shortest_idle_dt(grid, 1)[qubits]
+    choices = np.zeros(len(nodes), CHOICE)
     choices["stride"] = 2
     for size in train_sizes[::-1]:
         choices["stride"][fitting >= size] = size
     stride = choices["stride"]
     choices["bound"] = binding[qubits] & live
-    choices["fewest"] = stride * (choices["bound"] & nodes.was_long & ~pieces["pinned"])
-    expected = np.minimum(lengths_dt(pieces) / spacings_dt[qubits], per_node) * live
+    choices["fewest"] = stride * (choices["bound"] & split.was_long & ~nodes["pinned"])
+    expected = np.minimum(lengths_dt(nodes) / spacings_dt[qubits], per_node) * live
     trains = np.where(choices["bound"], 1, np.round(expected / stride))
     choices["expected"] = trains * stride
     # Beyond one train, pulses fill at most half of an idle.
@@ -135,16 +137,16 @@ def _centre_trains(
     """Standard DD: one centred train in every live idle."""
     for node in range(len(nodes)):
         if nodes[node]["kind"] == LIVE and not nodes[node]["pinned"]:
-            room, size = room_of(nodes[node], grid), choices[node]["stride"]
+            bounds, size = bounds_of(nodes[node], grid), choices[node]["stride"]
             # Rounded outward, as Qiskit's pass rounds, so that a pair is that pass's very own.
             step_dt, slack_dt = (
-                room.alignment_dt,
-                room.end_dt - room.start_dt - size * room.pulse_dt,
+                bounds.alignment_dt,
+                bounds.end_dt - bounds.start_dt - size * bounds.pulse_dt,
             )
-            edge_dt = slack_dt // (2 * size * step_dt) * step_dt + room.pulse_dt / 2
-            spacing_dt = (room.end_dt - room.start_dt - 2 * edge_dt) / (size - 1)
-            lay_train(buffers.wanted_dt, ZERO, size, room.start_dt + edge_dt, spacing_dt)
-            if snap(room, buffers.wanted_dt, pool_dt[placed.firsts[node] :], ZERO, size):
+            edge_dt = slack_dt // (2 * size * step_dt) * step_dt + bounds.pulse_dt / 2
+            spacing_dt = (bounds.end_dt - bounds.start_dt - 2 * edge_dt) / (size - 1)
+            lay_train(buffers.wanted_dt, 0, size, bounds.start_dt + edge_dt, spacing_dt)
+            if snap(bounds, buffers.wanted_dt, pool_dt[placed.firsts[node] :], 0, size):
                 placed.counts[node] = size
 
 
@@ -167,15 +169,15 @@ def _sweep(
         if stale[node] < 0:
             continue
         stale[node] -= 1
-        span, own_dt = nodes[node], pool_dt[placed.firsts[node] :]
+        idle, own_dt = nodes[node], pool_dt[placed.firsts[node] :]
         terms = all_terms[: gather_terms(node, nodes, graph, placed, pool_dt, all_terms)]
-        own_noise = noise.qubits[span["qubit"]]
+        own_noise = noise.qubits[idle["qubit"]]
         around = Surroundings(
-            room_of(span, grid), span["kind"], own_noise, terms, pool_dt, noise.zz_rates
+            bounds_of(idle, grid), idle["kind"], own_noise, terms, pool_dt, noise.zz_rates
         )
-        copy_flips(own_dt, buffers.best_dt, ZERO, placed.counts[node])
+        copy_flips(own_dt, buffers.best_dt, 0, placed.counts[node])
         count, saved = improve(around, choices[node], placed.counts[node], visit, buffers)
-        copy_flips(buffers.best_dt, own_dt, ZERO, count)
+        copy_flips(buffers.best_dt, own_dt, 0, count)
         placed.counts[node], placed.known[node] = count, True
         if saved > 0.1 * own_noise["pulse"]:
             stale[node] = max(stale[node], 0)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.jit import compiled, compiled_in_place
-from graphdd_pulse.embedding.problem import Floats, Record, Records
-from graphdd_pulse.embedding.pulse_grid import Room, copy_flips, lay_train, snap
+from graphdd_pulse.embedding.jit import inner, inner_in_place
+from graphdd_pulse.embedding.problem import Floats, Ints, Record, Records
+from graphdd_pulse.embedding.pulse_grid import Bounds, copy_flips, lay_train, snap
 from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
 
 _MOST_ANCESTORS = 4  # whose roots are tried; the others are too short to matter
@@ -24,13 +24,12 @@ _MOST_NUDGES = 4
 
 
 class Interval(NamedTuple):
-    """A node, or one sub-interval of it, that is to get flips number `first` to `stop`."""
+    """A node, or one sub-interval of it, that is to get flips from number `first` on."""
 
-    room: Room
+    bounds: Bounds
     start_dt: float
     end_dt: float
     first: int
-    stop: int
     live: bool
     terms: Records  # narrowed to the interval
     pool_dt: Floats
@@ -44,7 +43,7 @@ class Scratch(NamedTuple):
     best_dt: Floats
 
 
-@compiled_in_place
+@inner_in_place
 def zz_left_dt(terms: Records, pool_dt: Floats, flips_dt: Floats, count: int) -> float:
     total_dt = 0.0
     for index in range(len(terms)):
@@ -52,11 +51,13 @@ def zz_left_dt(terms: Records, pool_dt: Floats, flips_dt: Floats, count: int) ->
     return total_dt
 
 
-@compiled_in_place
-def _try_wanted(interval: Interval, scratch: Scratch, best_dt: float, handicap_dt: float) -> float:
+@inner_in_place
+def _try_wanted(
+    interval: Interval, stop: int, scratch: Scratch, best_dt: float, handicap_dt: float
+) -> float:
     """Put the wanted flips on the grid, and keep them if they leave less than the best so far."""
-    first, stop, trial_dt = interval.first, interval.stop, scratch.trial_dt
-    if not snap(interval.room, scratch.wanted_dt, trial_dt, first, stop):
+    first, trial_dt = interval.first, scratch.trial_dt
+    if not snap(interval.bounds, scratch.wanted_dt, trial_dt, first, stop):
         return best_dt
     left_dt = handicap_dt + zz_left_dt(interval.terms, interval.pool_dt, trial_dt, stop)
     if interval.live:
@@ -68,16 +69,18 @@ def _try_wanted(interval: Interval, scratch: Scratch, best_dt: float, handicap_d
     return left_dt
 
 
-@compiled_in_place
-def _lay_at(interval: Interval, scratch: Scratch, offset_dt: float) -> None:
-    spacing_dt = (interval.end_dt - interval.start_dt) / (interval.stop - interval.first)
+@inner_in_place
+def _lay_at(interval: Interval, stop: int, scratch: Scratch, offset_dt: float) -> None:
+    spacing_dt = (interval.end_dt - interval.start_dt) / (stop - interval.first)
     at_dt = interval.start_dt + offset_dt
-    lay_train(scratch.wanted_dt, interval.first, interval.stop, at_dt, spacing_dt)
+    lay_train(scratch.wanted_dt, interval.first, stop, at_dt, spacing_dt)
 
 
-@compiled
-def _break_points_dt(interval: Interval, term: Record, low_dt: float, high_dt: float) -> Floats:
-    spacing_dt = (interval.end_dt - interval.start_dt) / (interval.stop - interval.first)
+@inner
+def _break_points_dt(
+    interval: Interval, stop: int, term: Record, low_dt: float, high_dt: float
+) -> Floats:
+    spacing_dt = (interval.end_dt - interval.start_dt) / (stop - interval.first)
     points_dt = np.empty(term["stop"] - term["first"] + 4)
     points_dt[0], points_dt[1] = low_dt, high_dt
     for count in range(2, len(points_dt)):
@@ -90,7 +93,7 @@ def _break_points_dt(interval: Interval, term: Record, low_dt: float, high_dt: f
     return points_dt
 
 
-@compiled_in_place
+@inner_in_place
 def insert_sorted(times_dt: Floats, count: int, time_dt: float) -> None:
     while count and times_dt[count - 1] > time_dt:
         times_dt[count] = times_dt[count - 1]
@@ -98,20 +101,34 @@ def insert_sorted(times_dt: Floats, count: int, time_dt: float) -> None:
     times_dt[count] = time_dt
 
 
-@compiled
-def place_train(interval: Interval, scratch: Scratch, preferred: float) -> float:
-    """Leave the best train in scratch.best_dt and return what it leaves; inf if none fits.
+@inner
+def place_train(
+    interval: Interval, train_sizes: Ints, preferred: float, scratch: Scratch
+) -> tuple[float, int]:
+    """Put the longest train that fits in scratch.best_dt[interval.first:stop].
 
-    Among equals, the offset nearest to `preferred` times the spacing wins.
+    Return what it leaves, or inf if none fits, and `stop`.
     """
-    room, terms = interval.room, interval.terms
-    spacing_dt = (interval.end_dt - interval.start_dt) / (interval.stop - interval.first)
-    low_dt = max(0.0, room.start_dt + room.pulse_dt / 2 - interval.start_dt)
-    high_dt = spacing_dt - max(0.0, interval.end_dt + room.pulse_dt / 2 - room.end_dt)
+    pitch_dt = max(interval.bounds.pulse_dt, interval.bounds.alignment_dt)
+    for size in train_sizes:
+        if size == 2 or size * pitch_dt <= interval.end_dt - interval.start_dt:
+            left_dt = _find_offset(interval, interval.first + size, scratch, preferred)
+            if left_dt < math.inf:
+                return left_dt, interval.first + size
+    return math.inf, interval.first
+
+
+@inner
+def _find_offset(interval: Interval, stop: int, scratch: Scratch, preferred: float) -> float:
+    """Among equals, the offset nearest to `preferred` times the spacing wins."""
+    bounds, terms = interval.bounds, interval.terms
+    spacing_dt = (interval.end_dt - interval.start_dt) / (stop - interval.first)
+    low_dt = max(0.0, bounds.start_dt + bounds.pulse_dt / 2 - interval.start_dt)
+    high_dt = spacing_dt - max(0.0, interval.end_dt + bounds.pulse_dt / 2 - bounds.end_dt)
     high_dt = max(low_dt, high_dt)
     preferred_dt = min(max(preferred * spacing_dt, low_dt), high_dt)
-    _lay_at(interval, scratch, preferred_dt)
-    best_dt = _try_wanted(interval, scratch, math.inf, 0.0)
+    _lay_at(interval, stop, scratch, preferred_dt)
+    best_dt = _try_wanted(interval, stop, scratch, math.inf, 0.0)
 
     shortest_dt = _shortest_ancestor_dt(terms)
     tried = 0
@@ -121,26 +138,26 @@ def place_train(interval: Interval, scratch: Scratch, preferred: float) -> float
             continue
         tried += 1
         before_dt = was_dt = -1.0
-        for point_dt in _break_points_dt(interval, term, low_dt, high_dt):
+        for point_dt in _break_points_dt(interval, stop, term, low_dt, high_dt):
             if point_dt == before_dt:
                 continue
-            _lay_at(interval, scratch, point_dt)
-            now_dt = residual_dt(term, interval.pool_dt, scratch.wanted_dt, interval.stop)
+            _lay_at(interval, stop, scratch, point_dt)
+            now_dt = residual_dt(term, interval.pool_dt, scratch.wanted_dt, stop)
             root_dt = point_dt
             if before_dt >= 0 and was_dt * now_dt < 0:
                 root_dt -= (point_dt - before_dt) * now_dt / (now_dt - was_dt)
             # Where a pulse's width puts the root out of reach, a break point is the nearest miss.
             for offset_dt in (root_dt, point_dt):
-                _lay_at(interval, scratch, offset_dt)
-                handicap_dt = room.alignment_dt * abs(offset_dt - preferred_dt) / spacing_dt
-                best_dt = _try_wanted(interval, scratch, best_dt, handicap_dt)
+                _lay_at(interval, stop, scratch, offset_dt)
+                handicap_dt = bounds.alignment_dt * abs(offset_dt - preferred_dt) / spacing_dt
+                best_dt = _try_wanted(interval, stop, scratch, best_dt, handicap_dt)
                 if root_dt == point_dt:
                     break
             before_dt, was_dt = point_dt, now_dt
-    return _nudge(interval, scratch, best_dt) if best_dt < math.inf else best_dt
+    return _nudge(interval, stop, scratch, best_dt) if best_dt < math.inf else best_dt
 
 
-@compiled
+@inner
 def _shortest_ancestor_dt(terms: Records) -> float:
     longest_dt = np.zeros(_MOST_ANCESTORS + 1)  # negated, so that the longest sort first
     for index in range(len(terms)):
@@ -150,17 +167,17 @@ def _shortest_ancestor_dt(terms: Records) -> float:
     return float(-longest_dt[_MOST_ANCESTORS - 1])
 
 
-@compiled_in_place
-def _nudge(interval: Interval, scratch: Scratch, best_dt: float) -> float:
+@inner_in_place
+def _nudge(interval: Interval, stop: int, scratch: Scratch, best_dt: float) -> float:
     """Choose among the grid points round the root, where rounding each pulse alone leaves more."""
-    first, stop, step_dt = interval.first, interval.stop, interval.room.alignment_dt
+    first, step_dt = interval.first, interval.bounds.alignment_dt
     for _ in range(_MOST_NUDGES):
         was_dt = best_dt
         for index in range(first, min(stop, first + 4)):
             for shift_dt in (-step_dt, step_dt):
                 copy_flips(scratch.best_dt, scratch.wanted_dt, first, stop)
                 scratch.wanted_dt[index] += shift_dt
-                best_dt = _try_wanted(interval, scratch, best_dt, step_dt / 2)
+                best_dt = _try_wanted(interval, stop, scratch, best_dt, step_dt / 2)
         if best_dt == was_dt:
             break
     return best_dt

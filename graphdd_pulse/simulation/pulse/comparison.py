@@ -15,12 +15,10 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from graphdd_pulse.compiler.baselines import with_standard_dd, without_dd
-from graphdd_pulse.compiler.device_model import DeviceModel
-from graphdd_pulse.compiler.embed import embed_in, make_model
-from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
-from graphdd_pulse.compiler.placer import ALREADY_DECOUPLED
+from graphdd_pulse.compiler.device_model import DeviceModel, load_model
+from graphdd_pulse.compiler.embed import embed_in
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.devices.calibrations import load_calibration
+from graphdd_pulse.compiler.skipped_idles import ALREADY_DECOUPLED
 from graphdd_pulse.embedding.sequences import base_sequence
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.formats.pulse_schedule import (
@@ -82,8 +80,7 @@ def simulate_pulses(
         seed: chooses the sign of each transmon's detuning.
         options: `embed`'s. Its `sequence` is run beside XX, XpXm and XY4.
     """
-    reading = {name: options.pop(name, None) for name in ("store", *HISTORY_KEYWORDS)}
-    model = make_model(backend, load_calibration(backend, **reading), **options)
+    model = load_model(backend, **options)
     return compare_pulses(circuit, backend, model, transmons, amplitude_error, seed)
 
 

@@ -51,7 +51,7 @@ def _set_up() -> None:
     if _uv("sync", "--check", "--offline").returncode == 0:
         return
     print(
-        "DeviceModel up qiskit-dynamics in an environment of its own, in uv's cache. "
+        "Setting up qiskit-dynamics in an environment of its own, in uv's cache. "
         "This happens once, and takes about 500 MB.",
         file=sys.stderr,
     )

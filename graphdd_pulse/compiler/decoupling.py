@@ -47,7 +47,7 @@ def _check_size(problem: Problem, model: DeviceModel) -> None:
     nodes = np.ceil(lengths_dt(idles) / model.thresholds_dt[idles["qubit"]]).sum()
     if nodes > MAX_NODES:
         raise GraphDDError(
-            f"the idles would be split into {nodes:,.0f} pieces, over the limit of "
+            f"the idles would be split into {nodes:,.0f} nodes, over the limit of "
             f"{MAX_NODES:,}: shorten the delays or raise max_idle"
         )
 
@@ -63,4 +63,4 @@ def _new_pulses(solution: Solution, model: DeviceModel) -> Pulses:
     sizes, size_numbers = np.unique(counts, return_inverse=True)
     trains = np.array([p for size in sizes.tolist() for p in model.options.sequence.phases(size)])
     phases = gather_flips(offsets_from(sizes)[size_numbers], counts, trains).times_dt
-    return Pulses(qubits, starts_dt, starts_dt + pulse_dt, phases)
+    return Pulses(qubits, starts_dt, phases)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
@@ -40,24 +39,27 @@ def state_problem(idles: Idles, model: DeviceModel, barred: Collection[int]) -> 
     fixed = gather_flips(offsets_from(counts)[order], counts[order], flips_dt)
     rows = rows[order]
 
-    def in_open_idles(role: Role) -> list[tuple[int, int, int]]:
-        """The idle, start and end of each instruction with this role that may meet a pulse."""
-        at = np.flatnonzero(lanes.roles == role)
+    def in_open_idles(at: Ints) -> dict[int, list[tuple[int, int]]]:
+        """By idle, the start and end of each of these instructions that may meet a pulse."""
         holders, found = find_containing(rows, lanes.qubits[at], lanes.starts_dt[at], end_dt)
-        holders, at = holders[found], at[found]
-        kept = ~rows["pinned"][holders] & (lanes.ends_dt[at] > rows["start_dt"][holders])
-        columns = holders[kept], lanes.starts_dt[at[kept]], lanes.ends_dt[at[kept]]
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        by_idle: dict[int, list[tuple[int, int]]] = {}
+        for idle, row in zip(holders[found].tolist(), at[found].tolist(), strict=True):
+            by_idle.setdefault(idle, []).append(
+                (int(lanes.starts_dt[row]), int(lanes.ends_dt[row]))
+            )
+        return {idle: times_dt for idle, times_dt in by_idle.items() if not rows["pinned"][idle]}
 
-    cuts_dt, bare_dt = defaultdict(list), defaultdict(list)
-    for idle, time_dt, _ in in_open_idles(Role.FRAME):
-        cuts_dt[idle].append(time_dt)
-    for idle, from_dt, to_dt in in_open_idles(Role.BARE_DELAY):
-        if to_dt > from_dt:
-            bare_dt[idle].append((from_dt, to_dt))
+    # An rz that directly follows a gate is at its idle's start, and cuts nothing.
+    free_dt = np.maximum.accumulate(
+        along_lanes(lanes.qubits, lanes.ends_dt * (lanes.roles < Role.FRAME), end_dt)
+    )
+    inside = along_lanes(lanes.qubits, lanes.starts_dt, end_dt) > free_dt
+    frames = in_open_idles(np.flatnonzero((lanes.roles == Role.FRAME) & inside))
+    cuts_dt = {idle: [time_dt for time_dt, _ in own] for idle, own in frames.items()}
+    bare_dt = in_open_idles(lanes.bare_delays)
     overlaps = find_overlaps(rows, model.couplings)
     grid = _grid(lanes, model)
-    return Problem(rows, fixed, dict(cuts_dt), dict(bare_dt), model.couplings, overlaps, grid)
+    return Problem(rows, fixed, cuts_dt, bare_dt, model.couplings, overlaps, grid)
 
 
 def _busy_times(lanes: Lanes) -> tuple[Records, Ints, Floats]:

@@ -32,7 +32,7 @@ class Result:
         report: Report,
     ) -> None:
         self.circuit, self.report = written.circuit, report
-        self._model, self._decouplings, self._written = model, decouplings, written
+        self._model, self._decouplings, self._entries = model, decouplings, written.entries
         self._cuts_dt = tuple(w.offset_dt for w in schedule.waits if w.offset_dt is not None)
 
     @cached_property
@@ -41,7 +41,7 @@ class Result:
             dt_s=self._model.device.dt_s,
             num_qubits=self.circuit.num_qubits,
             duration_dt=self.report.duration_dt,
-            operations=timed_operations(*self._written[:4]),
+            operations=timed_operations(self.circuit, *self._entries),
             idles=tuple(sorted(self._idles())),
             couplings=self._model.device.couplings,
             cuts_dt=self._cuts_dt,

@@ -9,7 +9,6 @@ import numpy as np
 from graphdd_pulse.compiler.decoupling import Decoupling
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.embedding.problem import BUSY, LIVE
-from graphdd_pulse.schedule.reading import Role
 
 ALREADY_DECOUPLED = "already decoupled"
 
@@ -21,7 +20,7 @@ def skipped_idles(
     skipped: dict[str, list[int]] = defaultdict(list)
     for idles, problem, solution, _, _ in decouplings:
         rows, is_idle, lanes = idles.rows, problem.idles["kind"] != BUSY, idles.section.lanes
-        at = np.flatnonzero((lanes.roles == Role.BARE_DELAY) & (lanes.ends_dt > lanes.starts_dt))
+        at = lanes.bare_delays
         holders, found = idles.containing(lanes.qubits[at], lanes.starts_dt[at])
         open_nodes = np.append(0, np.cumsum(~solution.split.nodes["pinned"]))
         has_room = np.diff(open_nodes[solution.split.offsets])[is_idle] > 0

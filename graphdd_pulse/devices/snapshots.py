@@ -11,15 +11,13 @@ from typing import TYPE_CHECKING, Any
 from calibration_store import CalibrationStoreError, QubitCalibration, Snapshot
 from calibration_store.ibm_properties import lifetime_or_none, zz_rates_hz
 from calibration_store.times import UNDATED
+from calibration_store.values import BACKEND_SOURCE
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime_private import fake_properties
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
-
-
-BACKEND_SOURCE = "backend"
 
 
 def snapshot_from_backend(backend: BackendV2 | Target) -> Snapshot:

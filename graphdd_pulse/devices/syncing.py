@@ -13,10 +13,10 @@ from calibration_store.files.transfer import Imported, import_files
 from calibration_store.ibm_properties import parse_properties
 from calibration_store.merging import is_contradicted
 from calibration_store.times import When, format_time, sample_times
+from calibration_store.values import BACKEND_SOURCE
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.calibrations import open_store
 from graphdd_pulse.devices.snapshots import (
-    BACKEND_SOURCE,
     as_graphdd_errors,
     check_fit,
     name_of,

@@ -40,16 +40,16 @@ def compiled_in_place(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """For what such a loop calls. Called from Python, it stays a plain function."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inner_in_place(function: Function) -> Function:
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """For a function that returns a view of an array: it counts references if its caller does."""
-    return cast(Function, register_jitable(inline="always")(function))
+    return register_jitable(inline="always")(function)
 
 
 @cache

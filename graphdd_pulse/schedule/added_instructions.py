@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RZGate, XGate
@@ -11,36 +13,61 @@ from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.reading import Role, Step
 
 Entry = tuple[CircuitInstruction, Step]
-_DELAY, _BARE_DELAY = Role.DELAY, Role.BARE_DELAY  # looking up an enum is slow
+
+
+class Entries(NamedTuple):
+    """Instructions, with the step and the start time of each."""
+
+    instructions: list[CircuitInstruction]
+    steps: list[Step]
+    starts_dt: list[int]
+
+    def add(self, entry: Entry, start_dt: int) -> None:
+        self.instructions.append(entry[0])
+        self.steps.append(entry[1])
+        self.starts_dt.append(start_dt)
+
+    def extend(self, instructions: list[Any], steps: list[Step], starts_dt: list[int]) -> None:
+        self.instructions.extend(instructions)
+        self.steps.extend(steps)
+        self.starts_dt.extend(starts_dt)
 
 
 class AddedInstructions:
+    """Each is made once for a circuit, and then reused."""
+
     def __init__(self, bits: dict[int, Qubit], device: Device) -> None:
         self._bits, self._device = bits, device
-        self._delays: dict[tuple[int, str | None], CircuitInstruction] = {}
+        self._made: dict[tuple[Any, ...], Any] = {}
 
     def pulse(self, qubit: int, phase: float) -> list[Entry]:
         """X·cos φ + Y·sin φ: the native x, between two frame changes unless φ is 0."""
-        bits, on = (self._bits[qubit],), (qubit,)
-        length_dt = self._device.pulse_lengths_dt[qubit] or 0
-        x = CircuitInstruction(XGate(), bits), Step("x", Role.GATE, on, on, length_dt)
-        if not phase:
-            return [x]
-        frame = Step("rz", Role.FRAME, on, on, 0)
-        before, after = (CircuitInstruction(RZGate(angle), bits) for angle in (-phase, phase))
-        return [(before, frame), x, (after, frame)]
+        entries: list[Entry] | None = self._made.get(("x", qubit, phase))
+        if entries is None:
+            bits, on = (self._bits[qubit],), (qubit,)
+            length_dt = self._device.pulse_lengths_dt[qubit] or 0
+            entries = [(CircuitInstruction(XGate(), bits), Step("x", Role.GATE, on, on, length_dt))]
+            if phase:
+                frame = Step("rz", Role.FRAME, on, on, 0)
+                before, after = (CircuitInstruction(RZGate(a), bits) for a in (-phase, phase))
+                entries = [(before, frame), *entries, (after, frame)]
+            self._made["x", qubit, phase] = entries
+        return entries
 
     def delay(self, qubit: int, length_dt: int, label: str | None = None) -> Entry:
         """Always in dt. QPY, which carries circuits to IBM, would turn 5 µs into 5 dt."""
-        unplaced, on = self._delays.get((length_dt, label)), (qubit,)
-        if unplaced is None:
+        entry: Entry | None = self._made.get((qubit, length_dt, label))
+        if entry is None:
             # `replace(params=...)` would be quicker, but leaves the old length in `operation`.
-            delay = Delay(length_dt)
-            if label:
+            if (length_dt, label) not in self._made:
+                delay = Delay(length_dt)
                 delay.label = label
-            unplaced = self._delays[length_dt, label] = CircuitInstruction(delay)
-        step = Step("delay", _BARE_DELAY if label == BARE_LABEL else _DELAY, on, on, length_dt)
-        return unplaced.replace(qubits=(self._bits[qubit],)), step
+                self._made[length_dt, label] = CircuitInstruction(delay)
+            instruction = self._made[length_dt, label].replace(qubits=(self._bits[qubit],))
+            role, on = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY, (qubit,)
+            entry = instruction, Step("delay", role, on, on, length_dt)
+            self._made[qubit, length_dt, label] = entry
+        return entry
 
     def stretch_delay(self, qubit: int, length: expr.Expr) -> Entry:
         instruction = CircuitInstruction(Delay(length), (self._bits[qubit],))

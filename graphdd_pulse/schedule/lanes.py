@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.problem import Flags, Ints, offsets_from
-from graphdd_pulse.schedule.reading import Step, distinct
+from graphdd_pulse.schedule.reading import Role, Step, distinct
 from graphdd_pulse.schedule.timing import Timing
 
 
@@ -23,6 +23,10 @@ class Lanes(NamedTuple):
     operands: Ints  # which of the instruction's qubits this is
     step_numbers: Ints  # in `steps`
     steps: list[Step]  # the distinct ones
+
+    @property
+    def bare_delays(self) -> Ints:
+        return np.flatnonzero((self.roles == Role.BARE_DELAY) & (self.ends_dt > self.starts_dt))
 
     def named(self, names: Container[str]) -> Flags:
         flags: Flags = np.array([step.name in names for step in self.steps], np.bool_)

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.embedding.sequences import net_turn
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.qiskit_private import extend_unchecked, set_start_times
-from graphdd_pulse.schedule.added_instructions import AddedInstructions, Entry
+from graphdd_pulse.schedule.added_instructions import AddedInstructions, Entries, Entry
 from graphdd_pulse.schedule.already_decoupled import mark_for
 from graphdd_pulse.schedule.control_flow import padded_qubits
 from graphdd_pulse.schedule.delays import BARE_LABEL
@@ -23,12 +23,8 @@ from graphdd_pulse.schedule.scheduling import Schedule, Timed, Wait
 
 
 class Written(NamedTuple):
-    """A circuit, with the step and the start time of each instruction."""
-
     circuit: QuantumCircuit
-    instructions: list[CircuitInstruction]
-    steps: list[Step]
-    starts_dt: list[int]
+    entries: Entries
     barriers_added: int
 
 
@@ -59,9 +55,7 @@ class _Writer:
         self.circuit = schedule.program.circuit.copy_empty_like()
         self.added = AddedInstructions(schedule.program.bits, device)
         self.padded = _paddable(schedule, device)
-        self.instructions: list[CircuitInstruction] = []
-        self.steps: list[Step] = []
-        self.starts_dt: list[int] = []
+        self.entries = Entries([], [], [])
         self.clock_dt = self.barriers_added = 0
         self.turn = 0.0  # the pulses multiply to exp(−i·turn·Z), and it is a multiple of π
         for section in schedule.sections:
@@ -79,14 +73,12 @@ class _Writer:
                 self.synchronise([])
 
     def add(self, entries: Iterable[Entry]) -> None:
-        for instruction, step in entries:
-            self.instructions.append(instruction)
-            self.steps.append(step)
-            self.starts_dt.append(self.clock_dt)
+        for entry in entries:
+            self.entries.add(entry, self.clock_dt)
 
     def synchronise(self, upcoming: list[Step]) -> None:
         """Make all qubits meet between two sections, unless the circuit does so already."""
-        beside = (*self.steps[-1:], *upcoming[:1])
+        beside = (*self.entries.steps[-1:], *upcoming[:1])
         if len(self.padded) > 1 and not any(
             step.role is Role.BARRIER and self.padded.issubset(step.qubits) for step in beside
         ):
@@ -95,9 +87,8 @@ class _Writer:
 
     def write_timed(self, section: Timed, pulses: Pulses) -> None:
         instructions, steps, starts_dt = pad_section(section, pulses, self.padded, self.added)
-        self.instructions += instructions
-        self.steps += steps
-        self.starts_dt += (starts_dt + self.clock_dt).tolist()
+        starts_dt = [self.clock_dt + dt for dt in starts_dt] if self.clock_dt else starts_dt
+        self.entries.extend(instructions, steps, starts_dt)
         self.clock_dt += section.timing.duration_dt
         self.turn += net_turn(pulses.phases.tolist())  # every qubit has an even number
 
@@ -123,22 +114,24 @@ class _Writer:
 
     def mark(self) -> None:
         """Label the last delay, so that the circuit can be recognised as embedded."""
-        for place in reversed(range(len(self.steps))):
-            step = self.steps[place]
+        for place in reversed(range(len(self.entries.steps))):
+            step = self.entries.steps[place]
             if step.role is Role.DELAY:
-                label = mark_for(self.steps, self.device)
-                self.instructions[place], _ = self.added.delay(
+                label = mark_for(self.entries.steps, self.device)
+                self.entries.instructions[place], _ = self.added.delay(
                     step.qubits[0], step.duration_dt, label
                 )
                 return
 
     def finish(self, *, timed: bool) -> Written:
         circuit = self.circuit
-        extend_unchecked(circuit, self.instructions)
-        set_start_times(circuit, *((list(self.starts_dt), self.clock_dt) if timed else (None,)))
+        extend_unchecked(circuit, self.entries.instructions)
+        set_start_times(
+            circuit, *((list(self.entries.starts_dt), self.clock_dt) if timed else (None,))
+        )
         if round(self.turn / math.pi) % 2:
             circuit.global_phase += math.pi
-        return Written(circuit, self.instructions, self.steps, self.starts_dt, self.barriers_added)
+        return Written(circuit, self.entries, self.barriers_added)
 
 
 def _paddable(schedule: Schedule, device: Device) -> set[int]:

@@ -1,14 +1,18 @@
+import gc
+import inspect
 import subprocess
 import sys
 
 import pytest
 from qiskit import generate_preset_pass_manager, transpile
 from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import PassManager
 
-from graphdd_pulse import GraphDD, GraphDDError, embed, verify
+from graphdd_pulse import GraphDD, GraphDDError, GraphDDWarning, embed, verify
+from graphdd_pulse.compiler.options import EmbedOptions, check_options
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.schedule.replay import replay
-from tests.support import backend, isa
+from tests.support import backend, isa, waiting
 
 
 @pytest.mark.parametrize("scheduling", [None, "alap", "asap"])
@@ -50,3 +54,24 @@ def test_what_is_always_imported_stays_light(module, unwanted):
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not unwanted & set(loaded.stdout.split())
+
+
+def test_a_warning_points_at_the_callers_line():
+    once = embed(waiting([0], 4800), backend("fake_manila")).circuit
+    with pytest.warns(GraphDDWarning, match="already embedded") as seen:
+        embed(once, backend("fake_manila"))
+        PassManager([GraphDD(backend("fake_manila"))]).run(once)
+    assert [warning.filename for warning in seen] == [__file__] * 2
+
+
+def test_the_garbage_collector_is_left_alone(monkeypatch):
+    monkeypatch.setattr(gc, "disable", lambda: pytest.fail("the collector was switched off"))
+    assert embed(waiting([0], 48_000), backend("fake_manila")).report.pulses
+
+
+def test_editors_and_type_checkers_see_every_keyword():
+    keywords = list(inspect.signature(embed).parameters)[2:]
+    assert keywords == list(EmbedOptions.__annotations__)
+    assert set(inspect.signature(check_options).parameters) - set(keywords) == {"num_qubits"}
+    with pytest.raises(GraphDDError, match="unknown option 'sequnce': did you mean sequence"):
+        embed([], backend("fake_manila"), sequnce="XX")

@@ -169,11 +169,11 @@ def _sweep(
         if stale[node] < 0:
             continue
         stale[node] -= 1
-        idle, own_dt = nodes[node], pool_dt[placed.firsts[node] :]
+        record, own_dt = nodes[node], pool_dt[placed.firsts[node] :]
         terms = all_terms[: gather_terms(node, nodes, graph, placed, pool_dt, all_terms)]
-        own_noise = noise.qubits[idle["qubit"]]
+        own_noise = noise.qubits[record["qubit"]]
         around = Surroundings(
-            bounds_of(idle, grid), idle["kind"], own_noise, terms, pool_dt, noise.zz_rates
+            bounds_of(record, grid), record["kind"], own_noise, terms, pool_dt, noise.zz_rates
         )
         copy_flips(own_dt, buffers.best_dt, 0, placed.counts[node])
         count, saved = improve(around, choices[node], placed.counts[node], visit, buffers)

@@ -11,7 +11,6 @@ ALLOWED = {
     "_interp",  # ANTLR's, used in one place
     "_nrt",  # numba's, used in one place
 }
-STILL_TO_MOVE = {("qasm3_reader.py", "_append")}
 
 
 def is_own(node):
@@ -57,6 +56,5 @@ def test_no_other_source_file_uses_a_private_name_of_another_library():
         for node in nodes[path]
         for name in used(node)
         if name.startswith("_") and not name.endswith("_") and name not in allowed
-        if (path.name, name) not in STILL_TO_MOVE
     ]
     assert not strays, f"move these into {' or '.join(sorted(GATHERED))}"

@@ -33,8 +33,11 @@ def _flag(help_text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help_text, metavar=metavar, rich_help_panel="Embedding")
 
 
-Method = Annotated[str, _flag("calibrated or exact.")]
-Sequence = Annotated[str, _flag("XX, XpXm, XY4, CPMG-n, KDD, or phases in radians: 0,1.5708,...")]
+Method = Annotated[str | None, _flag("calibrated (the default) or exact.")]
+Sequence = Annotated[
+    str | None,
+    _flag("robust (the default), XX, XpXm, XY4, XY8, KDD, CPMG-n, UR-n, or phases in radians."),
+]
 T2Fraction = Annotated[float | None, _flag("Split idles longer than this fraction of T2.")]
 MaxIdle = Annotated[float | None, _flag("Split idles longer than this many µs; inf: never.")]
 Protected = Annotated[str | None, _flag("Pulse only these physical qubits.", metavar="0,3-5")]
@@ -46,6 +49,12 @@ BareDelays = Annotated[
 FeedForward = Annotated[bool, _flag("Pulse through feed-forward waits.", "--protect-feed-forward")]
 Detuning = Annotated[float | None, _flag("Assumed rms static detuning, in kHz.")]
 AssumedZZ = Annotated[float | None, _flag("Assumed ZZ rate where none is known, in kHz.")]
+DriftShare = Annotated[float | None, _flag("Assumed share of dephasing that is 1/f, not white.")]
+AngleError = Annotated[float | None, _flag("Assumed over-rotation of a pulse, in radians.")]
+AxisError = Annotated[float | None, _flag("Assumed error across a pulse's axis, in radians.")]
+ProtectAll = Annotated[
+    bool, _flag("Protect idles that no measurement can see, too.", "--protect-all")
+]
 AsOf = Annotated[str | None, _flag("Use the store as it stood then (ISO 8601).", metavar="DATE")]
 T2Quantile = Annotated[float | None, _flag("Use this quantile of recent T2 values, such as 0.25.")]
 
@@ -92,8 +101,8 @@ def _parse_sequence(text: str) -> str | list[float]:
 
 
 def _embed_keywords(
-    method: Method = "calibrated",
-    sequence: Sequence = "XX",
+    method: Method = None,
+    sequence: Sequence = None,
     t2_fraction: T2Fraction = None,
     max_idle_us: MaxIdle = None,
     qubits: Protected = None,
@@ -102,12 +111,16 @@ def _embed_keywords(
     protect_feed_forward: FeedForward = False,
     detuning_khz: Detuning = None,
     zz_khz: AssumedZZ = None,
+    drift_share: DriftShare = None,
+    angle_error_rad: AngleError = None,
+    axis_error_rad: AxisError = None,
+    protect_all: ProtectAll = False,
     as_of: AsOf = None,
     t2_quantile: T2Quantile = None,
 ) -> dict[str, Any]:
     keywords = {
         "method": method,
-        "sequence": _parse_sequence(sequence),
+        "sequence": None if sequence is None else _parse_sequence(sequence),
         "t2_fraction": t2_fraction,
         "max_idle": None if max_idle_us is None else max_idle_us * 1e-6,
         "qubits": parse_qubits(qubits, "--qubits"),
@@ -116,6 +129,10 @@ def _embed_keywords(
         "protect_feed_forward": protect_feed_forward,
         "detuning_hz": None if detuning_khz is None else detuning_khz * 1e3,
         "zz_hz": None if zz_khz is None else zz_khz * 1e3,
+        "drift_share": drift_share,
+        "angle_error_rad": angle_error_rad,
+        "axis_error_rad": axis_error_rad,
+        "protect_all": protect_all,
         "as_of": as_of,
         "t2_quantile": t2_quantile,
     }

@@ -8,18 +8,10 @@ from qiskit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.formats.reading import read_circuits
-from graphdd_pulse.paths import as_text
-
-
-def read_named_circuits(file: Path) -> list[QuantumCircuit]:
-    circuits = read_circuits(file)
-    for circuit in circuits:
-        circuit.name = as_text(circuit.name)  # OpenQASM is named after its file
-    return circuits
 
 
 def read_one_circuit(file: Path) -> QuantumCircuit:
-    circuits = read_named_circuits(file)
+    circuits = read_circuits(file)
     if len(circuits) != 1:
         raise GraphDDError(f"{file} holds {len(circuits)} circuits: give a file that holds one")
     return circuits[0]

@@ -28,17 +28,8 @@ _FLOOR_BY_DEFAULT = 8
 class DeviceModel:
     def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
         self.device, self.calibration, self.options = device, calibration, options
-        self.figures = figures = fill_figures(
-            device, calibration, detunings_hz=options.detunings_hz, zz_hz=options.zz_hz
-        )
-        self.noise = build_noise(
-            device.dt_s,
-            figures.t1_s,
-            figures.t2_s,
-            figures.x_errors,
-            figures.detunings_hz,
-            figures.zz_hz,
-        )
+        self.figures, self.assumptions = fill_figures(device, calibration, options)
+        self.noise = build_noise(device.dt_s, self.figures)
         self.couplings = np.array(device.couplings, np.int64).reshape(-1, 2)
         self.train_sizes = np.array([len(train) for train in options.sequence.trains], np.int64)
         self.pulse_lengths_dt = np.array([dt or 0 for dt in device.pulse_lengths_dt], np.int64)

@@ -45,7 +45,8 @@ def embed(
 
     Args:
         method: "calibrated" minimises the predicted error; "exact" is the paper's algorithm.
-        sequence: "XX", "XpXm", "XY4", "CPMG-n", "KDD", or a list of phases in radians.
+        sequence: "robust" gives each train the phases that cancel its pulses' coherent errors.
+            Else "XX", "XpXm", "XY4", "XY8", "KDD", "CPMG-n", "UR-n", or phases in radians.
         store: a CalibrationStore, a path or an SQLAlchemy URL; None: the backend's own figures.
         t2_fraction: split idles longer than this fraction of their qubit's T2.
         max_idle: split idles longer than this many seconds; math.inf: never.
@@ -53,13 +54,17 @@ def embed(
         exclude_qubits: leave these physical qubits alone.
         bare_delays: pairs (qubit, n): keep that qubit's nth delay, from 0, free of pulses.
         protect_feed_forward: pulse waiting qubits through control flow, with `stretch` delays.
-        detuning_hz: the rms static detuning to assume, in place of tuned values and 10 kHz.
+        detuning_hz: the rms static detuning to assume, in place of tuned values and 18 kHz.
         zz_hz: the ZZ rate to assume for couplings that have none.
+        drift_share: the share of pure dephasing that is 1/f, and not white; by default 0.2.
+        angle_error_rad: a pulse's over-rotation; by default 0.01.
+        axis_error_rad: the rotation that a pulse adds across its axis; by default 0.01.
+        protect_all: also protect idles whose errors no measurement of this circuit can see.
         as_of: use the store as it stood at this time.
         t2_quantile: use this quantile of the store's recent T2 values.
 
-    `t2_fraction`, `max_idle` and `detuning_hz` take one value, a list with one for each of the
-    device's qubits, or a mapping {qubit: value}.
+    The thresholds and the noise figures, except `zz_hz`, take one value, a list with one for each
+    of the device's qubits, or a mapping {qubit: value}.
     """
     model = load_model(backend, **options)
     if isinstance(circuit, QuantumCircuit):

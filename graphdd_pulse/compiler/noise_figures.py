@@ -11,11 +11,16 @@ from typing import Any
 import numpy as np
 
 from calibration_store import Calibration, QubitCalibration, Snapshot
+from graphdd_pulse.compiler.options import Options
+from graphdd_pulse.embedding.error_model import Figures
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.schedule.device import Device
 
 _ASSUMED = {"t1_s": 200e-6, "t2_s": 150e-6, "x_error": 3e-4}
-ASSUMED_DETUNING_HZ = 10e3
+# IBM reports none of these. docs/error-model.md gives the evidence for each.
+ASSUMED_DETUNING_HZ = 18e3
+ASSUMED_DRIFT_SHARE = 0.2
+ASSUMED_COHERENT_ERROR_RAD = 0.01
 # The medians of the snapshots that report ZZ, rounded.
 ASSUMED_ZZ_HZ = {"fixed couplers": 60e3, "tunable couplers": 5e3, "a square lattice": 10e3}
 
@@ -24,7 +29,7 @@ ASSUMED_ZZ_HZ = {"fixed couplers": 60e3, "tunable couplers": 5e3, "a square latt
 class Assumption:
     """A figure that the calibration lacks, and what stood in for it."""
 
-    figure: str  # t1_s, t2_s, x_error, detuning_hz or zz_hz
+    figure: str  # t1_s, t2_s, x_error, or the name of the option that gives it
     value: float
     basis: str
     qubits: tuple[int, ...] = ()
@@ -41,41 +46,36 @@ class Assumption:
         )
 
 
-@dataclass(frozen=True)
-class Figures:
-    """Arrays by qubit, and `zz_hz` in the order of the device's couplings."""
-
-    t1_s: Floats
-    t2_s: Floats
-    x_errors: Floats
-    detunings_hz: Floats  # rms, or the size of a measured one
-    zz_hz: Floats
-    assumptions: tuple[Assumption, ...]
-
-
 def fill_figures(
-    device: Device,
-    calibration: Calibration,
-    *,
-    detunings_hz: Mapping[int, float] | None = None,
-    zz_hz: float | None = None,
-) -> Figures:
-    """`detunings_hz` overrides tuned ones; `zz_hz` stands in where no rate is known."""
+    device: Device, calibration: Calibration, options: Options
+) -> tuple[Figures, tuple[Assumption, ...]]:
+    """The options' values override the store's; `zz_hz` only stands in where no rate is known."""
     snapshot, count = calibration.snapshot, device.num_qubits
     known_hz = {qubit: abs(tuned.value) for qubit, tuned in calibration.detunings_hz.items()}
-    known_hz.update(detunings_hz or {})
-    detunings = {qubit: known_hz.get(qubit) for qubit in range(count)}
+    known_hz.update(options.detunings_hz)
     rates = {edge: abs(snapshot.zz_hz.get(edge, 0.0)) or None for edge in device.couplings}
     kind = _kind_of(device)
     typical_zz = _typical(rates.values(), ASSUMED_ZZ_HZ[kind], f"default for {kind}")
+
+    def by_default(
+        figure: str, known: Mapping[int, float], value: float
+    ) -> tuple[Floats, Assumption]:
+        return _filled(
+            figure, {qubit: known.get(qubit) for qubit in range(count)}, value, "default"
+        )
+
     filled = [
         *(qubit_figure(snapshot, count, figure) for figure in _ASSUMED),
-        _filled("detuning_hz", detunings, ASSUMED_DETUNING_HZ, "default"),
-        _filled("zz_hz", rates, *(typical_zz if zz_hz is None else (zz_hz, "given"))),
+        by_default("detuning_hz", known_hz, ASSUMED_DETUNING_HZ),
+        _filled(
+            "zz_hz", rates, *(typical_zz if options.zz_hz is None else (options.zz_hz, "given"))
+        ),
+        by_default("drift_share", options.drift_shares, ASSUMED_DRIFT_SHARE),
+        by_default("angle_error_rad", options.angle_errors_rad, ASSUMED_COHERENT_ERROR_RAD),
+        by_default("axis_error_rad", options.axis_errors_rad, ASSUMED_COHERENT_ERROR_RAD),
     ]
-    t1_s, t2_s, x_errors, sizes_hz, rates_hz = (values for values, _ in filled)
     assumptions = tuple(own for _, own in filled if own.qubits or own.edges)
-    return Figures(t1_s, t2_s, x_errors, sizes_hz, rates_hz, assumptions)
+    return Figures(*(values for values, _ in filled)), assumptions
 
 
 def qubit_figure(snapshot: Snapshot, num_qubits: int, figure: str) -> tuple[Floats, Assumption]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar
 
-from graphdd_pulse.embedding.sequences import BaseSequence, base_sequence
+from graphdd_pulse.embedding.sequences import ROBUST, BaseSequence, base_sequence
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
@@ -24,8 +24,6 @@ HISTORY_KEYWORDS = ("as_of", "t2_quantile")  # those of `embed` that say how to 
 _STORE_KEYWORDS = ("store", *HISTORY_KEYWORDS)
 PerQubit: TypeAlias = float | Iterable[float | None] | Mapping[int, float] | None
 """One value for every qubit, a list with one for each, or a mapping for some."""
-
-_MAX_RATE_HZ = 1e9
 
 
 class EmbedOptions(TypedDict, total=False):
@@ -41,6 +39,10 @@ class EmbedOptions(TypedDict, total=False):
     protect_feed_forward: bool
     detuning_hz: PerQubit
     zz_hz: float | None
+    drift_share: PerQubit
+    angle_error_rad: PerQubit
+    axis_error_rad: PerQubit
+    protect_all: bool
     store: StoreLike | None
     as_of: When | None
     t2_quantile: float | None
@@ -57,13 +59,17 @@ class Options:
     protect_feed_forward: bool
     detunings_hz: Mapping[int, float]
     zz_hz: float | None
+    drift_shares: Mapping[int, float]
+    angle_errors_rad: Mapping[int, float]
+    axis_errors_rad: Mapping[int, float]
+    protect_all: bool
 
 
 def check_options(
     num_qubits: int,
     *,
     method: str = "calibrated",
-    sequence: str | Iterable[float] = "XX",
+    sequence: str | Iterable[float] = ROBUST,
     t2_fraction: PerQubit = None,
     max_idle: PerQubit = None,
     qubits: Iterable[int] | None = None,
@@ -72,6 +78,10 @@ def check_options(
     protect_feed_forward: bool = False,
     detuning_hz: PerQubit = None,
     zz_hz: float | None = None,
+    drift_share: PerQubit = None,
+    angle_error_rad: PerQubit = None,
+    axis_error_rad: PerQubit = None,
+    protect_all: bool = False,
 ) -> Options:
     """Check `embed`'s keywords, other than the store's, for a device of this size."""
     if method not in METHODS:
@@ -84,8 +94,6 @@ def check_options(
     chosen = everything if qubits is None else _qubits("qubits", qubits, num_qubits)
     if exclude_qubits is not None:
         chosen -= _qubits("exclude_qubits", exclude_qubits, num_qubits)
-    if not isinstance(protect_feed_forward, bool):
-        raise GraphDDError(f"protect_feed_forward is True or False, got {protect_feed_forward!r}")
     return Options(
         method=method,
         sequence=base_sequence(sequence),
@@ -95,9 +103,13 @@ def check_options(
         bare_delays=frozenset(
             _bare_delay(entry, num_qubits) for entry in _listed("bare_delays", bare_delays)
         ),
-        protect_feed_forward=protect_feed_forward,
+        protect_feed_forward=_switch("protect_feed_forward", protect_feed_forward),
         detunings_hz=_per_qubit("detuning_hz", detuning_hz, num_qubits, _rate),
         zz_hz=None if zz_hz is None else _rate("zz_hz", zz_hz),
+        drift_shares=_per_qubit("drift_share", drift_share, num_qubits, _share),
+        angle_errors_rad=_per_qubit("angle_error_rad", angle_error_rad, num_qubits, _small_angle),
+        axis_errors_rad=_per_qubit("axis_error_rad", axis_error_rad, num_qubits, _small_angle),
+        protect_all=_switch("protect_all", protect_all),
     )
 
 
@@ -143,10 +155,22 @@ def _seconds(name: str, value: Any) -> float:
     return float(value)
 
 
-def _rate(name: str, value: Any) -> float:
-    if not 0 <= _number(value) <= _MAX_RATE_HZ:
-        raise GraphDDError(f"{name} must be from 0 to {_MAX_RATE_HZ:g} Hz, got {value!r:.60}")
-    return float(value)
+def _up_to(most: float, unit: str) -> Callable[[str, Any], float]:
+    def check(name: str, value: Any) -> float:
+        if not 0 <= _number(value) <= most:
+            raise GraphDDError(f"{name} must be from 0 to {most:g}{unit}, got {value!r:.60}")
+        return float(value)
+
+    return check
+
+
+_rate, _share, _small_angle = _up_to(1e9, " Hz"), _up_to(1, ""), _up_to(0.5, " rad")
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise GraphDDError(f"{name} is True or False, got {value!r:.60}")
+    return value
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -78,7 +78,7 @@ def build_report(
     wait_pulses = sum(len(train.phases) for trains in wait_trains for train in trains)
     skipped = skipped_idles(model, decouplings, embedded=embedded)
     errors = [*budget.qubit_errors.sum(axis=0), *budget.coupling_errors.sum(axis=0)]
-    assumptions = (assumption.among(set(used)) for assumption in model.figures.assumptions)
+    assumptions = (assumption.among(set(used)) for assumption in model.assumptions)
     return Report(
         circuit=written.circuit.name,
         device=snapshot.device or None,

@@ -30,8 +30,11 @@ QUBIT_NOISE = np.dtype(
     [
         ("static", np.float64),  # variance of the detuning, in (rad/dt)²
         ("drift", np.float64),  # strength of the 1/f noise, in (rad/dt)²
+        ("white", np.float64),  # rate at which white noise destroys coherence, per dt
         ("log_cutoff", np.float64),  # ln(cut-off / dt) + 3/2
         ("pulse", np.float64),  # cost of one pulse
+        ("angle", np.float64),  # square of a pulse's coherent error along its axis, in rad²
+        ("axis", np.float64),  # and across it
         ("decay", np.float64),  # dt / T1
     ]
 )
@@ -42,24 +45,38 @@ class Noise(NamedTuple):
     zz_rates: Floats  # θ per dt, by coupling
 
 
-def build_noise(
-    dt_s: float, t1_s: Floats, t2_s: Floats, x_errors: Floats, detunings_hz: Floats, zz_hz: Floats
-) -> Noise:
+class Figures(NamedTuple):
+    """A device's noise: arrays by qubit, and `zz_hz` in the order of the device's couplings."""
+
+    t1_s: Floats
+    t2_s: Floats
+    x_errors: Floats
+    detunings_hz: Floats  # rms, or the size of a measured one
+    zz_hz: Floats
+    drift_shares: Floats  # of the pure dephasing in an echo of length T2: 1/f, the rest white
+    angle_errors_rad: Floats  # a π pulse's over-rotation
+    axis_errors_rad: Floats  # and the rotation that it adds across its axis
+
+
+def build_noise(dt_s: float, figures: Figures) -> Noise:
+    t1_s, t2_s = figures.t1_s, figures.t2_s
+    # A Hahn echo of length T2 decays to 1/e, and this much of that exponent is pure dephasing.
     # T1 and T2 are measured at different times, so T2 can exceed 2·T1; some dephasing remains.
-    dephasing_shares = np.maximum(1 - t2_s / (2 * t1_s), 0.1)
+    pure = np.maximum(1 - t2_s / (2 * t1_s), 0.1)
     qubits = np.empty(len(t2_s), QUBIT_NOISE)
-    qubits["static"] = (math.tau * detunings_hz * dt_s) ** 2
-    # So that, with T1's share, a Hahn echo of length T2 decays to 1/e.
-    qubits["drift"] = 2 * dephasing_shares * (dt_s / t2_s) ** 2 / math.log(2)
+    qubits["static"] = (math.tau * figures.detunings_hz * dt_s) ** 2
+    qubits["drift"] = 2 * figures.drift_shares * pure * (dt_s / t2_s) ** 2 / math.log(2)
+    qubits["white"] = (1 - figures.drift_shares) * pure * dt_s / t2_s
     qubits["log_cutoff"] = math.log(DRIFT_CUTOFF_S / dt_s) + 1.5
-    qubits["pulse"] = -np.log1p(-np.minimum(1.5 * x_errors, 0.5))
+    qubits["pulse"] = -np.log1p(-np.minimum(1.5 * figures.x_errors, 0.5))
+    qubits["angle"], qubits["axis"] = figures.angle_errors_rad**2, figures.axis_errors_rad**2
     qubits["decay"] = dt_s / t1_s
-    return Noise(qubits, math.pi / 2 * zz_hz * dt_s)
+    return Noise(qubits, math.pi / 2 * figures.zz_hz * dt_s)
 
 
 def best_spacing_dt(pulse: Any, drift: Any) -> Any:
     """The time between the pulses of a long train at which they cost as much as the drift left."""
-    return np.sqrt(4 * pulse / (TRAIN_DRIFT * drift))
+    return np.sqrt(4 * pulse / (TRAIN_DRIFT * np.maximum(drift, 1e-40)))
 
 
 @inner_in_place

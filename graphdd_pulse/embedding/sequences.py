@@ -1,7 +1,8 @@
-"""Base sequences: an even number of equally spaced π pulses, each given by its phase."""
+"""Sequences: an even number of π pulses, each given by its phase."""
 
 from __future__ import annotations
 
+import cmath
 import math
 import re
 from collections.abc import Iterable
@@ -10,6 +11,8 @@ from dataclasses import dataclass
 from graphdd_pulse.errors import GraphDDError
 
 MAX_SEQUENCE_PULSES = 64
+ROBUST = "robust"
+_ROBUST_BLOCK = 8
 _X, _Y = 0.0, math.pi / 2
 _XY4 = (_X, _Y, _X, _Y)
 _KNILL = (math.pi / 6, 0.0, math.pi / 2, 0.0, math.pi / 6)
@@ -17,9 +20,12 @@ _NAMED = {
     "XX": (_X, _X),
     "XpXm": (_X, math.pi),
     "XY4": _XY4,
+    "XY8": (*_XY4, *_XY4[::-1]),
     "KDD": tuple(axis + phase for axis in _XY4 for phase in _KNILL),
 }
-_CHOICES = f"{', '.join(_NAMED)}, CPMG-n with n even, or a list of phases in radians"
+_CHOICES = (
+    f"robust, {', '.join(_NAMED)}, CPMG-n or UR-n with n even, or a list of phases in radians"
+)
 
 
 @dataclass(frozen=True)
@@ -28,11 +34,39 @@ class BaseSequence:
     trains: tuple[tuple[float, ...], ...]  # the sequence, then its fallbacks down to a pair
 
     def phases(self, pulses: int) -> list[float]:
-        """Whole sequences for an idle with this even number of pulses, then whole fallbacks."""
+        """For a train of this even number of pulses: whole sequences, then whole fallbacks."""
         phases: list[float] = []
+        if self.name == ROBUST and pulses >= 4:
+            blocks = max(pulses // _ROBUST_BLOCK - 1, 0)
+            phases += universally_robust(_ROBUST_BLOCK) * blocks
+            phases += universally_robust(pulses - len(phases))
         for train in self.trains:
             phases += train * ((pulses - len(phases)) // len(train))
         return phases
+
+
+def universally_robust(pulses: int) -> tuple[float, ...]:
+    """UR-n of Genov et al., PRL 118, 133202, for even n from 4. UR-4 is XY4."""
+    if pulses == 4:
+        return _XY4
+    # Phase k, from 0, is k(k + 1)/2 steps, and a step is this share of a whole turn.
+    share, whole = (1, pulses // 2) if pulses % 4 == 0 else (pulses // 4, pulses // 2)
+    return tuple(math.tau * (share * k * (k + 1) // 2 % whole) / whole for k in range(pulses))
+
+
+def coherent_sums(phases: Iterable[float]) -> tuple[float, float]:
+    """How a train adds up an error of each pulse's angle, and one across each pulse's axis.
+
+    Each is the square of the net rotation, in units of one pulse's: n² if all add, and 0 if they
+    cancel. Every pulse mirrors the axes of those after it.
+    """
+    along = across = 0j
+    mirrored, sign = 0.0, 1
+    for phase in phases:
+        axis = cmath.exp(1j * (mirrored + sign * phase))
+        along, across = along + axis, across + sign * axis
+        mirrored, sign = mirrored + 2 * sign * phase, -sign
+    return abs(along) ** 2, abs(across) ** 2
 
 
 def net_turn(phases: Iterable[float]) -> float:
@@ -50,11 +84,13 @@ def base_sequence(sequence: str | Iterable[float]) -> BaseSequence:
 
 
 def _by_name(text: str) -> tuple[str, tuple[float, ...]]:
-    for name, phases in _NAMED.items():
+    for name, phases in {ROBUST: _NAMED["XX"], **_NAMED}.items():
         if name.lower() == text.lower():
             return name, phases
     if match := re.fullmatch(r"CPMG-([0-9]{1,6})", text, re.IGNORECASE):
         return text.upper(), _checked((_X,) * int(match[1]))
+    if (match := re.fullmatch(r"UR-([0-9]{1,6})", text, re.IGNORECASE)) and int(match[1]) >= 4:
+        return text.upper(), universally_robust(len(_checked((_X,) * int(match[1]))))
     raise GraphDDError(f"unknown sequence {text!r}: choose {_CHOICES}")
 
 

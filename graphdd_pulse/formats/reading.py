@@ -16,6 +16,7 @@ from graphdd_pulse.formats.limits import SourceError
 from graphdd_pulse.formats.qasm2_reader import read_qasm2
 from graphdd_pulse.formats.qasm_dialects import standardised
 from graphdd_pulse.formats.qpy_reader import MAGIC, read_qpy
+from graphdd_pulse.paths import as_text
 
 
 def read_circuits(path: str | Path) -> list[QuantumCircuit]:
@@ -70,5 +71,5 @@ def _read_qasm(content: bytes, path: Path) -> QuantumCircuit:
             warn(f"{path}: {caution}")
     if not circuit.num_qubits:
         raise SourceError("the program has no qubits. Is the file cut short?")
-    circuit.name = path.stem
+    circuit.name = as_text(path.stem)
     return circuit

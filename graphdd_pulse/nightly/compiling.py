@@ -25,7 +25,6 @@ from graphdd_pulse.errors import GraphDDWarning
 from graphdd_pulse.formats.reading import parse_circuits
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.nightly.messages import Built, Failure, Order, failure_from, installed_versions
-from graphdd_pulse.paths import as_text
 from graphdd_pulse.schedule.physical import every_instruction
 
 _VERSIONS = installed_versions()
@@ -82,7 +81,7 @@ def _unpacked(device: bytes) -> tuple[_Backend, DeviceModel]:
 def _build(name: str, content: bytes, backend: _Backend, model: DeviceModel, seed: int) -> Built:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GraphDDWarning)
-        circuits = parse_circuits(content, Path(as_text(name)))
+        circuits = parse_circuits(content, Path(name))
         compiled = [compile_verified(one, backend, model, seed=seed) for one in circuits]
         artefact = serialise([result.circuit for _, result, _ in compiled], "qpy")
     qubits = {

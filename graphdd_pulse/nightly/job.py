@@ -31,7 +31,14 @@ _REQUIRED = {
     "output": '"compiled"',
 }
 _EMBEDDING = tuple(inspect.signature(check_options).parameters)[1:]
-_PER_QUBIT = ("t2_fraction", "max_idle", "detuning_hz")
+_PER_QUBIT = (
+    "t2_fraction",
+    "max_idle",
+    "detuning_hz",
+    "drift_share",
+    "angle_error_rad",
+    "axis_error_rad",
+)
 _KEYS = (
     *_REQUIRED,
     "store",

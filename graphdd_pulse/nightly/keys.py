@@ -15,10 +15,11 @@ from calibration_store import Calibration
 from graphdd_pulse.compiler.noise_figures import fill_figures
 from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.compiler.thresholds import effective_thresholds
+from graphdd_pulse.embedding.error_model import Figures
 from graphdd_pulse.schedule.device import Device
 
 # These reach the output only through the figures and thresholds of the qubits in use.
-_INDIRECT_OPTIONS = ("t2_fractions", "max_idles_s", "detunings_hz", "zz_hz")
+_INDIRECT_OPTIONS = ("t2_fractions", "max_idles_s", *Figures._fields)
 
 
 def _digest(plain: object) -> str:
@@ -38,9 +39,7 @@ class Keys:
     ) -> None:
         self._device, self._options, self._seed = device, options, seed
         self._versions = _digest(sorted(versions.items()))
-        self._figures = fill_figures(
-            device, calibration, detunings_hz=options.detunings_hz, zz_hz=options.zz_hz
-        )
+        self._figures, _ = fill_figures(device, calibration, options)
         self._thresholds = effective_thresholds(calibration, device.num_qubits, options)
         target = device.target
         self._instructions = [
@@ -91,7 +90,7 @@ class Keys:
 
     def _figures_of(self, qubits: list[int]) -> list[Any]:
         figures, used = self._figures, set(qubits)
-        by_qubit = (figures.t1_s, figures.t2_s, figures.x_errors, figures.detunings_hz)
+        by_qubit = (values for name, values in figures._asdict().items() if name != "zz_hz")
         rates = zip(self._device.couplings, figures.zz_hz.tolist(), strict=True)
         return [
             *(values[qubits].tolist() for values in by_qubit),

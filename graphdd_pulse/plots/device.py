@@ -93,7 +93,7 @@ def _values(result: Result, colour: str) -> tuple[Floats, Floats]:
         values_us = model.thresholds_dt * device.dt_s * 1e6
     else:
         values_us = model.figures.t2_s * 1e6
-        for assumption in model.figures.assumptions:
+        for assumption in model.assumptions:
             if assumption.figure == "t2_s":
                 values_us[list(assumption.qubits)] = np.nan
     return values_us, np.full(len(device.couplings), np.nan)

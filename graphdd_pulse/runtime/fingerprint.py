@@ -7,13 +7,42 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from dataclasses import make_dataclass, replace
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Clbit, Gate, Instruction, QuantumCircuit
 from qiskit.circuit.classical import expr
 
+from graphdd_pulse.compiler.options import Options
+from graphdd_pulse.embedding.sequences import ROBUST, base_sequence
 from graphdd_pulse.runtime.pubs import Pub, plain_metadata
+
+# Job records of version 1 were keyed by these options alone, and the default sequence was XX.
+_FIRST_OPTIONS = (
+    "method",
+    "sequence",
+    "t2_fractions",
+    "max_idles_s",
+    "left_alone",
+    "bare_delays",
+    "protect_feed_forward",
+    "detunings_hz",
+    "zz_hz",
+)
+_FirstOptions = make_dataclass("Options", _FIRST_OPTIONS)
+
+
+def ways_to_write(options: Options) -> Iterator[object]:
+    """The options in a form that a new one does not change, then as the first release had them."""
+    given = {
+        name: value for name, value in vars(options).items() if value or isinstance(value, float)
+    }
+    yield sorted(given.items())
+    if given.keys() <= set(_FIRST_OPTIONS):
+        if options.sequence.name == ROBUST:
+            options = replace(options, sequence=base_sequence("XX"))
+        yield _FirstOptions(*(getattr(options, name) for name in _FIRST_OPTIONS))
 
 
 def fingerprint(pubs: Sequence[Pub], *context: object) -> str:

@@ -18,7 +18,7 @@ from graphdd_pulse.compiler.transpiling import broken_in_use
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact
-from graphdd_pulse.runtime.fingerprint import fingerprint
+from graphdd_pulse.runtime.fingerprint import fingerprint, ways_to_write
 from graphdd_pulse.runtime.planning import plan_jobs
 from graphdd_pulse.runtime.pubs import Pub, backend_of, read_pubs
 from graphdd_pulse.runtime.sending import send
@@ -40,10 +40,10 @@ class Prepared:
         mode: BackendV2 | Session,
         entries: Sequence[_Entry],
         *,
-        key: str,
+        keys: list[str],
         seed: int | None,
     ) -> None:
-        self._mode, self._key, self._seed = mode, key, seed
+        self._mode, self._keys, self._seed = mode, keys, seed
         self._plan = plan = plan_jobs([entry.pub for entry in entries], backend_of(mode))
         self._notes = [entry.notes for entry in entries]
         self.circuits = [entry.pub.circuit for entry in entries]
@@ -59,7 +59,7 @@ class Prepared:
     def send(self, *, again: bool = False) -> Submission:
         """`again` runs it anew even if the same work was sent before and is not yet collected."""
         return send(
-            self._plan, self._mode, again=again, seed=self._seed, key=self._key, notes=self._notes
+            self._plan, self._mode, again=again, seed=self._seed, keys=self._keys, notes=self._notes
         )
 
 
@@ -144,8 +144,11 @@ def prepare(
             entries += _embedded(pub, backend, model, int(seed or 0), expected)
     reading = {name: embedding.get(name) for name in HISTORY_KEYWORDS}
     # The key is of the request, as a retry may meet a newer calibration and so other pulses.
-    request = backend.name, model.options, str(store), reading, seed, compare, answers
-    prepared = Prepared(mode, entries, key=fingerprint(given, *request), seed=seed)
+    keys = [
+        fingerprint(given, backend.name, options, str(store), reading, seed, compare, answers)
+        for options in ways_to_write(model.options)
+    ]
+    prepared = Prepared(mode, entries, keys=keys, seed=seed)
     if compare and (jobs := prepared.summary["jobs"]) > 1:
         raise GraphDDError(
             f"a comparison runs as one job, so that the device is the same for all, and this "

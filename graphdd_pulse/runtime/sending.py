@@ -43,7 +43,7 @@ def send(
     *,
     again: bool = False,
     seed: int | None = None,
-    key: str | None = None,
+    keys: Sequence[str] = (),
     notes: Sequence[Mapping[str, Any]] | None = None,
 ) -> Submission:
     """Send the plan's jobs. On a fake backend, run them to the end.
@@ -51,14 +51,15 @@ def send(
     Args:
         again: run the work anew even though it was sent before and is not yet collected.
         seed: of the simulation on a fake backend.
-        key: the `fingerprint` that says what counts as the same work; None: that of these PUBs.
-            Give that of the request, if the circuits can change with the calibration.
+        keys: the `fingerprint` that says what counts as the same work; by default that of these
+            PUBs. Give that of the request, if the circuits can change with the calibration. Any
+            further keys are those under which earlier releases recorded the same work.
         notes: for each PUB, further fields of its PubRecord.
     """
     backend = backend_of(mode)
     record = Record(
         name=new_name(),
-        key=key or fingerprint(plan.pubs, backend.name),
+        key=keys[0] if keys else fingerprint(plan.pubs, backend.name),
         created_at=datetime.now(UTC),
         backend=backend.name,
         is_local=not isinstance(backend, IBMBackend),
@@ -69,7 +70,8 @@ def send(
         run_locally(record, plan.pubs, mode, seed)
         return Submission(record.job_ids[0], record)
     with locked(record.key):
-        record = _earlier(record.key, backend, again=again) or record
+        earlier = (_earlier(key, backend, again=again) for key in keys or [record.key])
+        record = next(filter(None, earlier), record)
         record.save()
         record.open()
         for job in record.jobs:

@@ -17,7 +17,7 @@ class DeviceNoise:
         self, device: Device, calibration: Calibration, detuning_hz: PerQubit, zz_hz: float | None
     ) -> None:
         given = check_options(device.num_qubits, detuning_hz=detuning_hz, zz_hz=zz_hz)
-        figures = fill_figures(device, calibration, zz_hz=given.zz_hz)
+        figures, _ = fill_figures(device, calibration, given)
         qubits, fixed = range(device.num_qubits), calibration.detunings_hz
         self.device = device
         self.t1_s: list[float] = figures.t1_s.tolist()

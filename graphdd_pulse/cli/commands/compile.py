@@ -50,17 +50,17 @@ def compile_files(
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
-    from graphdd_pulse.cli.one_circuit import read_named_circuits
     from graphdd_pulse.compiler.baselines import compare_with_baselines
     from graphdd_pulse.compiler.device_model import synced_model
     from graphdd_pulse.compiler.pipeline import compile_verified
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
+    from graphdd_pulse.formats.reading import read_circuits
 
     if waveforms and output_format is not Format.openpulse:
         raise GraphDDError("--waveforms is for the OpenPulse export: add --format openpulse")
-    sources = [(file, circuit) for file in files for circuit in read_named_circuits(file)]
+    sources = [(file, circuit) for file in files for circuit in read_circuits(file)]
     plan = plan_outputs([file for file, _ in sources], output, output_format, waveforms)
     device = load_backend(backend)
     model = synced_model(device, store, **embedding)

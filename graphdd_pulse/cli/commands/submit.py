@@ -62,12 +62,12 @@ def submit_files(
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and run them through IBM's Sampler."""
-    from graphdd_pulse.cli.one_circuit import read_named_circuits
     from graphdd_pulse.devices.backends import load_backend
+    from graphdd_pulse.formats.reading import read_circuits
     from graphdd_pulse.runtime import prepare
     from graphdd_pulse.runtime.sweeps import with_values
 
-    circuits = [circuit for file in files for circuit in read_named_circuits(file)]
+    circuits = [circuit for file in files for circuit in read_circuits(file)]
     prepared = prepare(
         with_values(circuits, parameter or []),
         load_backend(backend),

@@ -58,8 +58,15 @@ class Prepared:
 
     def send(self, *, again: bool = False) -> Submission:
         """`again` runs it anew even if the same work was sent before and is not yet collected."""
+        key, *former_keys = self._keys
         return send(
-            self._plan, self._mode, again=again, seed=self._seed, keys=self._keys, notes=self._notes
+            self._plan,
+            self._mode,
+            again=again,
+            seed=self._seed,
+            key=key,
+            former_keys=former_keys,
+            notes=self._notes,
         )
 
 

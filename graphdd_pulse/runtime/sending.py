@@ -43,7 +43,8 @@ def send(
     *,
     again: bool = False,
     seed: int | None = None,
-    keys: Sequence[str] = (),
+    key: str | None = None,
+    former_keys: Sequence[str] = (),
     notes: Sequence[Mapping[str, Any]] | None = None,
 ) -> Submission:
     """Send the plan's jobs. On a fake backend, run them to the end.
@@ -51,15 +52,15 @@ def send(
     Args:
         again: run the work anew even though it was sent before and is not yet collected.
         seed: of the simulation on a fake backend.
-        keys: the `fingerprint` that says what counts as the same work; by default that of these
-            PUBs. Give that of the request, if the circuits can change with the calibration. Any
-            further keys are those under which earlier releases recorded the same work.
+        key: the `fingerprint` that says what counts as the same work; None: that of these PUBs.
+            Give that of the request, if the circuits can change with the calibration.
+        former_keys: those under which earlier releases recorded the same work.
         notes: for each PUB, further fields of its PubRecord.
     """
     backend = backend_of(mode)
     record = Record(
         name=new_name(),
-        key=keys[0] if keys else fingerprint(plan.pubs, backend.name),
+        key=key or fingerprint(plan.pubs, backend.name),
         created_at=datetime.now(UTC),
         backend=backend.name,
         is_local=not isinstance(backend, IBMBackend),
@@ -70,7 +71,7 @@ def send(
         run_locally(record, plan.pubs, mode, seed)
         return Submission(record.job_ids[0], record)
     with locked(record.key):
-        earlier = (_earlier(key, backend, again=again) for key in keys or [record.key])
+        earlier = (_earlier(key, backend, again=again) for key in (record.key, *former_keys))
         record = next(filter(None, earlier), record)
         record.save()
         record.open()

@@ -21,6 +21,7 @@ import numpy as np
 
 from calibration_store import Calibration
 from graphdd_pulse.compiler.device_model import make_model
+from graphdd_pulse.compiler.options import check_options
 from graphdd_pulse.compiler.prediction import headline
 from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
@@ -68,7 +69,8 @@ def without_idle_noise(model):
     snapshot, perfect = model.calibration.snapshot, {"t2_s": math.inf, "x_error": 1e-12}
     qubits = {qubit: replace(own, **perfect) for qubit, own in snapshot.qubits.items()}
     calibration = Calibration(replace(snapshot, qubits=qubits, zz_hz={}))
-    return DeviceNoise(model.device, calibration, detuning_hz=0, zz_hz=0)
+    silent = dict.fromkeys(("detuning_hz", "zz_hz", "angle_error_rad", "axis_error_rad"), 0)
+    return DeviceNoise(model.device, calibration, check_options(model.device.num_qubits, **silent))
 
 
 def updated_point(saved, key, isa, answer, model, shots):

@@ -44,7 +44,7 @@ def noise_of(model: DeviceModel) -> DeviceNoise:
     calibration, options = model.calibration, model.options
     tuned = {q: hz for q, hz in calibration.detunings_hz.items() if q not in options.detunings_hz}
     calibration = replace(calibration, detunings_hz=tuned)
-    return DeviceNoise(model.device, calibration, options.detunings_hz, options.zz_hz)
+    return DeviceNoise(model.device, calibration, options)
 
 
 def decouple(isa: QuantumCircuit, model: DeviceModel, method: str) -> QuantumCircuit:

@@ -6,26 +6,28 @@ import math
 from collections.abc import Sequence
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.noise_figures import ASSUMED_DETUNING_HZ, fill_figures
-from graphdd_pulse.compiler.options import PerQubit, check_options
+from graphdd_pulse.compiler.noise_figures import fill_figures
+from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.simulation.dephasing import drift_strength
+from graphdd_pulse.simulation.dephasing import dephasing_strengths
+from graphdd_pulse.simulation.events import Turn
 
 
 class DeviceNoise:
-    def __init__(
-        self, device: Device, calibration: Calibration, detuning_hz: PerQubit, zz_hz: float | None
-    ) -> None:
-        given = check_options(device.num_qubits, detuning_hz=detuning_hz, zz_hz=zz_hz)
-        figures, _ = fill_figures(device, calibration, given)
+    def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
+        figures, _ = fill_figures(device, calibration, options)
         qubits, fixed = range(device.num_qubits), calibration.detunings_hz
         self.device = device
         self.t1_s: list[float] = figures.t1_s.tolist()
         self.x_errors: list[float] = figures.x_errors.tolist()
-        self.drift_strengths = list(map(drift_strength, self.t1_s, figures.t2_s.tolist()))
+        self.drift_strengths, self.white_variances_per_s = zip(
+            *map(dephasing_strengths, self.t1_s, figures.t2_s, figures.drift_shares), strict=True
+        )
+        self.kicks = list(map(_kick, qubits, figures.angle_errors_rad, figures.axis_errors_rad))
         self.fixed_detunings_hz = [fixed[q].value if q in fixed else 0.0 for q in qubits]
         self.rms_detunings_hz = [
-            given.detunings_hz.get(q, 0.0 if q in fixed else ASSUMED_DETUNING_HZ) for q in qubits
+            options.detunings_hz.get(q, 0.0 if q in fixed else figures.detunings_hz[q])
+            for q in qubits
         ]
         rates_hz = zip(device.couplings, figures.zz_hz.tolist(), strict=True)
         self.zz_hz: dict[tuple[int, int], float] = {edge: hz for edge, hz in rates_hz if hz}
@@ -49,3 +51,15 @@ class DeviceNoise:
     def _relaxation_fault(self, qubits: Sequence[int], duration_s: float) -> float:
         amplitudes = ((1 + math.exp(-duration_s / (2 * self.t1_s[q]))) / 2 for q in qubits)
         return 1 - math.prod(amplitudes) ** 2
+
+
+def _kick(qubit: int, angle_error_rad: float, axis_error_rad: float) -> Turn:
+    """The turn that, followed by a perfect X, makes the qubit's real pulse.
+
+    That pulse turns by π plus the angle error, about X tilted toward Z by half the axis error.
+    """
+    half, tilt = (math.pi + angle_error_rad) / 2, axis_error_rad / 2
+    if not (angle_error_rad or tilt):
+        return Turn(qubit, 1.0, 0.0)
+    along_x, along_z = math.sin(half) * math.cos(tilt), math.sin(half) * math.sin(tilt)
+    return Turn(qubit, math.cos(half) - 1j * along_z, -1j * along_x).then(Turn(qubit, 0.0, 1j))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import CircuitInstruction, Clbit, Gate, QuantumCircuit
 
-from graphdd_pulse.simulation.dephasing import Response
+from graphdd_pulse.simulation.dephasing import Reals, Response
 
 
 class Turn(NamedTuple):
@@ -33,6 +33,11 @@ class Turn(NamedTuple):
     @classmethod
     def flip(cls, qubit: int, where: Any = True) -> Turn:
         return cls(qubit, 1.0 - where, -1j * where)
+
+    def in_frame(self, sign: int, angle: float) -> Turn:
+        """The same turn, moved to before an rz of this angle and, if the sign is −1, an X."""
+        a, b = (self.a, self.b) if sign > 0 else (self.a.conjugate(), -self.b.conjugate())
+        return Turn(self.qubit, a, b * cmath.exp(-1j * angle))
 
     def then(self, later: Turn) -> Turn:
         a = later.a * self.a - later.b.conjugate() * self.b
@@ -68,9 +73,13 @@ class Decay(NamedTuple):
 
 
 class Dephase(NamedTuple):
+    """Phase noise in stretches of time, with a pulse's coherent error between each two."""
+
     qubit: int
-    signed_length_s: float  # what a static detuning acts for
-    response: Response
+    lengths_s: Reals  # what white noise acts for
+    signed_lengths_s: Reals  # and a static detuning
+    kicks: tuple[Turn, ...]
+    response: Response  # of the drift, to all the stretches together
 
 
 class Fault(NamedTuple):

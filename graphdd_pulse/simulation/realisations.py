@@ -93,10 +93,24 @@ class _Draw:
         self.out += events
 
     def _dephase(self, event: Dephase) -> None:
-        qubit = event.qubit
-        self.processes[qubit], drift_s = event.response.draw(self.processes[qubit], self.rng)
-        phases = math.tau * self.detunings_hz[qubit] * event.signed_length_s
-        self._turn(Turn.about_z(qubit, -phases - self.noise.drift_strengths[qubit] * drift_s))
+        qubit, lengths_s, signed_s, kicks, response = event
+        strength = self.noise.drift_strengths[qubit]
+        slow = strength * (response.memory @ self.processes[qubit])
+        self.processes[qubit], drift_s = response.draw(self.processes[qubit], self.rng)
+        # The drift's phase is exact in sum. Its slow part is a detuning; the rest is shared out.
+        phases = np.outer(signed_s, math.tau * self.detunings_hz[qubit] + slow)
+        phases += (strength * drift_s - slow * signed_s.sum()) / len(signed_s)
+        white = np.sqrt(self.noise.white_variances_per_s[qubit] * lengths_s)
+        phases += white[:, None] * self.rng.standard_normal(phases.shape, np.float32)
+        # Single precision takes a tenth of the time, and errs by 1e-7 of the phase.
+        halves = (phases / 2).astype(np.float32)
+        spins = np.empty(phases.shape, np.complex128)
+        spins.real, spins.imag = np.cos(halves), np.sin(halves)
+        turn = Turn(qubit, spins[0], 0.0)
+        for kick, spin in zip(kicks, spins[1:], strict=True):
+            _, a, b = turn.then(kick)
+            turn = Turn(qubit, a * spin, b * spin.conjugate())
+        self._turn(turn)
 
     def _fault(self, event: Fault) -> None:
         paulis = np.zeros(self.shots, np.int64)

@@ -21,7 +21,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.options import PerQubit
+from graphdd_pulse.compiler.options import PerQubit, check_options
 from graphdd_pulse.devices.snapshots import check_fit, snapshot_from_backend
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.qiskit_private import start_job
@@ -33,7 +33,7 @@ MOST_SHOTS = 10_000_000  # of one PUB, over all its parameter values; IBM's limi
 
 
 class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
-    """Run ISA circuits with ZZ, detuning, 1/f dephasing, T1, and gate and readout errors.
+    """Run ISA circuits with ZZ, detuning, dephasing, T1, and pulse, gate and readout errors.
 
     Each shot has its own draw of the noise, so shots are independent and binomial errors hold.
 
@@ -41,8 +41,12 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         calibration: the true T1, T2, X error and ZZ; None: the backend's. Each value in its
             `detunings_hz` is a fixed, signed detuning δ, which acts as rz(−2π·δ·t).
         detuning_hz: the rms of a further detuning, drawn for each shot: one value, a list or a
-            mapping by qubit. The default is 10 kHz, or zero on a qubit that has a fixed one.
+            mapping by qubit. The default is 18 kHz, or zero on a qubit that has a fixed one.
         zz_hz: the ZZ rate of couplings that have none.
+        drift_share: the share of pure dephasing that is 1/f at T2; the rest is white.
+        angle_error_rad: the over-rotation of every `x`.
+        axis_error_rad: the rotation that every `x` adds across its axis. These three are given
+            like `detuning_hz`, and have `embed`'s defaults.
         seed: samplers with the same seed give the same results for the same series of runs.
     """
 
@@ -53,6 +57,9 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         calibration: Calibration | None = None,
         detuning_hz: PerQubit = None,
         zz_hz: float | None = None,
+        drift_share: PerQubit = None,
+        angle_error_rad: PerQubit = None,
+        axis_error_rad: PerQubit = None,
         seed: int | None = None,
         default_shots: int = 1024,
     ) -> None:
@@ -64,7 +71,15 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         check_fit(calibration.snapshot, backend)
         if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
             raise GraphDDError(f"seed must be None or a whole number from 0, got {seed!r:.60}")
-        self._noise = DeviceNoise(device, calibration, detuning_hz, zz_hz)
+        options = check_options(
+            device.num_qubits,
+            detuning_hz=detuning_hz,
+            zz_hz=zz_hz,
+            drift_share=drift_share,
+            angle_error_rad=angle_error_rad,
+            axis_error_rad=axis_error_rad,
+        )
+        self._noise = DeviceNoise(device, calibration, options)
         self._rng = np.random.default_rng(seed)
         self._default_shots = checked_shots(default_shots)
 

@@ -1,16 +1,19 @@
 """Follow a group of qubits along the clock, and write out the noise that they meet.
 
 X and rz only change the frame in which the noise is gathered, and the noise is written out just
-before any other instruction. So an idle gives a few events however many pulses it holds.
+before any other instruction. So an idle gives far fewer events than it has pulses. A pulse's
+coherent error is a small turn in that frame, called a kick.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from copy import deepcopy
+from dataclasses import dataclass, field
 from enum import IntEnum
 
+import numpy as np
 from qiskit.circuit import CASE_DEFAULT, QuantumCircuit
 from qiskit.circuit.library import RZZGate
 
@@ -42,6 +45,8 @@ _Z_WEIGHTS = {
 # A decay changes the sign of ZZ from then on, so its time is resolved to this many ZZ periods.
 _SLICE_PERIODS = 0.2
 _MOST_SLICES = 1000
+# Kicks do not commute with decay or ZZ, so all are written out once kicks could add up to this.
+_MOST_KICKED_RAD = 0.2
 
 
 class _Stage(IntEnum):
@@ -60,6 +65,7 @@ class _Lane:
     angle: float = 0.0
     lengths_s: list[float] = field(default_factory=list)
     weights: list[int] = field(default_factory=list)
+    kicks: list[tuple[int, Turn]] = field(default_factory=list)  # each after so many lengths
     # Decay takes the Bloch vector's z to z_kept·z + z_gained, and scales x and y by `coherence`.
     z_kept: float = 1.0
     z_gained: float = 0.0
@@ -111,6 +117,8 @@ class _Tracer:
         for qubit, lane in self.lanes.items():
             if not (lane.gate or lane.is_fresh) and lane.now_dt <= now_dt:
                 self._write_decay(qubit, now_dt)
+                if lane.kicks:
+                    self._write_dephasing(qubit)
 
     def _step(self, entry: Timed, stage: _Stage, now_dt: float) -> None:
         step = entry.step
@@ -121,12 +129,7 @@ class _Tracer:
         if step.role is Role.FRAME:
             lane.angle += lane.sign * float(entry.instruction.params[0])
         elif step.name == "x":
-            self._advance(qubit, now_dt)
-            kept = 1 - 4 / 3 * self.noise.pulse_fault(qubit, step.duration_dt * self.dt_s)
-            lane.z_kept *= kept
-            lane.z_gained *= kept
-            lane.coherence *= kept
-            lane.sign, lane.is_fresh = -lane.sign, False
+            self._pulse(qubit, step.duration_dt, now_dt)
         elif step.role is Role.GATE:
             self._gate(entry, stage, now_dt)
         else:
@@ -136,6 +139,20 @@ class _Tracer:
                 self.events.append(Readout(qubit, entry.instruction.clbits[0], error))
             else:
                 self.events.append(Restart(qubit, error))
+
+    def _pulse(self, qubit: int, duration_dt: int, now_dt: float) -> None:
+        self._advance(qubit, now_dt)
+        lane, kick = self.lanes[qubit], self.noise.kicks[qubit]
+        kept = 1 - 4 / 3 * self.noise.pulse_fault(qubit, duration_dt * self.dt_s)
+        lane.z_kept *= kept
+        lane.z_gained *= kept
+        lane.coherence *= kept
+        if kick.b:
+            lane.kicks.append((len(lane.lengths_s), kick.in_frame(lane.sign, lane.angle)))
+        lane.sign, lane.is_fresh = -lane.sign, False
+        if 2 * abs(kick.b) * len(lane.kicks) > _MOST_KICKED_RAD:
+            self._write_decay(qubit, now_dt)
+            self._write_dephasing(qubit)
 
     def _gate(self, entry: Timed, stage: _Stage, now_dt: float) -> None:
         name, _, qubits, _, duration_dt, _ = entry.step
@@ -162,7 +179,7 @@ class _Tracer:
                 self._write_all(qubit, start_dt)
             end_dt, before = now_dt + entry.step.duration_dt, self.lanes
             for block in (*entry.branches, *([None] if _may_skip(entry) else [])):
-                lanes = {q: replace(lane, lengths_s=[], weights=[]) for q, lane in before.items()}
+                lanes = deepcopy(before)
                 inner = _Tracer(lanes, self.noise, start_dt)
                 if block:
                     inner.follow(block, start_dt)
@@ -207,13 +224,24 @@ class _Tracer:
             self.events.append(Decay(qubit, up, down, lane.coherence))
             lane.z_kept, lane.z_gained, lane.coherence = 1.0, 0.0, 1.0
 
+    def _write_dephasing(self, qubit: int) -> None:
+        lane = self.lanes[qubit]
+        kicks = tuple(kick for _, kick in lane.kicks)
+        if any(lane.weights):
+            signed_s = np.append(0.0, np.multiply(lane.lengths_s, lane.weights))
+            cuts = [0, *(count for count, _ in lane.kicks), len(lane.lengths_s)]
+            lengths_s, signed_s = (np.diff(s.cumsum()[cuts]) for s in (abs(signed_s), signed_s))
+            response = respond(lane.lengths_s, lane.weights)
+            self.events.append(Dephase(qubit, lengths_s, signed_s, kicks, response))
+            lane.lengths_s, lane.weights = [], []
+        else:
+            self.events += kicks
+        lane.kicks = []
+
     def _write_all(self, qubit: int, now_dt: float) -> None:
         self._write_decay(qubit, now_dt)
+        self._write_dephasing(qubit)
         lane = self.lanes[qubit]
-        if any(lane.weights):
-            signed_s = math.fsum(map(float.__mul__, lane.lengths_s, lane.weights))
-            self.events.append(Dephase(qubit, signed_s, respond(lane.lengths_s, lane.weights)))
-            lane.lengths_s, lane.weights = [], []
         if lane.angle:
             self.events.append(Turn.about_z(qubit, lane.angle))
         if lane.sign < 0:

@@ -66,6 +66,9 @@ def bench(
     zz_hz=0,
     fixed_hz=(),
     rms_hz=0,
+    drift_share=None,
+    angle_rad=0,
+    axis_rad=0,
     seed=5,
     **errors,
 ):
@@ -73,7 +76,16 @@ def bench(
     fixed = {qubit: TunedValue(hz, "manual", WHEN) for qubit, hz in enumerate(fixed_hz)}
     calibration = Calibration(Snapshot("line", WHEN, "test", qubits), detunings_hz=fixed)
     target = line(width, **errors)
-    return NoisySampler(target, calibration=calibration, detuning_hz=rms_hz, zz_hz=zz_hz, seed=seed)
+    return NoisySampler(
+        target,
+        calibration=calibration,
+        detuning_hz=rms_hz,
+        zz_hz=zz_hz,
+        drift_share=drift_share,
+        angle_error_rad=angle_rad,
+        axis_error_rad=axis_rad,
+        seed=seed,
+    )
 
 
 def sample(sampler, circuit, shots):

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, Pauli
 from scipy.linalg import expm
 
 from graphdd_pulse.schedule.replay import replay
@@ -51,15 +51,40 @@ def test_an_rms_detuning_gives_a_gaussian_ramsey_decay_that_an_echo_undoes():
     assert sample(sampler, ramsey(20_000, 1), 1000).all()
 
 
-@pytest.mark.parametrize("t1_s", [1e6, 200e-6, 60e-6, 50e-6])
-def test_an_echo_decays_to_one_over_e_at_t2(t1_s):
-    bits = sample(bench(1, t1_s=t1_s, t2_s=100e-6), ramsey(100_000, 1), LONE_SHOTS)
-    assert_share(bits, (1 + 1 / math.e) / 2)
+@pytest.mark.parametrize("drift_share", [0, 0.2, 1])
+@pytest.mark.parametrize("t1_s", [1e6, 200e-6, 60e-6])
+def test_an_echo_decays_to_one_over_e_at_t2(t1_s, drift_share):
+    sampler = bench(1, t1_s=t1_s, t2_s=100e-6, drift_share=drift_share)
+    assert_share(sample(sampler, ramsey(100_000, 1), LONE_SHOTS), (1 + 1 / math.e) / 2)
 
 
-def test_t1_limits_an_echo_whose_t2_is_reported_above_twice_t1():
-    bits = sample(bench(1, t1_s=50e-6, t2_s=300e-6), ramsey(100_000, 1), LONE_SHOTS)
-    assert_share(bits, (1 + 1 / math.e) / 2)
+@pytest.mark.parametrize("t2_s", [100e-6, 300e-6])
+def test_a_t2_of_twice_t1_or_more_leaves_t1_and_a_tenth_of_the_exponent(t2_s):
+    sampler = bench(1, t1_s=50e-6, t2_s=t2_s, drift_share=0)
+    coherence = math.exp(-1 - 0.1 * 100e-6 / t2_s)
+    assert_share(sample(sampler, ramsey(100_000, 1), LONE_SHOTS), (1 + coherence) / 2)
+
+
+@pytest.mark.parametrize("pulses", [0, 2, 50])
+def test_no_pulse_removes_white_dephasing(pulses):
+    bits = sample(bench(1, t2_s=100e-6, drift_share=0), ramsey(50_000, pulses), LONE_SHOTS)
+    assert_share(bits, (1 + math.exp(-0.5)) / 2)
+
+
+@pytest.mark.parametrize(
+    ("error", "phase", "adds"),
+    [("angle_rad", 0, 1), ("angle_rad", math.pi, 0), ("axis_rad", 0, 0), ("axis_rad", math.pi, 1)],
+)
+def test_an_angle_error_adds_up_in_xx_and_an_axis_error_in_xpxm(error, phase, adds):
+    circuit = QuantumCircuit(1, 1)
+    for _ in range(50):
+        circuit.x(0)
+        circuit.rz(-phase, 0)
+        circuit.x(0)
+        circuit.rz(phase, 0)
+    circuit.measure(0, 0)
+    bits = sample(bench(1, **{error: 0.02}), circuit, LONE_SHOTS)
+    assert_share(bits, adds * math.sin(100 * 0.02 / 2) ** 2)
 
 
 @pytest.mark.parametrize("pulses", [2, 8, 200])
@@ -73,7 +98,8 @@ def test_pulse_trains_filter_a_one_over_f_spectrum(pulses):
     length = math.sqrt(pulses)  # in T2
     coherence = math.exp(-variance(pulses, length) / variance(1, 1.0))
     circuit = ramsey(round(100_000 * length), pulses)
-    assert_share(sample(bench(1, t2_s=100e-6), circuit, LONE_SHOTS), (1 + coherence) / 2)
+    sampler = bench(1, t2_s=100e-6, drift_share=1)
+    assert_share(sample(sampler, circuit, LONE_SHOTS), (1 + coherence) / 2)
 
 
 def test_the_response_is_the_double_integral_of_the_correlation():
@@ -92,7 +118,8 @@ def test_drift_is_remembered_from_one_idle_to_the_next():
     circuit.delay(50_000, 0)
     circuit.sx(0)
     circuit.measure(0, 0)
-    assert_share(sample(bench(1, t2_s=100e-6), circuit, LONE_SHOTS), (1 - 1 / math.e) / 2)
+    sampler = bench(1, t2_s=100e-6, drift_share=1)
+    assert_share(sample(sampler, circuit, LONE_SHOTS), (1 - 1 / math.e) / 2)
 
 
 def test_an_excited_qubit_decays_and_so_does_one_that_pulses_keep_excited():
@@ -175,7 +202,7 @@ def test_zz_with_a_busy_neighbour(name, qubits, pulses, left):
     assert_share(bits, 1 - left)
 
 
-def master_equation(circuit, target, t1_s, zz_hz, detunings_hz):
+def master_equation(circuit, t1_s, t2_s, zz_hz, fixed_hz, angle_rad, axis_rad):
     """The outcome probabilities, with each gate at its centre and measurement at its start."""
     width = circuit.num_qubits
     one = np.eye(2**width)
@@ -184,16 +211,27 @@ def master_equation(circuit, target, t1_s, zz_hz, detunings_hz):
         return reduce(np.kron, [matrix if q == qubit else np.eye(2) for q in range(width)][::-1])
 
     z = [on(qubit, np.diag([1.0, -1.0])) for qubit in range(width)]
-    energy = sum(-math.pi * hz * z[qubit] for qubit, hz in enumerate(detunings_hz))
+    energy = sum(-math.pi * hz * z[qubit] for qubit, hz in enumerate(fixed_hz))
     energy = energy + sum(math.pi / 2 * zz_hz * z[q] @ z[q + 1] for q in range(width - 1))
     generator = -1j * (np.kron(energy, one) - np.kron(one, energy))
     for qubit in range(width):
         jump = on(qubit, np.eye(2, k=1)) / math.sqrt(t1_s)
         rate = jump.T @ jump
         generator += np.kron(jump, jump) - (np.kron(rate, one) + np.kron(one, rate)) / 2
-    timed = zip(replay(circuit, target), circuit.data, strict=True)
+        generator += (
+            (1 / t2_s - 1 / (2 * t1_s)) / 2 * (np.kron(z[qubit], z[qubit]) - np.eye(4**width))
+        )
+    axis = math.cos(axis_rad / 2) * Pauli("X").to_matrix() + math.sin(axis_rad / 2) * np.diag(
+        [1, -1]
+    )
+    faulty = {"x": expm(-0.5j * (math.pi + angle_rad) * axis)}
+    timed = zip(replay(circuit, line(width)), circuit.data, strict=True)
     gates = [
-        (op.start_dt + op.duration_dt / 2, op.qubits[0], Operator(instruction.operation).data)
+        (
+            op.start_dt + op.duration_dt / 2,
+            op.qubits[0],
+            faulty.get(op.name, Operator(instruction.operation).data),
+        )
         for op, instruction in timed
         if op.name in ("x", "sx", "rz")
     ]
@@ -204,7 +242,25 @@ def master_equation(circuit, target, t1_s, zz_hz, detunings_hz):
     return state.reshape(one.shape).diagonal().real
 
 
-def test_coupled_decaying_qubits_follow_the_master_equation():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_faulty_train_follows_the_master_equation(seed):
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(1, 1)
+    circuit.sx(0)
+    for _ in range(60):
+        circuit.delay(int(rng.integers(100, 900)), 0)
+        circuit.rz(rng.normal(0, 0.2) + math.pi * (seed % 2), 0)
+        circuit.x(0)
+    circuit.rz(seed, 0)
+    circuit.sx(0)
+    circuit.measure(0, 0)
+    noise = {"t1_s": 90e-6, "t2_s": 70e-6, "zz_hz": 0, "fixed_hz": [60e3]}
+    noise |= {"angle_rad": 0.05, "axis_rad": 0.03}
+    bits = sample(bench(1, drift_share=0, **noise), circuit, LONE_SHOTS)
+    assert_share(bits, master_equation(circuit, **noise)[1])
+
+
+@pytest.mark.parametrize("error_rad", [0, 0.12])
+def test_coupled_decaying_qubits_follow_the_master_equation(error_rad):
     circuit = QuantumCircuit(3, 3)
     circuit.sx(range(3))
     for qubit, gaps_dt in enumerate([(5000, 9000, 6000), (2000, 11000, 7000), (9000, 9500, 1500)]):
@@ -213,8 +269,9 @@ def test_coupled_decaying_qubits_follow_the_master_equation():
             circuit.rz(0.3 * (place + qubit), qubit)
             circuit.x(qubit) if place < 2 else circuit.sx(qubit)
     circuit.measure(range(3), range(3))
-    detunings_hz = [30e3, -20e3, 8e3]
-    bits = sample(bench(3, t1_s=40e-6, zz_hz=80e3, fixed_hz=detunings_hz), circuit, 4000)
-    expected = master_equation(circuit, line(3), 40e-6, 80e3, detunings_hz)
+    noise = {"t1_s": 40e-6, "t2_s": 60e-6, "zz_hz": 80e3, "fixed_hz": [30e3, -20e3, 8e3]}
+    noise |= {"angle_rad": error_rad, "axis_rad": error_rad}
+    bits = sample(bench(3, drift_share=0, **noise), circuit, 4000)
+    expected = master_equation(circuit, **noise)
     for outcome, probability in enumerate(expected):
         assert_share(bits @ [1, 2, 4] == outcome, probability)

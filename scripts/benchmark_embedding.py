@@ -39,13 +39,16 @@ PEERS = {
     "standard": lambda target: passes.PadDynamicalDecoupling(None, [XGate()] * 2, target=target),
     "context-aware": passes.ContextAwareDynamicalDecoupling,
 }
-METHODS = [*PEERS, "exact", "calibrated"]
-SCALED_METHODS = ["standard", "exact", "calibrated"]
+OUR_METHODS = ["exact", "calibrated"]
+METHODS = [*PEERS, *OUR_METHODS]
+SCALED_METHODS = ["standard", *OUR_METHODS]
+FIGURES = ["idles", "pulses", "z_left", "zz_left", "predicted_error"]
 SCALING = {
     "BV": [10, 20, 40, 80, 160, 320],
     "QFT": [10, 20, 40, 80, 120],
-    "random layers": [3, 10, 30, 100, 300],
+    "random layers": [3, 10, 30, 100, 300, 2850],
 }
+MOST_LAYERS_FOR_STANDARD = 300  # it would take minutes over a million idles
 
 
 def in_new_process(function, *arguments):
@@ -59,13 +62,14 @@ def peak_mb():
 
 
 def compile_with(method, circuit, backend):
-    """Qiskit's passes as users run them, with nothing of ours in their time or memory."""
+    """The output, and our report. Qiskit's passes have nothing of ours in their time or memory."""
     if method in PEERS:
         scheduler = passes.ALAPScheduleAnalysis(target=backend.target)
-        return PassManager([scheduler, PEERS[method](backend.target)]).run(circuit)
+        return PassManager([scheduler, PEERS[method](backend.target)]).run(circuit), None
     from graphdd_pulse import embed
 
-    return embed(circuit, backend, method=method).circuit
+    result = embed(circuit, backend, method=method)
+    return result.circuit, result.report
 
 
 def timed(job, repeats):
@@ -95,28 +99,61 @@ def measure_device(name, method, circuits):
         {"device": name, "circuit": f"{family} {width}", "method": method}
         | figures_of(circuit, output, backend)
         | {"seconds": seconds, "peak_mb": memory_mb}
-        for (family, width), circuit, (output, seconds) in zip(CASES, circuits, runs, strict=True)
+        for (family, width), circuit, ((output, _), seconds) in zip(
+            CASES, circuits, runs, strict=True
+        )
     ]
 
 
-def measure_size(family, size, method, circuit):
+def measure_size(family, size, method, circuit=None):
+    """Random layers are made here, which is quicker and leaner than unpickling them."""
     backend = large_lattice()
+    if circuit is None:
+        circuit = random_layers(backend, size)
     compile_with(method, random_layers(backend, 1), backend)
-    output, seconds = timed(
-        partial(compile_with, method, circuit, backend), 2 if len(circuit) < 1e5 else 1
+    (output, report), seconds = timed(
+        partial(compile_with, method, circuit, backend), 2 if len(circuit) < 1e4 else 1
     )
     memory_mb = peak_mb()
+    # A replay takes longer than the embedding, so our methods are taken at their report's word.
+    figures = (
+        {key: getattr(report, key) for key in FIGURES}
+        if report
+        else figures_of(circuit, output, backend)
+    )
     return (
         {"device": "lattice", "circuit": f"{family} {size}", "method": method}
-        | figures_of(circuit, output, backend)
+        | figures
         | {"seconds": seconds, "peak_mb": memory_mb}
     )
 
 
-def first_call_s(cache_folder):
+def measure_scaling():
+    rows, lattice = [], large_lattice()
+    for family, sizes in SCALING.items():
+        for size in sizes:
+            is_random = family == "random layers"
+            circuit = None if is_random else isa_circuit(family, size, lattice, 1)
+            methods = (
+                OUR_METHODS if is_random and size > MOST_LAYERS_FOR_STANDARD else SCALED_METHODS
+            )
+            rows += [in_new_process(measure_size, family, size, m, circuit) for m in methods]
+    return rows
+
+
+def first_call_s(method, cache_folder):
     os.environ["NUMBA_CACHE_DIR"] = cache_folder
     backend = load_backend("fake_lagos")
-    return timed(partial(compile_with, "calibrated", isa_circuit("BV", 5, backend), backend), 1)[1]
+    return timed(partial(compile_with, method, isa_circuit("BV", 5, backend), backend), 1)[1]
+
+
+def first_call_row(method):
+    """One process finds the cache empty, and the next finds what that one compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        return [
+            method,
+            *(f"{in_new_process(first_call_s, method, folder):.1f} s" for _ in range(2)),
+        ]
 
 
 def write_device_tables(rows):
@@ -156,10 +193,8 @@ def write_device_tables(rows):
 
 
 def write_scaling(rows):
-    figure, table = new_figure(10, 3.3), []
-    for axes, (family, sizes) in zip(
-        figure.subplots(1, 3, sharey=True), SCALING.items(), strict=True
-    ):
+    figure, largest = new_figure(10, 3.3), set()
+    for axes, family in zip(figure.subplots(1, 3, sharey=True), SCALING, strict=True):
         for method in SCALED_METHODS:
             own = [
                 row for row in rows if row["circuit"].startswith(family) and row["method"] == method
@@ -167,33 +202,34 @@ def write_scaling(rows):
             axes.loglog(
                 *([row[key] for row in own] for key in ("idles", "seconds")), "o-", label=method
             )
-            last = own[-1]
-            table.append(
-                [
-                    f"{family}, {sizes[-1]:,}" if method == SCALED_METHODS[0] else "",
-                    method,
-                    *(f"{last[key]:,}" for key in ("idles", "pulses")),
-                    f"{last['zz_left']:.1%}",
-                    f"{last['seconds']:.2f}",
-                    f"{last['peak_mb']:.0f}",
-                ]
-            )
+            largest.add(own[-1]["circuit"])
         axes.set(title=family, xlabel="idles")
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("time (s)")
     figure.axes[0].legend(frameon=False)
     save_figure(figure, DOCS / "images" / "scaling.png")
-    headers = ["largest circuit", "method", "idles", "pulses", "ZZ left", "time (s)", "peak (MB)"]
+    table = [
+        [
+            row["circuit"],
+            row["method"],
+            *(f"{row[key]:,}" for key in ("idles", "pulses")),
+            f"{row['zz_left']:.1%}",
+            f"{row['seconds']:.2f}",
+            f"{row['seconds'] / row['idles'] * 1e6:,.0f}",
+            f"{row['peak_mb']:,.0f}",
+        ]
+        for row in rows
+        if row["circuit"] in largest
+    ]
+    headers = ["circuit", "method", "idles", "pulses", "ZZ left"]
+    headers += ["time (s)", "per idle (µs)", "peak (MB)"]
     replace_marked("benchmarks.md", "scaling", markdown_table(headers, table))
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        cold_s, warm_s = (in_new_process(first_call_s, folder) for _ in range(2))
-    row = [f"{cold_s:.0f} s", f"{warm_s:.1f} s"]
-    replace_marked(
-        "benchmarks.md", "first-call", markdown_table(["first ever", "first in a process"], [row])
-    )
+    headers = ["method", "first ever", "first in a process"]
+    first_calls = [first_call_row(method) for method in OUR_METHODS]
+    replace_marked("benchmarks.md", "first-call", markdown_table(headers, first_calls))
 
     rows = []
     for name in DEVICES:
@@ -203,16 +239,7 @@ def main():
             rows += in_new_process(measure_device, name, method, circuits)
     write_device_tables(rows)
 
-    scaled, lattice = [], large_lattice()
-    for family, sizes in SCALING.items():
-        for size in sizes:
-            is_random = family == "random layers"
-            circuit = (
-                random_layers(lattice, size) if is_random else isa_circuit(family, size, lattice, 1)
-            )
-            scaled += [
-                in_new_process(measure_size, family, size, m, circuit) for m in SCALED_METHODS
-            ]
+    scaled = measure_scaling()
     write_scaling(scaled)
 
     (DOCS / "data").mkdir(exist_ok=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from qiskit.converters import circuit_to_dag, dag_to_circuit
@@ -22,6 +23,7 @@ class GraphDD(TransformationPass):  # type: ignore[misc]
 
     def __init__(self, backend: BackendV2 | Target, **options: Any) -> None:
         super().__init__()
+        options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
         embed([], backend, **options)  # so that a bad option fails here, not in mid-transpilation
         self._backend, self._options = backend, options
 

@@ -10,6 +10,7 @@ from calibration_store import Calibration
 from graphdd_pulse.compiler.noise_figures import fill_figures
 from graphdd_pulse.compiler.options import Options, check_options, separate_store_options
 from graphdd_pulse.compiler.thresholds import effective_thresholds
+from graphdd_pulse.compiler.train_phases import Trains
 from graphdd_pulse.devices.calibrations import load_calibration, synced_calibration
 from graphdd_pulse.embedding.error_model import build_noise
 from graphdd_pulse.schedule.device import Device
@@ -31,7 +32,7 @@ class DeviceModel:
         self.figures, self.assumptions = fill_figures(device, calibration, options)
         self.noise = build_noise(device.dt_s, self.figures)
         self.couplings = np.array(device.couplings, np.int64).reshape(-1, 2)
-        self.train_sizes = np.array([len(train) for train in options.sequence.trains], np.int64)
+        self.trains = Trains(options.sequence, self.noise, device.has_frame_change)
         self.pulse_lengths_dt = np.array([dt or 0 for dt in device.pulse_lengths_dt], np.int64)
 
         self.thresholds = effective_thresholds(calibration, device.num_qubits, options)
@@ -39,7 +40,7 @@ class DeviceModel:
         asked_s = np.array([threshold.seconds for threshold in self.thresholds])
         asked_dt = np.floor(asked_s / device.dt_s + 1e-6)
         pitches_dt = np.maximum(self.pulse_lengths_dt, device.pulse_alignment_dt)
-        trains_dt = self.train_sizes[0] * (pitches_dt + device.min_length_dt)
+        trains_dt = self.trains.sizes[0] * (pitches_dt + device.min_length_dt)
         floors_dt = trains_dt * np.where(self.binding, _FLOOR_IF_BINDING, _FLOOR_BY_DEFAULT)
         self.thresholds_dt = np.maximum(asked_dt, floors_dt)
         self.raised_to_floor = asked_dt < floors_dt
@@ -59,9 +60,7 @@ class DeviceModel:
             return "the qubit has no X gate"
         if device.x_is_broken(qubit) or self.figures.x_errors[qubit] >= 1:
             return "the qubit's X gate is reported broken"
-        if any(self.options.sequence.trains[0]) and not (
-            device.supports("rz", (qubit,)) and device.duration_dt("rz", (qubit,)) == 0
-        ):
+        if any(self.options.sequence.trains[0]) and not device.has_frame_change(qubit):
             return "the sequence needs a zero-length rz, which the qubit lacks"
         return None
 

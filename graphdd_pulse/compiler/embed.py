@@ -13,7 +13,7 @@ from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.report import build_report
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.schedule.already_decoupled import is_embedded, join_trains
+from graphdd_pulse.schedule.already_decoupled import is_embedded
 from graphdd_pulse.schedule.feed_forward import stretch_trains
 from graphdd_pulse.schedule.idles import find_idles
 from graphdd_pulse.schedule.reading import read_program, with_bare_delays
@@ -79,14 +79,19 @@ def embed_in(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     device, options = model.device, model.options
     program = with_bare_delays(read_program(circuit, device), options.bare_delays)
     schedule = schedule_program(program, device)
-    idles = [join_trains(find_idles(section)) for section in schedule.timed]
+    idles = [find_idles(section) for section in schedule.timed]
 
     embedded = is_embedded(program, device)
     barred = {qubit for qubit in schedule.used if embedded or model.why_no_pulses(qubit)}
-    decouplings = [decouple(own, model, barred) for own in idles]
+    decouplings = decouple(idles, model, barred)
     protected = schedule.used - barred if options.protect_feed_forward else frozenset()
     wait_trains = [
-        stretch_trains([q for q in wait.waiting if q in protected], device, options.sequence)
+        stretch_trains(
+            [q for q in wait.waiting if q in protected],
+            device,
+            model.trains.sizes[0],
+            model.trains.phases,
+        )
         for wait in schedule.waits
     ]
 

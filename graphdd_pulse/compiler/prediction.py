@@ -5,8 +5,8 @@ from __future__ import annotations
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.compiler.device_model import DeviceModel
-from graphdd_pulse.compiler.idle_problem import state_problem
-from graphdd_pulse.embedding.error_budget import error_budget, total_budget
+from graphdd_pulse.compiler.idle_problem import budget_with, state_problem
+from graphdd_pulse.embedding.error_budget import total_budget
 from graphdd_pulse.verification.verifier import compare
 
 
@@ -15,13 +15,13 @@ def headline(
 ) -> dict[str, float]:
     """Replay `embedded` beside its original, and give the main figures of a report."""
     comparison = compare(original, embedded, model.device)
-    budgets = []
-    for idles in comparison.idles:
-        problem = state_problem(idles, model, ())
-        budgets.append(error_budget(problem, problem.fixed, model.noise))
+    budgets = [
+        budget_with(pulses, state_problem(idles, model, ()), model)
+        for idles, pulses, _ in comparison.sections
+    ]
     budget = total_budget(budgets, model.noise)
     return {
-        "idles": sum(idles.num_live for idles in comparison.idles),
+        "idles": sum(idles.num_live for idles, _, _ in comparison.sections),
         "pulses": comparison.pulses,
         "z_left": budget.z_left,
         "zz_left": budget.zz_left,

@@ -130,9 +130,12 @@ def _warnings(
 ) -> list[str]:
     device, warnings = model.device, []
     moved = any(section.timing.moved for section in schedule.timed)
-    if moved or any(part.rounded_delays for part in schedule.program.walk()):
+    programs = list(schedule.program.walk())
+    if moved or any(part.rounded_delays for part in programs):
+        has_delays = any(step.is_delay for part in programs for step in part.distinct)
         warnings.append(
-            f"delays were rounded up to put every gate on the {device.pulse_alignment_dt} dt grid "
+            f"{'delays were rounded up' if has_delays else 'short waits were added'} "
+            f"to put every gate on the {device.pulse_alignment_dt} dt grid "
             f"and every measurement on the {device.acquire_alignment_dt} dt grid "
             f"(dt = {device.dt_s * 1e9:.4g} ns), so gates may have moved"
         )

@@ -9,8 +9,10 @@ import numpy as np
 from graphdd_pulse.compiler.decoupling import Decoupling
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.embedding.problem import BUSY, LIVE
+from graphdd_pulse.schedule.already_decoupled import find_trains
 
 ALREADY_DECOUPLED = "already decoupled"
+NOT_MEASURED = "dephasing there cannot change what is measured"
 
 
 def skipped_idles(
@@ -25,15 +27,17 @@ def skipped_idles(
         open_nodes = np.append(0, np.cumsum(~solution.split.nodes["pinned"]))
         has_room = np.diff(open_nodes[solution.split.offsets])[is_idle] > 0
         live = rows["kind"] == LIVE
-        unpulsed = live & (np.diff(solution.idle_flips.offsets)[is_idle] == 0)
+        own_flips = np.diff(idles.flips.offsets)
+        unpulsed = live & (np.diff(solution.idle_flips.offsets)[is_idle] == own_flips)
+        could_take = ~problem.idles["pinned"][is_idle] & (has_room | (own_flips > 0))
+        by_choice = unpulsed & could_take & (model.options.method != "exact")
 
         # The first reason that applies is given.
         reasons = {
-            ALREADY_DECOUPLED: np.diff(idles.flips.offsets) > 0,
+            ALREADY_DECOUPLED: find_trains(idles),
             "a delay kept bare by request": live & np.isin(np.arange(len(rows)), holders[found]),
-            "pulses would cost more than they save": unpulsed
-            & has_room
-            & (model.options.method != "exact"),
+            NOT_MEASURED: by_choice & (problem.idles["to_phase"][is_idle] == 0),
+            "pulses would cost more than they save": by_choice,
         }
         explained = np.zeros(len(rows), np.bool_)
         for reason, applies in reasons.items():

@@ -9,9 +9,9 @@ import numpy as np
 
 from graphdd_pulse.embedding.error_model import (
     Noise,
+    coherent_sums,
     dephasing_cost,
     phase_variance,
-    relaxation_cost,
     zz_cost,
 )
 from graphdd_pulse.embedding.jit import compiled_in_place
@@ -24,6 +24,8 @@ from graphdd_pulse.embedding.problem import (
     Ints,
     Problem,
     Records,
+    lengths_dt,
+    shared_time_dt,
 )
 from graphdd_pulse.embedding.residuals import TERM, narrow, residual_dt, signed_length_dt
 
@@ -31,14 +33,25 @@ QUBIT_CAUSES = ("dephasing", "pulses", "relaxation")
 COUPLING_CAUSES = ("zz", "spectator")
 
 
+class Left(NamedTuple):
+    """What flips leave in each idle and each overlap. Errors are weighed by the harm they do."""
+
+    z_dt: Floats
+    dephasing: Floats
+    zz_dt: Floats
+    zz: Floats
+
+
 class ErrorBudget(NamedTuple):
     qubit_errors: Floats  # a row a qubit, a column for each of QUBIT_CAUSES
     coupling_errors: Floats  # a row a coupling, a column for each of COUPLING_CAUSES
+    unavoidable: Floats  # what no pulse changes: [T1, white dephasing]
     z_dt: Floats  # live idle time: [left unrefocused, in all]
     zz_dt: Floats  # the same for mutually idle time
 
     @property
     def total(self) -> float:
+        """All that pulses can change."""
         return float(self.qubit_errors.sum() + self.coupling_errors.sum())
 
     @property
@@ -62,37 +75,57 @@ def _nothing_left(noise: Noise) -> ErrorBudget:
     return ErrorBudget(
         np.zeros((len(noise.qubits), len(QUBIT_CAUSES))),
         np.zeros((len(noise.zz_rates), len(COUPLING_CAUSES))),
-        np.zeros(2),
-        np.zeros(2),
+        *np.zeros((3, 2)),
     )
 
 
-def error_budget(problem: Problem, flips: Flips, noise: Noise) -> ErrorBudget:
-    budget = _nothing_left(noise)
-    _add_up(problem.idles, problem.overlaps, flips, noise, np.zeros(1, TERM), budget)
+def error_budget(
+    problem: Problem, flips: Flips, pulse_idles: Ints, phases: Floats, noise: Noise
+) -> ErrorBudget:
+    """`flips` are all of each idle's. The added pulses have these idles and phases."""
+    idles, (a, b, couplings) = problem.idles, problem.overlaps.T
+    left, budget = what_is_left(problem, flips, noise), _nothing_left(noise)
+    own, length_dt = noise.qubits[idles["qubit"]], lengths_dt(idles) * (idles["kind"] != BUSY)
+    live, ground = idles["kind"] == LIVE, idles["kind"] == GROUND
+
+    along, across = coherent_sums(phases, pulse_idles, len(idles))
+    pulses = np.bincount(pulse_idles, minlength=len(idles)) * own["pulse"]
+    pulses += dephasing_cost(own["angle"] * along + own["axis"] * across)
+    # Outside the ground state, a qubit is taken to be in |1> for half of the time.
+    decay = idles["to_decay"] * own["decay"] * (length_dt - ground * left.z_dt) / 2
+    by_idle = np.column_stack((left.dephasing, pulses, decay * ground))
+    np.add.at(budget.qubit_errors, idles["qubit"], by_idle)
+    budget.unavoidable[:] = (
+        decay[~ground].sum(),
+        (idles["to_phase"] * own["white"] * length_dt).sum() / 2,
+    )
+    budget.z_dt[:] = abs(left.z_dt[live]).sum(), length_dt[live].sum()
+
+    spectator = (idles["kind"][a] == BUSY) | (idles["kind"][b] == BUSY)
+    np.add.at(budget.coupling_errors, (couplings, spectator.astype(np.int64)), left.zz)
+    shared_dt = shared_time_dt(idles, a, b)
+    budget.zz_dt[:] = abs(left.zz_dt[~spectator]).sum(), shared_dt[~spectator].sum()
     return budget
 
 
+def what_is_left(problem: Problem, flips: Flips, noise: Noise) -> Left:
+    left = Left(*np.zeros((2, len(problem.idles))), *np.zeros((2, len(problem.overlaps))))
+    _integrate(problem.idles, problem.overlaps, flips, noise, np.zeros(1, TERM), left)
+    return left
+
+
 @compiled_in_place
-def _add_up(
-    idles: Records, overlaps: Ints, flips: Flips, noise: Noise, spare: Records, out: ErrorBudget
+def _integrate(
+    idles: Records, overlaps: Ints, flips: Flips, noise: Noise, spare: Records, left: Left
 ) -> None:
     offsets, times_dt = flips
     for index in range(len(idles)):
-        idle = idles[index]
-        if idle["kind"] == BUSY:
-            continue
-        qubit, start_dt, end_dt = idle["qubit"], float(idle["start_dt"]), float(idle["end_dt"])
-        own_dt, own_noise = times_dt[offsets[index] : offsets[index + 1]], noise.qubits[qubit]
-        left_dt = signed_length_dt(start_dt, end_dt, own_dt, len(own_dt))
-        out.qubit_errors[qubit, 1] += len(own_dt) * own_noise["pulse"]
+        idle, own_dt = idles[index], times_dt[offsets[index] : offsets[index + 1]]
+        start_dt, end_dt = float(idle["start_dt"]), float(idle["end_dt"])
+        left.z_dt[index] = signed_length_dt(start_dt, end_dt, own_dt, len(own_dt))
         if idle["kind"] == LIVE:
-            variance = phase_variance(own_noise, start_dt, end_dt, own_dt)
-            out.qubit_errors[qubit, 0] += dephasing_cost(variance)
-            out.z_dt[0] += abs(left_dt)
-            out.z_dt[1] += end_dt - start_dt
-        elif idle["kind"] == GROUND:
-            out.qubit_errors[qubit, 2] += relaxation_cost(own_noise, end_dt - start_dt, left_dt)
+            variance = phase_variance(noise.qubits[idle["qubit"]], start_dt, end_dt, own_dt)
+            left.dephasing[index] = idle["to_phase"] * dephasing_cost(variance)
 
     term = spare[0]
     for row in range(len(overlaps)):
@@ -101,9 +134,6 @@ def _add_up(
         term["sign"], term["first"], term["stop"] = 1.0, offsets[b], offsets[b + 1]
         narrow(term, float(idles[a]["start_dt"]), float(idles[a]["end_dt"]), times_dt)
         own_dt = times_dt[offsets[a] : offsets[a + 1]]
-        left_dt = residual_dt(term, times_dt, own_dt, len(own_dt))
-        spectator = idles[a]["kind"] == BUSY or idles[b]["kind"] == BUSY
-        out.coupling_errors[coupling, int(spectator)] += zz_cost(noise.zz_rates[coupling] * left_dt)
-        if not spectator:
-            out.zz_dt[0] += abs(left_dt)
-            out.zz_dt[1] += term["end_dt"] - term["start_dt"]
+        left.zz_dt[row] = residual_dt(term, times_dt, own_dt, len(own_dt))
+        harm = max(idles[a]["to_phase"], idles[b]["to_phase"])
+        left.zz[row] = harm * zz_cost(noise.zz_rates[coupling] * left.zz_dt[row])

@@ -5,8 +5,11 @@ Each part is −ln(1 − p) for an error of probability p, so parts add and exp(
     dephasing    −ln((1 + exp(−σ²/2)) / 2)     σ² = (2πδ·S)² + 1/f drift, S the Z left
     zz           −2·ln cos θ                   θ = (π/2)·ζ·r, r the ZZ left; at most π/4
     spectator    the same, with a neighbour's gate or measurement
-    pulses       −ln(1 − 3e/2) each            e the average error of the X gate
+    pulses       −ln(1 − 3e/2) each            e the average error of the X gate; and as for
+                                               dephasing, with σ the train's net coherent error
     relaxation   t / T1                        t the time for which pulses keep |0> in |1>
+
+All but the pulses' are weighed by the share of such errors that can reach a measured bit.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.jit import inner_in_place
-from graphdd_pulse.embedding.problem import Floats, Record, Records
+from graphdd_pulse.embedding.problem import Floats, Ints, Record, Records
 from graphdd_pulse.embedding.residuals import signed_length_dt
 
 SATURATED = math.log(2)  # the cost of a phase that is wholly lost
@@ -79,6 +82,19 @@ def best_spacing_dt(pulse: Any, drift: Any) -> Any:
     return np.sqrt(4 * pulse / (TRAIN_DRIFT * np.maximum(drift, 1e-40)))
 
 
+def coherent_sums(phases: Floats, trains: Ints, num_trains: int) -> tuple[Floats, Floats]:
+    """How each train adds up an error of its pulses' angle, and one across their axes.
+
+    Each is the square of the net rotation in units of one pulse's: n² if all add, 0 if they cancel.
+    Pulse k belongs to trains[k]. Every pulse mirrors the axes of those after it.
+    """
+    signs = 1 - 2 * (np.arange(len(phases)) % 2)
+    axes = np.exp(1j * (2 * np.cumsum(signs * phases) - signs * phases))
+    sums = np.zeros((num_trains, 2), np.complex128)
+    np.add.at(sums, trains, np.column_stack((axes, signs * axes)))
+    return abs(sums[:, 0]) ** 2, abs(sums[:, 1]) ** 2
+
+
 @inner_in_place
 def drift_kernel(noise: Record, lag_dt: float) -> tuple[float, float, float]:
     """What 1/f noise adds to σ² for two unit jumps of the sign, and its two derivatives."""
@@ -126,8 +142,9 @@ def phase_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floa
 
 
 @inner_in_place
-def dephasing_cost(variance: float) -> float:
-    return -math.log1p(math.expm1(-variance / 2) / 2)
+def dephasing_cost(variance: Any) -> Any:
+    """Of a rotation through a normally distributed angle. Outside numba it takes arrays too."""
+    return -np.log1p(np.expm1(-variance / 2) / 2)
 
 
 @inner_in_place
@@ -135,8 +152,3 @@ def zz_cost(angle: float) -> float:
     if abs(angle) < 0.03:  # nearly always; the series is then right to 1e-8 and far quicker
         return angle**2 + angle**4 / 6
     return -2 * math.log(math.cos(min(abs(angle), math.pi / 4)))
-
-
-@inner_in_place
-def relaxation_cost(noise: Record, length_dt: float, z_left_dt: float) -> float:
-    return float(noise["decay"] * (length_dt - z_left_dt) / 2)

@@ -6,10 +6,13 @@ splitting, as the graph holds it. Both are IDLE records.
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from graphdd_pulse.errors import GraphDDError
 
 Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
@@ -28,6 +31,8 @@ IDLE = np.dtype(
         ("start_dt", np.int64),
         ("end_dt", np.int64),
         ("kind", np.int64),
+        ("to_phase", np.float64),  # the share of its Z errors that can do harm
+        ("to_decay", np.float64),  # and of the errors of T1
         ("pinned", np.bool_),  # it takes no new pulses
         ("cut_at_start", np.bool_),  # it is a part of an idle that began earlier
         ("cut_at_end", np.bool_),
@@ -57,12 +62,21 @@ class Problem(NamedTuple):
     """One section of a circuit whose timing is known."""
 
     idles: Records  # by qubit, then by time
-    fixed: Flips  # flips that are there already, all in pinned idles
+    fixed: Flips  # those of the circuit's own gates
     cuts_dt: dict[int, list[int]]  # by idle: times that no pulse pair may enclose
     bare_dt: dict[int, list[tuple[int, int]]]  # by idle: intervals that take no pulse
     couplings: Ints  # one row (a, b) for each coupled pair of qubits
     overlaps: Ints  # of the idles, from `find_overlaps`
     grid: Grid
+    most_pulses: float = math.inf
+
+
+def check_pulse_count(problem: Problem, count: float) -> None:
+    if count > problem.most_pulses:
+        raise GraphDDError(
+            f"the idles would take {count:,.0f} pulses or more, over the limit of "
+            f"{problem.most_pulses:,}: shorten the delays or raise max_idle"
+        )
 
 
 def offsets_from(counts: Any) -> Ints:
@@ -76,11 +90,27 @@ def lengths_dt(idles: Records) -> Ints:
     return lengths
 
 
+def shared_time_dt(idles: Records, ones: Ints, others: Ints) -> Ints:
+    """The length of each overlap between two idles."""
+    ends_dt: Ints = np.minimum(idles["end_dt"][ones], idles["end_dt"][others])
+    return ends_dt - np.maximum(idles["start_dt"][ones], idles["start_dt"][others])
+
+
 def new_idles(qubits: Any, starts_dt: Any, ends_dt: Any, kinds: Any) -> Records:
     idles = np.zeros(len(qubits), IDLE)
     idles["qubit"], idles["kind"] = qubits, kinds
     idles["start_dt"], idles["end_dt"] = starts_dt, ends_dt
     return idles
+
+
+def with_more_flips(flips: Flips, idles: Ints, times_dt: Floats) -> Flips:
+    """Merge in flips at these times, each in one of these idles."""
+    count = len(flips.offsets) - 1
+    idles = np.append(np.repeat(np.arange(count), np.diff(flips.offsets)), idles)
+    times_dt = np.append(flips.times_dt, times_dt)
+    return Flips(
+        offsets_from(np.bincount(idles, minlength=count)), times_dt[np.lexsort((times_dt, idles))]
+    )
 
 
 def gather_flips(firsts: Ints, counts: Ints, pool_dt: Floats) -> Flips:

@@ -25,6 +25,7 @@ TERM = np.dtype(
         ("first", np.int64),  # its flips within the overlap are pool_dt[first:stop]
         ("stop", np.int64),
         ("coupling", np.int64),
+        ("harm", np.float64),  # the share of ZZ errors here that do any
         ("carried_dt", np.float64),  # residual from outside [start_dt, end_dt]
     ]
 )
@@ -78,6 +79,7 @@ def gather_terms(
             term["first"] = placed.firsts[other]
             term["stop"] = placed.firsts[other] + placed.counts[other]
             term["coupling"] = graph.couplings[edge]
+            term["harm"] = max(nodes[node]["to_phase"], nodes[other]["to_phase"])
             narrow(term, float(nodes[node]["start_dt"]), float(nodes[node]["end_dt"]), pool_dt)
             count += 1
     return count

@@ -26,7 +26,7 @@ class Solution(NamedTuple):
         """Add the nodes and their overlaps to `graph`, on a clock that is `offset_dt` ahead."""
         nodes, counts = self.split.nodes.tolist(), np.diff(self.flips.offsets)
         labels: dict[int, int] = {}
-        for node, (qubit, start_dt, end_dt, kind, pinned, *_) in enumerate(nodes):
+        for node, (qubit, start_dt, end_dt, kind, _, _, pinned, *_) in enumerate(nodes):
             if kind != BUSY:
                 labels[node] = len(graph)
                 graph.add_node(

@@ -1,4 +1,4 @@
-"""Cut idles into the graph's nodes: at frame changes, at bare delays, and where they are long."""
+"""Cut idles into nodes: at frame changes, bare delays and x gates, and where they are long."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from graphdd_pulse.embedding.problem import (
     Ints,
     Problem,
     Records,
+    check_pulse_count,
     lengths_dt,
     offsets_from,
 )
@@ -32,6 +33,7 @@ class Split(NamedTuple):
     offsets: Ints
     fixed: Flips
     was_long: Flags  # by node: its idle was split for its length
+    continues: Flags  # by node: nothing but that parts it from the one before
     overlaps: Ints  # of the nodes
 
 
@@ -39,9 +41,12 @@ def split_idles(problem: Problem, longest_dt: Floats) -> Split:
     """Split so that no live node of idle i that can take pulses is over longest_dt[i]."""
     idles = problem.idles
     long = (idles["kind"] == LIVE) & ~idles["pinned"] & (lengths_dt(idles) > longest_dt)
-    cuts_dt = {idle: set(times) for idle, times in problem.cuts_dt.items()}
+    check_pulse_count(problem, 2 * np.ceil(lengths_dt(idles)[long] / longest_dt[long]).sum())
+    given_dt = {idle: set(times) for idle, times in problem.cuts_dt.items()}
     for idle, intervals in problem.bare_dt.items():
-        cuts_dt.setdefault(idle, set()).update(time for pair in intervals for time in pair)
+        given_dt.setdefault(idle, set()).update(time for pair in intervals for time in pair)
+    given_dt = {idle: times for idle, times in given_dt.items() if not idles["pinned"][idle]}
+    cuts_dt = {idle: set(times) for idle, times in given_dt.items()}
     if long.any():
         _cut_long_idles(problem, np.flatnonzero(long), longest_dt, cuts_dt)
 
@@ -52,21 +57,31 @@ def split_idles(problem: Problem, longest_dt: Floats) -> Split:
     offsets = offsets_from(counts)
     nodes = np.repeat(idles, counts)
     starts_dt, ends_dt = nodes["start_dt"], nodes["end_dt"]
-    for idle, times in cuts_dt.items():
-        first, stop = offsets[idle], offsets[idle + 1]
-        starts_dt[first + 1 : stop] = ends_dt[first : stop - 1] = sorted(times)
-        nodes["cut_at_start"][first + 1 : stop] = nodes["cut_at_end"][first : stop - 1] = True
+    nodes["cut_at_start"] = nodes["cut_at_end"] = True
+    nodes["cut_at_start"][offsets[:-1]] = nodes["cut_at_end"][offsets[1:] - 1] = False
+    continues = nodes["cut_at_start"].copy()
+    starts_dt[continues] = ends_dt[nodes["cut_at_end"]] = [
+        time for idle in sorted(cuts_dt) for time in sorted(cuts_dt[idle])
+    ]
+    fixed_offsets = np.append(
+        np.repeat(problem.fixed.offsets[1:], counts), len(problem.fixed.times_dt)
+    )
+    fixed_offsets[offsets] = problem.fixed.offsets
+    for idle, times in given_dt.items():
+        own = slice(offsets[idle], offsets[idle + 1])
+        continues[own] &= [time not in times for time in starts_dt[own].tolist()]
         for interval_dt in problem.bare_dt.get(idle, ()):
-            begin, end = first + np.searchsorted(starts_dt[first:stop], interval_dt)
-            nodes["pinned"][begin:end] = True
+            nodes["pinned"][own][slice(*np.searchsorted(starts_dt[own], interval_dt))] = True
+        first, stop = problem.fixed.offsets[idle : idle + 2]
+        fixed_offsets[own] = first + np.searchsorted(
+            problem.fixed.times_dt[first:stop], starts_dt[own]
+        )
     nodes["pinned"] |= lengths_dt(nodes) < shortest_idle_dt(problem.grid, 2)[nodes["qubit"]]
 
-    fixed_counts = np.zeros(len(nodes), np.int64)
-    fixed_counts[offsets[:-1]] = np.diff(problem.fixed.offsets)
-    fixed = Flips(offsets_from(fixed_counts), problem.fixed.times_dt)
+    fixed = Flips(fixed_offsets, problem.fixed.times_dt)
     uncut = len(nodes) == len(idles)
     overlaps = problem.overlaps if uncut else find_overlaps(nodes, problem.couplings)
-    return Split(nodes, offsets, fixed, np.repeat(long, counts), overlaps)
+    return Split(nodes, offsets, fixed, np.repeat(long, counts), continues, overlaps)
 
 
 def _cut_long_idles(
@@ -74,7 +89,10 @@ def _cut_long_idles(
 ) -> None:
     idles = problem.idles
     changes_dt: dict[int, list[int]] = defaultdict(list)
-    for qubit, start_dt, end_dt, *_ in idles[idles["kind"] != BUSY].tolist():
+    columns = (
+        idles[name][idles["kind"] != BUSY].tolist() for name in ("qubit", "start_dt", "end_dt")
+    )
+    for qubit, start_dt, end_dt in zip(*columns, strict=True):
         changes_dt[qubit] += start_dt, end_dt
     neighbours = defaultdict(list)
     for a, b in problem.couplings.tolist():

@@ -8,7 +8,15 @@ import numpy as np
 
 from graphdd_pulse.embedding.graph import Graph
 from graphdd_pulse.embedding.jit import compiled_in_place
-from graphdd_pulse.embedding.problem import BUSY, LIVE, Flags, Grid, Ints, lengths_dt
+from graphdd_pulse.embedding.problem import (
+    BUSY,
+    LIVE,
+    Flags,
+    Grid,
+    Ints,
+    lengths_dt,
+    shared_time_dt,
+)
 from graphdd_pulse.embedding.pulse_grid import shortest_idle_dt
 from graphdd_pulse.embedding.splitting import Split
 
@@ -31,10 +39,9 @@ def traverse(split: Split, graph: Graph, grid: Grid, settled: Flags) -> Traversa
 
 def _settled_ancestors(split: Split, grid: Grid, settled: Flags) -> Ints:
     """By node. A settled neighbour is no ancestor if brief, or constant all through a live node."""
-    nodes, starts_dt, ends_dt = split.nodes, split.nodes["start_dt"], split.nodes["end_dt"]
+    nodes = split.nodes
     node, other = np.concatenate((split.overlaps[:, :2], split.overlaps[:, 1::-1])).T
-    shared_dt = np.minimum(ends_dt[node], ends_dt[other])
-    shared_dt -= np.maximum(starts_dt[node], starts_dt[other])
+    shared_dt = shared_time_dt(nodes, node, other)
     constant = (shared_dt == lengths_dt(nodes)[node]) & (np.diff(split.fixed.offsets)[other] == 0)
     brief = shared_dt < shortest_idle_dt(grid, 2)[nodes["qubit"][node]]
     constrains = settled[other] & (nodes["kind"][other] != BUSY) & ~brief

@@ -49,10 +49,15 @@ class AddedInstructions:
             entries = [(CircuitInstruction(XGate(), bits), Step("x", Role.GATE, on, on, length_dt))]
             if phase:
                 frame = Step("rz", Role.FRAME, on, on, 0)
-                before, after = (CircuitInstruction(RZGate(a), bits) for a in (-phase, phase))
+                before, after = (self._turn(a).replace(qubits=bits) for a in (-phase, phase))
                 entries = [(before, frame), *entries, (after, frame)]
             self._made["x", qubit, phase] = entries
         return entries
+
+    def _turn(self, angle: float) -> CircuitInstruction:
+        if ("rz", angle) not in self._made:
+            self._made["rz", angle] = CircuitInstruction(RZGate(angle))
+        return self._made["rz", angle]
 
     def delay(self, qubit: int, length_dt: int, label: str | None = None) -> Entry:
         """Always in dt. QPY, which carries circuits to IBM, would turn 5 µs into 5 dt."""

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graphdd_pulse.embedding.problem import LIVE, Flips, offsets_from
+from graphdd_pulse.embedding.problem import LIVE, Flags
 from graphdd_pulse.embedding.residuals import signed_length_dt
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
@@ -67,42 +67,22 @@ def refocuses(start_dt: float, end_dt: float, flips_dt: Sequence[float]) -> bool
     return abs(left_dt) <= _MOST_Z_LEFT * (end_dt - start_dt)
 
 
-def join_trains(idles: Idles) -> Idles:
-    """Where delays and x gates form a pulse train, make them one idle that holds those pulses."""
-    rows, lanes, end_dt = idles.rows.copy(), idles.section.lanes, idles.section.timing.duration_dt
+def find_trains(idles: Idles) -> Flags:
+    """By idle, whether its delays and x gates form a pulse train."""
+    rows, (offsets, flips_dt), lanes = idles.rows, idles.flips, idles.section.lanes
+    trains, end_dt = np.zeros(len(rows), np.bool_), idles.section.timing.duration_dt
+    if not len(flips_dt):
+        return trains
     delays = (lanes.roles >= Role.DELAY) & (lanes.ends_dt > lanes.starts_dt)
     holders, found = idles.containing(lanes.qubits[delays], lanes.starts_dt[delays])
-    written_out = np.bincount(holders[found], minlength=len(rows)) > 0
+    written_out = np.bincount(holders[found], minlength=len(rows)) >= 2
     is_x = lanes.named({"x"})
-    x_from, x_to = (
-        along_lanes(lanes.qubits[is_x], times_dt[is_x], end_dt)
-        for times_dt in (lanes.starts_dt, lanes.ends_dt)
-    )
-    from_keys, to_keys = (
-        along_lanes(rows["qubit"], rows[k], end_dt) for k in ("start_dt", "end_dt")
-    )
-    x_before = np.searchsorted(x_from, from_keys)
-    x_time_dt = offsets_from(x_to - x_from)[x_before]
-    # A chain is a run of written-out delays with nothing but x gates between.
-    linked = (np.diff(x_time_dt) == from_keys[1:] - to_keys[:-1]) & (np.diff(x_before) > 0)
-    linked &= written_out[1:] & written_out[:-1]
-    centres_dt = (lanes.starts_dt + lanes.ends_dt)[is_x] / 2
-
-    kept, counts, flips_dt = np.ones(len(rows), np.bool_), np.zeros(len(rows), np.int64), []
-    for first, last in np.flatnonzero(np.diff(linked, prepend=0, append=0)).reshape(-1, 2).tolist():
-        before, after = x_before[first], x_before[last]
-        own_dt = centres_dt[before:after].tolist()
-        at_edge = (
-            from_keys[first] in x_to[before - 1 : before]
-            or to_keys[last] in x_from[after : after + 1]
-        )
-        quiet_pairs = rows["kind"][first] != LIVE and len(own_dt) % 2 == 0
-        if (len(own_dt) >= 2 or at_edge) and (
-            quiet_pairs or refocuses(rows["start_dt"][first], rows["end_dt"][last], own_dt)
-        ):
-            rows["end_dt"][first], counts[first] = rows["end_dt"][last], len(own_dt)
-            kept[first + 1 : last + 1] = False
-            flips_dt += own_dt
-    return idles._replace(
-        rows=rows[kept], flips=Flips(offsets_from(counts[kept]), np.array(flips_dt, float))
-    )
+    at_edge = np.zeros(len(rows), np.bool_)
+    for edge, times_dt in (("start_dt", lanes.ends_dt), ("end_dt", lanes.starts_dt)):
+        gates = along_lanes(lanes.qubits[is_x], times_dt[is_x], end_dt)
+        at_edge |= np.isin(along_lanes(rows["qubit"], rows[edge], end_dt), gates)
+    for row in np.flatnonzero(written_out & (np.diff(offsets) + at_edge >= 2)).tolist():
+        own_dt = flips_dt[offsets[row] : offsets[row + 1]].tolist()
+        quiet_pairs = rows["kind"][row] != LIVE and len(own_dt) % 2 == 0
+        trains[row] = quiet_pairs or refocuses(rows["start_dt"][row], rows["end_dt"][row], own_dt)
+    return trains

@@ -48,6 +48,9 @@ class Device:
         """By qubit, the length of X; None where there is none."""
         return [self.duration_dt("x", (qubit,)) for qubit in range(self.num_qubits)]
 
+    def has_frame_change(self, qubit: int) -> bool:
+        return self.supports("rz", (qubit,)) and self.duration_dt("rz", (qubit,)) == 0
+
     def x_is_broken(self, qubit: int) -> bool:
         """IBM reports an error of 1 for a gate whose calibration is stale or has failed."""
         properties = (self.target.get("x") or {}).get((qubit,))

@@ -9,32 +9,34 @@ IBM allows one stretch for each set of qubits between two barriers, used only as
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import NamedTuple
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.classical import expr
 
-from graphdd_pulse.embedding.sequences import BaseSequence
 from graphdd_pulse.schedule.added_instructions import AddedInstructions, Entry
 from graphdd_pulse.schedule.device import Device
 
 
 class StretchTrain(NamedTuple):
     qubit: int
-    phases: tuple[float, ...]
+    phases: list[float]
     lead: int  # the quarters of a spacing before the first pulse
 
 
-def stretch_trains(qubits: list[int], device: Device, sequence: BaseSequence) -> list[StretchTrain]:
+def stretch_trains(
+    qubits: list[int], device: Device, size: int, phases: Callable[[int, int], list[float]]
+) -> list[StretchTrain]:
+    """`size` is the sequence's, and `phases` gives those of so many pulses on a qubit."""
     neighbours = defaultdict(set)
     for a, b in device.couplings if qubits else ():
         neighbours[a].add(b)
         neighbours[b].add(a)
     # Two colours serve heavy-hex and square lattices; further pairs pulse twice as fast.
     return [
-        StretchTrain(qubit, sequence.trains[0] * 2 ** (colour // 2), 3 if colour % 2 else 1)
+        StretchTrain(qubit, phases(qubit, size * 2 ** (colour // 2)), 3 if colour % 2 else 1)
         for qubit, colour in _colours(qubits, neighbours).items()
     ]
 

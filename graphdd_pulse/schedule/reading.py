@@ -94,7 +94,11 @@ def with_bare_delays(program: Program, chosen: frozenset[tuple[int, int]]) -> Pr
     """Mark each (qubit, n), the qubit's nth delay outside control flow, as bare."""
     steps = list(program.steps)
     for qubit, number in sorted(chosen):
-        places = [i for i, s in enumerate(program.steps) if s.is_delay and s.qubits == (qubit,)]
+        places = [
+            i
+            for i, s in enumerate(program.steps)
+            if s.is_delay and s.name == "delay" and s.qubits == (qubit,)
+        ]
         if number >= len(places):
             raise GraphDDError(
                 f"bare delay {number} of qubit {qubit} does not exist: that physical qubit has "
@@ -132,7 +136,8 @@ class _Reader:
             if step is None:
                 step = self._step(instruction)
                 made.append(step)
-                if step.role < Role.DELAY and not instruction.clbits and self._is_plain(step):
+                alike = step.role < Role.DELAY or step.name == "id"
+                if alike and not instruction.clbits and self._is_plain(step):
                     known[key] = step
             steps.append(step)
         bits = {qubit: bit for bit, qubit in self.physical.items()}
@@ -175,6 +180,8 @@ class _Reader:
             role = Role.MEASURE if name.startswith("measure") else Role.RESET
         elif name == "rz" and duration_dt == 0:
             role = Role.FRAME
+        elif name == "id":  # IBM runs it as a delay
+            role = Role.DELAY
         wires = qubits + tuple(self.clbit_wires[bit] for bit in instruction.clbits)
         step = Step(name, role, qubits, wires, duration_dt)
         if not (self._is_plain(step) or self._angles_in_bounds(instruction)):

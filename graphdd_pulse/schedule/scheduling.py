@@ -108,8 +108,13 @@ def initial_states(program: Program) -> dict[int, int]:
 
 
 def states_after(steps: list[Step], states: States) -> dict[int, int]:
-    gates = (step for step in steps if step.role in KIND_AFTER)
-    return {**states, **{qubit: KIND_AFTER[step.role] for step in gates for qubit in step.qubits}}
+    after = dict(states)
+    for step in steps:
+        if step.name == "x":
+            after[step.qubits[0]] = LIVE if after[step.qubits[0]] == LIVE else MEASURED
+        elif step.role in KIND_AFTER:
+            after.update(dict.fromkeys(step.qubits, KIND_AFTER[step.role]))
+    return after
 
 
 def woken(steps: Iterable[Step], states: States) -> dict[int, int]:

@@ -71,6 +71,9 @@ def _is_schedule(timing: Timing, starts_dt: Sequence[int], num_wires: int) -> bo
     """`op_start_times` goes stale without a sign, so believe it only if it could be true."""
     if len(starts_dt) != len(timing.steps):
         return False
+    # The runtime's own passes leave pairs (block, time). They also pad, which fixes the times.
+    if any(isinstance(start_dt, tuple) for start_dt in starts_dt):
+        return False
     free_dt = [0] * num_wires
     for step, start_dt in zip(timing.steps, starts_dt, strict=True):
         if start_dt % 1 or any(start_dt < free_dt[wire] for wire in step.wires):

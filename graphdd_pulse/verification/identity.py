@@ -36,6 +36,17 @@ def pulses_among(events: list[Event]) -> list[Event]:
     return [event for event in events if event.step.role is Role.GATE]
 
 
+def pulse_phases(events: list[Event]) -> list[float]:
+    """The axis of each pulse, as the bound frame changes before it have turned it."""
+    phases, frame = [], 0.0
+    for instruction, step, _ in events:
+        if step.role is Role.GATE:
+            phases.append(-frame)
+        elif step.role is Role.FRAME and not instruction.is_parameterized():
+            frame += float(instruction.params[0])
+    return phases
+
+
 def net_phase(qubit: int, was: list[Event], now: list[Event]) -> complex:
     """The global phase by which `now` differs from `was`. Any other difference is an error."""
     before, after = _multiply(was), _multiply(now)

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
 
-from graphdd_pulse.embedding.problem import Flips, offsets_from
+from graphdd_pulse.embedding.problem import Flips, with_more_flips
 from graphdd_pulse.errors import VerificationError
 from graphdd_pulse.schedule.control_flow import Section, find_sections
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles import Idles, find_idles
 from graphdd_pulse.schedule.lanes import find_lanes
+from graphdd_pulse.schedule.padding import Pulses
 from graphdd_pulse.schedule.reading import Program, Role, Step
 from graphdd_pulse.schedule.scheduling import (
     States,
@@ -27,7 +28,7 @@ from graphdd_pulse.schedule.scheduling import (
     woken,
 )
 from graphdd_pulse.schedule.timing import Timing, alignment_dt, as_soon_as_possible, first_off_grid
-from graphdd_pulse.verification.identity import Event, net_phase, pulses_among
+from graphdd_pulse.verification.identity import Event, net_phase, pulse_phases, pulses_among
 
 
 class _Between(NamedTuple):
@@ -37,12 +38,18 @@ class _Between(NamedTuple):
     now: list[Event]
 
 
+class Replayed(NamedTuple):
+    idles: Idles  # the original's
+    pulses: Pulses  # the new ones
+    flips: Flips  # of both, by idle
+
+
 @dataclass
 class Comparison:
     """Raises VerificationError where the meaning changed; lists the device's rules that broke."""
 
     device: Device
-    idles: list[Idles] = field(default_factory=list)  # the original's, with the new pulses
+    sections: list[Replayed] = field(default_factory=list)
     pulses: int = 0
     rule_breaks: list[str] = field(default_factory=list)
 
@@ -88,6 +95,7 @@ class Comparison:
             )
         phase = 1 + 0j
         pulses: list[tuple[int, int, int]] = []
+        axes: list[float] = []
         for qubit, between in _match(_lanes(old, planned), _lanes(new, replayed)):
             phase *= net_phase(qubit, *between)
             own = self._new_pulses(qubit, between)
@@ -95,13 +103,13 @@ class Comparison:
                 self.rule_breaks.append(f"qubit {qubit} is unused but has pulses")
             elif own:
                 pulses += [(qubit, pulse.start_dt, pulse.end_dt) for pulse in own]
+                axes += pulse_phases(between.now)
                 self._check_delays(qubit, between, own)
         idles = find_idles(Timed(old.instructions, planned, find_lanes(planned), states, None))
         qubits, starts_dt, ends_dt = np.array(pulses, np.int64).reshape(-1, 3).T
         holders, found = idles.containing(qubits, starts_dt)
-        counts = np.bincount(holders[found], minlength=len(idles.rows))
-        flips = Flips(offsets_from(counts), (starts_dt + ends_dt)[found] / 2)
-        self.idles.append(idles._replace(flips=flips))
+        flips = with_more_flips(idles.flips, holders[found], (starts_dt + ends_dt)[found] / 2)
+        self.sections.append(Replayed(idles, Pulses(qubits, starts_dt, np.array(axes)), flips))
         return phase
 
     def _compare_untimed(self, old: Section, new: Section, states: States) -> complex:
@@ -157,7 +165,7 @@ def _waits(events: list[Event]) -> list[Any]:
     return [
         event.step.duration_dt if event.step.is_delay else str(event.instruction.params[0])
         for event in events
-        if event.step.name == "delay"
+        if Role.DELAY <= event.step.role <= Role.STRETCH
     ]
 
 

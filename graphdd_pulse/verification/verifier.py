@@ -21,10 +21,9 @@ from qiskit.transpiler import Target
 from graphdd_pulse.embedding.problem import LIVE
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.idles import Idles
 from graphdd_pulse.schedule.reading import read_program
 from graphdd_pulse.schedule.scheduling import initial_states
-from graphdd_pulse.verification.matching import Comparison
+from graphdd_pulse.verification.matching import Comparison, Replayed
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def verify(
     comparison = compare(original, embedded, device)
     if strict and comparison.rule_breaks:
         raise _failure(embedded, comparison.rule_breaks[0])
-    sections = [_listed(idles) for idles in comparison.idles]
+    sections = [_listed(section) for section in comparison.sections]
     live = [idle for idles in sections for idle in idles if idle.live]
     pairs = [pair for idles in sections for pair in _pairs(idles, device)]
     return Verification(
@@ -98,11 +97,11 @@ class _Idle(NamedTuple):
     flips_dt: list[float]
 
 
-def _listed(idles: Idles) -> list[_Idle]:
-    offsets, flips_dt = (column.tolist() for column in idles.flips)
+def _listed(section: Replayed) -> list[_Idle]:
+    offsets, flips_dt = (column.tolist() for column in section.flips)
     return [
         _Idle(qubit, start_dt, end_dt, kind == LIVE, flips_dt[offsets[row] : offsets[row + 1]])
-        for row, (qubit, start_dt, end_dt, kind, *_) in enumerate(idles.rows.tolist())
+        for row, (qubit, start_dt, end_dt, kind, *_) in enumerate(section.idles.rows.tolist())
     ]
 
 

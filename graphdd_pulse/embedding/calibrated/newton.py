@@ -13,7 +13,7 @@ import numpy as np
 
 from graphdd_pulse.embedding.error_model import drift_kernel, sign_step
 from graphdd_pulse.embedding.jit import inner_in_place
-from graphdd_pulse.embedding.problem import GROUND, LIVE, Floats, Record, Records
+from graphdd_pulse.embedding.problem import GROUND, Floats, Record, Records
 from graphdd_pulse.embedding.pulse_grid import Bounds, copy_flips
 from graphdd_pulse.embedding.residuals import count_up_to, residual_dt, signed_length_dt
 
@@ -24,8 +24,9 @@ class Surroundings(NamedTuple):
     """All that one node's cost depends on, besides its own flips."""
 
     bounds: Bounds
-    kind: int
+    node: Record
     noise: Record
+    train_costs: Floats  # by the number of pairs
     terms: Records
     pool_dt: Floats
     zz_rates: Floats
@@ -100,13 +101,15 @@ def _expand(around: Surroundings, flips_dt: Floats, count: int, work: Workspace,
 
     cost = 0.0
     z_dt = signed_length_dt(start_dt, end_dt, flips_dt, count)
-    if around.kind == LIVE:
-        cost += _add_square(noise["static"] / 4, z_dt, slopes, 0, count, gradient, hessian)
-        cost += _add_drift(noise, start_dt, end_dt, flips_dt, count, gradient, hessian)
-    elif around.kind == GROUND:
-        cost += noise["decay"] * (end_dt - start_dt - z_dt) / 2
+    harm = around.node["to_phase"]
+    if harm:
+        cost += _add_square(harm * noise["static"] / 4, z_dt, slopes, 0, count, gradient, hessian)
+        cost += _add_drift(noise, harm, start_dt, end_dt, flips_dt, count, gradient, hessian)
+    elif around.node["kind"] == GROUND:
+        decay = around.node["to_decay"] * noise["decay"]
+        cost += decay * (end_dt - start_dt - z_dt) / 2
         for row in range(count):
-            gradient[row] -= noise["decay"] * slopes[row] / 2
+            gradient[row] -= decay * slopes[row] / 2
 
     for index in range(len(around.terms)):
         term = around.terms[index]
@@ -118,7 +121,7 @@ def _expand(around: Surroundings, flips_dt: Floats, count: int, work: Workspace,
             slopes[stop] = term["sign"] * (-2.0 if (stop + passed - term["first"]) & 1 else 2.0)
             stop += 1
         left_dt = residual_dt(term, pool_dt, flips_dt, count)
-        weight = around.zz_rates[term["coupling"]] ** 2
+        weight = term["harm"] * around.zz_rates[term["coupling"]] ** 2
         cost += _add_square(weight, left_dt, slopes, first, stop, gradient, hessian)
     return cost
 
@@ -144,6 +147,7 @@ def _add_square(
 @inner_in_place
 def _add_drift(
     noise: Record,
+    harm: float,
     start_dt: float,
     end_dt: float,
     flips_dt: Floats,
@@ -152,12 +156,12 @@ def _add_drift(
     hessian: Floats,
 ) -> float:
     """A quarter of the error model's 1/f variance, with its derivatives."""
-    cost = 0.0
+    cost, strength = 0.0, harm * noise["drift"] / 4
     for later in range(count + 1):
         later_dt = flips_dt[later] if later < count else end_dt
         for earlier in range(-1, later):
             lag_dt = max(later_dt - (flips_dt[earlier] if earlier >= 0 else start_dt), 0.5)
-            weight = sign_step(earlier, count) * sign_step(later, count) * noise["drift"] / 4
+            weight = sign_step(earlier, count) * sign_step(later, count) * strength
             value, slope, curvature = drift_kernel(noise, lag_dt)
             cost, slope, curvature = cost + weight * value, weight * slope, weight * curvature
             if earlier >= 0:

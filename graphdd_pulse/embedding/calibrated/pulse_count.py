@@ -12,11 +12,10 @@ from graphdd_pulse.embedding.error_model import (
     TRAIN_DRIFT,
     dephasing_cost,
     phase_variance,
-    relaxation_cost,
     zz_cost,
 )
 from graphdd_pulse.embedding.jit import inner_in_place
-from graphdd_pulse.embedding.problem import GROUND, LIVE, Floats, Record
+from graphdd_pulse.embedding.problem import GROUND, Floats, Record
 from graphdd_pulse.embedding.pulse_grid import copy_flips, lay_train, snap
 from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
 
@@ -54,17 +53,17 @@ def _train_variance(around: Surroundings, count: int) -> float:
 @inner_in_place
 def node_cost(around: Surroundings, flips_dt: Floats, count: int, least_variance: float) -> float:
     start_dt, end_dt = float(around.bounds.start_dt), float(around.bounds.end_dt)
-    cost: float = count * around.noise["pulse"]
-    if around.kind == LIVE:
+    cost: float = around.train_costs[count // 2]
+    if around.node["to_phase"]:
         variance = phase_variance(around.noise, start_dt, end_dt, flips_dt[:count])
-        cost += dephasing_cost(max(variance, least_variance))
-    elif around.kind == GROUND:
-        z_dt = signed_length_dt(start_dt, end_dt, flips_dt, count)
-        cost += relaxation_cost(around.noise, end_dt - start_dt, z_dt)
+        cost += around.node["to_phase"] * dephasing_cost(max(variance, least_variance))
+    elif around.node["kind"] == GROUND:
+        excited_dt = (end_dt - start_dt - signed_length_dt(start_dt, end_dt, flips_dt, count)) / 2
+        cost += around.node["to_decay"] * around.noise["decay"] * excited_dt
     for index in range(len(around.terms)):
         term = around.terms[index]
         left_dt = residual_dt(term, around.pool_dt, flips_dt, count)
-        cost += zz_cost(around.zz_rates[term["coupling"]] * left_dt)
+        cost += term["harm"] * zz_cost(around.zz_rates[term["coupling"]] * left_dt)
     return cost
 
 
@@ -93,7 +92,8 @@ def improve(
         size = centre + step
         while choice["fewest"] <= size <= choice["most"]:
             count, best = _try_size(around, choice, size, count, best, visit, buffers)
-            if count != size:
+            # A pair's coherent error can make it dearer than both its neighbours, so look past it.
+            if count != size and size != 2:
                 break
             size += step
     return count, was - best if best < math.inf else 0.0
@@ -115,9 +115,8 @@ def _try_size(
         bare = node_cost(around, wanted_dt, size, 0.0)
         return (size, bare) if bare <= best else (count, best)
     least_variance = _least_variance(around, choice, size)
-    unavoidable = size * pulse_cost
-    if around.kind == LIVE:
-        unavoidable += dephasing_cost(max(_train_variance(around, size), least_variance))
+    least_drift = dephasing_cost(max(_train_variance(around, size), least_variance))
+    unavoidable = around.train_costs[size // 2] + around.node["to_phase"] * least_drift
     for start in range(-1 if size == count else 0, _STARTS):
         if best - unavoidable < 0.05 * pulse_cost:
             break
@@ -127,7 +126,7 @@ def _try_size(
             _lay_start(around, wanted_dt, size, visit * _STARTS + start)
         estimate = descend(around, wanted_dt, size, _STEPS, buffers.work)
         # The estimate ignores saturation, so it can rule a point out only while errors are small.
-        if estimate + size * pulse_cost > 1.05 * best and best < 0.1:
+        if estimate + around.train_costs[size // 2] > 1.05 * best and best < 0.1:
             continue
         if snap(around.bounds, wanted_dt, snapped_dt, 0, size):
             cost = node_cost(around, snapped_dt, size, least_variance)

@@ -56,7 +56,16 @@ def embed_exact(problem: Problem, thresholds_dt: Floats, train_sizes: Ints) -> S
     terms = np.empty(np.diff(graph.offsets).max(initial=0), TERM)
     feedback = traversal.feedback | deferred
     pool_dt = _place_all(
-        nodes, graph, order, feedback, placed, fixed.times_dt, problem.grid, train_sizes, terms
+        nodes,
+        graph,
+        order,
+        feedback,
+        placed,
+        fixed.times_dt,
+        problem.grid,
+        train_sizes,
+        terms,
+        float(problem.most_pulses),
     )
     return Solution(split, traversal.feedback, gather_flips(placed.firsts, placed.counts, pool_dt))
 
@@ -72,8 +81,10 @@ def _place_all(
     grid: Grid,
     train_sizes: Ints,
     all_terms: Records,
+    most_pulses: float,
 ) -> Floats:
-    used, first = len(pool_dt), len(order[:0])  # numba would compile twice for a literal 0
+    used = given = len(pool_dt)
+    first = len(order[:0])  # numba would compile twice for a literal 0
     for node in order:
         terms = all_terms[: gather_terms(node, nodes, graph, placed, pool_dt, all_terms)]
         bounds, live = bounds_of(nodes[node], grid), nodes[node]["kind"] == LIVE
@@ -102,6 +113,8 @@ def _place_all(
             count = 0
         placed.firsts[node], placed.counts[node], placed.known[node] = used, count, True
         used += count
+        if used - given > most_pulses:
+            break  # the caller refuses it
     return pool_dt
 
 

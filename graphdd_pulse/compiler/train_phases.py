@@ -1,0 +1,41 @@
+"""The phases of a train of pulses on a given qubit, and what the train costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from graphdd_pulse.embedding.error_model import Noise, coherent_sums, dephasing_cost
+from graphdd_pulse.embedding.problem import Floats
+from graphdd_pulse.embedding.sequences import ROBUST, BaseSequence
+
+
+class Trains:
+    def __init__(self, sequence: BaseSequence, noise: Noise, has_rz: Callable[[int], bool]) -> None:
+        self.sizes = np.array([len(train) for train in sequence.trains], np.int64)
+        self.is_robust = sequence.name == ROBUST
+        self._sequence, self._noise, self._has_rz = sequence, noise, has_rz
+        self._made: dict[tuple[int, int], list[float]] = {}
+
+    def phases(self, qubit: int, count: int) -> list[float]:
+        if (qubit, count) not in self._made:
+            phases, own = self._sequence.phases(count), self._noise.qubits[qubit]
+            if self.is_robust and not self._has_rz(qubit):
+                phases = [0.0] * count
+            elif self.is_robust and count == 2 and own["angle"] > own["axis"]:
+                phases = [0.0, math.pi]  # a pair cancels only one of the two errors
+            self._made[qubit, count] = phases
+        return self._made[qubit, count]
+
+    def costs(self, most: int) -> Floats:
+        """By qubit, and by the number of pairs up to `most` pulses: the error of those pulses."""
+        noise, counts = self._noise.qubits[:, None], np.arange(0, most + 1, 2)
+        phases = np.array([phase for count in counts for phase in self._sequence.phases(count)])
+        along, across = coherent_sums(phases, np.repeat(counts // 2, counts), len(counts))
+        variances = noise["angle"] * along + noise["axis"] * across
+        if self.is_robust:
+            variances[:, 1:2] = 4 * np.minimum(noise["angle"], noise["axis"])
+        costs: Floats = counts * noise["pulse"] + dephasing_cost(variances)
+        return costs

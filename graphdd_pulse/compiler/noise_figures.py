@@ -12,7 +12,7 @@ import numpy as np
 
 from calibration_store import Calibration, QubitCalibration, Snapshot
 from graphdd_pulse.compiler.options import Options
-from graphdd_pulse.embedding.error_model import Figures
+from graphdd_pulse.embedding.device_figures import Figures
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.schedule.device import Device
 

@@ -32,7 +32,9 @@ class Trains:
     def costs(self, most: int) -> Floats:
         """By qubit, and by the number of pairs up to `most` pulses: the error of those pulses."""
         noise, counts = self._noise.qubits[:, None], np.arange(0, most + 1, 2)
-        phases = np.array([phase for count in counts for phase in self._sequence.phases(count)])
+        phases = np.array(
+            [phase for count in counts.tolist() for phase in self._sequence.phases(count)]
+        )
         along, across = coherent_sums(phases, np.repeat(counts // 2, counts), len(counts))
         variances = noise["angle"] * along + noise["axis"] * across
         if self.is_robust:

@@ -95,10 +95,8 @@ def error_budget(
     decay = idles["to_decay"] * own["decay"] * (length_dt - ground * left.z_dt) / 2
     by_idle = np.column_stack((left.dephasing, pulses, decay * ground))
     np.add.at(budget.qubit_errors, idles["qubit"], by_idle)
-    budget.unavoidable[:] = (
-        decay[~ground].sum(),
-        (idles["to_phase"] * own["white"] * length_dt).sum() / 2,
-    )
+    white = idles["to_phase"] * dephasing_cost(2 * own["white"] * length_dt)
+    budget.unavoidable[:] = decay[~ground].sum(), white.sum()
     budget.z_dt[:] = abs(left.z_dt[live]).sum(), length_dt[live].sum()
 
     spectator = (idles["kind"][a] == BUSY) | (idles["kind"][b] == BUSY)

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphdd_pulse.embedding.device_figures import Figures
 from graphdd_pulse.embedding.jit import inner_in_place
 from graphdd_pulse.embedding.problem import Floats, Ints, Record, Records
 from graphdd_pulse.embedding.residuals import signed_length_dt
@@ -46,19 +47,6 @@ QUBIT_NOISE = np.dtype(
 class Noise(NamedTuple):
     qubits: Records
     zz_rates: Floats  # θ per dt, by coupling
-
-
-class Figures(NamedTuple):
-    """A device's noise: arrays by qubit, and `zz_hz` in the order of the device's couplings."""
-
-    t1_s: Floats
-    t2_s: Floats
-    x_errors: Floats
-    detunings_hz: Floats  # rms, or the size of a measured one
-    zz_hz: Floats
-    drift_shares: Floats  # of the pure dephasing in an echo of length T2: 1/f, the rest white
-    angle_errors_rad: Floats  # a π pulse's over-rotation
-    axis_errors_rad: Floats  # and the rotation that it adds across its axis
 
 
 def build_noise(dt_s: float, figures: Figures) -> Noise:
@@ -92,7 +80,8 @@ def coherent_sums(phases: Floats, trains: Ints, num_trains: int) -> tuple[Floats
     axes = np.exp(1j * (2 * np.cumsum(signs * phases) - signs * phases))
     sums = np.zeros((num_trains, 2), np.complex128)
     np.add.at(sums, trains, np.column_stack((axes, signs * axes)))
-    return abs(sums[:, 0]) ** 2, abs(sums[:, 1]) ** 2
+    along, across = (sums.real**2 + sums.imag**2).T
+    return along, across
 
 
 @inner_in_place

@@ -92,8 +92,9 @@ def lengths_dt(idles: Records) -> Ints:
 
 def shared_time_dt(idles: Records, ones: Ints, others: Ints) -> Ints:
     """The length of each overlap between two idles."""
-    ends_dt: Ints = np.minimum(idles["end_dt"][ones], idles["end_dt"][others])
-    return ends_dt - np.maximum(idles["start_dt"][ones], idles["start_dt"][others])
+    shared_dt: Ints = np.minimum(idles["end_dt"][ones], idles["end_dt"][others])
+    shared_dt -= np.maximum(idles["start_dt"][ones], idles["start_dt"][others])
+    return shared_dt
 
 
 def new_idles(qubits: Any, starts_dt: Any, ends_dt: Any, kinds: Any) -> Records:

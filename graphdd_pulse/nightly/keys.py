@@ -15,7 +15,7 @@ from calibration_store import Calibration
 from graphdd_pulse.compiler.noise_figures import fill_figures
 from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.compiler.thresholds import effective_thresholds
-from graphdd_pulse.embedding.error_model import Figures
+from graphdd_pulse.embedding.device_figures import Figures
 from graphdd_pulse.schedule.device import Device
 
 # These reach the output only through the figures and thresholds of the qubits in use.

@@ -39,7 +39,9 @@ def test_a_short_idle_is_not_worth_a_pair():
 def test_the_pulse_count_of_a_lone_idle_is_the_closed_form_optimum():
     t2_s, error, length_s = 40e-6, 2e-4, 3000 * 32e-9
     rate = math.sqrt(1 - t2_s / (2 * 200e-6)) / t2_s
-    variance_times_count = 2 / math.log(2) * (rate * length_s) ** 2 * 7 * 1.2020569 / math.pi**2
+    variance_times_count = (
+        0.2 * 2 / math.log(2) * (rate * length_s) ** 2 * 7 * 1.2020569 / math.pi**2
+    )
     best = math.sqrt(variance_times_count / 4 / (1.5 * error))
     report = embed(idling((0, 3000)), make_target(line(2), t2_s=t2_s, x_error=error)).report
     assert report.pulses == pytest.approx(best, rel=0.15)
@@ -55,7 +57,10 @@ def test_poorer_qubits_and_better_gates_get_more_pulses():
 def test_strong_zz_is_cancelled_and_weak_zz_is_not_paid_for():
     edges = LATTICES["square"]
     circuit = random_timeline(random.Random(0), edges)
-    weak, strong = (embed(circuit, make_target(edges), zz_hz=rate).report for rate in (1e3, 2e5))
+    weak, strong = (
+        embed(circuit, make_target(edges), zz_hz=rate, protect_all=True).report
+        for rate in (1e3, 2e5)
+    )
     assert strong.zz_left < 0.03 < weak.zz_left
     assert strong.pulses > weak.pulses
 
@@ -126,7 +131,10 @@ def test_missing_figures_get_defaults_by_kind_of_device(lattice, options, rate_h
     assert {name: row["value"] for name, row in assumed.items()} == {
         "t2_s": 150e-6,
         "x_error": 3e-4,
-        "detuning_hz": 10e3,
+        "detuning_hz": 18e3,
+        "drift_share": 0.2,
+        "angle_error_rad": 0.01,
+        "axis_error_rad": 0.01,
         "zz_hz": rate_hz,
     }
     assert assumed["zz_hz"]["edges"] == [list(edges[0])]

@@ -75,8 +75,9 @@ def test_a_users_own_x_gates_are_not_taken_for_decoupling(method):
     circuit.sx(0)
     circuit.delay(4000, 0)
     circuit.x(0)
-    circuit.delay(4000, 0)
-    assert embed(circuit, TARGET, method=method).report.pulses == 4
+    circuit.delay(12_000, 0)
+    result = embed(circuit, TARGET, method=method, drift_share=0, max_idle=math.inf)
+    assert (result.report.pulses, result.report.skipped) == (4, [])
 
 
 def test_a_circuit_compiled_for_other_durations_is_refused(method):

@@ -118,8 +118,8 @@ def test_nothing_to_do(method):
 
 
 @both_methods
-def test_an_absurd_number_of_pieces_is_refused(method):
-    with pytest.raises(GraphDDError, match="over the limit of 2,000,000"):
+def test_an_absurd_number_of_pulses_is_refused(method):
+    with pytest.raises(GraphDDError, match="over the limit of 1,000,200"):
         embed(waiting([0, 1], 0.9, "s"), make_target(line(2)), method=method, max_idle=3e-7)
 
 
@@ -133,3 +133,23 @@ def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(enabled):
         assert gc.isenabled() == enabled
     finally:
         gc.enable()
+
+
+def test_the_limit_on_pulses_is_for_the_whole_circuit(monkeypatch):
+    monkeypatch.setattr("graphdd_pulse.compiler.decoupling.MOST_PULSES", 100)
+    monkeypatch.setattr("graphdd_pulse.compiler.decoupling.MOST_PULSES_PER_IDLE", 0)
+    circuit = waiting([0], 40_000)
+    assert embed(circuit, make_target(line(2)), max_idle=1e-6).report.pulses == 80
+    with circuit.if_test((0, True)):
+        circuit.sx(0)
+        circuit.delay(40_000, 0)
+    with pytest.raises(GraphDDError, match="over the limit"):
+        embed(circuit, make_target(line(2)), max_idle=1e-6)
+
+
+def test_no_warning_speaks_of_delays_that_the_circuit_never_had():
+    circuit = waiting([0], 0).copy_empty_like()
+    circuit.x(0)
+    circuit.sx(0)
+    with pytest.warns(GraphDDWarning, match="short waits were added to put every gate"):
+        embed(circuit, make_target(line(2), x_dt=33, alignment=8))

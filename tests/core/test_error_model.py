@@ -10,7 +10,8 @@ from graphdd_pulse import embed
 from graphdd_pulse.compiler.device_model import make_model
 from graphdd_pulse.compiler.prediction import headline
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
-from graphdd_pulse.embedding.error_model import TRAIN_DRIFT, Figures, build_noise, phase_variance
+from graphdd_pulse.embedding.device_figures import Figures
+from graphdd_pulse.embedding.error_model import TRAIN_DRIFT, build_noise, phase_variance
 from tests.core.devices import DT_S, idling, line, make_target
 
 
@@ -102,5 +103,5 @@ def test_pulses_expose_a_ground_state_qubit_to_decay():
     embedded.x(0)
     for circuit in (original, embedded):
         circuit.sx(0)
-    expected = 10_032e-9 / 200e-6 - 2 * math.log(1 - 1.5 * 2e-4)
-    assert predicted(original, embedded, make_target(line(2))) == pytest.approx(expected)
+    expected = 10_032e-9 / 200e-6 - 2 * math.log(1 - 1.5 * 2e-4) + (2 * 0.01) ** 2 / 4
+    assert predicted(original, embedded, make_target(line(2))) == pytest.approx(expected, rel=1e-6)

@@ -52,6 +52,7 @@ def test_barriers_wake_no_unused_or_finished_qubit(way_in):
     circuit.barrier()
     circuit.delay(32_000, 0)
     circuit.barrier()
+    circuit.sx(0)
     circuit.measure(0, 0)
     assert pulsed(way_in(circuit, "fake_manila")) == {0}
 

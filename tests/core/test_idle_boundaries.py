@@ -54,7 +54,7 @@ def test_the_bare_label_does_not_spread_across_a_barrier():
 
 def test_a_pair_of_x_gates_that_refocuses_little_is_no_train():
     idles = exact(between_sx(400, "x", 400, "x", 8000)).timeline.idles
-    assert [len(idle.pulse_starts_dt) for idle in idles] == [2, 2, 2]
+    assert [len(idle.pulse_starts_dt) for idle in idles] == [2 + 3 * 2]  # its own, and three pairs
 
 
 @pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")

@@ -1,4 +1,5 @@
 import copy
+import math
 import warnings
 
 import pytest
@@ -137,8 +138,8 @@ def test_rz_and_id_inside_an_idle_keep_their_effect(method, inside):
     circuit.rz(angle, 0) if inside == "rz" else circuit.id(0)
     circuit.delay(4000, 0)
     circuit.rz(angle, 0)
-    result = embed(circuit, make_target(line(2)), method=method, sequence="XpXm")
-    assert result.report.pulses == 4
+    result = embed(circuit, make_target(line(2)), method=method, sequence="XpXm", max_idle=math.inf)
+    assert result.report.pulses == (4 if inside == "rz" else 2)
     for value in (0.3, 1.9):
         assert Operator(result.circuit.assign_parameters([value])) == Operator(
             circuit.assign_parameters([value])

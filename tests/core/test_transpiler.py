@@ -75,3 +75,20 @@ def test_editors_and_type_checkers_see_every_keyword():
     assert set(inspect.signature(check_options).parameters) - set(keywords) == {"num_qubits"}
     with pytest.raises(GraphDDError, match="unknown option 'sequnce': did you mean sequence"):
         embed([], backend("fake_manila"), sequnce="XX")
+
+
+def test_the_pass_does_not_use_up_an_iterator():
+    device, circuit = backend("fake_manila"), waiting([0, 1], 48_000)
+    manager = PassManager([GraphDD(device, exclude_qubits=iter([0, 1]), max_idle=iter([1e-6] * 5))])
+    for _ in range(2):
+        assert "x" not in manager.run(circuit).count_ops()
+
+
+def test_a_circuit_scheduled_by_the_runtimes_own_passes():
+    from qiskit_ibm_runtime.transpiler.passes import scheduling
+
+    target, circuit = backend("fake_manila").target, waiting([0, 1], 48_000)
+    passes = [scheduling.ALAPScheduleAnalysis(target=target), scheduling.PadDelay(target=target)]
+    scheduled = PassManager(passes).run(circuit)
+    assert verify(scheduled, embed(scheduled, target).circuit, target).pulses >= 4
+    assert PassManager([*passes, GraphDD(target)]).run(circuit).count_ops()["x"] >= 4

@@ -50,10 +50,10 @@ ANGLE = Parameter("angle")
         (wire(512), wire("x", 0.5, "x", 448), "no longer the same operation"),
         (wire(256, 0.5, 256), wire("x", 224, 0.5, 224, "x"), "enclose an rz"),
         (wire(256, ANGLE, 256), wire("x", 224, ANGLE, 224, "x"), "enclose an rz"),
-        (wire(512), wire("id", 480), "id on qubits .* is no π pulse"),
+        (wire(512), wire("sx", 480), "sx on qubits .* is no π pulse"),
         (wire(512), wire("y", "y", 448), "y on qubit 0 is not an instruction"),
         (wire(512), wire("x", 512, "x"), "duration changed from 576 dt to 640 dt"),
-        (wire(256, "id", 256), wire(128, "id", 384), "id on qubits .* was moved"),
+        (wire(256, "sx", 256), wire(128, "sx", 384), "sx on qubits .* was moved"),
         (wire(256, "barrier", 256), wire(512), "barrier on qubits .* was lost"),
     ],
 )

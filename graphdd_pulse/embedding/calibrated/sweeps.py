@@ -48,7 +48,8 @@ def embed_calibrated(
     idles, limits_dt = problem.idles, thresholds_dt[problem.idles["qubit"]]
     spacings_dt = _best_spacings_dt(idles, problem.grid, noise)
     # Where no train can save the phase, splitting would only hide that pulses are wasted.
-    lost = 2 * noise.qubits["pulse"][idles["qubit"]] * lengths_dt(idles) / spacings_dt
+    own = noise.qubits[idles["qubit"]]
+    lost = lengths_dt(idles) * (2 * own["pulse"] / spacings_dt + own["white"] / 2)
     longest_dt = np.where(lost > 2 * SATURATED, np.inf, per_node * spacings_dt)
     split = split_idles(problem, np.where(np.isnan(limits_dt), longest_dt, limits_dt))
     nodes, fixed, (a, b, _) = split.nodes, split.fixed, split.overlaps.T

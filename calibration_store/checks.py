@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from calibration_store.errors import CalibrationStoreError
-from calibration_store.values import Snapshot, TunedValue
+from calibration_store.values import NOISE_KINDS, Slot, Snapshot, TunedValue
 
 MAX_QUBITS = 100_000
 MAX_NAME_LENGTH = 255
@@ -49,13 +49,30 @@ def check_snapshot(snapshot: Snapshot) -> None:
         _require(_is_finite(rate_hz), f"ZZ of edge {edge}", "a finite number", rate_hz)
 
 
-def check_tuned(kind: str, qubit: int, tuned: TunedValue) -> None:
-    subject = f"the {kind} of qubit {qubit}"
+def checked_noise_slot(key: Any) -> Slot:
+    is_pair = isinstance(key, tuple) and len(key) == 2 and isinstance(key[1], tuple)
+    _require(
+        is_pair and len(key[1]) == len(set(key[1])) == NOISE_KINDS.get(key[0]),
+        "a key of noise",
+        f"(kind, (qubit,)) or ('zz_hz', (qubit, neighbour)), with a kind in {(*NOISE_KINDS,)}",
+        key,
+    )
+    return Slot(*key)
+
+
+def check_tuned(slot: Slot, tuned: TunedValue) -> None:
+    kind = slot.kind
+    subject = f"the {kind} of qubit {' and '.join(map(str, slot.qubits))}"
+    example = 'a TunedValue, such as TunedValue.from_snapshot(snapshot, qubit, x, origin="manual")'
+    _require(isinstance(tuned, TunedValue), subject, example, tuned)
     value, spread = tuned.value, tuned.uncertainty
     if kind == "threshold":
         _require(isinstance(value, Real) and value > 0, subject, "above 0 seconds, or inf", value)
-    else:
+    elif kind == "detuning":
         _require(_is_finite(value), subject, "a finite number of Hz", value)
+    else:
+        most = {"x_error": 0.5, "angle_error_rad": 1, "axis_error_rad": 1}.get(kind, 1e18)
+        _require(_is_finite(value) and 0 <= value <= most, subject, f"from 0 to {most:g}", value)
     _require(tuned.origin in ORIGINS, f"the origin of {subject}", f"in {ORIGINS}", tuned.origin)
     _require(_is_lifetime(tuned.t2_s), f"the T2 noted with {subject}", "above 0", tuned.t2_s)
     is_spread = spread is None or (isinstance(spread, Real) and spread >= 0)

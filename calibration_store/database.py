@@ -85,6 +85,10 @@ class Database:
                 raise DamageError(" ".join(verdict.split()))
             self._is_verified = True
 
+    def holds_noise(self, connection: Connection) -> bool:
+        """An older store that is open read-only has no such tables, until a writer upgrades it."""
+        return self._is_current or inspect(connection).has_table(schema.noise_values.name)
+
     def _open(self) -> None:
         with self.reading() as connection:
             revision = self._revision(connection)
@@ -98,12 +102,8 @@ class Database:
                 self.verify(connection)
                 upgrade(connection)
             revision = schema.REVISIONS[-1]
-        if revision not in (None, schema.REVISIONS[-1]):
-            raise CalibrationStoreError(
-                f"the store {self.location} is from an older release and was opened read-only: "
-                "upgrade it once with `graphdd-pulse calibration sync`"
-            )
         self.has_tables = revision is not None
+        self._is_current = revision == schema.REVISIONS[-1]
 
     def _revision(self, connection: Connection) -> str | None:
         """The schema's version, or None for an empty database."""
@@ -122,9 +122,7 @@ class Database:
                 f"the store {self.location} is from a newer release (schema {revision!r:.40}) and "
                 "was left untouched. Upgrade graphdd-pulse, or name another store."
             )
-        if revision is None or (
-            revision == schema.REVISIONS[-1] and {*schema.metadata.tables} - tables
-        ):
+        if revision is None or schema.tables_of(revision) - tables:
             raise DamageError("a table or its version is missing")
         return str(revision)
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, func, select
 
+from calibration_store.fading import fade
 from calibration_store.merging import merge, with_t2_quantile
 from calibration_store.schema import Cutoff, layouts, snapshots
 from calibration_store.snapshot_rows import Header, find_headers, load_snapshot, newest_headers
 from calibration_store.times import When, from_microseconds, parse_time, to_microseconds
 from calibration_store.tuned_rows import load_tuned
-from calibration_store.values import Calibration
+from calibration_store.values import NOISE_KINDS, Calibration
 
 QUANTILE_WINDOW = timedelta(days=14)
 
@@ -31,7 +32,12 @@ def cutoff_for(connection: Connection, device: str, as_of: When | None) -> Cutof
 
 
 def read_calibration(
-    connection: Connection, device: str, cutoff: Cutoff, t2_quantile: float | None = None
+    connection: Connection,
+    device: str,
+    cutoff: Cutoff,
+    t2_quantile: float | None,
+    *,
+    with_noise: bool,
 ) -> Calibration | None:
     used = _unhidden(newest_headers(connection, device, cutoff))
     if not used:
@@ -50,12 +56,17 @@ def read_calibration(
         loaded = (load_snapshot(connection, header) for header in recent)
         snapshot = with_t2_quantile(snapshot, loaded, t2_quantile)
         used += recent
-    tuned, changed_us = load_tuned(connection, device, cutoff)
+    tuned, changed_us = load_tuned(connection, device, cutoff, with_noise=with_noise)
+    thresholds_s, detunings_hz = (
+        {slot.qubits[0]: value for slot, value in tuned.items() if slot.kind == kind}
+        for kind in ("threshold", "detuning")
+    )
+    now = datetime.now(UTC) if cutoff.time_us is None else from_microseconds(cutoff.time_us)
+    weights, faded_at = fade(detunings_hz, now)
+    stored_at = from_microseconds(max(changed_us, *(header.stored_at_us for header in used)))
+    noise = {slot: value for slot, value in tuned.items() if slot.kind in NOISE_KINDS}
     return Calibration(
-        snapshot,
-        {slot.qubit: value for slot, value in tuned.items() if slot.kind == "threshold"},
-        {slot.qubit: value for slot, value in tuned.items() if slot.kind == "detuning"},
-        from_microseconds(max(changed_us, *(header.stored_at_us for header in used))),
+        snapshot, thresholds_s, detunings_hz, max(stored_at, faded_at), noise, weights
     )
 
 

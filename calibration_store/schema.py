@@ -26,7 +26,7 @@ from sqlalchemy import (
     true,
 )
 
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")
 """Oldest first. Listed here so that opening a current store need not import Alembic."""
 
 metadata = MetaData()
@@ -86,21 +86,43 @@ tuned_slots = Table(
     UniqueConstraint("device", "kind", "qubit", name="one_slot"),
 )
 
-tuned_values = Table(
-    "tuned_values",
+noise_slots = Table(
+    "noise_slots",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("slot_id", ForeignKey("tuned_slots.id"), nullable=False),
-    Column("value", Double),  # NULL clears the slot.
-    Column("origin", Text),
-    Column("tuned_at_us", BigInteger, nullable=False),
-    Column("stored_at_us", BigInteger, nullable=False),
-    Column("snapshot_id", ForeignKey("snapshots.id")),
-    Column("t2_s", Double),
-    Column("uncertainty", Double),
-    Column("checksum", BigInteger, nullable=False),
-    Index("tuned_values_by_slot", "slot_id", "id"),
+    Column("device", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("qubit", Integer, nullable=False),
+    Column("last_qubit", Integer, nullable=False),  # An edge's higher qubit, else `qubit` again.
+    UniqueConstraint("device", "kind", "qubit", "last_qubit", name="one_noise_slot"),
 )
+
+
+def _values_in(slots: Table, name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("id", Integer, primary_key=True),
+        Column("slot_id", ForeignKey(slots.c.id), nullable=False),
+        Column("value", Double),  # NULL clears the slot.
+        Column("origin", Text),
+        Column("tuned_at_us", BigInteger, nullable=False),
+        Column("stored_at_us", BigInteger, nullable=False),
+        Column("snapshot_id", ForeignKey("snapshots.id")),
+        Column("t2_s", Double),
+        Column("uncertainty", Double),
+        Column("checksum", BigInteger, nullable=False),
+        Index(f"{name}_by_slot", "slot_id", "id"),
+    )
+
+
+tuned_values = _values_in(tuned_slots, "tuned_values")
+noise_values = _values_in(noise_slots, "noise_values")
+
+
+def tables_of(revision: str) -> set[str]:
+    later = {noise_slots.name, noise_values.name} if revision == "0001" else set()
+    return {*metadata.tables} - later
 
 
 class Cutoff(NamedTuple):

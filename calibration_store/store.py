@@ -26,8 +26,15 @@ from calibration_store.snapshot_rows import (
     newest_headers,
 )
 from calibration_store.times import When, parse_time, to_microseconds
-from calibration_store.tuned_rows import Slot, append_tuned, load_tuned
-from calibration_store.values import BACKEND_SOURCE, Calibration, Snapshot, TunedValue
+from calibration_store.tuned_rows import append_tuned, load_tuned
+from calibration_store.values import (
+    BACKEND_SOURCE,
+    NOISE_KINDS,
+    Calibration,
+    Slot,
+    Snapshot,
+    TunedValue,
+)
 
 Duplicate = Literal["same_time", "any_time", "in_force", "never"]
 
@@ -116,7 +123,8 @@ class CalibrationStore:
             return None
         with self._database.reading() as connection:
             cutoff = cutoff_for(connection, device, as_of)
-            return read_calibration(connection, device, cutoff, t2_quantile)
+            with_noise = self._database.holds_noise(connection)
+            return read_calibration(connection, device, cutoff, t2_quantile, with_noise=with_noise)
 
     def history(
         self,
@@ -179,8 +187,9 @@ class CalibrationStore:
         *,
         thresholds_s: Mapping[int, TunedValue] | None = None,
         detunings_hz: Mapping[int, TunedValue] | None = None,
+        noise: Mapping[Slot, TunedValue] | None = None,
     ) -> int:
-        """Set tuned values by qubit, all or none, and return how many changed.
+        """Set tuned values by qubit, and noise by (kind, qubits), all or none. Count the changes.
 
         One that differs from the value in force only in `tuned_at` is no change.
         """
@@ -188,12 +197,18 @@ class CalibrationStore:
             self.require_device(device)
             headers = newest_headers(connection, device, Cutoff())
             num_qubits = next((row.num_qubits for row in headers if row.num_qubits), None)
+            given = {
+                Slot(kind, (qubit,)): tuned
+                for kind, values in (("threshold", thresholds_s), ("detuning", detunings_hz))
+                for qubit, tuned in (values or {}).items()
+            }
+            given |= {checks.checked_noise_slot(key): own for key, own in (noise or {}).items()}
             wanted = {}
-            for kind, values in (("threshold", thresholds_s), ("detuning", detunings_hz)):
-                for qubit, tuned in (values or {}).items():
+            for slot, tuned in given.items():
+                for qubit in slot.qubits:
                     checks.check_qubit(qubit, num_qubits, device)
-                    checks.check_tuned(kind, qubit, tuned)
-                    wanted[Slot(kind, int(qubit))] = tuned
+                checks.check_tuned(slot, tuned)
+                wanted[Slot(str(slot.kind), tuple(sorted(map(int, slot.qubits))))] = tuned
             for cited in {tuned.snapshot_id for tuned in wanted.values()} - {None}:
                 if not find_headers(connection, device, snapshots.c.id == cited):
                     raise CalibrationStoreError(
@@ -215,17 +230,29 @@ class CalibrationStore:
         *,
         thresholds: bool = True,
         detunings: bool = True,
+        noise: bool | None = None,
     ) -> int:
-        """Clear the tuned values of some qubits, or of all, and return how many there were."""
+        """Clear the tuned values of some qubits, or of all, and return how many there were.
+
+        By default the measured `noise` goes if both other kinds do. It takes with it the ZZ of the
+        qubits' edges, and the thresholds that were measured with it, which would otherwise bind.
+        """
         self.require_device(device)
         chosen = None if qubits is None else set(qubits)
-        kinds = {"threshold": thresholds, "detuning": detunings}
+        noise = thresholds and detunings if noise is None else noise
+        kinds = {"threshold": thresholds, "detuning": detunings} | dict.fromkeys(NOISE_KINDS, noise)
         with self._database.writing() as connection:
             old, _ = load_tuned(connection, device, Cutoff())
+            derived = {
+                Slot("threshold", slot.qubits)
+                for slot in old
+                if noise and slot.kind == "drift_per_s2"
+            }
             slots = [
                 slot
-                for slot in old
-                if kinds[slot.kind] and (chosen is None or slot.qubit in chosen)
+                for slot, tuned in old.items()
+                if kinds[slot.kind] or (slot in derived and tuned.origin == "measured")
+                if chosen is None or chosen.intersection(slot.qubits)
             ]
             return self._append(connection, device, dict.fromkeys(slots))
 

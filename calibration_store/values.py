@@ -7,7 +7,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from calibration_store.times import parse_time
 
@@ -15,6 +15,16 @@ DRIFT_FACTOR = 2.0
 """A tuned value has drifted once T2 is this many times above or below its value at tuning."""
 
 QUBIT_FIGURES = ("t1_s", "t2_s", "x_error")
+
+NOISE_KINDS = {
+    "white_per_s": 1,
+    "drift_per_s2": 1,
+    "x_error": 1,
+    "angle_error_rad": 1,
+    "axis_error_rad": 1,
+    "zz_hz": 2,
+}
+"""What is measured, and on how many qubits. T1 aside, an echo is exp(−white·t − drift·t²)."""
 
 DEAD_GATE_ERROR = 1.0
 """IBM's mark for a gate that does not work, and ours for a qubit that is not operational."""
@@ -93,9 +103,16 @@ class Snapshot:
         return digest_of([self.num_qubits and int(self.num_qubits), qubits, edges])
 
 
+class Slot(NamedTuple):
+    """What a tuned value is of: "threshold", "detuning" or a kind of noise, and where."""
+
+    kind: str
+    qubits: tuple[int, ...]  # one, or an edge with its lower qubit first
+
+
 @dataclass(frozen=True)
 class TunedValue:
-    """A threshold in seconds (math.inf: never split) or a detuning in Hz, and where it came from.
+    """A threshold in seconds (math.inf: never split), a detuning in Hz or a measure of noise.
 
     `origin` is "model", "measured" or "manual"; `t2_s` is the qubit's T2 when it was tuned.
     """
@@ -131,26 +148,31 @@ class Calibration:
 
     `snapshot` may merge several stored ones, and bears the id, time and source of the newest.
     `stored_at` is when the last of its parts was stored: as `as_of`, it gives this calibration
-    again whatever has been added since.
+    again whatever has been added since. A step in the fading of a detuning counts as such a part.
+    `noise` is what tuning measured. `detuning_weights` has the detunings that no longer count in
+    full, from 1 down to 0.
     """
 
     snapshot: Snapshot
     thresholds_s: Mapping[int, TunedValue] = field(default_factory=dict)
     detunings_hz: Mapping[int, TunedValue] = field(default_factory=dict)
     stored_at: datetime | None = field(default=None, compare=False)
+    noise: Mapping[Slot, TunedValue] = field(default_factory=dict)
+    detuning_weights: Mapping[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _freeze(self, "thresholds_s", self.thresholds_s)
-        _freeze(self, "detunings_hz", self.detunings_hz)
+        for name in ("thresholds_s", "detunings_hz", "detuning_weights"):
+            _freeze(self, name, getattr(self, name))
+        _freeze(self, "noise", {Slot(*slot): tuned for slot, tuned in self.noise.items()})
 
     def drifted_qubits(self) -> list[int]:
-        """Qubits with a tuned value whose T2 has since more than doubled or halved."""
-        drifted = set()
-        for qubit, tuned in (*self.thresholds_s.items(), *self.detunings_hz.items()):
-            now, then = self.snapshot.qubits.get(qubit, QubitCalibration()).t2_s, tuned.t2_s
-            if now and then and max(now / then, then / now) > DRIFT_FACTOR:
-                drifted.add(qubit)
-        return sorted(drifted)
+        """Qubits with a threshold or a detuning whose T2 has since more than doubled or halved."""
+        entries = (*self.thresholds_s.items(), *self.detunings_hz.items())
+        return sorted({qubit for qubit, tuned in entries if self.has_drifted(qubit, tuned)})
+
+    def has_drifted(self, qubit: int, tuned: TunedValue) -> bool:
+        now, then = self.snapshot.qubits.get(qubit, QubitCalibration()).t2_s, tuned.t2_s
+        return bool(now and then and max(now / then, then / now) > DRIFT_FACTOR)
 
     def digest(self) -> str:
         """A hash of the figures and tuned values, without ids or times: a key for build caches."""
@@ -158,4 +180,9 @@ class Calibration:
             [[int(qubit), plain_float(entry.value)] for qubit, entry in values.items()]
             for values in (self.thresholds_s, self.detunings_hz)
         ]
-        return digest_of([self.snapshot.digest(), tuned])
+        noise = [
+            [kind, *map(int, qubits), plain_float(entry.value), plain_float(entry.uncertainty)]
+            for (kind, qubits), entry in self.noise.items()
+        ]
+        faded = [[int(qubit), weight] for qubit, weight in self.detuning_weights.items()]
+        return digest_of([self.snapshot.digest(), tuned, *noise, *faded])

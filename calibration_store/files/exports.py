@@ -10,10 +10,10 @@ from typing import Any
 
 from calibration_store.errors import CalibrationStoreError
 from calibration_store.times import format_time
-from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Snapshot, TunedValue
+from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Slot, Snapshot, TunedValue
 
 FORMAT = "graphdd-calibration"
-VERSION = 1
+VERSION = 2  # 1 had no noise
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class DeviceRecords:
     snapshots: Sequence[Snapshot]
     thresholds_s: Mapping[int, TunedValue] = field(default_factory=dict)
     detunings_hz: Mapping[int, TunedValue] = field(default_factory=dict)
+    noise: Mapping[Slot, TunedValue] = field(default_factory=dict)
 
 
 def format_export(records: DeviceRecords) -> str:
@@ -42,15 +43,16 @@ def format_export(records: DeviceRecords) -> str:
         ],
         "thresholds_s": _format_tuned(records.thresholds_s),
         "detunings_hz": _format_tuned(records.detunings_hz),
+        "noise": [slot._asdict() | _format_value(own) for slot, own in records.noise.items()],
     }
     return json.dumps(document, allow_nan=False) + "\n"
 
 
 def parse_export(document: Mapping[str, Any]) -> DeviceRecords:
-    if int(document["version"]) != VERSION:
+    if not 1 <= (version := int(document["version"])) <= VERSION:
         raise CalibrationStoreError(
             f"this export has version {document['version']!r:.20} and this release reads "
-            f"{VERSION}: upgrade graphdd-pulse"
+            f"1 to {VERSION}: upgrade graphdd-pulse"
         )
     snapshots = [
         Snapshot(
@@ -68,9 +70,15 @@ def parse_export(document: Mapping[str, Any]) -> DeviceRecords:
     ]
     if not snapshots:
         raise CalibrationStoreError("this export has no snapshot")
-    return DeviceRecords(
-        snapshots, _parse_tuned(document["thresholds_s"]), _parse_tuned(document["detunings_hz"])
+    thresholds_s, detunings_hz = (
+        {qubit: _parse_value(row) for qubit, row in _by_qubit(document[name]).items()}
+        for name in ("thresholds_s", "detunings_hz")
     )
+    rows = document["noise"] if version > 1 else []
+    noise = {Slot(row["kind"], tuple(sorted(row["qubits"]))): _parse_value(row) for row in rows}
+    if len(noise) < len(rows):
+        raise CalibrationStoreError("this export lists a value of noise twice: export it again")
+    return DeviceRecords(snapshots, thresholds_s, detunings_hz, noise)
 
 
 def _edge(low: int, high: int) -> tuple[int, int]:
@@ -85,28 +93,25 @@ def _by_qubit(rows: Sequence[Mapping[str, Any]]) -> dict[int, Mapping[str, Any]]
 
 
 def _format_tuned(values: Mapping[int, TunedValue]) -> list[dict[str, Any]]:
+    return [{"qubit": qubit, **_format_value(tuned)} for qubit, tuned in values.items()]
+
+
+def _format_value(tuned: TunedValue) -> dict[str, Any]:
     """Snapshot ids mean nothing in another store, and JSON has no number for infinity."""
-    return [
-        {
-            "qubit": qubit,
-            "value": "inf" if tuned.value == math.inf else tuned.value,
-            "origin": tuned.origin,
-            "tuned_at": format_time(tuned.tuned_at),
-            "t2_s": tuned.t2_s,
-            "uncertainty": "inf" if tuned.uncertainty == math.inf else tuned.uncertainty,
-        }
-        for qubit, tuned in values.items()
-    ]
-
-
-def _parse_tuned(rows: Sequence[Mapping[str, Any]]) -> dict[int, TunedValue]:
     return {
-        qubit: TunedValue(
-            float(row["value"]),
-            row["origin"],
-            row["tuned_at"],
-            t2_s=row["t2_s"],
-            uncertainty=None if row["uncertainty"] is None else float(row["uncertainty"]),
-        )
-        for qubit, row in _by_qubit(rows).items()
+        "value": "inf" if tuned.value == math.inf else tuned.value,
+        "origin": tuned.origin,
+        "tuned_at": format_time(tuned.tuned_at),
+        "t2_s": tuned.t2_s,
+        "uncertainty": "inf" if tuned.uncertainty == math.inf else tuned.uncertainty,
     }
+
+
+def _parse_value(row: Mapping[str, Any]) -> TunedValue:
+    return TunedValue(
+        float(row["value"]),
+        row["origin"],
+        row["tuned_at"],
+        t2_s=row["t2_s"],
+        uncertainty=None if row["uncertainty"] is None else float(row["uncertainty"]),
+    )

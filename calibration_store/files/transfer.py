@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from calibration_store.errors import CalibrationStoreError
 from calibration_store.files.exports import DeviceRecords, format_export
@@ -16,6 +16,8 @@ from calibration_store.merging import is_contradicted, merge
 from calibration_store.store import CalibrationStore
 from calibration_store.times import When
 from calibration_store.values import Snapshot, TunedValue
+
+_Key = TypeVar("_Key")
 
 
 class Imported(NamedTuple):
@@ -45,6 +47,7 @@ def import_files(store: CalibrationStore, files: Sequence[CalibrationFile]) -> I
                 file.device,
                 thresholds_s=_newer(file.records.thresholds_s, known.thresholds_s if known else {}),
                 detunings_hz=_newer(file.records.detunings_hz, known.detunings_hz if known else {}),
+                noise=_newer(file.records.noise, known.noise if known else {}),
             )
     return Imported(recorded, tuned_values)
 
@@ -70,7 +73,9 @@ def export_text(
         return format_table(calibration.snapshot)
     snapshots = store.history(device) if history else [calibration.snapshot]
     text = format_export(
-        DeviceRecords(snapshots, calibration.thresholds_s, calibration.detunings_hz)
+        DeviceRecords(
+            snapshots, calibration.thresholds_s, calibration.detunings_hz, calibration.noise
+        )
     )
     if len(text) > MAX_FILE_BYTES:
         raise CalibrationStoreError(
@@ -105,13 +110,13 @@ def _record(
 
 
 def _newer(
-    offered: Mapping[int, TunedValue], held: Mapping[int, TunedValue]
-) -> dict[int, TunedValue]:
+    offered: Mapping[_Key, TunedValue], held: Mapping[_Key, TunedValue]
+) -> dict[_Key, TunedValue]:
     """An old export must not undo later tuning."""
     return {
-        qubit: tuned
-        for qubit, tuned in offered.items()
-        if qubit not in held or tuned.tuned_at > held[qubit].tuned_at
+        key: tuned
+        for key, tuned in offered.items()
+        if key not in held or tuned.tuned_at > held[key].tuned_at
     }
 
 

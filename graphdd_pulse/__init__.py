@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.devices.snapshots import snapshot_from_backend
     from graphdd_pulse.formats.reading import read_circuits
+    from graphdd_pulse.paths import default_store
     from graphdd_pulse.transpiler_pass import GraphDD
     from graphdd_pulse.verification.verifier import verify
 
@@ -21,6 +22,7 @@ __all__ = [
     "GraphDDError",
     "GraphDDWarning",
     "VerificationError",
+    "default_store",
     "embed",
     "ensure_isa",
     "load_backend",
@@ -32,6 +34,7 @@ __all__ = [
 # Every `transpile` call imports this package for its plugin, so the rest loads on first use.
 _MODULES = {
     "GraphDD": "transpiler_pass",
+    "default_store": "paths",
     "embed": "compiler.embed",
     "ensure_isa": "compiler.transpiling",
     "load_backend": "devices.backends",

@@ -24,7 +24,8 @@ def data_folder() -> Path:
     return Path(os.environ.get("GRAPHDD_DATA_DIR") or platformdirs.user_data_dir("graphdd-pulse"))
 
 
-def default_store_path() -> Path:
+def default_store() -> Path:
+    """The store of the commands and of tuning. `embed` reads it if given it as `store`."""
     return data_folder() / "calibrations.db"
 
 
@@ -114,7 +115,7 @@ class OutputGuard:
         if source := self._inputs.get(_identity(real) or (0, 0)):
             return f"the input {source}"
         database = Path(_SQLITE_COMPANION.sub("", str(real)))
-        if str(database) == os.path.realpath(default_store_path()) or any(
+        if str(database) == os.path.realpath(default_store()) or any(
             _start_of(file).startswith(b"SQLite format 3\0") for file in {real, database}
         ):
             return "a calibration store or another database"

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any
 
 import numpy as np
 
 from calibration_store import Calibration, QubitCalibration, Snapshot
+from graphdd_pulse.compiler.measured_noise import measured_figures
 from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.embedding.device_figures import Figures
 from graphdd_pulse.embedding.problem import Floats
@@ -49,33 +50,43 @@ class Assumption:
 def fill_figures(
     device: Device, calibration: Calibration, options: Options
 ) -> tuple[Figures, tuple[Assumption, ...]]:
-    """The options' values override the store's; `zz_hz` only stands in where no rate is known."""
+    """Options override what was measured, and that the snapshot; `zz_hz` only fills holes."""
     snapshot, count = calibration.snapshot, device.num_qubits
-    known_hz = {qubit: abs(tuned.value) for qubit, tuned in calibration.detunings_hz.items()}
-    known_hz.update(options.detunings_hz)
     rates = {edge: abs(snapshot.zz_hz.get(edge, 0.0)) or None for edge in device.couplings}
     kind = _kind_of(device)
     typical_zz = _typical(rates.values(), ASSUMED_ZZ_HZ[kind], f"default for {kind}")
 
-    def by_default(
-        figure: str, known: Mapping[int, float], value: float
-    ) -> tuple[Floats, Assumption]:
-        return _filled(
-            figure, {qubit: known.get(qubit) for qubit in range(count)}, value, "default"
-        )
+    def by_default(figure: str, value: float) -> tuple[Floats, Assumption]:
+        return _filled(figure, dict.fromkeys(range(count)), value, "default")
 
     filled = [
         *(qubit_figure(snapshot, count, figure) for figure in _ASSUMED),
-        by_default("detuning_hz", known_hz, ASSUMED_DETUNING_HZ),
+        by_default("detuning_hz", ASSUMED_DETUNING_HZ),
         _filled(
             "zz_hz", rates, *(typical_zz if options.zz_hz is None else (options.zz_hz, "given"))
         ),
-        by_default("drift_share", options.drift_shares, ASSUMED_DRIFT_SHARE),
-        by_default("angle_error_rad", options.angle_errors_rad, ASSUMED_COHERENT_ERROR_RAD),
-        by_default("axis_error_rad", options.axis_errors_rad, ASSUMED_COHERENT_ERROR_RAD),
+        by_default("drift_share", ASSUMED_DRIFT_SHARE),
+        by_default("angle_error_rad", ASSUMED_COHERENT_ERROR_RAD),
+        by_default("axis_error_rad", ASSUMED_COHERENT_ERROR_RAD),
     ]
-    assumptions = tuple(own for _, own in filled if own.qubits or own.edges)
-    return Figures(*(values for values, _ in filled)), assumptions
+    figures = Figures(*(values for values, _ in filled))
+    known = measured_figures(figures, calibration, device.couplings)
+    for name in ("detunings_hz", "drift_shares", "angle_errors_rad", "axis_errors_rad"):
+        known[name] |= getattr(options, name)
+
+    assumptions = []
+    for name, (values, assumption) in zip(Figures._fields, filled, strict=True):
+        own = known[name]
+        values[list(own)] = list(own.values())
+        edges = {device.couplings[row] for row in own} if assumption.edges else set()
+        assumptions.append(
+            replace(
+                assumption,
+                qubits=tuple(qubit for qubit in assumption.qubits if qubit not in own),
+                edges=tuple(edge for edge in assumption.edges if edge not in edges),
+            )
+        )
+    return figures, tuple(own for own in assumptions if own.qubits or own.edges)
 
 
 def qubit_figure(snapshot: Snapshot, num_qubits: int, figure: str) -> tuple[Floats, Assumption]:

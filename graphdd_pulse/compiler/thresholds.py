@@ -5,23 +5,20 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from calibration_store import Calibration
+from calibration_store.values import Slot
 from graphdd_pulse.compiler.noise_figures import qubit_figure
 
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.options import Options
 
-# Drift balances a pair of pulses of error e near T2·√(12e), which is this for today's X gates.
+# Were all dephasing 1/f, it would balance a pair of today's pulses, of error e, at this T2·√(12e).
 DEFAULT_T2_FRACTION = 0.05
 
 
 class Threshold(NamedTuple):
     seconds: float
     source: str  # given, tuned, t2, median_t2 or assumed_t2
-
-    @property
-    def binds(self) -> bool:
-        """Whether it also holds for the calibrated method, whose model replaces the default."""
-        return self.source in ("given", "tuned")
+    binds: bool  # whether it also holds for the calibrated method, which has its own model
 
 
 def effective_thresholds(
@@ -32,15 +29,18 @@ def effective_thresholds(
     thresholds = []
     for qubit, t2_s in enumerate(t2s_s.tolist()):
         if options and qubit in options.max_idles_s:
-            threshold = Threshold(options.max_idles_s[qubit], "given")
+            threshold = Threshold(options.max_idles_s[qubit], "given", binds=True)
         elif options and qubit in options.t2_fractions:
-            threshold = Threshold(options.t2_fractions[qubit] * t2_s, "given")
-        elif qubit in calibration.thresholds_s:
-            threshold = Threshold(calibration.thresholds_s[qubit].value, "tuned")
+            threshold = Threshold(options.t2_fractions[qubit] * t2_s, "given", binds=True)
+        elif tuned := calibration.thresholds_s.get(qubit):
+            # The first release kept nothing else of a measurement for `calibrated` to read.
+            noise_is_kept = Slot("drift_per_s2", (qubit,)) in calibration.noise
+            binds = tuned.origin == "manual" or (tuned.origin == "measured" and not noise_is_kept)
+            threshold = Threshold(tuned.value, "tuned", binds)
         else:
             source = "t2"
             if qubit in assumed.qubits:
                 source = "assumed_t2" if assumed.basis == "default" else "median_t2"
-            threshold = Threshold(DEFAULT_T2_FRACTION * t2_s, source)
+            threshold = Threshold(DEFAULT_T2_FRACTION * t2_s, source, binds=False)
         thresholds.append(threshold)
     return thresholds

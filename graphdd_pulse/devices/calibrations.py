@@ -21,8 +21,9 @@ from graphdd_pulse.devices.snapshots import (
     require_name,
     snapshot_from_backend,
 )
+from graphdd_pulse.devices.unused_tuning import warn_of_unused_tuning
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.paths import default_store_path
+from graphdd_pulse.paths import default_store
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -49,6 +50,7 @@ def load_calibration(
     if store is None:
         if as_of is not None or t2_quantile is not None:
             raise GraphDDError("as_of and t2_quantile read a store's history: pass store= as well")
+        warn_of_unused_tuning(own.device)
         return Calibration(own)
     require_name(own)
     with as_graphdd_errors():
@@ -124,7 +126,7 @@ def open_store(
         if isinstance(location, calibration_store.CalibrationStore):
             yield location
             return
-        location = default_store_path() if location is None else location
+        location = default_store() if location is None else location
         with calibration_store.CalibrationStore(location, read_only=read_only) as store:
             yield store
 
@@ -150,8 +152,9 @@ def _warn_if_drifted(calibration: Calibration) -> None:
     if drifted := calibration.drifted_qubits():
         warn(
             f"T2 has drifted by more than a factor of {DRIFT_FACTOR:g} since tuning on qubits "
-            f"{', '.join(map(str, drifted))} of {calibration.snapshot.device}. Their tuned values "
-            "are still used: run `graphdd-pulse tune` again, or `graphdd-pulse calibration clear`."
+            f"{', '.join(map(str, drifted))} of {calibration.snapshot.device}. Their thresholds "
+            "and detunings are still used, but no noise that was measured then: run "
+            "`graphdd-pulse tune` again, or `graphdd-pulse calibration clear`."
         )
 
 
@@ -240,7 +243,7 @@ def _is_missing(location: StoreLike | None) -> bool:
 
     if isinstance(location, calibration_store.CalibrationStore):
         return False
-    return parse_location(default_store_path() if location is None else location).is_missing()
+    return parse_location(default_store() if location is None else location).is_missing()
 
 
 def _sync_advice(own: Snapshot) -> str:

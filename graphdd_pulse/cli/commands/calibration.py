@@ -19,6 +19,7 @@ from graphdd_pulse.cli.arguments import (
     output_file,
     parse_qubits,
 )
+from graphdd_pulse.cli.noise_tables import noise_rows, print_noise
 from graphdd_pulse.cli.output import (
     in_display_units,
     out_of_the_way_of,
@@ -99,16 +100,19 @@ def show_command(
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show each qubit's figures and long-idle threshold."""
+    """Show each qubit's calibration, long-idle threshold and measured noise."""
     from graphdd_pulse.devices.calibrations import stored_calibration
 
     calibration = stored_calibration(backend, store, as_of=as_of, t2_quantile=t2_quantile)
     snapshot = calibration.snapshot
-    rows = _qubit_rows(calibration, _chosen_qubits(qubits, [snapshot]))
+    chosen = _chosen_qubits(qubits, [snapshot])
+    rows = _qubit_rows(calibration, chosen)
+    noise = {slot: own for slot, own in calibration.noise.items() if {*slot.qubits} & {*chosen}}
     if as_json:
         zz = [{"qubits": edge, "zz_khz": hz / 1e3} for edge, hz in snapshot.zz_hz.items()]
         stored_at = calibration.stored_at and format_time(calibration.stored_at)
-        print_json({**_heading(snapshot), "stored_at": stored_at, "qubits": rows, "zz": zz})
+        document = {**_heading(snapshot), "stored_at": stored_at, "qubits": rows, "zz": zz}
+        print_json({**document, "noise": noise_rows(noise, calibration)})
         return
     columns = {"qubit": "qubit", **_FIGURE_COLUMNS}
     columns |= {"threshold_us": "threshold (µs)", "threshold_source": "from"}
@@ -116,6 +120,7 @@ def show_command(
         columns |= {"detuning_khz": "detuning (kHz)", "tuning": "tuned"}
         rows = [{**row, "tuning": _tuning_note(row)} for row in rows]
     _print_rows(f"{_title(snapshot)}; ZZ on {len(snapshot.zz_hz)} edges", columns, rows)
+    print_noise(noise, calibration)
 
 
 @group.command("history")
@@ -246,6 +251,7 @@ def clear_command(
     qubits: Qubits = None,
     thresholds: Annotated[bool, typer.Option("--thresholds", help="Only thresholds.")] = False,
     detunings: Annotated[bool, typer.Option("--detunings", help="Only detunings.")] = False,
+    noise: Annotated[bool, typer.Option("--noise", help="Only measured noise.")] = False,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
@@ -254,12 +260,14 @@ def clear_command(
 
     with open_store(store, read_only=True) as opened:  # A mistyped path must not make a store.
         opened.require_device(backend)
+    everything = not (thresholds or detunings or noise)
     with open_store(store) as opened:
         count = opened.clear_tuned(
             backend,
             parse_qubits(qubits, "--qubits"),
-            thresholds=thresholds or not detunings,
-            detunings=detunings or not thresholds,
+            thresholds=thresholds or everything,
+            detunings=detunings or everything,
+            noise=noise or everything,
         )
     _print_outcome(f"Tuned values cleared: {count}", {"device": backend, "cleared": count}, as_json)
 
@@ -302,6 +310,8 @@ def _qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[st
                 "threshold_source": thresholds[qubit].source,
                 "threshold_tuning": _provenance(calibration.thresholds_s.get(qubit)),
                 "detuning_tuning": _provenance(detuning),
+                "threshold_binds": thresholds[qubit].binds,
+                "detuning_weight": detuning and calibration.detuning_weights.get(qubit, 1.0),
                 "drifted": qubit in drifted,
             }
         )
@@ -322,7 +332,10 @@ def _provenance(tuned: TunedValue | None) -> dict[str, Any] | None:
 def _tuning_note(row: Mapping[str, Any]) -> str:
     entries = filter(None, (row["threshold_tuning"], row["detuning_tuning"]))
     notes = dict.fromkeys(f"{entry['origin']} {entry['tuned_at'][:10]}" for entry in entries)
-    return ", ".join([*notes, *["T2 drifted"] * row["drifted"]])
+    fading = {None: [], 1: [], 0: ["detuning faded"]}.get(
+        row["detuning_weight"], ["detuning fading"]
+    )
+    return ", ".join([*notes, *fading, *["T2 drifted"] * row["drifted"]])
 
 
 def _heading(snapshot: Snapshot) -> dict[str, Any]:

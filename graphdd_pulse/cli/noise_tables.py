@@ -1,0 +1,64 @@
+"""Measured noise, as `tune` and `calibration show` print it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from calibration_store import Calibration, TunedValue
+from calibration_store.times import format_time
+from calibration_store.values import Slot
+from graphdd_pulse.cli.output import print_table
+
+# By kind: the heading, and the unit in which it is shown.
+_OF_QUBITS = {
+    "white_per_s": ("white (1/ms)", 1e3),
+    "drift_per_s2": ("1/f (1/ms²)", 1e6),
+    "x_error": ("X error (1e-4)", 1e-4),
+    "angle_error_rad": ("angle (mrad)", 1e-3),
+    "axis_error_rad": ("axis (mrad)", 1e-3),
+}
+_OF_EDGES = {"zz_hz": ("ZZ (kHz)", 1e3)}
+
+
+def noise_rows(
+    noise: Mapping[Slot, TunedValue], calibration: Calibration | None = None
+) -> list[dict[str, Any]]:
+    """For JSON, in the unit that each kind names."""
+    return [
+        {
+            **slot._asdict(),
+            "value": own.value,
+            "uncertainty": own.uncertainty,
+            "measured_at": format_time(own.tuned_at),
+            "drifted": bool(calibration and calibration.has_drifted(slot.qubits[0], own)),
+        }
+        for slot, own in noise.items()
+    ]
+
+
+def print_noise(noise: Mapping[Slot, TunedValue], calibration: Calibration | None = None) -> None:
+    for subject, columns in (("qubit", _OF_QUBITS), ("edge", _OF_EDGES)):
+        rows = []
+        for qubits in sorted({slot.qubits for slot in noise if slot.kind in columns}):
+            values = {kind: own for kind in columns if (own := noise.get(Slot(kind, qubits)))}
+            oldest = min(values.values(), key=lambda own: own.tuned_at)
+            when = f"{oldest.tuned_at:%Y-%m-%d}"
+            if calibration and calibration.has_drifted(qubits[0], oldest):
+                when += ", T2 drifted"
+            cells = (
+                with_uncertainty(own.value, own.uncertainty, unit)
+                if (own := values.get(kind))
+                else "-"
+                for kind, (_, unit) in columns.items()
+            )
+            rows.append(["-".join(map(str, qubits)), *cells, when])
+        if rows:
+            headings = [subject, *(heading for heading, _ in columns.values()), "measured"]
+            print_table(f"Measured noise of each {subject}", headings, rows)
+
+
+def with_uncertainty(value: float | None, uncertainty: float | None, unit: float) -> str:
+    if value is None:
+        return "-"
+    return f"{value / unit:z.2f}" + (f" ± {uncertainty / unit:.2f}" if uncertainty else "")

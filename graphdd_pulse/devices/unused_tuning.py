@@ -1,0 +1,40 @@
+"""`store=None` is the default store to tuning and no store to `embed`: tell whom that catches.
+
+Tuning leaves an empty file for the device, so that nobody else's `embed` has to open the store.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import calibration_store
+from graphdd_pulse.errors import warn
+from graphdd_pulse.paths import data_folder, default_store
+
+
+def note_tuning(store: calibration_store.CalibrationStore, device: str) -> None:
+    if os.path.realpath(str(store)) == os.path.realpath(default_store()):
+        with suppress(OSError):
+            _marker(device).parent.mkdir(exist_ok=True)
+            _marker(device).touch()
+
+
+def warn_of_unused_tuning(device: str) -> None:
+    found = None
+    with suppress(OSError, calibration_store.CalibrationStoreError):  # it was not asked for
+        if _marker(device).exists():
+            with calibration_store.CalibrationStore(default_store(), read_only=True) as store:
+                found = store.calibration(device)
+    if found and (found.thresholds_s or found.detunings_hz or found.noise):
+        warn(
+            f"{device} was tuned into the default store, which is not read unless you pass "
+            "store=graphdd_pulse.default_store(). To drop that tuning instead, run "
+            f"`graphdd-pulse calibration clear {device}`."
+        )
+
+
+def _marker(device: str) -> Path:
+    return data_folder() / "tuned" / hashlib.sha256(ascii(device).encode()).hexdigest()[:32]

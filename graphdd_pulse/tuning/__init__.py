@@ -1,4 +1,4 @@
-"""Each qubit's long-idle threshold, from the error model or from measurement."""
+"""A device's noise from measurement, and long-idle thresholds from that or from the model."""
 
 from graphdd_pulse.tuning.experiment import prepare_experiment
 from graphdd_pulse.tuning.measured import tune_from_result

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from calibration_store import Calibration, Snapshot, TunedValue
+from calibration_store.values import Slot
 from graphdd_pulse.compiler.device_model import DeviceModel, make_model
 from graphdd_pulse.compiler.options import check_options
 from graphdd_pulse.compiler.thresholds import effective_thresholds
+from graphdd_pulse.devices.unused_tuning import note_tuning
 from graphdd_pulse.tuning.optimum import best_threshold_s
 
 if TYPE_CHECKING:
@@ -37,6 +39,8 @@ class Change:
     detuning_hz: float | None  # in force afterwards
     detuning_uncertainty_hz: float | None
     detuning_note: str | None  # why the old detuning was kept
+    noise: Mapping[Slot, TunedValue] = field(hash=False)  # just measured, with some of its edges
+    noise_note: str | None  # why a part of it is missing
 
 
 class Proposal(NamedTuple):
@@ -45,6 +49,8 @@ class Proposal(NamedTuple):
     threshold: TunedValue | str
     spacing_s: float | None = None
     detuning: TunedValue | str | None = None
+    noise: Mapping[Slot, TunedValue] = {}
+    noise_note: str | None = None
 
 
 def tuning_model(backend: BackendV2, calibration: Calibration) -> DeviceModel:
@@ -106,10 +112,17 @@ def settle(
                     detuning_hz=detuning.value if detuning else None,
                     detuning_uncertainty_hz=detuning.uncertainty if detuning else None,
                     detuning_note=detuning_note,
+                    noise=proposal.noise,
+                    noise_note=proposal.noise_note,
                 )
             )
-        if (thresholds_s or detunings_hz) and not dry_run:
-            store.set_tuned(snapshot.device, thresholds_s=thresholds_s, detunings_hz=detunings_hz)
+        noise = {slot: own for change in changes for slot, own in change.noise.items()}
+        if (thresholds_s or detunings_hz or noise) and not dry_run:
+            store.set_tuned(
+                snapshot.device, thresholds_s=thresholds_s, detunings_hz=detunings_hz, noise=noise
+            )
+    if not dry_run:
+        note_tuning(store, snapshot.device)
     return changes
 
 
@@ -121,7 +134,7 @@ def _choose(
     protected: tuple[str, ...],
 ) -> tuple[TunedValue | None, str | None]:
     """The value to hold from now on and, if that is the old one, any reason for it."""
-    has_drifted = old and Calibration(snapshot, {qubit: old}).drifted_qubits()
+    has_drifted = old and Calibration(snapshot).has_drifted(qubit, old)
     proposed = None if proposed == old else proposed  # the same result, read again
     if not isinstance(proposed, TunedValue):
         stale = "T2 has drifted since the old value was tuned" if has_drifted else None

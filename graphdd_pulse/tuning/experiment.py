@@ -12,8 +12,9 @@ from graphdd_pulse.runtime.planning import Plan, plan_jobs
 from graphdd_pulse.runtime.pubs import read_pubs
 from graphdd_pulse.runtime.sending import send
 from graphdd_pulse.tuning.changes import chosen_qubits, tuning_model
-from graphdd_pulse.tuning.circuits import build_circuits, plan_probes
+from graphdd_pulse.tuning.circuits import build_circuits
 from graphdd_pulse.tuning.labels import metadata_for
+from graphdd_pulse.tuning.plan import plan_probes
 
 if TYPE_CHECKING:
     from qiskit.primitives import BaseSamplerV2, PrimitiveResult

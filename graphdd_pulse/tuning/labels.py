@@ -14,14 +14,14 @@ from qiskit.primitives import PrimitiveResult
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.tuning.circuits import Plan, Probe
 from graphdd_pulse.tuning.fitting import Point
+from graphdd_pulse.tuning.plan import Plan, Probe
 
 _KEY = "graphdd_tuning"
 
 
 class Label(BaseModel):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2  # 1 had no probes of coherent errors or of ZZ
     device: str
     dt_s: PositiveFloat
     planned_at: AwareDatetime

@@ -1,13 +1,14 @@
-"""An experiment's counts to tuned thresholds and detunings."""
+"""An experiment's counts to measured noise and detunings, and the thresholds that follow."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from calibration_store import TunedValue
+from calibration_store.values import Slot
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.embedding.error_model import best_spacing_dt
@@ -20,9 +21,10 @@ from graphdd_pulse.tuning.changes import (
     settle,
     tuning_model,
 )
-from graphdd_pulse.tuning.circuits import sx_length_dt
-from graphdd_pulse.tuning.fitting import Point, Undecided, fit_sweep
+from graphdd_pulse.tuning.coherent import fit_pulse_error, fit_zz
+from graphdd_pulse.tuning.fitting import SIGNIFICANT, Estimate, Point, Undecided, fit_sweep, of_kind
 from graphdd_pulse.tuning.labels import read_result
+from graphdd_pulse.tuning.plan import sx_length_dt
 from graphdd_pulse.tuning.ramsey import fit_detuning
 
 if TYPE_CHECKING:
@@ -58,39 +60,90 @@ def tune_from_result(
         # Drift counts from the T2 of that time, however late the job is collected.
         then = opened.calibration(device.name, as_of=label.planned_at) or model.calibration
 
-        def measured(qubit: int, value: float, uncertainty: float) -> TunedValue:
+        def measured(qubit: int, estimate: Estimate) -> TunedValue:
             tuned = TunedValue.from_snapshot(
-                then.snapshot, qubit, value, origin="measured", uncertainty=uncertainty
+                then.snapshot, qubit, estimate.value, origin="measured", uncertainty=estimate.error
             )
             return replace(tuned, tuned_at=label.planned_at)
 
+        fits = {qubit: dict(_fit_noise(model, qubit, own)) for qubit, own in points.items()}
+        noise = {
+            slot: measured(slot.qubits[0], estimate)
+            for own in fits.values()
+            for slot, estimate in own.items()
+            if isinstance(estimate, Estimate)
+        }
+        # ZZ is fixed by the chip, and does not drift with T2.
+        noise |= {s: replace(own, t2_s=None) for s, own in noise.items() if s.kind == "zz_hz"}
+        informed = tuning_model(backend, replace(then, noise=noise))
         proposals = {qubit: Proposal(reason) for qubit, reason in label.skipped.items()}
-        proposals |= {q: _propose(model, q, own, measured) for q, own in points.items()}
+        for qubit, own in fits.items():
+            reasons = dict.fromkeys(why for why in own.values() if isinstance(why, str))
+            proposals[qubit] = _propose(informed, qubit, points[qubit], own, measured)._replace(
+                noise={slot: noise[slot] for slot in own if slot in noise},
+                noise_note="; ".join(reasons) or None,
+            )
         protected = () if overwrite else ("manual",)
         return settle(opened, model, proposals, protected=protected, dry_run=dry_run)
+
+
+def _fit_noise(
+    model: DeviceModel, qubit: int, points: Sequence[Point]
+) -> Iterator[tuple[Slot, Estimate | str]]:
+    """In the store's units. In place of a value, a text says why there is none."""
+    dt_s, decays = model.device.dt_s, model.noise.qubits["decay"].tolist()
+    loss = 2 * float(model.figures.x_errors[qubit])
+    try:
+        fit = fit_sweep(points)
+    except Undecided as reason:
+        yield Slot("drift_per_s2", (qubit,)), str(reason)
+    else:
+        loss = fit.loss.value
+        white = fit.rate.scaled(1 / dt_s, plus=-decays[qubit] / 2 / dt_s)
+        yield Slot("white_per_s", (qubit,)), white._replace(value=max(white.value, 0.0))
+        yield Slot("drift_per_s2", (qubit,)), fit.drift.scaled(math.log(2) / 2 / dt_s**2)
+        # An error e shrinks a superposition by 2e. Like IBM's, ours includes T1 during the pulse.
+        x_error = fit.loss.scaled(0.5, plus=int(model.pulse_lengths_dt[qubit]) * decays[qubit] / 3)
+        yield Slot("x_error", (qubit,)), x_error._replace(value=min(x_error.value, 0.5))
+    for kind in ("angle", "axis"):
+        slot = Slot(f"{kind}_error_rad", (qubit,))
+        try:
+            if of_kind(points, kind):
+                yield slot, fit_pulse_error(points, kind, loss)
+        except Undecided as reason:
+            yield slot, str(reason)
+    for partner in sorted({p.probe.partner for p in points if p.probe.partner is not None}):
+        slot = Slot("zz_hz", (min(qubit, partner), max(qubit, partner)))
+        try:
+            yield slot, fit_zz(points, partner, decays[partner]).scaled(1 / dt_s)
+        except Undecided as reason:
+            yield slot, f"ZZ with qubit {partner}: {reason}"
 
 
 def _propose(
     model: DeviceModel,
     qubit: int,
     points: Sequence[Point],
-    measured: Callable[[int, float, float], TunedValue],
+    fits: Mapping[Slot, Estimate | str],
+    measured: Callable[[int, Estimate], TunedValue],
 ) -> Proposal:
-    dt_s, noise = model.device.dt_s, model.noise.qubits[qubit].copy()
-    try:
-        fit = fit_sweep(points)
-    except Undecided as reason:
-        noise["drift"] = noise["drift"] if reason.drift is None else reason.drift
-        proposal = Proposal(str(reason))
+    """The threshold and the detuning, given a model that holds the measured noise."""
+    dt_s, noise = model.device.dt_s, model.noise.qubits[qubit]
+    drift, x_error = fits[Slot("drift_per_s2", (qubit,))], fits.get(Slot("x_error", (qubit,)))
+    causes = [own for own in (drift, x_error) if isinstance(own, Estimate)]
+    if isinstance(drift, str):
+        proposal = Proposal(drift)
+    elif all(own.value < SIGNIFICANT * own.error for own in causes):
+        proposal = Proposal("the dephasing and the pulses' error are lost in the shot noise")
     else:
-        noise["drift"] = fit.drift
-        threshold_s = allowed_threshold_s(model, qubit, fit.pulse, fit.drift)
+        threshold_s = allowed_threshold_s(model, qubit, noise["pulse"], noise["drift"])
+        relative_error = math.hypot(*(own.error / max(own) for own in causes)) / 2
         proposal = Proposal(
-            measured(qubit, threshold_s, threshold_s * fit.relative_error),
-            best_spacing_dt(fit.pulse, fit.drift) * dt_s,
+            measured(qubit, Estimate(threshold_s, threshold_s * relative_error)),
+            best_spacing_dt(noise["pulse"], noise["drift"]) * dt_s,
         )
     try:
-        rate, error = fit_detuning(points, sx_length_dt(model.device, qubit), noise)
+        detuning = fit_detuning(points, sx_length_dt(model.device, qubit), noise)
     except Undecided as reason:
         return proposal._replace(detuning=str(reason))
-    return proposal._replace(detuning=measured(qubit, rate / dt_s, error / dt_s))
+    return proposal._replace(detuning=measured(qubit, detuning.scaled(1 / dt_s)))

@@ -25,7 +25,7 @@ from graphdd_pulse.embedding.problem import Floats, Ints
 LONGEST_TYPICAL_IDLE_S = 30e-6
 _CANDIDATES = 2 ** np.linspace(0, 1, 25)  # in ideal pieces
 _LENGTHS = 400
-_EXACT_PIECES = 16  # beyond so many, the variance falls as 1/k
+_EXACT_PULSES = 32  # beyond so many, the variance falls as their inverse
 
 
 def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:
@@ -39,16 +39,16 @@ def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:
     longest_dt = np.clip(LONGEST_TYPICAL_IDLE_S / dt_s, 4 * piece_dt, 16 * piece_dt)
     lengths_dt = np.geomspace(thresholds_dt[0], longest_dt, _LENGTHS)
     pieces = np.ceil(lengths_dt / thresholds_dt[:, None]).astype(np.int64)
-    variances = drift * lengths_dt**2 * train_variances(pieces)
+    variances = drift * lengths_dt**2 * train_variances(2 * pieces)
     errors = 2 * pieces * pulse + np.vectorize(dephasing_cost)(variances)
     return float(thresholds_dt[np.argmin((errors / lengths_dt).sum(axis=1))] * dt_s)
 
 
-def train_variances(pairs: Ints) -> Floats:
-    """σ² / (drift·L²) of so many pairs of evenly spaced pulses, centred in a length L."""
-    exact = np.minimum(pairs, _EXACT_PIECES)
-    table = np.array([_exact_variance(2 * count) for count in range(1, _EXACT_PIECES + 1)])
-    variances: Floats = table[exact - 1] * exact / pairs
+def train_variances(pulses: Ints) -> Floats:
+    """σ² / (drift·L²) of so many evenly spaced pulses, centred in a length L."""
+    exact = np.minimum(pulses, _EXACT_PULSES)
+    table = np.array([_exact_variance(count) for count in range(1, _EXACT_PULSES + 1)])
+    variances: Floats = table[exact - 1] * exact / pulses
     return variances
 
 

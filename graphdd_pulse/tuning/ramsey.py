@@ -3,7 +3,7 @@
     P(1) = middle + amplitude(t) · (cos or sin)(2πδt)
 
 The angles give the mean δ. The error model wants its rms, so a spread from shot to shot, which
-shows as an amplitude that fades faster than T1 and drift explain, is added in quadrature.
+shows as an amplitude that fades faster than T1 and dephasing explain, is added in quadrature.
 """
 
 from __future__ import annotations
@@ -20,17 +20,18 @@ from graphdd_pulse.embedding.problem import Record
 from graphdd_pulse.tuning.fitting import (
     CLEAR,
     SIGNIFICANT,
+    Estimate,
     Point,
     Undecided,
     of_kind,
-    readout_middle,
+    read_references,
 )
 
 _DISAGREEMENT = 4.0  # standard errors
 _DRIFT_ERROR = 0.15  # relative, of the fading that the error model expects
 
 
-class _Arrow(NamedTuple):
+class Arrow(NamedTuple):
     """The mean state in the equator."""
 
     time_dt: int
@@ -39,31 +40,31 @@ class _Arrow(NamedTuple):
     relative_error: float  # of the length, and the error of the angle in radians
 
 
-def fit_detuning(points: Sequence[Point], sx_dt: int, noise: Record) -> tuple[float, float]:
+def fit_detuning(points: Sequence[Point], sx_dt: int, noise: Record) -> Estimate:
     """The rms detuning with the sign of its mean, and its standard error, in turns per dt."""
-    arrows = list(_clear_arrows(points, sx_dt))
+    arrows = list(clear_arrows(points, sx_dt))
     if len(arrows) < 2:
         raise Undecided("the Ramsey signal fades too soon to rule out aliasing")
-    mean, mean_error = _mean(arrows, sx_dt)
+    mean, mean_error = mean_rate(arrows, sx_dt)
     spread2, spread2_error = _squared_spread(arrows[0], arrows[-1], noise)
     if spread2 < SIGNIFICANT * spread2_error:
-        return mean, mean_error
+        return Estimate(mean, mean_error)
     rms = math.sqrt(mean**2 + spread2)
-    return math.copysign(rms, mean), math.hypot(mean * mean_error, spread2_error / 2) / rms
+    return Estimate(math.copysign(rms, mean), math.hypot(mean * mean_error, spread2_error / 2) / rms)
 
 
-def _clear_arrows(points: Sequence[Point], sx_dt: int) -> Iterator[_Arrow]:
-    middle, middle_variance = readout_middle(points)
-    for cos, sin in zip(of_kind(points, "cos"), of_kind(points, "sin"), strict=True):
+def clear_arrows(points: Sequence[Point], sx_dt: int, prefix: str = "") -> Iterator[Arrow]:
+    middle, _, middle_variance = read_references(points)
+    for cos, sin in zip(of_kind(points, f"{prefix}cos"), of_kind(points, f"{prefix}sin"), strict=True):
         x, y = cos.share - middle, sin.share - middle
         length = math.hypot(x, y)
         error = math.sqrt(max(cos.variance, sin.variance) + middle_variance)
         if length < CLEAR * error:
             return
-        yield _Arrow(cos.probe.idle_dt + sx_dt, math.atan2(y, x) / math.tau, length, error / length)
+        yield Arrow(cos.probe.idle_dt + sx_dt, math.atan2(y, x) / math.tau, length, error / length)
 
 
-def _mean(arrows: Sequence[_Arrow], sx_dt: int) -> tuple[float, float]:
+def mean_rate(arrows: Sequence[Arrow], sx_dt: int) -> tuple[float, float]:
     """Each time counts the whole turns of the next."""
     estimates: list[tuple[float, float]] = []
     for time_dt, turns, _, relative_error in arrows:
@@ -73,18 +74,18 @@ def _mean(arrows: Sequence[_Arrow], sx_dt: int) -> tuple[float, float]:
         estimates.append((turns / time_dt, error / time_dt))
     for (rate, error), (later, later_error) in pairwise(estimates):
         if abs(later - rate) > _DISAGREEMENT * math.hypot(error, later_error):
-            raise Undecided("the Ramsey times disagree: it is over 1 MHz, or not steady")
+            raise Undecided("the short and the long idles disagree: it is too large, or not steady")
     rates, errors = np.array(estimates).T
     mean, weight = np.average(rates, weights=errors**-2, returned=True)
     return float(mean), float(weight**-0.5)
 
 
-def _squared_spread(first: _Arrow, last: _Arrow, noise: Record) -> tuple[float, float]:
+def _squared_spread(first: Arrow, last: Arrow, noise: Record) -> tuple[float, float]:
     """From the variance of the phase: an arrow's length goes as exp(−σ²/2)."""
     noise = noise.copy()
     noise["static"] = 0
     early, late = (
-        phase_variance(noise, 0.0, float(time_dt), np.empty(0)) + noise["decay"] * time_dt
+        phase_variance(noise, 0.0, float(time_dt), np.empty(0)) + (noise["decay"] + 2 * noise["white"]) * time_dt
         for time_dt in (first.time_dt, last.time_dt)
     )
     excess = 2 * math.log(first.length / last.length) - (late - early)

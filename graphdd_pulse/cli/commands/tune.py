@@ -1,4 +1,4 @@
-"""`graphdd-pulse tune`: each qubit's long-idle threshold, from the model or from measurement."""
+"""`graphdd-pulse tune`: measure a device's noise, or derive thresholds from the model."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from graphdd_pulse.cli.arguments import (
     T2Quantile,
     parse_qubits,
 )
+from graphdd_pulse.cli.noise_tables import noise_rows, print_noise, with_uncertainty
 from graphdd_pulse.cli.output import in_display_units, print_json, print_table, tell
 from graphdd_pulse.errors import GraphDDError
 
@@ -60,7 +61,7 @@ def tune(
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Find each qubit's best long-idle threshold and store it. By default it costs no QPU time."""
+    """Measure the noise (--measure), or only derive the exact method's thresholds, for free."""
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.runtime.submission import retrieve
     from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
@@ -112,7 +113,8 @@ def tune(
         )
     facts["changed"] = sum(change.changed for change in changes)
     if as_json:
-        print_json({**facts, "qubits": [in_display_units(vars(change)) for change in changes]})
+        rows = [in_display_units(vars(own) | {"noise": noise_rows(own.noise)}) for own in changes]
+        print_json({**facts, "qubits": rows})
     elif changes:
         _print_changes(changes, facts)
     else:
@@ -141,11 +143,7 @@ def _spend(
 
 
 def _print_changes(changes: Sequence[Change], facts: dict[str, Any]) -> None:
-    def cell(value: float | None, uncertainty: float | None, unit: float) -> str:
-        if value is None:
-            return "-"
-        return f"{value / unit:z.2f}" + (f" ± {uncertainty / unit:.2f}" if uncertainty else "")
-
+    print_noise({slot: own for change in changes for slot, own in change.noise.items()})
     source = "the error model" if facts["origin"] == "model" else "measurement"
     print_table(
         f"Thresholds of {facts['device']}, from {'a simulated ' * facts['simulated']}{source}",
@@ -153,17 +151,18 @@ def _print_changes(changes: Sequence[Change], facts: dict[str, Any]) -> None:
         (
             [
                 change.qubit,
-                cell(change.old_threshold_s, None, 1e-6),
-                cell(change.new_threshold_s, change.threshold_uncertainty_s, 1e-6),
+                with_uncertainty(change.old_threshold_s, None, 1e-6),
+                with_uncertainty(change.new_threshold_s, change.threshold_uncertainty_s, 1e-6),
                 change.new_origin or "default",
-                cell(change.detuning_hz, change.detuning_uncertainty_hz, 1e3),
+                with_uncertainty(change.detuning_hz, change.detuning_uncertainty_hz, 1e3),
             ]
             for change in changes
         ),
     )
     kept: dict[tuple[str, str], list[int]] = {}
     for change in changes:
-        for kind, note in (("threshold", change.note), ("detuning", change.detuning_note)):
+        notes = change.note, change.detuning_note, change.noise_note
+        for kind, note in zip(("threshold", "detuning", "old noise values"), notes, strict=True):
             if note:
                 kept.setdefault((kind, note), []).append(change.qubit)
     for (kind, note), qubits in kept.items():

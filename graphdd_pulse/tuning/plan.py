@@ -1,0 +1,138 @@
+"""Which circuits measured tuning runs, and what each does to each qubit.
+
+    zero, one       nothing, or x                    what the readout makes of |0> and |1>
+    cos, sin        sx ─────────────────────── sx    Ramsey: a short bare idle, along two axes
+    sweep           sx ─ x ─── x ─── x ─── x ─ sx    four idles, with 1 to 1024 pulses
+    angle, axis          x x x x x x x x       sx    XX adds up one coherent error, XpXm the other
+    zz_cos, zz_sin  sx ─── x ─────── x ─────── sx    pulses on both ends of an edge keep its ZZ,
+    partner         ────── x ─────── x ──────────    and cancel all else
+
+Apart from those two ends, the qubits of one circuit are never neighbours.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.schedule.device import Device
+
+# Pulse counts by the idle's length in T2. The 1/f part shows only as the gap between one pulse and
+# many, so those points are repeated. The short idle is for a qubit far worse than its snapshot.
+_SWEEPS = {0.15: (1, 16), 0.55: (1, 1, 16), 1.2: (1, 1, 2, 16, 32)}
+_DENSE_COUNTS = (32, 128, 512, 1024)  # packed closely, they show the pulses' incoherent error
+_ALWAYS_FITTED = 32  # an idle is lengthened to hold so many pulses
+_COHERENT_COUNTS = (8, 36)
+# Each time counts the turns of the next. No two are in a simple ratio, so that a detuning too
+# large for the first, over about 1 MHz, shows as a disagreement and not as a small one.
+_RAMSEY_TIMES_S = (0.4e-6, 1.75e-6, 7.3e-6, 19.1e-6)
+_ZZ_TIMES_S = (1.9e-6, 17.7e-6)  # the first tells rates apart up to 500 kHz
+_LONGEST_IDLE_S = 500e-6
+
+
+class Probe(NamedTuple):
+    """What one circuit does to one qubit."""
+
+    kind: str
+    qubit: int
+    idle_dt: int = 0
+    pulses: int = 0
+    partner: int | None = None  # the other end of the edge whose ZZ it reads
+
+
+class Plan(NamedTuple):
+    probes: tuple[tuple[Probe, ...], ...]  # by circuit, then by classical bit
+    skipped: Mapping[int, str]  # with the reason
+
+
+def plan_probes(model: DeviceModel, qubits: Sequence[int]) -> Plan:
+    skipped = {qubit: reason for qubit in qubits if (reason := _why_unusable(model, qubit))}
+    graph: nx.Graph[int] = nx.Graph()
+    graph.add_nodes_from(qubit for qubit in qubits if qubit not in skipped)
+    if not graph:
+        reasons = "; ".join(f"qubit {qubit}: {why}" for qubit, why in [*skipped.items()][:3])
+        raise GraphDDError(f"no qubit to measure ({reasons or 'none given'}): choose other qubits")
+    # A coupler that is switched off leaves the Target, but its ZZ stays.
+    edges = {*model.device.couplings, *model.calibration.snapshot.zz_hz}
+    graph.add_edges_from((a, b) for a, b in sorted(edges) if a in graph and b in graph)
+    probes: list[tuple[Probe, ...]] = []
+    for group in _groups_apart(graph):
+        probes += zip(*(_probes_of(model, qubit) for qubit in group), strict=True)
+    for group in _groups_apart(nx.power(nx.line_graph(graph), 2)):
+        ends = (end for edge in group for end in _probes_of_edge(model, edge))
+        probes += zip(*ends, strict=True)
+    return Plan(tuple(probes), skipped)
+
+
+def _groups_apart(graph: nx.Graph[Any]) -> list[list[Any]]:
+    """Few groups, none of which holds two neighbours."""
+    colours = nx.greedy_color(graph, "saturation_largest_first")
+    return [[n for n in sorted(graph) if colours[n] == own] for own in sorted({*colours.values()})]
+
+
+def _why_unusable(model: DeviceModel, qubit: int) -> str | None:
+    if reason := model.why_no_pulses(qubit):
+        return reason
+    device = model.device
+    for name in ("sx", "rz", "delay", "measure"):
+        if not device.supports(name, (qubit,)):
+            return f"the qubit has no {name}"
+        if (getattr(device.target[name].get((qubit,)), "error", None) or 0) >= 1:
+            return f"the qubit's {name} is reported broken"
+    return None
+
+
+def _probes_of(model: DeviceModel, qubit: int) -> list[Probe]:
+    device = model.device
+    step_dt, sx_dt = device.common_alignment_dt, sx_length_dt(device, qubit)
+    probes = [Probe("zero", qubit), Probe("one", qubit)]
+    for time_s in _RAMSEY_TIMES_S:  # from the middle of one sx to that of the other
+        time_dt = round_up(max(time_s / device.dt_s, sx_dt + device.min_length_dt), step_dt)
+        probes += Probe("cos", qubit, time_dt - sx_dt), Probe("sin", qubit, time_dt - sx_dt)
+    for kind in ("angle", "axis"):
+        probes += (Probe(kind, qubit, n * _closest_dt(model, qubit), n) for n in _COHERENT_COUNTS)
+    return [*probes, *_sweep(model, qubit)]
+
+
+def _sweep(model: DeviceModel, qubit: int) -> Iterator[Probe]:
+    device, closest_dt = model.device, _closest_dt(model, qubit)
+    t1_dt, t2_dt = model.figures.t1_s[qubit] / device.dt_s, model.figures.t2_s[qubit] / device.dt_s
+    t2_dt = min(t2_dt, 2 * t1_dt, _LONGEST_IDLE_S / device.dt_s / max(_SWEEPS))
+    idles = [(counts, share * t2_dt) for share, counts in _SWEEPS.items()]
+    idles.append((_DENSE_COUNTS, min(_DENSE_COUNTS[-1] * closest_dt, t2_dt)))
+    for counts, wanted_dt in idles:
+        most = max(n for n in counts if n <= _ALWAYS_FITTED or n * closest_dt <= wanted_dt)
+        idle_dt = most * round_up(max(wanted_dt / most, closest_dt), device.common_alignment_dt)
+        yield from (Probe("sweep", qubit, idle_dt, min(count, most)) for count in counts)
+
+
+def _probes_of_edge(model: DeviceModel, edge: tuple[int, int]) -> tuple[list[Probe], list[Probe]]:
+    """Those of the end with the longer T2, which reads the phase, and those of the other."""
+    partner, qubit = sorted(edge, key=lambda end: model.figures.t2_s[end])
+    step_dt = 2 * model.device.common_alignment_dt
+    shortest_dt = 2 * max(_closest_dt(model, end) for end in edge)
+    reading = [
+        Probe(kind, qubit, round_up(max(time_s / model.device.dt_s, shortest_dt), step_dt), 2, partner)
+        for time_s in _ZZ_TIMES_S
+        for kind in ("zz_cos", "zz_sin")
+    ]
+    return reading, [Probe("partner", partner, probe.idle_dt, 2) for probe in reading]
+
+
+def _closest_dt(model: DeviceModel, qubit: int) -> int:
+    """The least spacing of pulses whose half gaps can still be written as delays."""
+    device, step_dt = model.device, model.device.common_alignment_dt
+    return round_up(model.pulse_lengths_dt[qubit] + 2 * (device.min_length_dt + step_dt), step_dt)
+
+
+def sx_length_dt(device: Device, qubit: int) -> int:
+    return device.duration_dt("sx", (qubit,)) or 0
+
+
+def round_up(length_dt: float, step_dt: int) -> int:
+    return math.ceil(length_dt / step_dt) * step_dt

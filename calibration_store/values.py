@@ -158,7 +158,7 @@ class Calibration:
     detunings_hz: Mapping[int, TunedValue] = field(default_factory=dict)
     stored_at: datetime | None = field(default=None, compare=False)
     noise: Mapping[Slot, TunedValue] = field(default_factory=dict)
-    detuning_weights: Mapping[int, float] = field(default_factory=dict)
+    detuning_weights: Mapping[int, float] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("thresholds_s", "detunings_hz", "detuning_weights"):

@@ -117,7 +117,9 @@ def _probes_of_edge(model: DeviceModel, edge: tuple[int, int]) -> tuple[list[Pro
     step_dt = 2 * model.device.common_alignment_dt
     shortest_dt = 2 * max(_closest_dt(model, end) for end in edge)
     reading = [
-        Probe(kind, qubit, round_up(max(time_s / model.device.dt_s, shortest_dt), step_dt), 2, partner)
+        Probe(
+            kind, qubit, round_up(max(time_s / model.device.dt_s, shortest_dt), step_dt), 2, partner
+        )
         for time_s in _ZZ_TIMES_S
         for kind in ("zz_cos", "zz_sin")
     ]

@@ -50,12 +50,16 @@ def fit_detuning(points: Sequence[Point], sx_dt: int, noise: Record) -> Estimate
     if spread2 < SIGNIFICANT * spread2_error:
         return Estimate(mean, mean_error)
     rms = math.sqrt(mean**2 + spread2)
-    return Estimate(math.copysign(rms, mean), math.hypot(mean * mean_error, spread2_error / 2) / rms)
+    return Estimate(
+        math.copysign(rms, mean), math.hypot(mean * mean_error, spread2_error / 2) / rms
+    )
 
 
 def clear_arrows(points: Sequence[Point], sx_dt: int, prefix: str = "") -> Iterator[Arrow]:
     middle, _, middle_variance = read_references(points)
-    for cos, sin in zip(of_kind(points, f"{prefix}cos"), of_kind(points, f"{prefix}sin"), strict=True):
+    for cos, sin in zip(
+        of_kind(points, f"{prefix}cos"), of_kind(points, f"{prefix}sin"), strict=True
+    ):
         x, y = cos.share - middle, sin.share - middle
         length = math.hypot(x, y)
         error = math.sqrt(max(cos.variance, sin.variance) + middle_variance)
@@ -77,7 +81,9 @@ def mean_rate(arrows: Sequence[Arrow], sx_dt: int) -> tuple[float, float]:
             raise Undecided("the short and the long idles disagree: it is too large, or not steady")
     rates, errors = np.array(estimates).T
     mean, weight = np.average(rates, weights=errors**-2, returned=True)
-    return float(mean), float(weight**-0.5)
+    # The gates' share is the same in every time, so it does not average out.
+    gates = np.average([sx_dt / 2 / arrow.time_dt for arrow in arrows], weights=errors**-2)
+    return float(mean), math.hypot(weight**-0.5, mean * gates)
 
 
 def _squared_spread(first: Arrow, last: Arrow, noise: Record) -> tuple[float, float]:
@@ -85,7 +91,8 @@ def _squared_spread(first: Arrow, last: Arrow, noise: Record) -> tuple[float, fl
     noise = noise.copy()
     noise["static"] = 0
     early, late = (
-        phase_variance(noise, 0.0, float(time_dt), np.empty(0)) + (noise["decay"] + 2 * noise["white"]) * time_dt
+        phase_variance(noise, 0.0, float(time_dt), np.empty(0))
+        + (noise["decay"] + 2 * noise["white"]) * time_dt
         for time_dt in (first.time_dt, last.time_dt)
     )
     excess = 2 * math.log(first.length / last.length) - (late - early)

@@ -149,3 +149,11 @@ def test_tuning_is_used_and_then_stands(built):
     assert {row["threshold_source"] for row in report["thresholds"]} == {"tuned"}
     summary = built.run()
     assert (counts(summary), summary.devices[MANILA]["thresholds_tuned"]) == ((0, 2, 0), 0)
+
+
+def test_measured_noise_rebuilds_the_circuits_on_its_qubits_once(built):
+    measured = TunedValue(0.04, "measured", datetime.now(UTC), uncertainty=0.001)
+    with CalibrationStore(built.store) as store:
+        store.set_tuned(MANILA, noise={("angle_error_rad", (3,)): measured})
+    assert built.rebuilt() == {"high": ("calibration",)}
+    assert built.rebuilt() == {}

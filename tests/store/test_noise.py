@@ -101,4 +101,4 @@ def test_a_measured_detuning_fades_in_steps_that_as_of_repeats(store):
     assert [own.detuning_weights.get(0, 1) for own in nights] == [1, 1, 0.5, 0.5, 0.5, 0, 0]
     assert len({own.digest() for own in nights}) == 3
     for own in nights:
-        assert store.calibration("lab", as_of=own.stored_at) == own
+        assert store.calibration("lab", as_of=own.stored_at).digest() == own.digest()

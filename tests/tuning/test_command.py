@@ -16,7 +16,7 @@ MEASURE = ("tune", "--backend", "ibm_manila", "--measure", "--qubits", "2", "--j
 
 @pytest.fixture
 def service(ibm):  # noqa: F811
-    sampler = NoisySampler(backend("fake_manila"), seed=0)
+    sampler = NoisySampler(backend("fake_manila"), drift_share=1, seed=0)
 
     def measure(circuit, _, shots):
         bits = sampler.run([circuit], shots=shots).result()[0].data.c

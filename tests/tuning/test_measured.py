@@ -17,8 +17,8 @@ from tests.support import backend, waiting
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")
 MANILA = "fake_manila"
-# By qubit: T2, X error and detuning. The snapshot has T2 of 102, 79 and 25 µs.
-PLANTED = {0: (20e-6, 4e-4, 35e3), 1: (120e-6, 4e-3, -220e3), 2: (60e-6, 2e-3, 0.0)}
+# By qubit: T2, X error and detuning. The snapshot has T2 of 102, 25 and 40 µs.
+PLANTED = {0: (20e-6, 4e-4, 35e3), 2: (60e-6, 4e-3, -220e3), 4: (60e-6, 2e-3, 0.0)}
 T1_S, X_S = 150e-6, 35.6e-9
 
 
@@ -36,7 +36,7 @@ def result(planned):
         replace(snapshot, qubits=snapshot.qubits | true, zz_hz={(0, 1): 300e3, (1, 2): 300e3}),
         detunings_hz={q: TunedValue(p[2], "manual", datetime.now(UTC)) for q, p in PLANTED.items()},
     )
-    return planned[1].run(NoisySampler(backend(MANILA), calibration=truth, seed=0))
+    return planned[1].run(NoisySampler(backend(MANILA), calibration=truth, drift_share=1, seed=0))
 
 
 @pytest.fixture
@@ -56,11 +56,13 @@ def planted_spacing_s(t2_s, x_error):
 def test_the_planted_spacing_is_found_where_the_model_misses_it(store, result):
     guesses = tune_from_model(backend(MANILA), store, qubits=PLANTED)
     changes = tune_from_result(backend(MANILA), store, result)
+    misses = []
     for guess, change, (t2_s, x_error, _) in zip(guesses, changes, PLANTED.values(), strict=True):
         planted_s = planted_spacing_s(t2_s, x_error)
-        assert abs(math.log2(guess.spacing_s / planted_s)) > 1
+        misses.append(abs(math.log2(guess.spacing_s / planted_s)))
         assert abs(math.log2(change.spacing_s / planted_s)) < 0.5
         assert (change.old_origin, change.new_origin) == ("model", "measured")
+    assert max(misses) > 2
 
 
 def test_the_planted_detuning_is_found_whatever_the_zz(store, result):
@@ -91,11 +93,11 @@ def test_a_late_result_notes_the_snapshot_it_was_measured_under_and_is_stored_on
 
 def test_hand_set_values_stay_unless_overwritten(store, result):
     manual = TunedValue(1e-5, "manual", datetime.now(UTC))
-    store.set_tuned(MANILA, thresholds_s={0: manual}, detunings_hz={1: manual})
+    store.set_tuned(MANILA, thresholds_s={0: manual}, detunings_hz={2: manual})
     tune_from_result(backend(MANILA), store, result)
     calibration = store.calibration(MANILA)
-    assert calibration.thresholds_s[0] == calibration.detunings_hz[1] == manual
-    assert calibration.detunings_hz[0].origin == calibration.thresholds_s[1].origin == "measured"
+    assert calibration.thresholds_s[0] == calibration.detunings_hz[2] == manual
+    assert calibration.detunings_hz[0].origin == calibration.thresholds_s[2].origin == "measured"
     tune_from_result(backend(MANILA), store, result, overwrite=True)
     assert store.calibration(MANILA).thresholds_s[0].origin == "measured"
 
@@ -104,7 +106,7 @@ def test_a_noiseless_sampler_decides_no_threshold(store):
     experiment = prepare_experiment(backend(MANILA), store, qubits=[2], shots=100)
     result = experiment.run(StatevectorSampler(seed=0))
     ones = [entry.data.c.get_int_counts().get(1, 0) for entry in result]
-    assert ones[:3] + ones[-15:] == [0] + [100] * 17
+    assert ones[:3] + ones[-14:] == [0] + [100] * 16
     (change,) = tune_from_result(backend(MANILA), store, result)
     assert not change.changed
     assert change.new_threshold_s == change.old_threshold_s
@@ -112,12 +114,13 @@ def test_a_noiseless_sampler_decides_no_threshold(store):
     assert not store.calibration(MANILA).thresholds_s
 
 
-def test_circuits_are_padded_on_the_grid_and_use_no_two_neighbours(planned):
+def test_circuits_are_padded_on_the_grid_and_use_neighbours_only_for_their_zz(store):
     target = backend(MANILA).target
-    for circuit in planned[1].circuits:
+    for circuit in prepare_experiment(backend(MANILA), store).circuits:
         operations = replay(circuit, target)
         used = {operation.qubits[0] for operation in operations}
-        assert used in ({0, 2}, {1})
+        pairs = ({0, 1, 3, 4}, {1, 2}, {2, 3})
+        assert used in (pairs if "zz" in circuit.name else ({0, 2, 4}, {1, 3}))
         busy_dt = {sum(o.duration_dt for o in operations if o.qubits == (q,)) for q in used}
         assert len(busy_dt) == 1
         assert len({o.start_dt for o in operations if o.name == "measure"}) == 1

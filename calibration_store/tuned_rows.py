@@ -49,7 +49,7 @@ def append_tuned(
 
 def _last_rows(
     connection: Connection, device: str, cutoff: Cutoff, slots: Table, values: Table
-) -> list[tuple[Slot, Row[Any]]]:
+) -> list[tuple[Slot, Row[*tuple[Any, ...]]]]:
     other = values.alias()
     last = (
         select(other.c.id)
@@ -117,7 +117,7 @@ def _checksum(slot: Slot, row: Mapping[str, Any]) -> int:
     return zlib.crc32(repr([slot.kind, *slot.qubits, *figures]).encode())
 
 
-def _slot_of(row: Row[Any]) -> Slot:
+def _slot_of(row: Row[*tuple[Any, ...]]) -> Slot:
     return Slot(row.kind, (row.qubit, row.last_qubit) if row.kind == "zz_hz" else (row.qubit,))
 
 

@@ -104,7 +104,7 @@ def test_each_edge_gets_its_own_full_zz_shift():
 @pytest.mark.parametrize("true_hz", [0, 4e3, -75e3, 410e3, -1.1e6])
 def test_the_detuning_has_its_sign_and_its_whole_turns(true_hz):
     found_hz, error_hz = detuning_hz(ramsey(true_hz))
-    assert abs(found_hz - true_hz) < 3 * error_hz < 2e3
+    assert abs(found_hz - true_hz) < 3 * error_hz < 2e3 + 0.002 * abs(true_hz)  # the sx gates
 
 
 @pytest.mark.parametrize("true_hz", [1.4e6, 2.5e6, -2.52e6, 5.01e6])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from calibration_store import Calibration, TunedValue
 from calibration_store.values import DEAD_GATE_ERROR, Slot
-from graphdd_pulse.embedding.error_model import Figures, build_noise
+from graphdd_pulse.embedding.device_figures import Figures
 
 _LEAST_PURE_SHARE = 0.1  # of an echo's decay; `build_noise` assumes no less
 _PLAIN_KINDS = {
@@ -43,7 +43,7 @@ def measured_figures(
     for row, edge in enumerate(couplings):
         if rate := noise.get(Slot("zz_hz", edge)):
             found["zz_hz"][row] = weigh(rate, defaults.zz_hz[row])
-    for qubit, assumed in enumerate(build_noise(1.0, defaults).qubits):
+    for qubit in range(count):
         if defaults.x_errors[qubit] >= DEAD_GATE_ERROR:
             continue  # it has broken since
         for kind, name in _PLAIN_KINDS.items():
@@ -51,10 +51,13 @@ def measured_figures(
                 found[name][qubit] = weigh(own, getattr(defaults, name)[qubit])
         white, drift = (noise.get(Slot(kind, (qubit,))) for kind in ("white_per_s", "drift_per_s2"))
         if white or drift:
+            t1_s, t2_s = defaults.t1_s[qubit], defaults.t2_s[qubit]
+            pure, share = (
+                max(1 - t2_s / (2 * t1_s), _LEAST_PURE_SHARE),
+                defaults.drift_shares[qubit],
+            )
             found["t2_s"][qubit], found["drift_shares"][qubit] = _t2_and_share(
-                defaults.t1_s[qubit],
-                weigh(white, assumed["white"]),
-                weigh(drift, assumed["drift"] * math.log(2) / 2),
+                t1_s, weigh(white, (1 - share) * pure / t2_s), weigh(drift, share * pure / t2_s**2)
             )
     return found
 

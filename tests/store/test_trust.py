@@ -44,7 +44,7 @@ def test_eight_processes_open_a_new_store_at_once_and_lose_nothing(location):
 @needs_fork
 def test_killed_writer_leaves_all_of_a_write_or_none(location):
     found = run_writers("kill", location)
-    assert found == ["0 0"] * 14 + ["400 0"] * 3 + ["400 400"]
+    assert found == ["0 0"] * 17 + ["400 0"] * 3 + ["400 400"]
 
 
 def test_threads_share_one_store(store):

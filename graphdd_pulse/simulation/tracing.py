@@ -47,6 +47,8 @@ _SLICE_PERIODS = 0.2
 _MOST_SLICES = 1000
 # Kicks do not commute with decay or ZZ, so all are written out once kicks could add up to this.
 _MOST_KICKED_RAD = 0.2
+# A smaller ZZ turn waits to be written with the next. Misplaced, it errs by less than 1e-5.
+_LEAST_ZZ_RAD = 0.005
 
 
 class _Stage(IntEnum):
@@ -214,8 +216,8 @@ class _Tracer:
         """Write out the ZZ and then the decay, both in the frame from before the X gates."""
         self._advance(qubit, now_dt)
         for edge in self.edges_of[qubit]:
-            if signed_dt := self.zz_dt[edge]:
-                angle = math.pi * self.noise.zz_hz[edge] * signed_dt * self.dt_s
+            angle = math.pi * self.noise.zz_hz[edge] * self.zz_dt[edge] * self.dt_s
+            if abs(angle) >= _LEAST_ZZ_RAD:
                 self.events.append(Joint(edge, RZZGate(angle)))
                 self.zz_dt[edge] = 0.0
         lane = self.lanes[qubit]
@@ -246,6 +248,8 @@ class _Tracer:
             self.events.append(Turn.about_z(qubit, lane.angle))
         if lane.sign < 0:
             self.events.append(Turn.flip(qubit))
+            for edge in self.edges_of[qubit]:
+                self.zz_dt[edge] *= -1
         lane.sign, lane.angle, lane.is_fresh = 1, 0.0, False
 
 

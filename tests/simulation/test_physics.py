@@ -176,6 +176,19 @@ def test_zz_survives_aligned_pulses_only(own_pulses, their_pulses, left):
     assert_share(bits, (1 + math.cos(math.pi * 100e3 * 8e-6 * left)) / 2)
 
 
+def test_zz_too_small_to_write_out_still_adds_up():
+    circuit = QuantumCircuit(3, 1)
+    circuit.sx(0)
+    circuit.delay(200 * JOINT_DT, 0)
+    circuit.sx(0)
+    circuit.measure(0, 0)
+    circuit.delay(X_DT, 1)
+    for _ in range(200):  # 0.004 rad each
+        circuit.cz(1, 2)
+    bits = sample(bench(3, zz_hz=1300), circuit, 600)
+    assert_share(bits, (1 + math.cos(math.pi * 1300 * 200e-6)) / 2)
+
+
 def test_an_unused_neighbour_is_left_out():
     circuit = ramsey(5000, width=2)
     circuit.delay(5000, 1)

@@ -67,6 +67,16 @@ def test_qubits_that_do_not_meet_are_independent_however_many():
     assert bits[:, 30:].all()
 
 
+def test_each_qubit_has_its_own_pulse_errors():
+    circuit = QuantumCircuit(3, 3)
+    for _ in range(8):
+        circuit.x(range(3))
+        circuit.rz(math.pi, 2)
+    circuit.measure(range(3), range(3))
+    errors = {"angle_rad": [math.pi / 8, 0, 0], "axis_rad": {0: 0, 1: 0.3, 2: math.pi / 8}}
+    assert sample(bench(3, **errors), circuit, 20).tolist() == [[True, False, True]] * 20
+
+
 def test_the_later_of_two_measurements_keeps_the_clbit():
     circuit = QuantumCircuit(3, 1)
     circuit.x(2)
@@ -198,6 +208,7 @@ def test_bad_input_is_named():
         (lambda: sampler.run([(coin(), None, 10**9)]), "shots must be"),
         (lambda: NoisySampler(line(2), seed=-1), "seed"),
         (lambda: NoisySampler(line(2), detuning_hz=math.nan), "detuning_hz"),
+        (lambda: NoisySampler(line(2), drift_share={1: 2}), "drift_share of qubit 1"),
         (lambda: NoisySampler(line(2), calibration="store.db"), "must be a Calibration"),
         (lambda: NoisySampler(line(2), calibration=other), "does not fit"),
     ):

@@ -20,6 +20,7 @@ def run_pulse_level(
     as_json: bool,
     qubits: list[int] | None,
     amplitude_error: float,
+    drag_error: float,
 ) -> None:
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.device_model import synced_model
@@ -31,7 +32,7 @@ def run_pulse_level(
     model = synced_model(device, store, **embedding)
     isa = ensure_isa(circuit, device, seed=seed)
     with progress_bar("Simulating pulses"):
-        comparison = compare_pulses(isa, device, model, qubits, amplitude_error, seed)
+        comparison = compare_pulses(isa, device, model, qubits, amplitude_error, drag_error, seed)
     if as_json:
         print_json(comparison.to_dict())
     else:
@@ -61,7 +62,8 @@ def _print_summary(comparison: PulseComparison, *, chosen: bool) -> None:
     rates = (f"{coupling['zz_hz'] / 1e3:.3g}" for coupling in comparison.couplings)
     print(
         f"Detuning: {', '.join(detunings)} kHz. ZZ: {', '.join(rates) or '0'} kHz. "
-        f"Amplitude error: {comparison.amplitude_error:.2%}"
+        f"Amplitude error: {comparison.amplitude_error:.2%}. "
+        f"DRAG error: {comparison.drag_error:.0%}"
     )
     print(f"Assumed: {', '.join(['the DRAG shape', *comparison.assumed])}")
-    print("Left out: the circuit's gates, other qubits, T1 and drift")
+    print("Left out: the circuit's gates, other qubits, T1 and dephasing")

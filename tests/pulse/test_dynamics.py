@@ -31,6 +31,7 @@ def request(runs, **changes):
         "anharmonicities_hz": [-310e6] * 3,
         "zz_hz": [[0, 1, 900e3], [1, 2, 500e3]],
         "amplitude_error": 0.0,
+        "drag_error": 0.0,
         "sigma_fraction": 0.25,
         "runs": runs,
         **changes,
@@ -148,7 +149,7 @@ def test_aligned_pulses_leave_zz_and_graphdd_removes_it():
 def test_xy4_survives_an_amplitude_error_that_xx_does_not(tmp_path, capsys):
     (file := tmp_path / "wait.qasm").write_text(qasm3.dumps(waiting([0], 36000, width=5)))
     embedding = {"max_idle": 2e-6, "detuning_hz": 0.0, "sequence": "CPMG-4"}
-    run_pulse_level(file, "fake_manila", None, embedding, 0, True, None, 0.04)
+    run_pulse_level(file, "fake_manila", None, embedding, 0, True, None, 0.04, 0.0)
     runs = by_name(json.loads(capsys.readouterr().out)["runs"])
 
     for sequence in ("XX", "CPMG-4"):
@@ -159,6 +160,17 @@ def test_xy4_survives_an_amplitude_error_that_xx_does_not(tmp_path, capsys):
     assert runs["exact", "XY4"]["pulses"] >= runs["exact", "XX"]["pulses"]
     assert runs["exact", "XY4"]["fidelity"] > 0.995
     assert runs["exact", "XpXm"]["fidelity"] > 0.995
+
+
+def test_robust_phases_survive_both_errors_at_unequal_spacings_under_detuning():
+    circuit, manila = waiting([0, 1], 90_000), backend("fake_manila")
+    options = {"drift_share": 1, "detuning_hz": 18e3}
+    gaps_dt = [np.diff(i.pulse_starts_dt) for i in embed(circuit, manila, **options).timeline.idles]
+    assert any(len(gaps) >= 3 and gaps.max() > 1.02 * gaps.min() for gaps in gaps_dt)
+    result = simulate_pulses(circuit, manila, amplitude_error=0.02, drag_error=-1, **options)
+    runs = by_name(result.runs)
+    errors = {name: 1 - runs["calibrated", name]["fidelity"] for name in ("XX", "XpXm", "robust")}
+    assert min(errors["XX"], errors["XpXm"]) > 20 * errors["robust"], errors
 
 
 def test_the_command_runs_a_compiled_file_as_it_is(command, tmp_path):
@@ -200,6 +212,7 @@ def branching():
         (waiting([0, 1], 4000), {"transmons": "01"}, "physical qubit numbers"),
         (waiting([0, 1], 4000), {"amplitude_error": 2}, "write 0.02 for 2%"),
         (waiting([0, 1], 4000), {"amplitude_error": math.nan}, "got nan"),
+        (waiting([0, 1], 4000), {"drag_error": -100}, "DRAG error is a fraction"),
         (waiting([0], 0), {}, "nothing to simulate"),
         (waiting([0], 16_000_000), {"max_idle": 1e-6}, "over the limit of 5,000"),
         (branching(), {}, "control flow"),

@@ -17,6 +17,15 @@ def test_both_methods_double_standard_dd_on_ten_qubits(command):
     assert document["methods"]["calibrated"]["selectivity"] > 1
 
 
+def test_the_embedding_flags_are_the_simulated_truth(command, tmp_path):
+    (file := tmp_path / "flips.qasm").write_text(
+        'OPENQASM 3; include "stdgates.inc"; bit[1] c;' + " x $0;" * 6 + " c[0] = measure $0;"
+    )
+    flags = ("--backend", "fake_manila", "--shots", 200, "--angle-error-rad", 0.5, "--json")
+    methods = command("simulate", file, *flags).json["methods"]
+    assert methods["none"]["success_probability"] < 0.15  # six errors add up to 3 rad
+
+
 def test_a_dynamic_circuit_goes_without_qiskits_passes(command):
     arguments = (*TELEPORT, "--expect", "1xx", "--shots", 100)
     methods = command(*arguments, "--json").json["methods"]
@@ -35,6 +44,7 @@ def test_a_dynamic_circuit_goes_without_qiskits_passes(command):
         (("--expect", "1"), "has 1 bits"),
         (("--expect", "1xx", "--shots", 10**9), "shots must be"),
         (("--transmons", "0"), "need --pulse-level"),
+        (("--drag-error", "0"), "need --pulse-level"),
         (("--pulse-level", "--shots", 5), "leave out"),
     ],
 )

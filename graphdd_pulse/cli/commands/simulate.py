@@ -56,6 +56,12 @@ def simulate(
         float | None,
         _pulse_flag(help="Relative error of each pulse.", show_default=str(_AMPLITUDE_ERROR)),
     ] = None,
+    drag_error: Annotated[
+        float | None,
+        _pulse_flag(
+            help="Relative error of each pulse's DRAG; -1 leaves it out.", show_default="0"
+        ),
+    ] = None,
     store: StoreLocation = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -68,10 +74,12 @@ def simulate(
             raise GraphDDError("--pulse-level measures nothing: leave out --expect and --shots")
         qubits = parse_qubits(transmons, "--transmons")
         error = _AMPLITUDE_ERROR if amplitude_error is None else amplitude_error
-        run_pulse_level(file, backend, store, embedding, seed, as_json, qubits, error)
+        run_pulse_level(
+            file, backend, store, embedding, seed, as_json, qubits, error, drag_error or 0
+        )
         return
-    if transmons is not None or amplitude_error is not None:
-        raise GraphDDError("--transmons and --amplitude-error need --pulse-level")
+    if (transmons, amplitude_error, drag_error) != (None, None, None):
+        raise GraphDDError("--transmons, --amplitude-error and --drag-error need --pulse-level")
 
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.device_model import synced_model

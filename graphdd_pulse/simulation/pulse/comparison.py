@@ -19,7 +19,7 @@ from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.embed import embed_in
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.compiler.skipped_idles import ALREADY_DECOUPLED
-from graphdd_pulse.embedding.sequences import base_sequence
+from graphdd_pulse.embedding.sequences import ROBUST, base_sequence
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.formats.pulse_schedule import (
     DRAG_SIGMA_FRACTION,
@@ -37,8 +37,9 @@ from graphdd_pulse.simulation.pulse.selection import (
     choose_transmons,
 )
 
-SEQUENCES = ("XX", "XpXm", "XY4")
+SEQUENCES = ("XX", "XpXm", "XY4", ROBUST)
 MAX_AMPLITUDE_ERROR = 0.5
+MAX_DRAG_ERROR = 2
 MAX_PULSES = 5_000  # in one run
 MAX_PULSE_S = 1e-6
 
@@ -58,6 +59,7 @@ class PulseComparison:
     solver: str
     assumed: list[str]
     runs: list[dict[str, Any]]
+    drag_error: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -69,6 +71,7 @@ def simulate_pulses(
     *,
     transmons: Iterable[int] | None = None,
     amplitude_error: float = 0.0,
+    drag_error: float = 0.0,
     seed: int = 0,
     **options: Any,
 ) -> PulseComparison:
@@ -77,11 +80,12 @@ def simulate_pulses(
     Args:
         transmons: up to five coupled physical qubits; None: four that idle together most.
         amplitude_error: the fraction by which every pulse is too strong, such as 0.02.
+        drag_error: the same for its DRAG correction, which tilts its axis; −1 is no DRAG.
         seed: chooses the sign of each transmon's detuning.
-        options: `embed`'s. Its `sequence` is run beside XX, XpXm and XY4.
+        options: `embed`'s. Its `sequence` is run beside XX, XpXm, XY4 and robust.
     """
     model = load_model(backend, **options)
-    return compare_pulses(circuit, backend, model, transmons, amplitude_error, seed)
+    return compare_pulses(circuit, backend, model, transmons, amplitude_error, drag_error, seed)
 
 
 def compare_pulses(
@@ -90,13 +94,11 @@ def compare_pulses(
     model: DeviceModel,
     transmons: Iterable[int] | None,
     amplitude_error: float,
+    drag_error: float,
     seed: int,
 ) -> PulseComparison:
-    if not (isinstance(amplitude_error, Real) and abs(amplitude_error) <= MAX_AMPLITUDE_ERROR):
-        raise GraphDDError(
-            f"the amplitude error is a fraction from -{MAX_AMPLITUDE_ERROR} to "
-            f"{MAX_AMPLITUDE_ERROR}, got {amplitude_error!r}: write 0.02 for 2%"
-        )
+    _check_fraction("amplitude", amplitude_error, MAX_AMPLITUDE_ERROR)
+    _check_fraction("DRAG", drag_error, MAX_DRAG_ERROR)
     device, result = model.device, embed_in(model, circuit)
     timeline = result.timeline
     if timeline.cuts_dt:
@@ -129,11 +131,12 @@ def compare_pulses(
             "anharmonicities_hz": anharmonicities_hz,
             "zz_hz": [[qubits.index(a), qubits.index(b), hz] for (a, b), hz in zz_hz.items()],
             "amplitude_error": float(amplitude_error),
+            "drag_error": float(drag_error),
             "sigma_fraction": DRAG_SIGMA_FRACTION,
             "runs": list(runs.values()),
         }
     )
-    assumed = [own.figure for own in model.figures.assumptions if own.among(qubits)]
+    assumed = [own.figure for own in model.assumptions if own.among(qubits)]
     window_dt = min(idle.start_dt for idle in idles), max(idle.end_dt for idle in idles)
     return PulseComparison(
         circuit=circuit.name,
@@ -148,6 +151,7 @@ def compare_pulses(
         window_us=[time_dt * device.dt_s * 1e6 for time_dt in window_dt],
         idles=len(idles),
         amplitude_error=float(amplitude_error),
+        drag_error=float(drag_error),
         pulse_error=reply["pulse_error"],
         solver=reply["solver"],
         assumed=[
@@ -159,6 +163,14 @@ def compare_pulses(
             for (method, sequence), count, figures in zip(runs, pulses, reply["runs"], strict=True)
         ],
     )
+
+
+def _check_fraction(name: str, error: float, most: float) -> None:
+    if not (isinstance(error, Real) and abs(error) <= most):
+        raise GraphDDError(
+            f"the {name} error is a fraction from -{most} to {most}, got {error!r}: "
+            "write 0.02 for 2%"
+        )
 
 
 def _check_size(pulses: int) -> None:

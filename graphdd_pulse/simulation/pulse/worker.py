@@ -120,6 +120,7 @@ class Transmons:
         self.anharmonicities = [hz * per_hz for hz in request["anharmonicities_hz"]]
         self.zz = {(a, b): hz * per_hz / 4 for a, b, hz in request["zz_hz"]}
         self.gain = 1 + request["amplitude_error"]
+        self.drag_error = request["drag_error"]
         self.sigma_fraction = request["sigma_fraction"]
         self.count = len(self.detunings)
         self.worst_pulse_error = 0.0
@@ -146,6 +147,7 @@ class Transmons:
             sigma = self.sigma_fraction * pulse_length
             samples, error = calibrated_pulse(pulse_length, sigma, self.anharmonicities[transmon])
             self.worst_pulse_error = max(self.worst_pulse_error, error)
+            samples = samples + 1j * self.drag_error * samples.imag
             drives[axes.index(transmon)] = self.gain * samples[first : first + length]
         own = {part.transmon for part in parts}
         return propagator(self.energies(axes, own, set(axes)), drives)

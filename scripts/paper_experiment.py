@@ -1,7 +1,7 @@
 """Repeat the paper's experiment in simulation, and draw it for docs/simulation.md.
 
-    python scripts/paper_experiment.py            # simulate circuits that have changed, and draw
-    python scripts/paper_experiment.py --fresh    # simulate all, as after a change in the noise
+    python scripts/paper_experiment.py            # simulate what has changed, and draw
+    python scripts/paper_experiment.py --fresh    # simulate all, as after a change in the simulator
     python scripts/paper_experiment.py --draw     # only draw
 
 Each point is saved as it ends, so a run can be interrupted.
@@ -74,12 +74,13 @@ def without_idle_noise(model):
 
 
 def updated_point(saved, key, isa, answer, model, shots):
-    """`saved` with today's prediction, simulated again only if its circuit or shots differ."""
+    """`saved` with today's prediction, simulated again if its circuit, noise or shots differ."""
     began_s, is_ceiling = time.process_time(), key["method"] == CEILING
     # The ceiling needs pulses too: they halve the decay of a qubit that idles in |1>.
     circuit = decouple(isa, model, "standard" if is_ceiling else key["method"])
     operations = replay(circuit, model.device.target)
     digest = zlib.crc32(repr(sorted((o.start_dt, o.qubits, o.name) for o in operations)).encode())
+    digest = zlib.crc32(np.concatenate(model.figures).tobytes(), digest)
     if (saved.get("digest"), saved.get("shots")) != (digest, shots):
         noise = without_idle_noise(model) if is_ceiling else noise_of(model)
         rng = np.random.default_rng(zlib.crc32(repr(key).encode()))

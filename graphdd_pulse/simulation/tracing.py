@@ -10,21 +10,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field
 from enum import IntEnum
 
-import numpy as np
 from qiskit.circuit import CASE_DEFAULT, QuantumCircuit
 from qiskit.circuit.library import RZZGate
 
 from graphdd_pulse.schedule.reading import Role
 from graphdd_pulse.simulation.clock import Block, Timed, latency_dt
-from graphdd_pulse.simulation.dephasing import respond
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.events import (
     Classical,
-    Decay,
-    Dephase,
     Event,
     Fault,
     Joint,
@@ -32,6 +27,7 @@ from graphdd_pulse.simulation.events import (
     Restart,
     Turn,
 )
+from graphdd_pulse.simulation.lane import Lane
 
 # The weight of each qubit's Z in the first and in the second half of a gate, seen from the state
 # after it. Cross resonance flips its control half way. A driven qubit's Z averages to nothing.
@@ -58,38 +54,19 @@ class _Stage(IntEnum):
     SLICE = 3
 
 
-@dataclass
-class _Lane:
-    """What one qubit has gathered since its noise was last written out."""
-
-    now_dt: float
-    sign: int = 1  # −1 after an odd number of X gates
-    angle: float = 0.0
-    lengths_s: list[float] = field(default_factory=list)
-    weights: list[int] = field(default_factory=list)
-    kicks: list[tuple[int, Turn]] = field(default_factory=list)  # each after so many lengths
-    # Decay takes the Bloch vector's z to z_kept·z + z_gained, and scales x and y by `coherence`.
-    z_kept: float = 1.0
-    z_gained: float = 0.0
-    coherence: float = 1.0
-    gate: tuple[int, ...] = ()  # the qubits of the gate under way, whose error covers this time
-    z_weight: int = 1
-    is_fresh: bool = True  # still in the |0> in which it began
-
-
 def is_idle(entry: Timed) -> bool:
     return entry.step.is_delay or entry.step.name in ("barrier", "id")
 
 
 def trace(block: Block, qubits: Sequence[int], noise: DeviceNoise) -> list[Event]:
     """`block` holds the instructions of these qubits, which must be independent of all others."""
-    tracer = _Tracer({qubit: _Lane(0) for qubit in qubits}, noise, 0)
+    tracer = _Tracer({qubit: Lane(0) for qubit in qubits}, noise, 0)
     tracer.follow(block, 0)
     return tracer.events
 
 
 class _Tracer:
-    def __init__(self, lanes: dict[int, _Lane], noise: DeviceNoise, now_dt: float) -> None:
+    def __init__(self, lanes: dict[int, Lane], noise: DeviceNoise, now_dt: float) -> None:
         self.lanes, self.noise, self.dt_s = lanes, noise, noise.device.dt_s
         self.events: list[Event] = []
         edges = [edge for edge in noise.zz_hz if edge[0] in lanes and edge[1] in lanes]
@@ -120,7 +97,7 @@ class _Tracer:
             if not (lane.gate or lane.is_fresh) and lane.now_dt <= now_dt:
                 self._write_decay(qubit, now_dt)
                 if lane.kicks:
-                    self._write_dephasing(qubit)
+                    self.events += lane.take_dephasing(qubit)
 
     def _step(self, entry: Timed, stage: _Stage, now_dt: float) -> None:
         step = entry.step
@@ -154,7 +131,7 @@ class _Tracer:
         lane.sign, lane.is_fresh = -lane.sign, False
         if 2 * abs(kick.b) * len(lane.kicks) > _MOST_KICKED_RAD:
             self._write_decay(qubit, now_dt)
-            self._write_dephasing(qubit)
+            self.events += lane.take_dephasing(qubit)
 
     def _gate(self, entry: Timed, stage: _Stage, now_dt: float) -> None:
         name, _, qubits, _, duration_dt, _ = entry.step
@@ -201,16 +178,8 @@ class _Tracer:
                 self.zz_dt[edge] += weight * (now_dt - self.zz_now_dt[edge])
             self.zz_now_dt[edge] = now_dt
         length_s, lane.now_dt = (now_dt - lane.now_dt) * self.dt_s, now_dt
-        if not length_s:
-            return
-        is_still = bool(lane.gate) or lane.is_fresh
-        lane.lengths_s.append(length_s)
-        lane.weights.append(0 if is_still else lane.sign)
-        if not is_still:
-            kept = math.exp(-length_s / self.noise.t1_s[qubit])
-            lane.z_kept *= kept
-            lane.z_gained = kept * lane.z_gained + lane.sign * (1 - kept)
-            lane.coherence *= math.sqrt(kept)
+        if length_s:
+            lane.wait(length_s, self.noise.t1_s[qubit])
 
     def _write_decay(self, qubit: int, now_dt: float) -> None:
         """Write out the ZZ and then the decay, both in the frame from before the X gates."""
@@ -220,30 +189,12 @@ class _Tracer:
             if abs(angle) >= _LEAST_ZZ_RAD:
                 self.events.append(Joint(edge, RZZGate(angle)))
                 self.zz_dt[edge] = 0.0
-        lane = self.lanes[qubit]
-        if lane.z_kept < 1:
-            up, down = ((1 - lane.z_kept + way * lane.z_gained) / 2 for way in (-1, 1))
-            self.events.append(Decay(qubit, up, down, lane.coherence))
-            lane.z_kept, lane.z_gained, lane.coherence = 1.0, 0.0, 1.0
-
-    def _write_dephasing(self, qubit: int) -> None:
-        lane = self.lanes[qubit]
-        kicks = tuple(kick for _, kick in lane.kicks)
-        if any(lane.weights):
-            signed_s = np.append(0.0, np.multiply(lane.lengths_s, lane.weights))
-            cuts = [0, *(count for count, _ in lane.kicks), len(lane.lengths_s)]
-            lengths_s, signed_s = (np.diff(s.cumsum()[cuts]) for s in (abs(signed_s), signed_s))
-            response = respond(lane.lengths_s, lane.weights)
-            self.events.append(Dephase(qubit, lengths_s, signed_s, kicks, response))
-            lane.lengths_s, lane.weights = [], []
-        else:
-            self.events += kicks
-        lane.kicks = []
+        self.events += self.lanes[qubit].take_decay(qubit)
 
     def _write_all(self, qubit: int, now_dt: float) -> None:
         self._write_decay(qubit, now_dt)
-        self._write_dephasing(qubit)
         lane = self.lanes[qubit]
+        self.events += lane.take_dephasing(qubit)
         if lane.angle:
             self.events.append(Turn.about_z(qubit, lane.angle))
         if lane.sign < 0:

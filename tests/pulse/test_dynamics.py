@@ -163,13 +163,14 @@ def test_xy4_survives_an_amplitude_error_that_xx_does_not(tmp_path, capsys):
 
 
 def test_robust_phases_survive_both_errors_at_unequal_spacings_under_detuning():
-    circuit, manila = waiting([0, 1], 90_000), backend("fake_manila")
-    options = {"drift_share": 1, "detuning_hz": 18e3}
+    circuit, manila = waiting([0, 1, 2], 90_000), backend("fake_manila")
+    options = {"method": "exact", "detuning_hz": 18e3}
     gaps_dt = [np.diff(i.pulse_starts_dt) for i in embed(circuit, manila, **options).timeline.idles]
-    assert any(len(gaps) >= 3 and gaps.max() > 1.02 * gaps.min() for gaps in gaps_dt)
+    assert any(len(gaps) >= 3 and gaps.max() > 2 * gaps.min() for gaps in gaps_dt)
     result = simulate_pulses(circuit, manila, amplitude_error=0.02, drag_error=-1, **options)
     runs = by_name(result.runs)
-    errors = {name: 1 - runs["calibrated", name]["fidelity"] for name in ("XX", "XpXm", "robust")}
+    errors = {name: 1 - runs["exact", name]["fidelity"] for name in ("XX", "XpXm", "robust")}
+    assert runs["exact", "robust"]["pulses"] == runs["exact", "XX"]["pulses"]
     assert min(errors["XX"], errors["XpXm"]) > 20 * errors["robust"], errors
 
 

@@ -13,8 +13,8 @@ from graphdd_pulse.nightly import run_job
 from tests.support import backend
 
 MANILA, LAGOS = "fake_manila", "fake_lagos"
-# A million gates in a few bytes: far more work than any test allows it time for.
-ENDLESS = "OPENQASM 3; qubit[3] q; for int i in [1:300000] { ccx q[0], q[1], q[2]; h q[0]; }"
+# Within the reader's limits, but a million gates once transpiled: more than any test has time for.
+ENDLESS = "OPENQASM 3; qubit[3] q; for int i in [1:50000] { ccx q[0], q[1], q[2]; h q[0]; }"
 
 
 def on_qubits(*qubits, wait_dt=16000):

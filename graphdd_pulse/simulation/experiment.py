@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import pairwise
 
 import networkx as nx
@@ -14,6 +15,7 @@ from graphdd_pulse.schedule.reading import Role
 from graphdd_pulse.simulation.aer_runs import AerRun
 from graphdd_pulse.simulation.clock import Block, Timed, time_circuit
 from graphdd_pulse.simulation.device_noise import DeviceNoise
+from graphdd_pulse.simulation.few_qubits import MOST_QUBITS, run_few_qubits
 from graphdd_pulse.simulation.lone_qubit import run_lone_qubit
 from graphdd_pulse.simulation.realisations import realise
 from graphdd_pulse.simulation.tracing import is_idle, trace
@@ -59,9 +61,11 @@ class _Group:
         self.qubits, self.noise = qubits, noise
         self.events = trace(block, qubits, noise)
         self.run, budget = run_lone_qubit, _LONE_EVENTS_A_BATCH
-        if len(qubits) > 1 or _is_dynamic(block):
+        if len(qubits) > MOST_QUBITS or _is_dynamic(block):
             one_shot = realise(self.events, qubits, noise, 1, np.random.default_rng(0))
             self.run, budget = AerRun(block.circuit, qubits, one_shot).run, _AER_EVENTS_A_BATCH
+        elif len(qubits) > 1:
+            self.run = partial(run_few_qubits, qubits)
         self.batch_shots = min(budget // len(self.events) + 1, _MOST_SHOTS_A_BATCH)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning, VerificationError
 
 if TYPE_CHECKING:
+    from graphdd_pulse.compiler.compile_circuit import compile_circuit
     from graphdd_pulse.compiler.embed import embed
     from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
@@ -22,6 +23,7 @@ __all__ = [
     "GraphDDError",
     "GraphDDWarning",
     "VerificationError",
+    "compile_circuit",
     "default_store",
     "embed",
     "ensure_isa",
@@ -35,6 +37,7 @@ __all__ = [
 _MODULES = {
     "GraphDD": "transpiler_pass",
     "default_store": "paths",
+    "compile_circuit": "compiler.compile_circuit",
     "embed": "compiler.embed",
     "ensure_isa": "compiler.transpiling",
     "load_backend": "devices.backends",

@@ -26,6 +26,15 @@ StoreLocation = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout.")]
+Candidates = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        max=1000,
+        help="How many transpilations to try.",
+        show_default="12, or fewer for a large circuit",
+    ),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed of random choices.")]
 
 
@@ -54,6 +63,9 @@ AngleError = Annotated[float | None, _flag("Assumed over-rotation of a pulse, in
 AxisError = Annotated[float | None, _flag("Assumed error across a pulse's axis, in radians.")]
 ProtectAll = Annotated[
     bool, _flag("Protect idles that no measurement can see, too.", "--protect-all")
+]
+MeasureEarly = Annotated[
+    bool, _flag("Measure each qubit as soon as its gates allow.", "--measure-early")
 ]
 AsOf = Annotated[str | None, _flag("Use the store as it stood then (ISO 8601).", metavar="DATE")]
 T2Quantile = Annotated[float | None, _flag("Use this quantile of recent T2 values, such as 0.25.")]
@@ -115,6 +127,7 @@ def _embed_keywords(
     angle_error_rad: AngleError = None,
     axis_error_rad: AxisError = None,
     protect_all: ProtectAll = False,
+    measure_early: MeasureEarly = False,
     as_of: AsOf = None,
     t2_quantile: T2Quantile = None,
 ) -> dict[str, Any]:
@@ -133,6 +146,7 @@ def _embed_keywords(
         "angle_error_rad": angle_error_rad,
         "axis_error_rad": axis_error_rad,
         "protect_all": protect_all,
+        "measure_early": measure_early,
         "as_of": as_of,
         "t2_quantile": t2_quantile,
     }

@@ -16,6 +16,7 @@ def run_pulse_level(
     backend: str,
     store: str | None,
     embedding: dict[str, Any],
+    candidates: int | None,
     seed: int,
     as_json: bool,
     qubits: list[int] | None,
@@ -23,14 +24,14 @@ def run_pulse_level(
     drag_error: float,
 ) -> None:
     from graphdd_pulse.cli.one_circuit import read_one_circuit
+    from graphdd_pulse.compiler.compile_circuit import choose_circuit
     from graphdd_pulse.compiler.device_model import synced_model
-    from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.simulation.pulse.comparison import compare_pulses
 
     circuit, device = read_one_circuit(file), load_backend(backend)
     model = synced_model(device, store, **embedding)
-    isa = ensure_isa(circuit, device, seed=seed)
+    model, isa = choose_circuit(circuit, model, candidates, seed)
     with progress_bar("Simulating pulses"):
         comparison = compare_pulses(isa, device, model, qubits, amplitude_error, drag_error, seed)
     if as_json:

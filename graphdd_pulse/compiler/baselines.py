@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import XGate
@@ -16,8 +15,6 @@ from qiskit.transpiler.passes import (
     PadDynamicalDecoupling,
 )
 
-from graphdd_pulse.compiler.device_model import DeviceModel
-from graphdd_pulse.compiler.prediction import headline
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.qiskit_private import append_unchecked, set_start_times, start_times
 from graphdd_pulse.schedule.device import Device
@@ -48,17 +45,6 @@ BASELINES = {
     "standard": with_standard_dd,
     "context-aware": with_context_aware_dd,
 }
-
-
-def compare_with_baselines(
-    model: DeviceModel, circuit: QuantumCircuit
-) -> dict[str, dict[str, float]]:
-    """The report's headline figures for no DD and, where Qiskit can do it, for standard DD."""
-    figures = {}
-    for name in ("none", "standard"):
-        with suppress(GraphDDError):
-            figures[name] = headline(model, circuit, BASELINES[name](circuit, model.device.target))
-    return figures
 
 
 def _after_qiskit_pass(

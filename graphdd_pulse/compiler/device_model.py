@@ -31,6 +31,7 @@ class DeviceModel:
         self.device, self.calibration, self.options = device, calibration, options
         self.figures, self.assumptions = fill_figures(device, calibration, options)
         self.noise = build_noise(device.dt_s, self.figures)
+        self.broken_qubits = frozenset(np.flatnonzero(self.figures.x_errors >= 1).tolist())
         self.couplings = np.array(device.couplings, np.int64).reshape(-1, 2)
         self.trains = Trains(options.sequence, self.noise, device.has_frame_change)
         self.pulse_lengths_dt = np.array([dt or 0 for dt in device.pulse_lengths_dt], np.int64)
@@ -58,7 +59,7 @@ class DeviceModel:
             return "left alone by request"
         if device.pulse_lengths_dt[qubit] is None:
             return "the qubit has no X gate"
-        if device.x_is_broken(qubit) or self.figures.x_errors[qubit] >= 1:
+        if device.x_is_broken(qubit) or qubit in self.broken_qubits:
             return "the qubit's X gate is reported broken"
         if any(self.options.sequence.trains[0]) and not device.has_frame_change(qubit):
             return "the sequence needs a zero-length rz, which the qubit lacks"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
@@ -14,9 +14,11 @@ from graphdd_pulse.compiler.report import build_report
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.schedule.already_decoupled import is_embedded
+from graphdd_pulse.schedule.bare_delays import with_bare_labels
+from graphdd_pulse.schedule.early_measurement import measured_early
 from graphdd_pulse.schedule.feed_forward import stretch_trains
 from graphdd_pulse.schedule.idles import find_idles
-from graphdd_pulse.schedule.reading import read_program, with_bare_delays
+from graphdd_pulse.schedule.reading import check_is_circuit, read_program
 from graphdd_pulse.schedule.scheduling import schedule_program
 from graphdd_pulse.schedule.writing import write_circuit
 
@@ -60,6 +62,7 @@ def embed(
         angle_error_rad: a pulse's over-rotation; by default 0.01.
         axis_error_rad: the rotation that a pulse adds across its axis; by default 0.01.
         protect_all: also protect idles whose errors no measurement of this circuit can see.
+        measure_early: start each qubit as late, and measure it as soon, as its gates allow.
         as_of: use the store as it stood at this time.
         t2_quantile: use this quantile of the store's recent T2 values.
 
@@ -67,21 +70,42 @@ def embed(
     of the device's qubits, or a mapping {qubit: value}.
     """
     model = load_model(backend, **options)
-    if isinstance(circuit, QuantumCircuit):
-        return embed_in(model, circuit)
-    if isinstance(circuit, str | bytes) or not isinstance(circuit, Iterable):
-        raise GraphDDError(f"expected a QuantumCircuit or a list of them, got {circuit!r:.80}")
-    return [embed_in(model, one) for one in circuit]
+    return for_each(circuit, lambda one: embed_in(model, one))
+
+
+def for_each(
+    circuits: QuantumCircuit | Iterable[QuantumCircuit], work: Callable[[QuantumCircuit], Result]
+) -> Result | list[Result]:
+    if isinstance(circuits, QuantumCircuit):
+        return work(circuits)
+    if isinstance(circuits, str | bytes) or not isinstance(circuits, Iterable):
+        raise GraphDDError(f"expected a QuantumCircuit or a list of them, got {circuits!r:.80}")
+    listed = list(circuits)
+    for circuit in listed:
+        check_is_circuit(circuit)
+    return [work(circuit) for circuit in listed]
 
 
 def embed_in(model: DeviceModel, circuit: QuantumCircuit) -> Result:
+    result = embed_quietly(model, circuit)
+    give_warnings(result)
+    return result
+
+
+def give_warnings(result: Result) -> None:
+    for message in result.report.warnings:
+        warn(f"circuit {result.circuit.name!r}: {message}")
+
+
+def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     """Read, time, find the idles, place the pulses, write, and report."""
     device, options = model.device, model.options
-    program = with_bare_delays(read_program(circuit, device), options.bare_delays)
+    given = read_program(with_bare_labels(circuit, options.bare_delays), device)
+    embedded = is_embedded(given, device)
+    program = measured_early(given) if options.measure_early and not embedded else given
     schedule = schedule_program(program, device)
     idles = [find_idles(section) for section in schedule.timed]
 
-    embedded = is_embedded(program, device)
     barred = {qubit for qubit in schedule.used if embedded or model.why_no_pulses(qubit)}
     decouplings = decouple(idles, model, barred)
     protected = schedule.used - barred if options.protect_feed_forward else frozenset()
@@ -97,13 +121,7 @@ def embed_in(model: DeviceModel, circuit: QuantumCircuit) -> Result:
 
     pulses = [decoupling.pulses for decoupling in decouplings]
     written = write_circuit(schedule, device, pulses, wait_trains, marked=True)
-    result = Result(
-        model,
-        schedule,
-        decouplings,
-        written,
-        build_report(model, schedule, decouplings, wait_trains, written, embedded=embedded),
+    report = build_report(
+        model, given, schedule, decouplings, wait_trains, written, embedded=embedded
     )
-    for message in result.report.warnings:
-        warn(f"circuit {circuit.name!r}: {message}")
-    return result
+    return Result(model, schedule, decouplings, written, report)

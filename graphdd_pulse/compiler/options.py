@@ -43,6 +43,7 @@ class EmbedOptions(TypedDict, total=False):
     angle_error_rad: PerQubit
     axis_error_rad: PerQubit
     protect_all: bool
+    measure_early: bool
     store: StoreLike | None
     as_of: When | None
     t2_quantile: float | None
@@ -63,6 +64,7 @@ class Options:
     angle_errors_rad: Mapping[int, float]
     axis_errors_rad: Mapping[int, float]
     protect_all: bool
+    measure_early: bool
 
 
 def check_options(
@@ -82,6 +84,7 @@ def check_options(
     angle_error_rad: PerQubit = None,
     axis_error_rad: PerQubit = None,
     protect_all: bool = False,
+    measure_early: bool = False,
 ) -> Options:
     """Check `embed`'s keywords, other than the store's, for a device of this size."""
     if method not in METHODS:
@@ -110,6 +113,7 @@ def check_options(
         angle_errors_rad=_per_qubit("angle_error_rad", angle_error_rad, num_qubits, _small_angle),
         axis_errors_rad=_per_qubit("axis_error_rad", axis_error_rad, num_qubits, _small_angle),
         protect_all=_switch("protect_all", protect_all),
+        measure_early=_switch("measure_early", measure_early),
     )
 
 

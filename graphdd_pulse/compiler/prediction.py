@@ -6,7 +6,9 @@ from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.idle_problem import budget_with, state_problem
+from graphdd_pulse.compiler.whole_error import fixed_errors, headline_figures
 from graphdd_pulse.embedding.error_budget import total_budget
+from graphdd_pulse.schedule.reading import read_program
 from graphdd_pulse.verification.verifier import compare
 
 
@@ -20,10 +22,6 @@ def headline(
         for idles, pulses, _ in comparison.sections
     ]
     budget = total_budget(budgets, model.noise)
-    return {
-        "idles": sum(idles.num_live for idles, _, _ in comparison.sections),
-        "pulses": comparison.pulses,
-        "z_left": budget.z_left,
-        "zz_left": budget.zz_left,
-        "predicted_error": budget.total,
-    }
+    idles = sum(idles.num_live for idles, _, _ in comparison.sections)
+    fixed = fixed_errors(read_program(original, model.device), model)
+    return headline_figures(idles, comparison.pulses, fixed, budget)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,15 +10,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calibration_store.times import UNDATED
+from graphdd_pulse.compiler.idle_problem import budget_with
+from graphdd_pulse.compiler.report_text import report_lines
 from graphdd_pulse.compiler.skipped_idles import ALREADY_DECOUPLED, skipped_idles
-from graphdd_pulse.embedding.error_budget import COUPLING_CAUSES, QUBIT_CAUSES, total_budget
+from graphdd_pulse.compiler.whole_error import fixed_errors, headline_figures, whole_error_by_cause
+from graphdd_pulse.embedding.error_budget import (
+    COUPLING_CAUSES,
+    QUBIT_CAUSES,
+    ErrorBudget,
+    total_budget,
+)
+from graphdd_pulse.schedule.padding import NO_PULSES
+from graphdd_pulse.schedule.reading import Program, Role
+from graphdd_pulse.schedule.scheduling import Schedule, schedule_program
+from graphdd_pulse.schedule.standard_dd import standard_pulses
+from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.decoupling import Decoupling
     from graphdd_pulse.compiler.device_model import DeviceModel
     from graphdd_pulse.embedding.problem import Floats
     from graphdd_pulse.schedule.feed_forward import StretchTrain
-    from graphdd_pulse.schedule.scheduling import Schedule
     from graphdd_pulse.schedule.writing import Written
 
 _WORST_LISTED = 5
@@ -49,21 +62,26 @@ class Report:
     barriers_added: int
     feed_forward_pulses: int
     warnings: list[str]
+    pulsed_idles: int
+    whole_error: float
+    whole_error_by_cause: dict[str, float]
+    success_probability: float
+    baselines: dict[str, dict[str, float]]
+    moved: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
     def __str__(self) -> str:
-        causes = ", ".join(f"{cause} {error:.2g}" for cause, error in self.error_by_cause.items())
-        return (
-            f"{self.method} {self.sequence}: {self.pulses} pulses in {self.idles} idles; "
-            f"Z left {self.z_left:.2%}, ZZ left {self.zz_left:.2%}\n"
-            f"predicted error {self.predicted_error:.3g} ({causes})"
-        )
+        return "\n".join(report_lines(self))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def build_report(
     model: DeviceModel,
+    given: Program,
     schedule: Schedule,
     decouplings: list[Decoupling],
     wait_trains: list[list[StretchTrain]],
@@ -79,17 +97,16 @@ def build_report(
     skipped = skipped_idles(model, decouplings, embedded=embedded)
     errors = [*budget.qubit_errors.sum(axis=0), *budget.coupling_errors.sum(axis=0)]
     assumptions = (assumption.among(set(used)) for assumption in model.assumptions)
+    fixed, idles = fixed_errors(given, model), sum(own.idles.num_live for own in decouplings)
+    pulses = sum(len(own.pulses.qubits) for own in decouplings) + wait_pulses
+    figures: dict[str, Any] = headline_figures(idles, pulses, fixed, budget)
     return Report(
         circuit=written.circuit.name,
         device=snapshot.device or None,
         method=options.method,
         sequence=options.sequence.name,
         duration_dt=schedule.duration_dt,
-        idles=sum(own.idles.num_live for own in decouplings),
-        pulses=sum(len(own.pulses.qubits) for own in decouplings) + wait_pulses,
-        z_left=budget.z_left,
-        zz_left=budget.zz_left,
-        predicted_error=budget.total,
+        **figures,
         error_by_cause=dict(
             zip((*QUBIT_CAUSES, *COUPLING_CAUSES), map(float, errors), strict=True)
         ),
@@ -122,7 +139,57 @@ def build_report(
         barriers_added=written.barriers_added,
         feed_forward_pulses=wait_pulses,
         warnings=[_ALREADY_EMBEDDED] if embedded else _warnings(model, schedule, used, skipped),
+        pulsed_idles=sum(
+            len(np.unique(own.idles.containing(*own.pulses[:2])[0])) for own in decouplings
+        ),
+        whole_error_by_cause=whole_error_by_cause(fixed, budget),
+        baselines={
+            name: headline_figures(idles, count, fixed, own)
+            for name, (count, own) in _baseline_budgets(model, decouplings).items()
+        },
+        moved=_what_moved(given, schedule, model) if schedule.program.measure_early else None,
     )
+
+
+def _baseline_budgets(
+    model: DeviceModel, decouplings: list[Decoupling]
+) -> dict[str, tuple[int, ErrorBudget]]:
+    """The pulses and errors of the same schedule with no DD, and with Qiskit's standard DD."""
+    grid = model.pulse_lengths_dt, model.device.pulse_alignment_dt
+    standard = [standard_pulses(own.idles.section, *grid) for own in decouplings]
+    found = {}
+    for name, pulses in (("none", [NO_PULSES] * len(standard)), ("standard", standard)):
+        budgets = (
+            budget_with(new, own.problem, model)
+            for new, own in zip(pulses, decouplings, strict=True)
+        )
+        found[name] = sum(len(new.qubits) for new in pulses), total_budget(budgets, model.noise)
+    return found
+
+
+def _what_moved(given: Program, schedule: Schedule, model: DeviceModel) -> dict[str, Any]:
+    before, after = (
+        {
+            id(instruction): (step, section.offset_dt + start_dt)
+            for section in own.timed
+            if section.offset_dt is not None
+            for instruction, step, start_dt in zip(
+                section.instructions, *section.timing[:2], strict=True
+            )
+            if step.role <= Role.RESET
+        }
+        for own in (schedule_program(given, model.device), schedule)
+    )
+    shifts = [(step, start_dt - after[key][1]) for key, (step, start_dt) in before.items()]
+    return {
+        "barrier_removed": len(schedule.program.steps) < len(given.steps),
+        "gates": sum(step.role is not Role.MEASURE for step, shift_dt in shifts if shift_dt),
+        "measurements": [
+            {"qubit": step.qubits[0], "earlier_dt": shift_dt}
+            for step, shift_dt in shifts
+            if shift_dt and step.role is Role.MEASURE
+        ],
+    }
 
 
 def _warnings(
@@ -140,7 +207,7 @@ def _warnings(
             f"(dt = {device.dt_s * 1e9:.4g} ns), so gates may have moved"
         )
     if trains := len(skipped.get(ALREADY_DECOUPLED, ())):
-        warnings.append(f"{trains} idles are already decoupled, and were kept as they are")
+        warnings.append(f"what is already decoupled was kept as it is: {counted(trains, 'idle')}")
     if any(wait.has_stretch for wait in schedule.waits):
         warnings.append("what stands between the barriers round a stretch was kept as written")
     for reason, qubits in skipped.items():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from graphdd_pulse.embedding.problem import BUSY, LIVE
 from graphdd_pulse.schedule.replay import timed_operations
 from graphdd_pulse.schedule.timeline import Idle, Timeline
+from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -76,4 +77,14 @@ class Result:
                     yield Idle(qubit, *times_dt, kind != LIVE, starts_dt, pulse_dt)
 
     def __repr__(self) -> str:
-        return f"<Result of {self.report.circuit!r}: {self.report}>"
+        report = self.report
+        return (
+            f"<Result of {report.circuit!r}: {counted(report.pulses, 'pulse')}, "
+            f"estimated success {report.success_probability:.1%}>"
+        )
+
+    def __str__(self) -> str:
+        return str(self.report)
+
+    def _repr_html_(self) -> str:
+        return self.report._repr_html_()

@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import BoxOp, CircuitInstruction, Delay, Gate
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
+from qiskit.dagcircuit import DAGCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
-from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
-from qiskit.transpiler.passes import GateDirection, UnrollForLoops
+from qiskit.transpiler import (
+    AnalysisPass,
+    Layout,
+    PassManager,
+    Target,
+    TranspilerError,
+    generate_preset_pass_manager,
+)
+from qiskit.transpiler.passes import GateDirection, StarPreRouting, UnrollForLoops
 
+from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.devices.targets import ByQubits, edited_target
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.qiskit_private import set_layout
 from graphdd_pulse.schedule.physical import every_instruction
+from graphdd_pulse.schedule.reading import check_is_circuit
 
 _ALWAYS_ALLOWED = {"barrier", "delay", "box", "store"}
 _NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}
@@ -25,13 +37,41 @@ _TO_LET_IT_MOVE = (
 )
 
 
-def ensure_isa(circuit: QuantumCircuit, backend: BackendV2, *, seed: int = 0) -> QuantumCircuit:
+class Hints(NamedTuple):
+    unroll_stars: bool = False  # turn each run of gates round one qubit into gates along a line
+    line: list[int] | None = None  # given: skip the search for a perfect layout, and start here
+
+
+_NO_HINTS = Hints()
+
+
+class _StartAlong(AnalysisPass):  # type: ignore[misc]
+    def __init__(self, line: list[int]) -> None:
+        super().__init__()
+        self._line = line
+
+    def run(self, dag: DAGCircuit) -> None:
+        layout = Layout(dict(zip(dag.qubits, self._line, strict=False)))
+        self.property_set["sabre_starting_layouts"] = [layout]
+
+
+def ensure_isa(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, *, seed: int = 0
+) -> QuantumCircuit:
     """`circuit` itself if the device can run it, and else a transpiled copy.
 
     A circuit with a layout stays on its qubits and is only translated, gate by gate. One that
     looks scheduled is not optimised, as that would cancel its pulses.
     """
-    target = backend.target
+    isa = to_isa(circuit, backend, seed)
+    if isa is not circuit:
+        warn_of_broken_gates(isa, backend)
+    return isa
+
+
+def to_isa(circuit: QuantumCircuit, backend: BackendV2 | Target, seed: int) -> QuantumCircuit:
+    check_is_circuit(circuit)
+    target, name = target_of(backend), name_of(backend) or "the target"
     try:
         if circuit.num_qubits > target.num_qubits:
             raise TranspilerError(
@@ -40,21 +80,16 @@ def ensure_isa(circuit: QuantumCircuit, backend: BackendV2, *, seed: int = 0) ->
             )
         if not any(_foreign(circuit, target)):
             return circuit
-        result = _transpiled(circuit, target, seed)
+        result = _transpiled_once(circuit, target, seed)
     except QiskitError as error:
         raise GraphDDError(
-            f"cannot compile {circuit.name!r} for {backend.name}: {error.message.strip()}"
+            f"cannot compile {circuit.name!r} for {name}: {error.message.strip()}"
         ) from error
     if _looks_scheduled(circuit):
         warn(
-            f"{circuit.name!r} looks scheduled for another device than {backend.name}. Its delays "
+            f"{circuit.name!r} looks scheduled for another device than {name}. Its delays "
             "and pulses are kept, but gate lengths and dt differ, so its timing no longer holds. "
             "Compile the circuit as it was before scheduling."
-        )
-    if broken := broken_in_use(result, target):
-        warn(
-            f"{circuit.name!r} uses {', '.join(broken[:5])}, for which {backend.name} reports an "
-            "error of 1: the results may be noise. Choose other qubits or another device."
         )
     return result
 
@@ -90,27 +125,49 @@ def _looks_scheduled(circuit: QuantumCircuit) -> bool:
     return bool(coupled) and 2 * len(padded & coupled) >= len(coupled)
 
 
-def _transpiled(circuit: QuantumCircuit, target: Target, seed: int) -> QuantumCircuit:
+def is_free_to_move(circuit: QuantumCircuit, target: Target) -> bool:
+    """Whether its qubits are ours to choose, and its gates ours to optimise."""
+    if circuit.layout is not None or circuit.num_qubits > target.num_qubits:
+        return False
+    return any(_foreign(circuit, target)) and not _looks_scheduled(circuit)
+
+
+def _transpiled_once(circuit: QuantumCircuit, target: Target, seed: int) -> QuantumCircuit:
+    level = 0 if circuit.layout is not None or _looks_scheduled(circuit) else 2
+    if circuit.layout is None:
+        with suppress(QiskitError):  # no healthy part of the device is large enough
+            return transpiled(circuit, healthy_target(target), seed, level=level)
+    return transpiled(circuit, whole_target(target), seed, level=level)
+
+
+def transpiled(
+    circuit: QuantumCircuit, target: Target, seed: int, *, level: int, hints: Hints = _NO_HINTS
+) -> QuantumCircuit:
+    """Raises QiskitError. A circuit with a layout stays on its qubits."""
     layout = circuit.layout
     if "for_loop" not in target and circuit.has_control_flow_op():
         circuit = PassManager([UnrollForLoops()]).run(circuit)
     _refuse_the_impossible(circuit, target, is_physical=layout is not None)
-    whole = _target_with(target, lambda *_: True)
+    result = _run(circuit, target, seed, level=level, stay=layout is not None, hints=hints)
     if layout is not None:
-        result = _run(circuit, whole, seed, level=0, stay=True)
         set_layout(result, layout)
-        return result
-    level = 0 if _looks_scheduled(circuit) else 2
-    broken = {qubits for name in ("x", "sx", "measure") for qubits in _broken(target, name)}
+    return result
 
-    def is_healthy(name: str, qubits: tuple[int, ...]) -> bool:
-        touches_broken = any((qubit,) in broken for qubit in qubits)
-        return len(qubits) < 2 or not (touches_broken or _is_broken(target, name, qubits))
 
-    try:
-        return _run(circuit, _target_with(target, is_healthy), seed, level=level)
-    except QiskitError:  # no healthy part of the device is large enough
-        return _run(circuit, whole, seed, level=level)
+def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
+    """Without the couplers that are broken or lead to a broken qubit."""
+    broken = {q for name in ("x", "sx", "measure") for at in _broken(target, name) for q in at}
+    broken.update(broken_qubits)
+    return _target_with(
+        target,
+        lambda name, at: (
+            len(at) < 2 or (broken.isdisjoint(at) and not _is_broken(target, name, at))
+        ),
+    )
+
+
+def whole_target(target: Target) -> Target:
+    return _target_with(target, lambda *_: True)
 
 
 def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physical: bool) -> None:
@@ -145,19 +202,25 @@ def _are_coupled(target: Target, pair: tuple[int, ...]) -> bool:
 
 
 def _run(
-    circuit: QuantumCircuit, target: Target, seed: int, *, level: int, stay: bool = False
+    circuit: QuantumCircuit,
+    target: Target,
+    seed: int,
+    *,
+    level: int,
+    stay: bool,
+    hints: Hints,
 ) -> QuantumCircuit:
     remedy = _TO_LET_IT_MOVE if stay else "Simplify the circuit, or choose another device."
     try:
         if _has_mixed_couplers(target):
             # Qiskit would pick the wrong kind of gate against a coupler's direction.
             both_ways = _target_with(target, lambda *_: True, both_ways=True)
-            routed = _passes(both_ways, seed, level, stay).run(circuit)
+            routed = _passes(both_ways, seed, level, stay, hints).run(circuit)
             turned = PassManager([GateDirection(None, target)]).run(routed)
             result = _passes(target, seed, 0, stay=True).run(turned)
             set_layout(result, routed.layout)
         else:
-            result = _passes(target, seed, level, stay).run(circuit)
+            result = _passes(target, seed, level, stay, hints).run(circuit)
     except QiskitError as error:
         raise TranspilerError(f"Qiskit's transpiler says: {error.message} {remedy}") from error
     if left := next(_foreign(result, target), None):
@@ -165,9 +228,18 @@ def _run(
     return result
 
 
-def _passes(target: Target, seed: int, level: int, stay: bool) -> PassManager:
-    manager = generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
+def _passes(
+    target: Target, seed: int, level: int, stay: bool, hints: Hints = _NO_HINTS
+) -> PassManager:
+    layout_method = None if hints.line is None else "sabre"
+    manager = generate_preset_pass_manager(
+        level, target=target, seed_transpiler=seed, layout_method=layout_method
+    )
     manager.scheduling = None  # it would round delays to dt and drop their labels
+    if hints.unroll_stars:
+        manager.init += StarPreRouting()
+    if hints.line:
+        manager.pre_layout = PassManager([_StartAlong(hints.line)])
     if stay:
         manager.layout = manager.routing = None
     elif level == 0:  # whose own layout takes the first qubits, healthy or not
@@ -204,6 +276,24 @@ def _broken(target: Target, name: str) -> list[tuple[int, ...]]:
     return [at for at in target.get(name, ()) if _is_broken(target, name, at)]
 
 
-def broken_in_use(circuit: QuantumCircuit, target: Target) -> list[str]:
+def broken_in_use(
+    circuit: QuantumCircuit, target: Target, broken_qubits: Collection[int] = ()
+) -> list[str]:
     used = dict.fromkeys((step.name, qubits) for step, qubits in every_instruction(circuit))
-    return [f"{name} on {list(at)}" for name, at in used if _is_broken(target, name, at)]
+    return [
+        f"{name} on {list(at)}"
+        for name, at in used
+        if _is_broken(target, name, at)
+        or (name not in _ALWAYS_ALLOWED and any(q in broken_qubits for q in at))
+    ]
+
+
+def warn_of_broken_gates(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, broken_qubits: Collection[int] = ()
+) -> None:
+    name = name_of(backend) or "the target"
+    if broken := broken_in_use(circuit, target_of(backend), broken_qubits):
+        warn(
+            f"{circuit.name!r} uses {', '.join(broken[:5])}, for which {name} or its store "
+            "reports an error of 1: the results may be noise. Choose other qubits or device."
+        )

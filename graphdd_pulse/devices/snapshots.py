@@ -26,7 +26,7 @@ def snapshot_from_backend(backend: BackendV2 | Target) -> Snapshot:
     A bare Target has the device name "". With no properties there is no ZZ, and the time is
     `UNDATED`.
     """
-    target = _target_of(backend)
+    target = target_of(backend)
     taken_at, general = _date_and_general(backend)
     lifetimes = target.qubit_properties or []
     x_gates = target.get("x") or {}
@@ -46,7 +46,7 @@ def snapshot_from_backend(backend: BackendV2 | Target) -> Snapshot:
 
 def check_fit(snapshot: Snapshot, target: Target | BackendV2) -> None:
     """Refuse a snapshot of some other device. A backend also knows its switched-off couplers."""
-    count = _target_of(target).num_qubits
+    count = target_of(target).num_qubits
     if not count:
         return
     highest = max([*snapshot.qubits, *(high for _, high in snapshot.zz_hz)], default=0)
@@ -80,7 +80,7 @@ def as_graphdd_errors() -> Iterator[None]:
         raise GraphDDError(str(error)) from error
 
 
-def _target_of(backend: BackendV2 | Target) -> Target:
+def target_of(backend: BackendV2 | Target) -> Target:
     target = getattr(backend, "target", backend)
     if not hasattr(target, "qubit_properties"):
         raise GraphDDError(f"backend must be a BackendV2 or a Target, got {backend!r:.80}")
@@ -93,7 +93,7 @@ def name_of(backend: BackendV2 | Target) -> str:
 
 def _edges(backend: BackendV2 | Target) -> set[tuple[int, int]] | None:
     """The coupled pairs, lower qubit first; None where any pair may be."""
-    pairs = [qubits for qubits in _target_of(backend).qargs or () if qubits and len(qubits) == 2]
+    pairs = [qubits for qubits in target_of(backend).qargs or () if qubits and len(qubits) == 2]
     # A Target drops a faulty coupler, but its ZZ is still there, and in older snapshots.
     if callable(configuration := getattr(backend, "configuration", None)):
         pairs += getattr(configuration(), "coupling_map", None) or ()

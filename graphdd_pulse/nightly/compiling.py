@@ -16,9 +16,9 @@ from qiskit.circuit.library import CZGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 from calibration_store import Calibration
+from graphdd_pulse.compiler.compile_circuit import compile_verified
 from graphdd_pulse.compiler.device_model import DeviceModel, make_model
 from graphdd_pulse.compiler.options import METHODS
-from graphdd_pulse.compiler.pipeline import compile_verified
 from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.errors import GraphDDWarning
@@ -47,7 +47,7 @@ def carry_out(order: Order) -> Built | Failure:
             "install the same versions on both"
         )
     try:
-        return _build(order.name, order.content, *_unpacked(order.device), order.seed)
+        return _build(order, _unpacked(order.device))
     except BaseException as error:  # a Rust panic is no Exception
         return failure_from(error)
 
@@ -68,21 +68,25 @@ def warm_up() -> None:
         with suppress(OSError, NotImplementedError):  # the lock only saves work
             held.enter_context(lock.acquire(timeout=_LONGEST_WAIT_FOR_NUMBA_S))
         for method in METHODS:
-            compile_verified(isa, backend, make_model(backend, calibration, method=method))
+            compile_verified(isa, make_model(backend, calibration, method=method))
 
 
 @lru_cache(maxsize=32)
-def _unpacked(device: bytes) -> tuple[_Backend, DeviceModel]:
+def _unpacked(device: bytes) -> DeviceModel:
     name, target, calibration, options = pickle.loads(device)
-    backend = _Backend(name, target)
-    return backend, make_model(backend, calibration, **options)
+    return make_model(_Backend(name, target), calibration, **options)
 
 
-def _build(name: str, content: bytes, backend: _Backend, model: DeviceModel, seed: int) -> Built:
+def _build(order: Order, model: DeviceModel) -> Built:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GraphDDWarning)
-        circuits = parse_circuits(content, Path(name))
-        compiled = [compile_verified(one, backend, model, seed=seed) for one in circuits]
+        circuits = parse_circuits(order.content, Path(order.name))
+        compiled = [
+            compile_verified(
+                one, model, candidates=order.candidates, seed=order.seed, progress=False
+            )
+            for one in circuits
+        ]
         artefact = serialise([result.circuit for _, result, _ in compiled], "qpy")
     qubits = {
         qubit

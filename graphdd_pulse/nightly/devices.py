@@ -39,7 +39,7 @@ def prepare_device(name: str, job: Job, versions: dict[str, str]) -> ReadyDevice
     snapshot = calibration.snapshot
     return ReadyDevice(
         packed=pickle.dumps((name, device.target, calibration, dict(job.embedding))),
-        keys=Keys(device, calibration, options, job.seed, versions),
+        keys=Keys(device, calibration, options, job.seed, job.candidates, versions),
         facts={
             "snapshot": {
                 "id": snapshot.id,

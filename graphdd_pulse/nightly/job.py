@@ -43,6 +43,7 @@ _KEYS = (
     *_REQUIRED,
     "store",
     "seed",
+    "candidates",
     "timeout_s",
     "workers",
     "tune",
@@ -59,6 +60,7 @@ class Job:
     output: Path
     store: str | None = field(repr=False)  # a URL may hold a password
     seed: int
+    candidates: int | None
     timeout_s: float
     workers: int | None
     tune: bool
@@ -124,6 +126,7 @@ def _checked(given: dict[str, Any], path: Path) -> Job:
         backends=backends,
         output=path_from(path.parent, _text("output", given["output"])).resolve(),
         store=_store(given["store"], path.parent) if "store" in given else None,
+        candidates=_number(given, "candidates", 1, 1000, whole=True),
         seed=_number(given, "seed", 0, 2**32 - 1, whole=True) or 0,
         timeout_s=_number(given, "timeout_s", 0.001, _MAX_TIMEOUT_S) or 600,
         workers=_number(given, "workers", 1, MAX_WORKERS, whole=True),

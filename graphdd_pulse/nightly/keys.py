@@ -1,7 +1,7 @@
 """What a task's output depends on, as one short hash for each kind of cause.
 
-A build tells which qubits it used. While the rest of the key stands, it would use them again, so
-only their figures count. Those are the figures with holes filled: a median counts where it is used.
+A circuit that stays on its qubits depends on their noise alone, with holes filled: a median counts
+where it is used. One that is transpiled depends on the whole device, whose qubits were all weighed.
 """
 
 from __future__ import annotations
@@ -35,9 +35,11 @@ class Keys:
         calibration: Calibration,
         options: Options,
         seed: int,
+        candidates: int | None,
         versions: Mapping[str, str],
     ) -> None:
         self._device, self._options, self._seed = device, options, seed
+        self._candidates = candidates
         self._versions = _digest(sorted(versions.items()))
         self._figures, _ = fill_figures(device, calibration, options)
         self._thresholds = effective_thresholds(calibration, device.num_qubits, options)
@@ -62,10 +64,10 @@ class Keys:
         return {"circuit": input_sha256, **self._shared(frozenset(qubits), transpiled)}
 
     def _parts(self, used: frozenset[int], transpiled: bool) -> dict[str, str]:
-        qubits = [qubit for qubit in range(self._device.num_qubits) if qubit in used]
-        options = {**vars(self._options), "left_alone": self._options.left_alone & used}
+        qubits = [q for q in range(self._device.num_qubits) if transpiled or q in used]
+        options = {**vars(self._options), "left_alone": self._options.left_alone & set(qubits)}
+        options["candidates"] = self._candidates if transpiled else None
         return {
-            # The transpiler weighs the errors of the whole device when it chooses qubits.
             "device": self._whole_target if transpiled else self._target_among(used),
             "calibration": _digest(self._figures_of(qubits)),
             "thresholds": _digest([tuple(self._thresholds[qubit]) for qubit in qubits]),

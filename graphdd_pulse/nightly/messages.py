@@ -14,6 +14,7 @@ class Order(NamedTuple):
     content: bytes
     device: bytes  # a pickled (name, Target, Calibration, options); it is never in a file
     seed: int
+    candidates: int | None
     timeout_s: float
     versions: dict[str, str]
 

@@ -42,7 +42,8 @@ class Bookkeeper:
 
     def __init__(self, job: Job, ledger: Ledger, versions: dict[str, str]) -> None:
         self._ledger, self._versions = ledger, versions
-        self._options = _as_json({**job.embedding, **job.reading, "seed": job.seed})
+        searched = {"candidates": job.candidates} if job.candidates else {}
+        self._options = _as_json({**job.embedding, **job.reading, "seed": job.seed, **searched})
         try:
             self._job = os.path.relpath(job.path, job.output)
         except ValueError:  # on another Windows drive

@@ -33,10 +33,12 @@ _FIRST_OPTIONS = (
 _FirstOptions = make_dataclass("Options", _FIRST_OPTIONS)
 
 
-def ways_to_write(options: Options) -> Iterator[object]:
+def ways_to_write(options: Options, **others: object) -> Iterator[object]:
     """The options in a form that a new one does not change, then as the first release had them."""
     given = {
-        name: value for name, value in vars(options).items() if value or isinstance(value, float)
+        name: value
+        for name, value in (vars(options) | others).items()
+        if value or isinstance(value, float)
     }
     yield sorted(given.items())
     if given.keys() <= set(_FIRST_OPTIONS):

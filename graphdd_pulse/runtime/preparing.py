@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any, NamedTuple
 
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
@@ -11,10 +10,10 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
 from graphdd_pulse.compiler.baselines import BASELINES
+from graphdd_pulse.compiler.compile_circuit import check_search, compile_verified
 from graphdd_pulse.compiler.device_model import DeviceModel, load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
-from graphdd_pulse.compiler.pipeline import compile_verified
-from graphdd_pulse.compiler.transpiling import broken_in_use
+from graphdd_pulse.compiler.transpiling import warn_of_broken_gates
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact
@@ -110,6 +109,7 @@ def prepare(
     shots: int | None = None,
     compare: bool = False,
     expect: str | Sequence[str] | None = None,
+    candidates: int | None = None,
     seed: int | None = None,
     sync: bool = False,
     **embedding: Any,
@@ -123,6 +123,7 @@ def prepare(
         shots: for the PUBs that give none; None: 4096.
         compare: run each circuit with no DD, standard DD and GraphDD, in one job.
         expect: with `compare`, the right answer, or one for each PUB; None: simulate to find it.
+        candidates: how many transpilations `compile_circuit` tries.
         seed: of the transpiler, and of the simulation on a fake backend.
         sync: first add the backend's calibration to `store` (None: the default store).
         embedding: `embed`'s options.
@@ -130,8 +131,7 @@ def prepare(
     backend = backend_of(mode)
     given = [pub._replace(circuit=_with_registers(pub.circuit)) for pub in read_pubs(pubs, shots)]
     answers = _answers(expect, len(given), compare=compare)
-    if seed is not None and not (isinstance(seed, Integral) and 0 <= seed < 2**32):
-        raise GraphDDError(f"seed must be a whole number from 0 to 2**32 - 1, got {seed!r:.60}")
+    check_search(candidates, 0 if seed is None else seed)
     if isinstance(backend, IBMBackend):
         with talking_to_ibm(f"refresh {backend.name}", backend.service):
             backend.refresh()
@@ -148,12 +148,12 @@ def prepare(
             entries.append(_as_compiled(pub, model, compare=compare))
         else:
             expected = _expected(pub, answer) if compare else None
-            entries += _embedded(pub, backend, model, int(seed or 0), expected)
+            entries += _embedded(pub, backend, model, candidates, int(seed or 0), expected)
     reading = {name: embedding.get(name) for name in HISTORY_KEYWORDS}
     # The key is of the request, as a retry may meet a newer calibration and so other pulses.
     keys = [
         fingerprint(given, backend.name, options, str(store), reading, seed, compare, answers)
-        for options in ways_to_write(model.options)
+        for options in ways_to_write(model.options, candidates=candidates)
     ]
     prepared = Prepared(mode, entries, keys=keys, seed=seed)
     if compare and (jobs := prepared.summary["jobs"]) > 1:
@@ -213,16 +213,21 @@ def _as_compiled(pub: Pub, model: DeviceModel, *, compare: bool) -> _Entry:
     check_artefact(pub.circuit, device)
     if model.options != check_options(device.num_qubits):
         warn(f"circuit {name!r} is already compiled, so the embedding options do not apply to it")
-    _warn_of_broken_gates(pub.circuit, model)
+    warn_of_broken_gates(pub.circuit, device, model.broken_qubits)
     return _Entry(pub)
 
 
 def _embedded(
-    pub: Pub, backend: BackendV2, model: DeviceModel, seed: int, expected: list[str] | None
+    pub: Pub,
+    backend: BackendV2,
+    model: DeviceModel,
+    candidates: int | None,
+    seed: int,
+    expected: list[str] | None,
 ) -> list[_Entry]:
-    isa, result, verification = compile_verified(pub.circuit, backend, model, seed=seed)
-    if isa is pub.circuit:  # of one that it transpiles, `ensure_isa` has warned
-        _warn_of_broken_gates(isa, model)
+    isa, result, verification = compile_verified(
+        pub.circuit, model, candidates=candidates, seed=seed
+    )
     versions = []
     for method in _COMPARED_WITH if expected else ():
         baseline = BASELINES[method](isa, backend)
@@ -232,11 +237,3 @@ def _embedded(
         _Entry(pub._replace(circuit=circuit), method, pulses, expected)
         for circuit, method, pulses in versions
     ]
-
-
-def _warn_of_broken_gates(circuit: QuantumCircuit, model: DeviceModel) -> None:
-    if broken := broken_in_use(circuit, model.device.target):
-        warn(
-            f"{model.device.name} reports an error of 1 for {', '.join(broken[:5])}, which "
-            f"circuit {circuit.name!r} uses: its counts may be noise"
-        )

@@ -19,12 +19,17 @@ _ARITHMETIC = {
 }
 
 
+def is_stretchy(delay: Delay) -> bool:
+    names = expr.iter_identifiers(delay.duration) if isinstance(delay.duration, expr.Expr) else ()
+    return any(isinstance(name, expr.Stretch) for name in names)
+
+
 def delay_length_dt(delay: Delay, dt_s: float) -> float | None:
     """Its length, perhaps fractional; None for a `stretch`. ValueError says what is wrong."""
     length = delay.duration
+    if is_stretchy(delay):
+        return None
     if isinstance(length, expr.Expr):
-        if any(isinstance(name, expr.Stretch) for name in expr.iter_identifiers(length)):
-            return None
         length_dt = _evaluate_dt(length, dt_s)
     elif isinstance(length, ParameterExpression) and length.parameters:
         names = ", ".join(sorted(parameter.name for parameter in length.parameters))

@@ -37,8 +37,7 @@ class Device:
 
     def duration_dt(self, name: str, qubits: tuple[int, ...]) -> int | None:
         """None if the Target has no duration for it. `rz` is a frame change unless it says not."""
-        by_qubits = self.target.get(name) or {}
-        duration_s = getattr(by_qubits.get(qubits) or by_qubits.get(None), "duration", None)
+        duration_s = getattr(self._properties(name, qubits), "duration", None)
         if duration_s is None:
             return 0 if name == "rz" else None
         return round(float(duration_s) / self.dt_s)
@@ -51,10 +50,17 @@ class Device:
     def has_frame_change(self, qubit: int) -> bool:
         return self.supports("rz", (qubit,)) and self.duration_dt("rz", (qubit,)) == 0
 
+    def reported_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        error = getattr(self._properties(name, qubits), "error", None)
+        return float(error) if error and error > 0 else 0.0
+
+    def _properties(self, name: str, qubits: tuple[int, ...]) -> object:
+        by_qubits = self.target.get(name) or {}
+        return by_qubits.get(qubits) or by_qubits.get(None)
+
     def x_is_broken(self, qubit: int) -> bool:
         """IBM reports an error of 1 for a gate whose calibration is stale or has failed."""
-        properties = (self.target.get("x") or {}).get((qubit,))
-        return (getattr(properties, "error", None) or 0) >= 1
+        return self.reported_error("x", (qubit,)) >= 1
 
     @cached_property
     def couplings(self) -> tuple[tuple[int, int], ...]:

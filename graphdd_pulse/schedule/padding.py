@@ -39,7 +39,7 @@ def pad_section(
         instructions, steps = [instructions[at] for at in kept], [steps[at] for at in kept]
         starts_dt = [starts_dt[at] for at in kept]
 
-    before, qubits, from_dt, to_dt = _unfilled(section, np.array(sorted(padded), np.int64))
+    before, qubits, from_dt, to_dt = unfilled_times(section, np.array(sorted(padded), np.int64))
     keys = along_lanes(pulses.qubits, pulses.starts_dt, end_dt)
     ranges = (np.searchsorted(keys, along_lanes(qubits, dt, end_dt)) for dt in (from_dt, to_dt))
     rows = np.column_stack(
@@ -75,7 +75,7 @@ def pad_section(
     return out
 
 
-def _unfilled(section: Timed, wires: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+def unfilled_times(section: Timed, wires: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """Each time with no instruction on a wire: the place of what ends it, the qubit, its ends."""
     lanes, timing = section.lanes, section.timing
     rows = np.flatnonzero((lanes.roles < Role.DELAY) & np.isin(lanes.qubits, wires))

@@ -2,17 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
+from qiskit.transpiler import Layout
 
-from graphdd_pulse.qiskit_private import identity_layout, set_layout
+from graphdd_pulse.qiskit_private import extend_unchecked, identity_layout, set_layout
 
 
 def mark_as_physical(circuit: QuantumCircuit) -> None:
     """Give `circuit` the layout in which its qubit n is the device's qubit n."""
     set_layout(circuit, identity_layout(circuit))
+
+
+def moved_to(circuit: QuantumCircuit, chosen: Mapping[int, int]) -> QuantumCircuit:
+    """A transpiled circuit with qubit n on chosen[n], and the others on those left over."""
+    free = iter(sorted(set(range(circuit.num_qubits)) - set(chosen.values())))
+    places = [
+        chosen[qubit] if qubit in chosen else next(free) for qubit in range(circuit.num_qubits)
+    ]
+    layout, bits, moved = circuit.layout, circuit.qubits, circuit.copy_empty_like()
+    new_bits = {bit: bits[place] for bit, place in zip(bits, places, strict=True)}
+    # `compose` would drop the label of a delay that has been through the transpiler.
+    extend_unchecked(
+        moved, [own.replace(qubits=[new_bits[b] for b in own.qubits]) for own in circuit.data]
+    )
+    initial = Layout(
+        {bit: places[at] for bit, at in layout.initial_layout.get_virtual_bits().items()}
+    )
+    for register in layout.initial_layout.get_registers():
+        initial.add_register(register)
+    ends = enumerate(layout.routing_permutation())
+    final = layout.final_layout and Layout(
+        {bits[places[start]]: places[end] for start, end in ends}
+    )
+    set_layout(moved, replace(layout, initial_layout=initial, final_layout=final))
+    return moved
 
 
 def every_instruction(

@@ -63,6 +63,7 @@ class Program(NamedTuple):
     rounded_delays: int  # given in seconds, and no whole number of dt
     delay_labels: frozenset[str]
     is_dynamic: bool
+    measure_early: bool = False
 
     def walk(self) -> Iterator[Program]:
         yield self
@@ -79,34 +80,19 @@ def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
     return [steps[first] for first in firsts.tolist()], numbers
 
 
-def read_program(circuit: QuantumCircuit, device: Device) -> Program:
+def check_is_circuit(circuit: object) -> None:
     if not isinstance(circuit, QuantumCircuit):
         raise GraphDDError(f"expected a QuantumCircuit, got {circuit!r:.80}")
+
+
+def read_program(circuit: QuantumCircuit, device: Device) -> Program:
+    check_is_circuit(circuit)
     if circuit.num_qubits > device.num_qubits:
         raise GraphDDError(
             f"circuit {circuit.name!r} has {circuit.num_qubits} qubits and {device.name} has "
             f"{device.num_qubits}: transpile it for this backend, or choose a larger one"
         )
     return _Reader(circuit, tuple(range(circuit.num_qubits)), device, circuit.name, 0).read()
-
-
-def with_bare_delays(program: Program, chosen: frozenset[tuple[int, int]]) -> Program:
-    """Mark each (qubit, n), the qubit's nth delay outside control flow, as bare."""
-    steps = list(program.steps)
-    for qubit, number in sorted(chosen):
-        places = [
-            i
-            for i, s in enumerate(program.steps)
-            if s.is_delay and s.name == "delay" and s.qubits == (qubit,)
-        ]
-        if number >= len(places):
-            raise GraphDDError(
-                f"bare delay {number} of qubit {qubit} does not exist: that physical qubit has "
-                f"{len(places)} delays in circuit {program.circuit.name!r}, counted from 0"
-            )
-        place = places[number]
-        steps[place] = steps[place]._replace(role=Role.BARE_DELAY)
-    return program._replace(steps=steps, distinct=distinct(steps)[0]) if chosen else program
 
 
 class _Reader:

@@ -27,6 +27,7 @@ class Timed(NamedTuple):
     lanes: Lanes
     states: States  # at its start
     offset_dt: int | None  # its start, with waits counted as nothing; None inside control flow
+    is_last: bool  # nothing follows it
 
 
 class Wait(NamedTuple):
@@ -76,7 +77,9 @@ def schedule_program(program: Program, device: Device, inside: States | None = N
         if section.timed:
             is_last = section is found[-1] and inside is None
             timing = time_section(program, section, device, is_last=is_last)
-            timed = Timed(section.instructions, timing, find_lanes(timing), states, offset_dt)
+            timed = Timed(
+                section.instructions, timing, find_lanes(timing), states, offset_dt, is_last
+            )
             sections.append(timed)
             states = states if is_last else states_after(section.steps, states)
             clock_dt += timing.duration_dt
@@ -97,7 +100,10 @@ def time_section(program: Program, section: Section, device: Device, *, is_last:
         section.steps,
         program.num_wires,
         device,
-        given_starts_dt=None if program.is_dynamic else start_times(program.circuit),
+        given_starts_dt=None
+        if program.is_dynamic or program.measure_early
+        else start_times(program.circuit),
+        measure_early=program.measure_early,
         end_on_grid=not is_last,
     )
 

@@ -43,6 +43,20 @@ def _as_late_as_possible(steps: list[Step], num_wires: int) -> Timing:
     return Timing(steps, [duration_dt - dt - step.duration_dt for step, dt in ends], duration_dt)
 
 
+def _with_short_lives(steps: list[Step], num_wires: int) -> Timing:
+    """Every measurement as soon as possible, and all else as late as that allows."""
+    soonest = as_soon_as_possible(steps, num_wires)
+    starts_dt, needed_dt = list(soonest.starts_dt), [soonest.duration_dt] * num_wires
+    for place in reversed(range(len(steps))):
+        step = steps[place]
+        if step.role is not Role.MEASURE:
+            end_dt = min((needed_dt[wire] for wire in step.wires), default=soonest.duration_dt)
+            starts_dt[place] = end_dt - step.duration_dt
+        for wire in step.wires:
+            needed_dt[wire] = starts_dt[place]
+    return soonest._replace(starts_dt=starts_dt)
+
+
 def choose_start_times(
     steps: list[Step],
     num_wires: int,
@@ -50,37 +64,45 @@ def choose_start_times(
     *,
     given_starts_dt: Sequence[int] | None = None,
     end_on_grid: bool = False,
+    measure_early: bool = False,
 ) -> Timing:
     """The given start times if they still hold, else Qiskit's ALAP; then every gate on its grid."""
-    timing = _as_late_as_possible(steps, num_wires)
-    if given_starts_dt is not None and _is_schedule(timing, given_starts_dt, num_wires):
+    plan = _with_short_lives if measure_early else _as_late_as_possible
+    timing = plan(steps, num_wires)
+    if given_starts_dt is not None and _is_schedule(timing, given_starts_dt):
         timing = timing._replace(starts_dt=[int(start_dt) for start_dt in given_starts_dt])
     if device.common_alignment_dt == 1:
         return timing
     if first_off_grid(timing, device) is not None or _ends_in_off_grid_delay(timing, device):
         rounded = [_with_delay_on_grid(step, device) for step in steps]
         if rounded != steps:
-            timing = _as_late_as_possible(rounded, num_wires)
+            timing = plan(rounded, num_wires)
         timing = _push_onto_grid(timing, num_wires, device)
     elif not (end_on_grid and timing.duration_dt % device.common_alignment_dt):
         return timing
     return _with_room_at_end(timing, device, device.common_alignment_dt if end_on_grid else 1)
 
 
-def _is_schedule(timing: Timing, starts_dt: Sequence[int], num_wires: int) -> bool:
+def _is_schedule(timing: Timing, starts_dt: Sequence[int]) -> bool:
     """`op_start_times` goes stale without a sign, so believe it only if it could be true."""
-    if len(starts_dt) != len(timing.steps):
-        return False
     # The runtime's own passes leave pairs (block, time). They also pad, which fixes the times.
-    if any(isinstance(start_dt, tuple) for start_dt in starts_dt):
+    if len(starts_dt) != len(timing.steps) or any(
+        isinstance(dt, tuple) or dt % 1 for dt in starts_dt
+    ):
         return False
-    free_dt = [0] * num_wires
-    for step, start_dt in zip(timing.steps, starts_dt, strict=True):
-        if start_dt % 1 or any(start_dt < free_dt[wire] for wire in step.wires):
-            return False
+    ends_dt = (dt + step.duration_dt for step, dt in zip(timing.steps, starts_dt, strict=True))
+    return max(ends_dt, default=0) == timing.duration_dt and keeps_order(timing.steps, starts_dt)
+
+
+def keeps_order(steps: list[Step], starts_dt: Sequence[int]) -> bool:
+    """Whether each step starts only once those before it on its wires have ended."""
+    free_dt: dict[int, int] = {}
+    for step, start_dt in zip(steps, starts_dt, strict=True):
         for wire in step.wires:
+            if start_dt < free_dt.get(wire, 0):
+                return False
             free_dt[wire] = start_dt + step.duration_dt
-    return max(free_dt) == timing.duration_dt
+    return True
 
 
 def alignment_dt(step: Step, device: Device) -> int:

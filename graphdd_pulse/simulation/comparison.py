@@ -1,4 +1,4 @@
-"""One circuit under each way to decouple it, all on the same schedule and in the same noise."""
+"""One circuit under each way to decouple it, all from one ISA circuit and in the same noise."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ class Outcome:
     score: Score | None = None
     pulses: int | None = None
     predicted_error: float | None = None
+    whole_error: float | None = None
     unavailable: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -93,7 +94,9 @@ def compare_methods(
                 raise
             outcomes[method] = Outcome(unavailable=str(error))
             continue
-        outcomes[method] = Outcome(None, int(figures["pulses"]), figures["predicted_error"])
+        outcomes[method] = Outcome(
+            None, int(figures["pulses"]), figures["predicted_error"], figures["whole_error"]
+        )
         experiments[method] = Experiment(circuit, noise)
 
     for done, (method, experiment) in enumerate(experiments.items()):

@@ -32,15 +32,10 @@ class DeviceNoise:
         rates_hz = zip(device.couplings, figures.zz_hz.tolist(), strict=True)
         self.zz_hz: dict[tuple[int, int], float] = {edge: hz for edge, hz in rates_hz if hz}
 
-    def reported_error(self, name: str, qubits: Sequence[int]) -> float:
-        by_qubits = self.device.target.get(name) or {}
-        error = getattr(by_qubits.get(tuple(qubits)) or by_qubits.get(None), "error", None)
-        return float(error) if error and error > 0 else 0.0
-
     def gate_fault(self, name: str, qubits: Sequence[int], duration_s: float) -> float:
         """The probability of a Pauli error. The reported error includes T1, which is its floor."""
         size = 1 << len(qubits)
-        reported = self.reported_error(name, qubits) * (size + 1) / size
+        reported = self.device.reported_error(name, tuple(qubits)) * (size + 1) / size
         return min(max(reported, self._relaxation_fault(qubits, duration_s)), 1 - 1 / (size * size))
 
     def pulse_fault(self, qubit: int, duration_s: float) -> float:

@@ -113,7 +113,7 @@ class _Tracer:
             self._gate(entry, stage, now_dt)
         else:
             self._write_all(qubit, now_dt)
-            error = min(self.noise.reported_error(step.name, step.qubits), 0.5)
+            error = min(self.noise.device.reported_error(step.name, step.qubits), 0.5)
             if stage is _Stage.START:
                 self.events.append(Readout(qubit, entry.instruction.clbits[0], error))
             else:

@@ -27,7 +27,13 @@ from graphdd_pulse.schedule.scheduling import (
     time_section,
     woken,
 )
-from graphdd_pulse.schedule.timing import Timing, alignment_dt, as_soon_as_possible, first_off_grid
+from graphdd_pulse.schedule.timing import (
+    Timing,
+    alignment_dt,
+    as_soon_as_possible,
+    first_off_grid,
+    keeps_order,
+)
 from graphdd_pulse.verification.identity import Event, net_phase, pulse_phases, pulses_among
 
 
@@ -49,6 +55,7 @@ class Comparison:
     """Raises VerificationError where the meaning changed; lists the device's rules that broke."""
 
     device: Device
+    measured_early: bool
     sections: list[Replayed] = field(default_factory=list)
     pulses: int = 0
     rule_breaks: list[str] = field(default_factory=list)
@@ -66,7 +73,8 @@ class Comparison:
                 is_last = index == len(before) - 1 and not nested
                 planned = time_section(original, old, self.device, is_last=is_last)
                 replayed = as_soon_as_possible(new.steps, embedded.num_wires)
-                phase *= self._compare_timed(old, new, planned, replayed, states)
+                timed = Timed(old.instructions, planned, find_lanes(planned), states, None, is_last)
+                phase *= self._compare_timed(old, new, timed, replayed)
                 states = states if is_last else states_after(old.steps, states)
             else:
                 phase *= self._compare_untimed(old, new, states)
@@ -75,18 +83,14 @@ class Comparison:
         if abs(phase * cmath.exp(1j * _constant(shift)) - 1) > 1e-6:
             self.rule_breaks.append("the global phase changed")
 
-    def _compare_timed(
-        self,
-        old: Section,
-        new: Section,
-        planned: Timing,
-        replayed: Timing,
-        states: States,
-    ) -> complex:
+    def _compare_timed(self, old: Section, new: Section, timed: Timed, replayed: Timing) -> complex:
+        planned, states = timed.timing, timed.states
         if replayed.duration_dt != planned.duration_dt:
             raise VerificationError(
                 f"the duration changed from {planned.duration_dt} dt to {replayed.duration_dt} dt"
             )
+        if self.measured_early and not keeps_order(planned.steps, planned.starts_dt):
+            raise VerificationError("a delay was shortened, or two operations on a wire overlap")
         if (place := first_off_grid(replayed, self.device)) is not None:
             step = replayed.steps[place]
             self.rule_breaks.append(
@@ -105,7 +109,7 @@ class Comparison:
                 pulses += [(qubit, pulse.start_dt, pulse.end_dt) for pulse in own]
                 axes += pulse_phases(between.now)
                 self._check_delays(qubit, between, own)
-        idles = find_idles(Timed(old.instructions, planned, find_lanes(planned), states, None))
+        idles = find_idles(timed)
         qubits, starts_dt, ends_dt = np.array(pulses, np.int64).reshape(-1, 3).T
         holders, found = idles.containing(qubits, starts_dt)
         flips = with_more_flips(idles.flips, holders[found], (starts_dt + ends_dt)[found] / 2)
@@ -158,6 +162,17 @@ class Comparison:
                     f"a new delay of {event.step.duration_dt} dt on qubit {qubit} is under "
                     f"the device's shortest, {self.device.min_length_dt} dt"
                 )
+
+
+def check_only_a_barrier_is_gone(given: Program, early: Program) -> None:
+    """Early measurement may drop one barrier, and only if nothing but measurements follows it."""
+    kept = set(map(id, early.instructions))
+    gone = [at for at, instruction in enumerate(given.instructions) if id(instruction) not in kept]
+    for place in gone:
+        wires = set(given.steps[place].wires)
+        later = {step.role for step in given.steps[place + 1 :] if not wires.isdisjoint(step.wires)}
+        if len(gone) > 1 or given.steps[place].role is not Role.BARRIER or later != {Role.MEASURE}:
+            raise VerificationError(f"{given.steps[place].name} on qubits {sorted(wires)} was lost")
 
 
 def _waits(events: list[Event]) -> list[Any]:

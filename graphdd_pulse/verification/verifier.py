@@ -10,6 +10,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,9 +22,10 @@ from qiskit.transpiler import Target
 from graphdd_pulse.embedding.problem import LIVE
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.early_measurement import measured_early
 from graphdd_pulse.schedule.reading import read_program
 from graphdd_pulse.schedule.scheduling import initial_states
-from graphdd_pulse.verification.matching import Comparison, Replayed
+from graphdd_pulse.verification.matching import Comparison, Replayed, check_only_a_barrier_is_gone
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Verification:
     z_left: float  # the share of their time that is left unrefocused
     zz_left: float  # the same for the time in which coupled qubits idle together
     rule_breaks: tuple[str, ...]  # empty unless strict=False
+    measured_early: bool = False  # the gates are where `measure_early` puts them
 
 
 def verify(
@@ -43,15 +46,19 @@ def verify(
     backend: BackendV2 | Target,
     *,
     strict: bool = True,
+    measure_early: bool | None = None,
 ) -> Verification:
     """Check that `embedded` is the ISA circuit `original` plus decoupling, from any compiler.
 
     VerificationError is raised if it is not ISA, a gate moved, or an idle is no longer the same
     operation. It is also raised for a gate off the grid, a pulse on a broken qubit, a too short
     delay, or a lost layout or global phase, unless `strict` is False: those are then listed.
+
+    Gates may stand at the times that `measure_early` gives them, unless that is False. Each wire
+    must still see the same operations in the same order, and keep the original's delays.
     """
     device = Device(backend)
-    comparison = compare(original, embedded, device)
+    comparison = compare(original, embedded, device, measure_early)
     if strict and comparison.rule_breaks:
         raise _failure(embedded, comparison.rule_breaks[0])
     sections = [_listed(section) for section in comparison.sections]
@@ -63,18 +70,33 @@ def verify(
         z_left=_share_left([(idle.start_dt, idle.end_dt, idle.flips_dt) for idle in live]),
         zz_left=_share_left(pairs),
         rule_breaks=tuple(dict.fromkeys(comparison.rule_breaks)),
+        measured_early=comparison.measured_early,
     )
 
 
-def compare(original: QuantumCircuit, embedded: QuantumCircuit, device: Device) -> Comparison:
-    before = read_program(original, device)
-    comparison = Comparison(device)
+def compare(
+    original: QuantumCircuit,
+    embedded: QuantumCircuit,
+    device: Device,
+    measure_early: bool | None = None,
+) -> Comparison:
+    if measure_early is None:
+        try:
+            return compare(original, embedded, device, False)
+        except VerificationError:
+            with suppress(VerificationError):
+                return compare(original, embedded, device, True)
+            raise
+    given = read_program(original, device)
+    before = measured_early(given) if measure_early else given
+    comparison = Comparison(device, measure_early)
     try:
         after = read_program(embedded, device)
         if (original.num_qubits, original.num_clbits) != (embedded.num_qubits, embedded.num_clbits):
             raise VerificationError("the number of qubits or of classical bits changed")
         if original.cregs != embedded.cregs:
             raise VerificationError("the classical registers changed")
+        check_only_a_barrier_is_gone(given, before)
         comparison.compare(before, after, initial_states(before), nested=False)
     except GraphDDError as error:
         raise _failure(embedded, str(error)) from None

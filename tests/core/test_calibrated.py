@@ -5,11 +5,9 @@ import random
 import pytest
 from qiskit.circuit.library import CZGate
 
-from calibration_store import Calibration, CalibrationStore, TunedValue
+from calibration_store import CalibrationStore, TunedValue
 from graphdd_pulse import embed
-from graphdd_pulse.compiler.baselines import compare_with_baselines
-from graphdd_pulse.compiler.device_model import make_model
-from graphdd_pulse.compiler.embed import embed_in
+from graphdd_pulse.compiler.options import METHODS
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from tests.core.devices import LATTICES, idling, line, make_target, random_timeline
 from tests.support import backend, waiting
@@ -23,11 +21,10 @@ def test_never_predicted_worse_than_its_rivals(lattice, zz_hz):
         rng = random.Random(seed)
         target = make_target(edges, alignment=rng.choice([1, 8]), t2_s=rng.choice([20e-6, 200e-6]))
         circuit = random_timeline(rng, edges, steps=rng.choice([3, 40]))
-        model = make_model(target, Calibration(snapshot_from_backend(target)), zz_hz=zz_hz)
-        rivals = [row["predicted_error"] for row in compare_with_baselines(model, circuit).values()]
-        rivals.append(embed(circuit, target, method="exact", zz_hz=zz_hz).report.predicted_error)
+        report, papers = (embed(circuit, target, method=m, zz_hz=zz_hz).report for m in METHODS)
+        rivals = [row["predicted_error"] for row in (*report.baselines.values(), vars(papers))]
         assert len(rivals) == 3
-        assert embed_in(model, circuit).report.predicted_error <= min(rivals) * (1 + 1e-9)
+        assert report.predicted_error <= min(rivals) * (1 + 1e-9)
 
 
 def test_a_short_idle_is_not_worth_a_pair():

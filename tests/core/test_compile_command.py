@@ -5,7 +5,7 @@ import pytest
 from qiskit import qasm3, qpy
 from qiskit_ibm_runtime import Sampler
 
-from graphdd_pulse.compiler import pipeline
+from graphdd_pulse.compiler import candidates
 from tests.support import backend, waiting
 
 QFT = Path(__file__).parents[2] / "docs" / "examples" / "qft6.qasm"
@@ -21,7 +21,9 @@ def test_a_first_run_needs_no_set_up_and_the_sampler_gets_the_answer(
 ):
     run = command("compile", QFT, "--backend", "fake_kolkata", "-o", tmp_path / "out.qpy")
     assert run.status == 0
-    assert all(text in run.stdout for text in ("no DD", "standard DD", "ZZ left", "snapshot 1"))
+    assert all(
+        text in run.stdout for text in ("no DD", "standard DD", "estimated success", "snapshot 1")
+    )
     assert "stale" in run.stderr
     assert (data_folder / "calibrations.db").exists()
     (result,) = Sampler(backend("fake_kolkata")).run(load(tmp_path / "out.qpy"), shots=200).result()
@@ -64,12 +66,12 @@ def test_many_files_go_to_one_qpy_or_to_a_folder(command, tmp_path):
 
 
 def test_nothing_is_written_if_the_verifier_objects(command, tmp_path, monkeypatch):
-    def faulty(model, circuit, embed_in=pipeline.embed_in):
+    def faulty(model, circuit, embed_in=candidates.embed_quietly):
         result = embed_in(model, circuit)
         result.circuit.x(0)
         return result
 
-    monkeypatch.setattr(pipeline, "embed_in", faulty)
+    monkeypatch.setattr(candidates, "embed_quietly", faulty)
     output = tmp_path / "out.qpy"
     output.write_bytes(b"last night's")
     run = command("compile", QFT, "-b", "fake_lagos", "-o", output)

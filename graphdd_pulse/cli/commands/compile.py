@@ -9,15 +9,16 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
+    Candidates,
     Seed,
     StoreLocation,
     with_embedding_flags,
 )
-from graphdd_pulse.cli.output import out_of_the_way_of, print_json, print_table
+from graphdd_pulse.cli.output import out_of_the_way_of, print_json
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
-    from graphdd_pulse.compiler.report import Report
+    from graphdd_pulse.compiler.compile_circuit import Compiled
 
 app = typer.Typer()
 
@@ -46,13 +47,13 @@ def compile_files(
         typer.Option(help="A TOML file of pulse parameters, for --format openpulse."),
     ] = None,
     store: StoreLocation = None,
+    candidates: Candidates = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
-    from graphdd_pulse.compiler.baselines import compare_with_baselines
+    from graphdd_pulse.compiler.compile_circuit import compile_verified
     from graphdd_pulse.compiler.device_model import synced_model
-    from graphdd_pulse.compiler.pipeline import compile_verified
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
@@ -65,40 +66,24 @@ def compile_files(
     device = load_backend(backend)
     model = synced_model(device, store, **embedding)
     given = read_waveforms(waveforms, model.device)
-    compiled = [compile_verified(circuit, device, model, seed=seed) for _, circuit in sources]
+    compiled = [
+        compile_verified(circuit, model, candidates=candidates, seed=seed) for _, circuit in sources
+    ]
     write_outputs(plan, [result for _, result, _ in compiled], model.device, given)
 
-    documents = []
-    for (isa, result, _), path in zip(compiled, plan.paths, strict=True):
-        baselines = compare_with_baselines(model, isa)
-        documents.append({**result.report.to_dict(), "baselines": baselines, "output": str(path)})
     with out_of_the_way_of(*plan.paths):
+        written = list(zip(compiled, plan.paths, strict=True))
         if as_json:
+            documents = [{**own.result.report.to_dict(), "output": str(to)} for own, to in written]
             print_json(documents[0] if len(documents) == 1 else documents)
             return
-        for (_, result, _), path, document in zip(compiled, plan.paths, documents, strict=True):
-            _print_summary(result.report, document["baselines"], path)
+        for own, path in written:
+            _print_summary(own, path)
 
 
-def _print_summary(report: Report, baselines: dict[str, dict[str, float]], path: Path) -> None:
-    names = {"none": "no DD", "standard": "Qiskit's standard DD"}
-    rows = {names[name]: figures for name, figures in baselines.items()}
-    rows[f"GraphDD, {report.method}"] = vars(report)
-    print_table(
-        f"{report.circuit} on {report.device}",
-        ["", "idles", "pulses", "Z left", "ZZ left", "predicted error"],
-        (
-            [
-                name,
-                row["idles"],
-                row["pulses"],
-                f"{row['z_left']:.2%}",
-                f"{row['zz_left']:.2%}",
-                f"{row['predicted_error']:.3g}",
-            ]
-            for name, row in rows.items()
-        ),
-    )
+def _print_summary(compiled: Compiled, path: Path) -> None:
+    report = compiled.result.report
+    print(report)
     snapshot = report.snapshot
     taken = (snapshot["taken_at"] or "undated")[:10]
     print(f"Calibration: snapshot {snapshot['id'] or 'not stored'} ({snapshot['source']}, {taken})")
@@ -109,12 +94,9 @@ def _print_summary(report: Report, baselines: dict[str, dict[str, float]], path:
             print(f"Thresholds {source} on qubits {qubits}")
     if report.tuned_detunings:
         print(f"Detunings tuned on qubits {report.tuned_detunings}")
-    if report.assumed:
+    if early := compiled.success_if_measured_early():
         print(
-            "Assumed:", ", ".join(f"{row['figure']} = {row['value']:.3g}" for row in report.assumed)
+            f"--measure-early would raise the estimated success to {early:.1%}, if the device "
+            "starts each measurement when written"
         )
-    for row in report.skipped:
-        print(f"Skipped {row['idles']} idles: {row['reason']}")
-    if report.barriers_added:
-        print(f"Added {report.barriers_added} barriers round waits of unknown length")
     print(f"Verified, and written to {path}")

@@ -10,6 +10,7 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
+    Candidates,
     Seed,
     StoreLocation,
     output_file,
@@ -62,14 +63,15 @@ def plot_file(
     ] = None,
     colour: Annotated[Colour | None, typer.Option(help="For device.", show_default="t2")] = None,
     store: StoreLocation = None,
+    candidates: Candidates = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in a circuit and draw the result."""
     from graphdd_pulse import plots
     from graphdd_pulse.cli.one_circuit import read_one_circuit
+    from graphdd_pulse.compiler.compile_circuit import compile_verified
     from graphdd_pulse.compiler.device_model import synced_model
-    from graphdd_pulse.compiler.pipeline import compile_verified
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.plots.canvas import save_figure
 
@@ -85,7 +87,7 @@ def plot_file(
     drawn, paired = parse_qubits(lanes, "--lanes"), parse_qubits(pair, "--pair")
     circuit, device = read_one_circuit(file), load_backend(backend)
     model = synced_model(device, store, **embedding)
-    result = compile_verified(circuit, device, model, seed=seed).result
+    result = compile_verified(circuit, model, candidates=candidates, seed=seed).result
     if kind is Kind.device:
         figure = plots.device_figure(result, colour=colour or "t2")
     elif kind is Kind.zz:

@@ -8,6 +8,7 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
+    Candidates,
     Seed,
     StoreLocation,
     parse_qubits,
@@ -63,6 +64,7 @@ def simulate(
         ),
     ] = None,
     store: StoreLocation = None,
+    candidates: Candidates = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -75,15 +77,24 @@ def simulate(
         qubits = parse_qubits(transmons, "--transmons")
         error = _AMPLITUDE_ERROR if amplitude_error is None else amplitude_error
         run_pulse_level(
-            file, backend, store, embedding, seed, as_json, qubits, error, drag_error or 0
+            file,
+            backend,
+            store,
+            embedding,
+            candidates,
+            seed,
+            as_json,
+            qubits,
+            error,
+            drag_error or 0,
         )
         return
     if (transmons, amplitude_error, drag_error) != (None, None, None):
         raise GraphDDError("--transmons, --amplitude-error and --drag-error need --pulse-level")
 
     from graphdd_pulse.cli.one_circuit import read_one_circuit
+    from graphdd_pulse.compiler.compile_circuit import choose_circuit
     from graphdd_pulse.compiler.device_model import synced_model
-    from graphdd_pulse.compiler.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.scoring import expected_answer
     from graphdd_pulse.simulation.comparison import compare_methods
@@ -91,7 +102,7 @@ def simulate(
     circuit, device, shots = read_one_circuit(file), load_backend(backend), shots or _SHOTS
     answer = expected_answer(circuit, expect)
     model = synced_model(device, store, **embedding)
-    isa = ensure_isa(circuit, device, seed=seed)
+    model, isa = choose_circuit(circuit, model, candidates, seed)
     with progress_bar("Simulating") as progress:
         outcomes = compare_methods(isa, model, answer, shots=shots, seed=seed, progress=progress)
     if as_json:

@@ -10,6 +10,7 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
+    Candidates,
     Seed,
     StoreLocation,
     with_embedding_flags,
@@ -58,6 +59,7 @@ def submit_files(
         bool, typer.Option("--again", help="Run anew work that is sent and not yet collected.")
     ] = False,
     store: StoreLocation = None,
+    candidates: Candidates = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -74,6 +76,7 @@ def submit_files(
         shots=shots,
         compare=compare,
         expect=expect or None,
+        candidates=candidates,
         seed=seed,
         sync=True,
         store=store,

@@ -16,16 +16,11 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
 from graphdd_pulse.compiler.better_qubits import on_better_qubits
+from graphdd_pulse.compiler.broken_gates import broken_in_use, healthy_target, whole_target
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.embed import embed_quietly
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.compiler.transpiling import (
-    Hints,
-    broken_in_use,
-    healthy_target,
-    transpiled,
-    whole_target,
-)
+from graphdd_pulse.compiler.transpiling import Hints, transpiled
 from graphdd_pulse.schedule.commuting import with_commuting_gates_packed
 
 _WORTH_MOVING = 1.15  # times the least error of any candidate so far, as Qiskit placed it

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
 
+from graphdd_pulse.compiler.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.candidates import Candidate, Search, rank
 from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.compiler.transpiling import is_free_to_move, to_isa, warn_of_broken_gates
+from graphdd_pulse.compiler.transpiling import is_free_to_move, to_isa
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.progress import with_progress
 from graphdd_pulse.schedule.bare_delays import has_delays, with_bare_labels

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import BoxOp, CircuitInstruction, Delay, Gate
+from qiskit.circuit import CircuitInstruction, Gate
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.exceptions import QiskitError
@@ -22,14 +22,18 @@ from qiskit.transpiler import (
 )
 from qiskit.transpiler.passes import GateDirection, StarPreRouting, UnrollForLoops
 
+from graphdd_pulse.compiler.broken_gates import (
+    ON_EVERY_DEVICE,
+    healthy_target,
+    warn_of_broken_gates,
+    whole_target,
+)
 from graphdd_pulse.devices.snapshots import name_of, target_of
-from graphdd_pulse.devices.targets import ByQubits, edited_target
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.qiskit_private import set_layout
 from graphdd_pulse.schedule.physical import every_instruction
 from graphdd_pulse.schedule.reading import check_is_circuit
 
-_ALWAYS_ALLOWED = {"barrier", "delay", "box", "store"}
 _NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}
 _TO_LET_IT_MOVE = (
     "To have qubits chosen and routed, give the circuit as it was before transpiling, "
@@ -99,7 +103,7 @@ def _foreign(circuit: QuantumCircuit, target: Target) -> Iterator[str]:
     bounded = {name for name in target.operation_names if target.gate_has_angle_bounds(name)}
     for instruction, qubits in every_instruction(circuit):
         name = instruction.name
-        if name in _ALWAYS_ALLOWED:
+        if name in ON_EVERY_DEVICE:
             continue
         if name in CONTROL_FLOW_OP_NAMES:
             is_native = name in target
@@ -154,26 +158,10 @@ def transpiled(
     return result
 
 
-def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
-    """Without the couplers that are broken or lead to a broken qubit."""
-    broken = {q for name in ("x", "sx", "measure") for at in _broken(target, name) for q in at}
-    broken.update(broken_qubits)
-    return _target_with(
-        target,
-        lambda name, at: (
-            len(at) < 2 or (broken.isdisjoint(at) and not _is_broken(target, name, at))
-        ),
-    )
-
-
-def whole_target(target: Target) -> Target:
-    return _target_with(target, lambda *_: True)
-
-
 def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physical: bool) -> None:
     for instruction, qubits in every_instruction(circuit):
         name = instruction.name
-        if name in _ALWAYS_ALLOWED:
+        if name in ON_EVERY_DEVICE:
             continue
         if name not in target and (name in CONTROL_FLOW_OP_NAMES or _is_opaque(instruction)):
             remedy = "rewrite the circuit without" if instruction.is_control_flow() else "define"
@@ -214,7 +202,7 @@ def _run(
     try:
         if _has_mixed_couplers(target):
             # Qiskit would pick the wrong kind of gate against a coupler's direction.
-            both_ways = _target_with(target, lambda *_: True, both_ways=True)
+            both_ways = whole_target(target, both_ways=True)
             routed = _passes(both_ways, seed, level, stay, hints).run(circuit)
             turned = PassManager([GateDirection(None, target)]).run(routed)
             result = _passes(target, seed, 0, stay=True).run(turned)
@@ -249,51 +237,3 @@ def _passes(
 
 def _has_mixed_couplers(target: Target) -> bool:
     return sum(name in target for name in ("cx", "cz", "ecr")) > 1
-
-
-def _target_with(
-    target: Target, keep: Callable[[str, tuple[int, ...]], bool], *, both_ways: bool = False
-) -> Target:
-    """A copy with only the instructions that `keep` accepts, plus `box` and `delay`."""
-
-    def chosen(name: str, entries: ByQubits) -> ByQubits:
-        kept = {at: p for at, p in entries.items() if at is None or keep(name, at)}
-        return {**{at[::-1]: p for at, p in kept.items() if at and both_ways}, **kept}
-
-    copy = edited_target(target, chosen)
-    for name, kind in (("box", BoxOp), ("delay", Delay)):
-        if name not in copy:
-            copy.add_instruction(kind, name=name)
-    return copy
-
-
-def _is_broken(target: Target, name: str, qubits: tuple[int, ...]) -> bool:
-    properties = target[name].get(qubits) if name in target else None
-    return properties is not None and (properties.error or 0) >= 1
-
-
-def _broken(target: Target, name: str) -> list[tuple[int, ...]]:
-    return [at for at in target.get(name, ()) if _is_broken(target, name, at)]
-
-
-def broken_in_use(
-    circuit: QuantumCircuit, target: Target, broken_qubits: Collection[int] = ()
-) -> list[str]:
-    used = dict.fromkeys((step.name, qubits) for step, qubits in every_instruction(circuit))
-    return [
-        f"{name} on {list(at)}"
-        for name, at in used
-        if _is_broken(target, name, at)
-        or (name not in _ALWAYS_ALLOWED and any(q in broken_qubits for q in at))
-    ]
-
-
-def warn_of_broken_gates(
-    circuit: QuantumCircuit, backend: BackendV2 | Target, broken_qubits: Collection[int] = ()
-) -> None:
-    name = name_of(backend) or "the target"
-    if broken := broken_in_use(circuit, target_of(backend), broken_qubits):
-        warn(
-            f"{circuit.name!r} uses {', '.join(broken[:5])}, for which {name} or its store "
-            "reports an error of 1: the results may be noise. Choose other qubits or device."
-        )

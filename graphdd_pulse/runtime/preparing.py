@@ -10,10 +10,10 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
 from graphdd_pulse.compiler.baselines import BASELINES
+from graphdd_pulse.compiler.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.compile_circuit import check_search, compile_verified
 from graphdd_pulse.compiler.device_model import DeviceModel, load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
-from graphdd_pulse.compiler.transpiling import warn_of_broken_gates
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact

@@ -150,7 +150,7 @@ def test_a_tiny_file_cannot_ask_for_too_much(header, program, limit):
         (b"\x89PNG\r\n\x1a\n\x00\x00", "not OpenQASM"),
         (b"OPENQASM 4.0;", "version '4.0'"),
         (b"OPENQASM 2.0;", "no qubits"),
-        (gzip.compress(b"qreg q[1];")[:-9], "truncated"),
+        (gzip.compress(b"qreg q[1];", mtime=0)[:-9], "truncated"),
     ],
 )
 def test_what_is_no_circuit_is_refused(content, cause):

@@ -1,0 +1,80 @@
+"""The gates that a device reports as broken, and Targets for the transpiler without them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable
+
+from qiskit.circuit import BoxOp, Delay, QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+
+from graphdd_pulse.devices.snapshots import name_of, target_of
+from graphdd_pulse.devices.targets import ByQubits, edited_target
+from graphdd_pulse.errors import warn
+from graphdd_pulse.schedule.physical import every_instruction
+
+ON_EVERY_DEVICE = {"barrier", "delay", "box", "store"}
+
+
+def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
+    """Without the couplers that are broken or lead to a broken qubit."""
+    broken = {q for name in ("x", "sx", "measure") for at in _broken(target, name) for q in at}
+    broken.update(broken_qubits)
+    return _target_with(
+        target,
+        lambda name, at: (
+            len(at) < 2 or (broken.isdisjoint(at) and not _is_broken(target, name, at))
+        ),
+    )
+
+
+def whole_target(target: Target, *, both_ways: bool = False) -> Target:
+    return _target_with(target, lambda *_: True, both_ways=both_ways)
+
+
+def _target_with(
+    target: Target, keep: Callable[[str, tuple[int, ...]], bool], *, both_ways: bool = False
+) -> Target:
+    """A copy with only the instructions that `keep` accepts, plus `box` and `delay`."""
+
+    def chosen(name: str, entries: ByQubits) -> ByQubits:
+        kept = {at: p for at, p in entries.items() if at is None or keep(name, at)}
+        return {**{at[::-1]: p for at, p in kept.items() if at and both_ways}, **kept}
+
+    copy = edited_target(target, chosen)
+    for name, kind in (("box", BoxOp), ("delay", Delay)):
+        if name not in copy:
+            copy.add_instruction(kind, name=name)
+    return copy
+
+
+def _is_broken(target: Target, name: str, qubits: tuple[int, ...]) -> bool:
+    properties = target[name].get(qubits) if name in target else None
+    return properties is not None and (properties.error or 0) >= 1
+
+
+def _broken(target: Target, name: str) -> list[tuple[int, ...]]:
+    return [at for at in target.get(name, ()) if _is_broken(target, name, at)]
+
+
+def broken_in_use(
+    circuit: QuantumCircuit, target: Target, broken_qubits: Collection[int] = ()
+) -> list[str]:
+    used = dict.fromkeys((step.name, qubits) for step, qubits in every_instruction(circuit))
+    return [
+        f"{name} on {list(at)}"
+        for name, at in used
+        if _is_broken(target, name, at)
+        or (name not in ON_EVERY_DEVICE and any(q in broken_qubits for q in at))
+    ]
+
+
+def warn_of_broken_gates(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, broken_qubits: Collection[int] = ()
+) -> None:
+    name = name_of(backend) or "the target"
+    if broken := broken_in_use(circuit, target_of(backend), broken_qubits):
+        warn(
+            f"{circuit.name!r} uses {', '.join(broken[:5])}, for which {name} or its store "
+            "reports an error of 1: the results may be noise. Choose other qubits or device."
+        )

@@ -14,8 +14,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import IBMBackend
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.runtime.dynamic_limits import (
+    MAX_BROADCAST_LOAD,
+    broadcast_load,
+    check_dynamic_limits,
+)
 from graphdd_pulse.runtime.pubs import Pub, check_runnable, section_timings
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.reading import Program, Role, Step
@@ -44,6 +50,7 @@ class PlannedJob:
     executions: int = 0
     qpu_seconds: float = OVERHEAD_S
     instructions: Counter[int] = field(default_factory=Counter)  # by qubit
+    broadcast_load: int = 0
 
 
 @dataclass(frozen=True)
@@ -74,24 +81,37 @@ def plan_jobs(pubs: Sequence[Pub], backend: BackendV2) -> Plan:
         program = check_runnable(pub, device)
         shot_s = _between_shots_s(program, device, backend) + _length_dt(program) * device.dt_s
         instructions = _control_instructions(program, device)
+        load = _checked_broadcast_load(pub, backend)
         most_shots = min(MAX_EXECUTIONS, int((MAX_QPU_S - OVERHEAD_S) / shot_s))
         for shots in _shares(pub, most_shots):
             row = 0
             while row < len(pub.values):
                 job = filling.get(shots)
-                if job is None or not _rows_that_fit(job, shot_s, instructions):
+                if job is None or not _rows_that_fit(job, shot_s, instructions, load):
                     job = filling[shots] = PlannedJob(shots)
                     jobs.append(job)
                     _check_job_count(len(jobs))
                 # With no parameter left in the circuit, the Sampler would run all rows as one.
                 wanted = len(pub.values) - row if pub.circuit.num_parameters else 1
-                rows = min(wanted, _rows_that_fit(job, shot_s, instructions))
+                rows = min(wanted, _rows_that_fit(job, shot_s, instructions, load))
                 job.pieces.append(Piece(number, row, row + rows))
                 job.executions += rows * shots
                 job.qpu_seconds += rows * shots * shot_s
                 job.instructions.update({q: rows * count for q, count in instructions.items()})
+                job.broadcast_load += rows * load
                 row += rows
     return Plan(pubs, jobs)
+
+
+def _checked_broadcast_load(pub: Pub, backend: BackendV2) -> int:
+    try:
+        check_dynamic_limits([pub.circuit])
+    except GraphDDError as error:
+        if isinstance(backend, IBMBackend):
+            raise
+        warn(f"{error}. A simulation of {backend.name} has no such limit.")
+        return 0
+    return broadcast_load(pub.circuit)
 
 
 def _shares(pub: Pub, most_shots: int) -> list[int]:
@@ -113,8 +133,9 @@ def _check_job_count(count: int) -> None:
         )
 
 
-def _rows_that_fit(job: PlannedJob, shot_s: float, instructions: Counter[int]) -> int:
+def _rows_that_fit(job: PlannedJob, shot_s: float, instructions: Counter[int], load: int) -> int:
     return min(
+        (MAX_BROADCAST_LOAD - job.broadcast_load) // load if load else MAX_EXECUTIONS,
         (MAX_EXECUTIONS - job.executions) // job.shots,
         max(int((MAX_QPU_S - job.qpu_seconds) / shot_s), 0) // job.shots,
         *((MAX_INSTRUCTIONS - job.instructions[q]) // count for q, count in instructions.items()),

@@ -29,6 +29,17 @@ def turning():
     return circuit
 
 
+def star():
+    """It needs routing on a line, and its qubits finish at different times. It reads 1111."""
+    circuit = QuantumCircuit(5, 4, name="star")
+    circuit.x(4)
+    circuit.h(range(5))
+    circuit.cx(range(4), 4)
+    circuit.h(range(4))
+    circuit.measure(range(4), range(4))
+    return circuit
+
+
 def pulse_times(circuit, backend):
     return sorted((op.qubits, op.start_dt) for op in replay(circuit, backend) if op.name == "x")
 

@@ -95,7 +95,7 @@ def test_a_comparison_needs_the_original(artefact):
 
 def test_a_broken_gate_of_the_circuits_own_is_a_warning(ibm):
     gate(ibm.recalibrate("ibm_manila", datetime.now(UTC)), "sx", [0])["gate_error"]["value"] = 1
-    with pytest.warns(GraphDDWarning, match=r"error of 1 for sx on \[0\]"):
+    with pytest.warns(GraphDDWarning, match=r"uses sx on \[0\].*error of 1"):
         prepare(waiting([0], 1600), load_backend("ibm_manila"))
 
 
@@ -109,5 +109,6 @@ def test_a_dynamic_artefact_without_a_mark():
     device = backend("fake_manila")
     (source,) = read_circuits(Path(__file__).parents[2] / "docs/examples/teleport.qasm")
     result = embed(ensure_isa(source, device), device, protect_feed_forward=True)
-    compiled = through_qasm3(result.circuit)
+    with pytest.warns(GraphDDWarning, match="drops the layout"):
+        compiled = through_qasm3(result.circuit)
     assert prepare(compiled, device).circuits[0] is compiled

@@ -73,6 +73,7 @@ def test_what_memory_cannot_hold_is_refused_but_can_be_estimated():
         prepared.send()
 
 
+@pytest.mark.filterwarnings("ignore:.*kept as written")
 def test_what_aer_cannot_run():
     device = load_backend("fake_manila")
     figures = {(0,): InstructionProperties(duration=1600 * device.dt)}

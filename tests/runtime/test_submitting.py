@@ -11,12 +11,13 @@ from qiskit.circuit.library import RZZGate
 from qiskit.transpiler import InstructionProperties
 from qiskit_ibm_runtime import Batch, Session
 
-from graphdd_pulse import GraphDDError, embed
+from graphdd_pulse import GraphDDError, compile_circuit, embed
 from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.runtime import prepare, retrieve, submission, submit
-from tests.runtime.samples import ANSWER, entangling, gate, pulse_times, turning
+from graphdd_pulse.schedule.replay import replay
+from tests.runtime.samples import ANSWER, entangling, gate, pulse_times, star, turning
 from tests.support import waiting
 
 
@@ -43,6 +44,20 @@ def test_the_request_has_the_same_pulses_and_no_dd_or_twirling_of_the_samplers(i
     assert (job.request["program_id"], job.request["backend"]) == ("executor", "ibm_manila")
     assert result.data.c.get_counts() == {ANSWER: 50}
     assert result.metadata["circuit_metadata"] == {"1": [0, 1]}
+
+
+def test_the_command_sends_what_compile_circuit_chooses(ibm, command, device, tmp_path):
+    def times(circuit):
+        return sorted((op.name, op.qubits, op.start_dt) for op in replay(circuit, device))
+
+    (path := tmp_path / "star.qpy").write_bytes(serialise([star()], "qpy"))
+    for count, early in ((1, False), (2, False), (2, True)):
+        flags = ["--candidates", count, *["--measure-early"] * early]
+        assert command("submit", path, "-b", "ibm_manila", *flags).status == 0
+        chosen = compile_circuit(star(), device, candidates=count, measure_early=early).circuit
+        assert times(ibm.jobs[-1].program.items[0].circuit) == times(chosen)
+    assert len({str(times(job.program.items[0].circuit)) for job in ibm.jobs}) == 3
+    assert retrieve("job3").counts()[0]["counts"] == {"1111": 4096}
 
 
 @pytest.mark.parametrize(("kind", "mode"), [(Batch, "batch"), (Session, "dedicated")])

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
-    from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2, Session
+    from qiskit_ibm_runtime import QiskitRuntimeService, QuantumProgram, RuntimeJobV2, Session
     from qiskit_ibm_runtime.api.clients import RuntimeClient
     from qiskit_ibm_runtime.api.session import RetrySession
     from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
@@ -37,6 +37,11 @@ def ending_reason(job: RuntimeJobV2) -> str | None:
     """IBM's reason as of the last `status()`. `error_message()` has none for a cancelled job."""
     reason: str | None = job._reason
     return reason
+
+
+def set_semantic_role(program: QuantumProgram, role: str) -> None:
+    """Have the job's result decoded as a primitive's: "sampler_v2" or "estimator_v2"."""
+    program._semantic_role = role
 
 
 def with_target(backend: FakeBackendV2, target: Target) -> FakeBackendV2:

@@ -5,8 +5,9 @@ import sys
 
 import pytest
 import requests
+from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
-from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Session
+from qiskit_ibm_runtime import Batch, Executor, QiskitRuntimeService, QuantumProgram, Session
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from graphdd_pulse import runtime_private
@@ -50,6 +51,14 @@ def test_job_reason_holds_what_ibm_said(ibm, status):
     job = QiskitRuntimeService().job("job1")
     job.status()
     assert runtime_private.ending_reason(job) == "a glitch"
+
+
+def test_program_semantic_role_goes_with_the_job(ibm):
+    program = QuantumProgram(shots=1)
+    program.append_circuit_item(QuantumCircuit(1))
+    runtime_private.set_semantic_role(program, "sampler_v2")
+    Executor(QiskitRuntimeService().backend("ibm_manila")).run(program)
+    assert ibm.jobs[0].request["params"]["quantum_program"]["semantic_role"] == "sampler_v2"
 
 
 def test_fake_backend_target_can_be_replaced_in_a_copy():

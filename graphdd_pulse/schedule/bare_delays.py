@@ -17,6 +17,11 @@ def has_delays(circuit: QuantumCircuit, chosen: Chosen) -> bool:
     return chosen <= _numbered_delays(circuit).keys()
 
 
+def labelled_bare(circuit: QuantumCircuit) -> Chosen:
+    places = _numbered_delays(circuit)
+    return frozenset(key for key, at in places.items() if circuit.data[at].label == BARE_LABEL)
+
+
 def with_bare_labels(circuit: QuantumCircuit, chosen: Chosen) -> QuantumCircuit:
     """A copy in which those delays are labelled, so that they survive transpiling."""
     if not chosen:

@@ -1,0 +1,264 @@
+"""Our Sampler and Estimator send IBM's own programs with pulses added, and nothing else changed."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+import qiskit_ibm_runtime as runtime
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from samplomatic import build
+from samplomatic.transpiler import generate_boxing_pass_manager
+
+from graphdd_pulse import GraphDDError, VerificationError, embed
+from graphdd_pulse.runtime import Estimator, Sampler, embed_program, programs
+from graphdd_pulse.schedule.replay import replay
+from tests.runtime.samples import gate
+
+MANILA = FakeManilaV2()
+GATES, MEASURE = {"twirling": {"enable_gates": True}}, {"twirling": {"enable_measure": True}}
+FOLDING = {"resilience_level": 0, "resilience": {"zne_mitigation": True}}
+PEA = {"resilience": {"zne_mitigation": True, "zne": {"amplifier": "pea"}}}
+PEC = {"resilience": {"pec_mitigation": True}, "twirling": {"strategy": "active"}}
+
+
+def waiting(*, measured=True, delay_dt=8000):
+    """Qubit 0 waits in a Bell state for gates that undo each other, and ends as 1.
+
+    Qubit 2 turns by the angle a.
+    """
+    circuit = QuantumCircuit(3, name="waiting", metadata={"mine": 1})
+    circuit.h(0)
+    circuit.cx(0, 1)
+    if delay_dt:
+        circuit.delay(delay_dt, [0, 1])
+    for _ in range(4):
+        circuit.cx(1, 2)
+    circuit.cx(0, 1)
+    circuit.h(0)
+    circuit.x(0)
+    circuit.ry(Parameter("a"), 2)
+    if measured:
+        circuit.measure_all()
+    return transpile(circuit, MANILA, initial_layout=range(3), optimization_level=0)
+
+
+SAMPLED, ESTIMATED = waiting(), waiting(measured=False)
+OBSERVABLES = [SparsePauliOp(pauli) for pauli in ("IIIIZ", "IIZII", "IIXII")]
+
+
+def start(kind, mode, options=None, circuit=None, **embed_options):
+    primitive = kind(mode, options, **embed_options)
+    if issubclass(kind, runtime.Sampler):
+        return primitive, primitive.run([(circuit or SAMPLED, [[0], [np.pi]])], shots=256)
+    if primitive.options.resilience.pec_mitigation:  # IBM's PEC fails on a circuit with a delay
+        circuit = waiting(measured=False, delay_dt=0)
+    pubs = [(circuit or ESTIMATED, OBSERVABLES, [np.pi / 3])]
+    if primitive.options.resilience.pec_mitigation or "pea" in str(options):
+        layers = primitive.find_unique_layers(pubs)
+        primitive.options.resilience.layer_noise_model = [
+            (layer, PauliLindbladMap.from_list([("X" * len(layer.qubits), 1e-3)]))
+            for layer in layers
+        ]
+    return primitive, primitive.run(pubs, precision=0.04)
+
+
+@pytest.fixture
+def backend():
+    return runtime.QiskitRuntimeService().backend("ibm_manila")
+
+
+def timed_gates(circuit):
+    return Counter(
+        (op.name, op.qubits, op.clbits, tuple(map(str, op.params)), op.start_dt)
+        for op in replay(circuit, MANILA)
+        if op.name not in ("delay", "barrier")
+    )
+
+
+def added_pulses(theirs, ours):
+    """Check by Qiskit's scheduler, and not by our verifier, that every gate is where it was."""
+    passes = [ALAPScheduleAnalysis(target=MANILA.target), PadDelay(target=MANILA.target)]
+    before, after = timed_gates(PassManager(passes).run(theirs)), timed_gates(ours)
+    assert not before - after
+    added = Counter(name for name, *_ in (after - before).elements())
+    assert set(added) <= {"x", "rz"}
+    assert [p.name for p in ours.parameters] == [p.name for p in theirs.parameters]
+    return added["x"]
+
+
+def without_circuits(request):
+    program = dict(request["params"]["quantum_program"])
+    del program["circuits"]
+    # Samplexes number their parts by a global counter, so two builds of one never read the same.
+    program["items"] = [
+        {key: value for key, value in item.items() if not key.startswith("samplex")}
+        for item in program["items"]
+    ]
+    return {**request, "params": {**request["params"], "quantum_program": program}}
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "pulsed"),
+    [
+        (Sampler, {"max_execution_time": 60, "execution": {"rep_delay": 1e-4}}, [True]),
+        (Sampler, MEASURE, [True]),
+        (Sampler, GATES, [True]),
+        (Sampler, {"twirling": {"enable_gates": True, "strategy": "active"}}, [True]),
+        (Estimator, {"resilience_level": 0}, [True]),
+        (Estimator, {"resilience_level": 1}, [True, False]),
+        (Estimator, {"resilience_level": 2}, [True, True, True, False]),
+        (Estimator, FOLDING, [True, True, True]),
+        (Estimator, PEA, [True, False]),
+        (Estimator, PEC, [True, False]),
+    ],
+)
+def test_what_is_sent_is_ibms_own_with_pulses_added(ibm, backend, kind, options, pulsed):
+    start(getattr(runtime, kind.__name__), backend, options)
+    primitive, job = start(kind, backend, options)
+    theirs, ours = ibm.jobs
+    assert isinstance(job, runtime.RuntimeJobV2)
+    assert without_circuits(ours.request) == without_circuits(theirs.request)
+    pairs = zip(theirs.program.items, ours.program.items, strict=True)
+    pulses = [added_pulses(a.circuit, b.circuit) for a, b in pairs]
+    assert pulses == [report.pulses for report in primitive.reports]
+    assert [count > 0 for count in pulses] == pulsed
+    assert [report.circuit == "waiting" for report in primitive.reports] == pulsed
+
+
+@pytest.mark.parametrize("options", [None, MEASURE, GATES])
+def test_counts_on_a_fake_backend(options):
+    options = {**(options or {}), "simulator": {"seed_simulator": 1}}
+    (result,) = start(Sampler, MANILA, options)[1].result()
+    assert result.metadata["circuit_metadata"] == {"mine": 1}
+    for row, answer in enumerate(("001", "101")):
+        assert result.data.meas.get_counts(row)[answer] > 0.7 * 256
+
+
+@pytest.mark.parametrize("options", [{"resilience_level": 1}, {"resilience_level": 2}, PEA, PEC])
+def test_expectation_values_on_a_fake_backend(options):
+    options = {**options, "simulator": {"seed_simulator": 1}}
+    (result,) = start(Estimator, MANILA, options)[1].result()
+    noise_left = 0.3  # of six cx, which the made-up noise model of PEA and PEC does not describe
+    assert result.data.evs == pytest.approx([-1, 0.5, np.sqrt(3) / 2], abs=noise_left)
+
+
+@pytest.mark.parametrize("kind", [runtime.Session, runtime.Batch])
+def test_a_session_is_used_whether_given_or_open(ibm, backend, kind):
+    with kind(backend) as session:
+        assert start(Sampler, None)[0].mode is session
+        (result,) = start(Sampler, session)[1].result()
+    assert [job.request["session_id"] for job in ibm.jobs] == ["session1"] * 2
+    assert result.data.meas.get_counts(1) == {"101": 256}
+
+
+@pytest.mark.parametrize("kind", [Sampler, Estimator])
+def test_ibms_dd_as_well_is_refused(ibm, backend, kind):
+    with pytest.raises(GraphDDError, match="IBM's DD"):
+        start(kind, backend, {"dynamical_decoupling": {"enable": True}})
+    with pytest.raises(GraphDDError, match="did you mean sequence"):
+        kind(backend, sequense="XX")
+    assert not ibm.jobs
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "early", "reason"),
+    [
+        (Sampler, GATES, False, "gate twirling"),
+        (Estimator, {"resilience_level": 2}, False, "gate twirling"),
+        (Estimator, FOLDING, False, "gate folding"),
+        (Sampler, MEASURE, True, "moving of measure on qubits"),
+    ],
+)
+def test_what_would_wreck_an_embedded_circuit_is_refused(
+    ibm, backend, kind, options, early, reason
+):
+    given = SAMPLED if kind is Sampler else ESTIMATED
+    with pytest.raises(GraphDDError, match=f"'waiting' already has DD pulses.*{reason}"):
+        start(kind, backend, options, embed(given, backend, measure_early=early).circuit)
+    assert not ibm.jobs
+
+
+@pytest.mark.filterwarnings("ignore:.*already (embedded|decoupled)")
+@pytest.mark.parametrize(("kind", "options"), [(Sampler, {}), (Sampler, MEASURE), (Estimator, {})])
+def test_an_embedded_circuit_keeps_its_pulses_where_the_times_are_kept(ibm, backend, kind, options):
+    embedded = embed(SAMPLED if kind is Sampler else ESTIMATED, backend).circuit
+    start(kind, backend, options, embedded)
+    last_dt = max(key[-1] for key in timed_gates(embedded) if key[0] == "cx")
+    kept = {key for key in timed_gates(embedded) if key[0] in ("cx", "x") and key[-1] <= last_dt}
+    assert sum(key[0] == "x" for key in kept) >= 2
+    assert kept <= set(timed_gates(ibm.jobs[0].program.items[0].circuit))
+
+
+def test_bare_delays_survive_twirling_and_the_calibration_needs_none(ibm, backend):
+    start(Estimator, backend, {"resilience_level": 2}, bare_delays=[(1, 0)])
+    for item in ibm.jobs[0].program.items[:3]:
+        delays = [op for op in replay(item.circuit, MANILA) if op.name == "delay"]
+        assert [op.qubits for op in delays if op.duration_dt == 8000] == [(1,)]
+
+
+def test_an_unbound_angle_and_an_estimators_qubit_count_as_sensitive():
+    circuit = QuantumCircuit(5)
+    circuit.sx(0)
+    circuit.delay(40000, 0)
+    measured = circuit.measure_active(inplace=False)
+    sampler, estimator = Sampler(MANILA), Estimator(MANILA, {"resilience_level": 0})
+    sampler.run([measured], shots=1)
+    estimator.run([(circuit, "IIIIY")], precision=1)
+    assert sampler.reports[0].pulses == 0 < estimator.reports[0].pulses
+
+
+def test_the_checks_of_submit_come_before_sending(ibm, backend, monkeypatch):
+    sampler, unrouted = Sampler(backend), QuantumCircuit(5)
+    unrouted.cx(0, 4)
+    unrouted.measure_all()
+    with pytest.raises(GraphDDError, match="transpile it first"):
+        sampler.run([unrouted])
+    with pytest.raises(GraphDDError, match="into 2 jobs"):
+        sampler.run([(SAMPLED, np.zeros((101, 1)))], shots=100_000)
+    embedded = embed(SAMPLED, backend).circuit
+    newer = ibm.recalibrate("ibm_manila", backend.properties().last_update_date.replace(year=2025))
+    gate(newer, "x", [0])["gate_length"]["value"] *= 2
+    with pytest.raises(VerificationError, match="does not fit ibm_manila as it is now"):
+        sampler.run([(embedded, [0])])
+
+    def losing_a_gate(model, circuit):
+        result = embed(circuit, backend)
+        del result.circuit.data[[step.name for step in result.circuit.data].index("cx")]
+        return result
+
+    monkeypatch.setattr(programs, "embed_in", losing_a_gate)
+    with pytest.raises(VerificationError, match="do not run it"):
+        sampler.run([(SAMPLED, [0])])
+    assert not ibm.jobs
+
+
+def twirled_program(circuit):
+    template, samplex = build(generate_boxing_pass_manager().run(circuit))
+    program = runtime.QuantumProgram(shots=64)
+    program.append_samplex_item(template, samplex, {"parameter_values": [np.pi]}, shape=(4,))
+    return program
+
+
+def test_one_call_embeds_a_program_and_leaves_it_as_it_was():
+    program = twirled_program(SAMPLED)
+    program.append_circuit_item(SAMPLED, [np.pi])
+    before = [item.circuit.copy() for item in program.items]
+    embedded, reports = embed_program(program, MANILA, sequence="XY4")
+    assert [item.circuit for item in program.items] == before
+    for circuit, item, report in zip(before, embedded.items, reports, strict=True):
+        assert added_pulses(circuit, item.circuit) == report.pulses > 0
+    twirled, _ = runtime.Executor(MANILA).run(embedded).result()
+    bits = twirled["meas"] ^ twirled["measurement_flips.meas"]
+    assert (bits == [1, 0, 1]).all(axis=-1).mean() > 0.6
+
+
+def test_a_program_of_a_circuit_twirled_after_embedding_is_refused():
+    with pytest.raises(GraphDDError, match="already has DD pulses, and gate twirling"):
+        embed_program(twirled_program(embed(SAMPLED, MANILA).circuit), MANILA)
+    with pytest.raises(GraphDDError, match="expected a QuantumProgram"):
+        embed_program(SAMPLED, MANILA)

@@ -6,12 +6,13 @@ ecr      cross resonance, x on the control, cross resonance with the opposite si
 cx       rz(π/2) and x on the control, sx on the target, then ecr
 cz       a flat-top play on the coupler
 measure  a flat-top play on the readout channel
-reset    the same, then x if the qubit was found in |1>
+reset    the same, then x if the qubit was found in |1>; measure_reset is a reset that gives its bit
 """
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -78,16 +79,18 @@ def _lower_one(gate: TimedOperation, device: Device) -> PulseSchedule:
         half_flip = _drag("sx", qubits[1], start_dt, gate, device)
         echoed = _echoed_cross_resonance(gate, max(flip.end_dt, half_flip.end_dt), device)
         return [FrameChange(qubits[0], start_dt, -math.pi / 2), flip, half_flip, *echoed]
-    if name.startswith("measure"):
+    # IBM numbers its variants. Under any other name, such as measure_x, the pulses are unknown.
+    kind = re.sub(r"_[0-9]+$", "", name)
+    if kind == "measure":
         return [Play(Channel("readout", qubits), start_dt, duration_dt, "flat")]
-    if name.startswith("reset"):
+    if kind in ("reset", "measure_reset"):
         flip = _drag("x", qubits[0], start_dt, gate, device)
         readout_dt = _on_grid(duration_dt - flip.duration_dt, gate, device)
         return [
             Play(Channel("readout", qubits), start_dt, readout_dt, "flat"),
             flip._replace(start_dt=start_dt + readout_dt, if_excited=True),
         ]
-    raise _refusal(gate, "only x, sx, rz, id, ecr, cx, cz, measure and reset have them")
+    raise _refusal(gate, "only x, sx, rz, id, ecr, cx, cz, measure, reset, measure_reset have them")
 
 
 def _echoed_cross_resonance(gate: TimedOperation, start_dt: int, device: Device) -> PulseSchedule:

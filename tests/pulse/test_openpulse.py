@@ -6,7 +6,8 @@ from openpulse import ast
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator
-from qiskit_ibm_runtime.circuit import MidCircuitMeasure
+from qiskit.transpiler import InstructionProperties
+from qiskit_ibm_runtime.circuit import MeasureReset, MidCircuitMeasure
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, embed
 from graphdd_pulse.example_circuits import one_hot_qft
@@ -14,6 +15,7 @@ from graphdd_pulse.formats.openpulse import to_openpulse
 from graphdd_pulse.formats.pulse_schedule import Play, lower
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.timeline import TimedOperation
+from tests.core.devices import line, make_target
 from tests.pulse.player import Player
 from tests.support import backend, isa, waiting
 
@@ -95,6 +97,27 @@ def test_a_mid_circuit_measurement_gets_its_own_defcal():
     result, text = export(circuit, "fake_pittsburgh")
     (played,) = Player(text).play()
     assert (played.frame, played.duration_dt) == ("readout_0", result.timeline.duration_dt)
+
+
+def export_measuring(instruction):
+    target, circuit = make_target(line(2)), QuantumCircuit(1, 1)
+    target.add_instruction(instruction, {(0,): InstructionProperties(900e-9)})
+    circuit.append(instruction, [0], [0])
+    return to_openpulse(circuit, target)
+
+
+@pytest.mark.parametrize("name", ["measure_reset", "measure_reset_2"])
+def test_measure_reset_flips_an_excited_qubit_and_gives_its_bit(name):
+    text = export_measuring(MeasureReset(name))
+    played = [(p.frame, p.start_dt, p.duration_dt, p.conditional) for p in Player(text).play()]
+    assert played == [("readout_0", 0, 868, False), ("drive_0", 868, 32, True)]
+    assert text.index("if (outcome)") < text.index("return outcome;")
+    assert f"c[0] = {name} $0;" in text
+
+
+def test_a_measurement_of_an_unknown_kind_is_refused():
+    with pytest.raises(GraphDDError, match="no pulses are known for measure_x"):
+        export_measuring(MidCircuitMeasure("measure_x"))
 
 
 def test_an_unbound_parameter_becomes_an_input():

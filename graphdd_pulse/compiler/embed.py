@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
@@ -16,15 +17,22 @@ from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.schedule.already_decoupled import is_embedded
 from graphdd_pulse.schedule.bare_delays import with_bare_labels
 from graphdd_pulse.schedule.early_measurement import measured_early
-from graphdd_pulse.schedule.feed_forward import stretch_trains
+from graphdd_pulse.schedule.feed_forward import SHORTEST_WAIT_S, stretch_trains
 from graphdd_pulse.schedule.idles import find_idles
 from graphdd_pulse.schedule.reading import check_is_circuit, read_program
 from graphdd_pulse.schedule.scheduling import schedule_program
+from graphdd_pulse.schedule.twirled_boxes import has_twirled_boxes, with_boxes_opened
 from graphdd_pulse.schedule.writing import write_circuit
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
+
+_TWIRLED_BOXES = (
+    "it has twirled boxes, so nothing was added, and the figures are those of its gates with "
+    "neither pulses nor twirling. Run samplomatic.build first and embed the template, or give the "
+    "QuantumProgram to graphdd_pulse.runtime.embed_program"
+)
 
 
 @overload
@@ -101,6 +109,8 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     """Read, time, find the idles, place the pulses, write, and report."""
     device, options = model.device, model.options
     given = read_program(with_bare_labels(circuit, options.bare_delays), device)
+    if has_twirled_boxes(given):
+        return _left_to_be_built(model, given.circuit)
     embedded = is_embedded(given, device)
     program = measured_early(given) if options.measure_early and not embedded else given
     schedule = schedule_program(program, device)
@@ -109,14 +119,10 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     barred = {qubit for qubit in schedule.used if embedded or model.why_no_pulses(qubit)}
     decouplings = decouple(idles, model, barred)
     protected = schedule.used - barred if options.protect_feed_forward else frozenset()
+    waiting = [[q for q in wait.waiting if q in protected] for wait in schedule.waits]
     wait_trains = [
-        stretch_trains(
-            [q for q in wait.waiting if q in protected],
-            device,
-            model.trains.sizes[0],
-            model.trains.phases,
-        )
-        for wait in schedule.waits
+        stretch_trains(qubits, device, model.trains.sizes[0], model.trains.phases)
+        for qubits in waiting
     ]
 
     pulses = [decoupling.pulses for decoupling in decouplings]
@@ -124,4 +130,27 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     report = build_report(
         model, given, schedule, decouplings, wait_trains, written, embedded=embedded
     )
+    trained = {train.qubit for trains in wait_trains for train in trains}
+    if too_slow := sorted(set().union(*waiting) - trained):
+        report.warnings.append(
+            f"qubits {too_slow} got no pulses in feed-forward waits: two of their X gates "
+            f"outlast the shortest wait, {SHORTEST_WAIT_S * 1e9:.0f} ns"
+        )
     return Result(model, schedule, decouplings, written, report)
+
+
+def _left_to_be_built(model: DeviceModel, circuit: QuantumCircuit) -> Result:
+    """The circuit as it is, with the report of its gates and idles if none gets a pulse."""
+    options = replace(
+        model.options,
+        left_alone=frozenset(range(model.device.num_qubits)),
+        bare_delays=frozenset(),
+        measure_early=False,
+    )
+    result = embed_quietly(
+        DeviceModel(model.device, model.calibration, options), with_boxes_opened(circuit)
+    )
+    skipped = [{**own, "reason": "the boxes are not yet built"} for own in result.report.skipped]
+    result.circuit = circuit.copy()
+    result.report = replace(result.report, skipped=skipped, warnings=[_TWIRLED_BOXES])
+    return result

@@ -3,11 +3,13 @@
     s  X  4s  X  3s        one qubit
     3s  X  4s  X  s        its neighbours: a quarter of the wait later, which cancels ZZ
 
-IBM allows one stretch for each set of qubits between two barriers, used only as a·s + b.
+IBM allows one stretch for each set of qubits between two barriers, used only as a·s + b. Its
+solver does not catch a negative one, so a train has no more pulses than the shortest wait holds.
 """
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -18,6 +20,10 @@ from qiskit.circuit.classical import expr
 
 from graphdd_pulse.schedule.added_instructions import AddedInstructions, Entry
 from graphdd_pulse.schedule.device import Device
+
+# In IBM's published Heron schedule an `if` lasts 33 dt. It ends 59 dt after its measurement, but
+# the barrier that opens a wait can come later than that measurement.
+SHORTEST_WAIT_S = 132e-9
 
 
 class StretchTrain(NamedTuple):
@@ -34,11 +40,27 @@ def stretch_trains(
     for a, b in device.couplings if qubits else ():
         neighbours[a].add(b)
         neighbours[b].add(a)
+    room = {qubit: pulses for qubit in qubits if (pulses := _pulses_that_fit(qubit, device))}
+    colours = _colours(list(room), neighbours)
     # Two colours serve heavy-hex and square lattices; further pairs pulse twice as fast.
+    rates = {qubit: 2 ** (colour // 2) for qubit, colour in colours.items()}
+    # ZZ cancels only between trains of one size, so the slowest qubit sets it for all.
+    size = min([size, *(max(room[qubit] // rate // 2 * 2, 2) for qubit, rate in rates.items())])
     return [
-        StretchTrain(qubit, phases(qubit, size * 2 ** (colour // 2)), 3 if colour % 2 else 1)
-        for qubit, colour in _colours(qubits, neighbours).items()
+        StretchTrain(q, phases(q, min(size * rates[q], room[q])), 3 if colour % 2 else 1)
+        for q, colour in colours.items()
     ]
+
+
+def shortest_wait_dt(device: Device) -> int:
+    return math.floor(SHORTEST_WAIT_S / device.dt_s + 1e-6)
+
+
+def _pulses_that_fit(qubit: int, device: Device) -> int:
+    """An even number, each of which starts on the grid."""
+    grid_dt = device.pulse_alignment_dt
+    pitch_dt = grid_dt * math.ceil((device.pulse_lengths_dt[qubit] or 1) / grid_dt)
+    return shortest_wait_dt(device) // pitch_dt // 2 * 2
 
 
 def stretch_entries(

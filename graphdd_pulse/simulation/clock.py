@@ -11,10 +11,10 @@ from qiskit.transpiler.passes import UnrollForLoops
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.qiskit_private import append_unchecked
 from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.feed_forward import shortest_wait_dt
 from graphdd_pulse.schedule.reading import Program, Role, Step, read_program
 from graphdd_pulse.schedule.timing import as_soon_as_possible
 
-FEED_FORWARD_LATENCY_S = 600e-9
 _MOST_UNROLLED_DEPTH = 100_000
 _REFUSED = {
     "while_loop": "whose length is not known beforehand: write it as a fixed number of ifs",
@@ -42,10 +42,6 @@ class Block(NamedTuple):
             yield entry
             for branch in entry.branches:
                 yield from branch.walk()
-
-
-def latency_dt(device: Device) -> int:
-    return round(FEED_FORWARD_LATENCY_S / device.dt_s)
 
 
 def time_circuit(circuit: QuantumCircuit, device: Device) -> Block:
@@ -90,7 +86,7 @@ def _timed(program: Program, device: Device, name: str) -> Block:
             )
         blocks = tuple(_timed(body, device, name) for body in step.bodies)
         if blocks:  # every qubit waits for the decision, and then for the longest branch
-            duration_dt = latency_dt(device) + max(block.duration_dt for block in blocks)
+            duration_dt = shortest_wait_dt(device) + max(block.duration_dt for block in blocks)
             step = step._replace(wires=tuple(range(program.num_wires)), duration_dt=duration_dt)
         steps.append(step)
         branches.append(blocks)

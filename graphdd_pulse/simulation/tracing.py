@@ -15,8 +15,9 @@ from enum import IntEnum
 from qiskit.circuit import CASE_DEFAULT, QuantumCircuit
 from qiskit.circuit.library import RZZGate
 
+from graphdd_pulse.schedule.feed_forward import shortest_wait_dt
 from graphdd_pulse.schedule.reading import Role
-from graphdd_pulse.simulation.clock import Block, Timed, latency_dt
+from graphdd_pulse.simulation.clock import Block, Timed
 from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.events import (
     Classical,
@@ -153,7 +154,7 @@ class _Tracer:
     def _decide(self, entry: Timed, now_dt: float) -> None:
         branches: list[tuple[QuantumCircuit | None, list[Event]]] = []
         if entry.branches:
-            start_dt = now_dt + latency_dt(self.noise.device)
+            start_dt = now_dt + shortest_wait_dt(self.noise.device)
             for qubit in self.lanes:
                 self._write_all(qubit, start_dt)
             end_dt, before = now_dt + entry.step.duration_dt, self.lanes

@@ -7,7 +7,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.classical import expr
 
-from graphdd_pulse import embed
+from graphdd_pulse import GraphDDWarning, embed
 from tests.core.devices import line, make_target
 
 TARGET = make_target(line(4))
@@ -99,6 +99,26 @@ def test_only_live_qubits_that_may_take_pulses_get_a_stretch_train(spared_by):
 def test_a_barrier_closes_the_stretches_of_a_wait_that_ends_the_circuit():
     last = decoupled(ending_in_a_branch(), protect_feed_forward=True).circuit.data[-1]
     assert (last.name, len(last.qubits)) == ("barrier", 4)
+
+
+@pytest.mark.parametrize(
+    ("x_dt", "sequence", "pulses"),
+    [(16, "KDD", 8), (32, "XY8", 4), (34, "XY4", 2), ([32, 32, 32, 60], "XY4", 2), (16, "XX", 2)],
+)
+def test_a_stretch_train_fits_ibms_shortest_wait_of_132_ns(x_dt, sequence, pulses):
+    target, circuit = make_target(line(4), x_dt=x_dt), ending_in_a_branch()
+    out = embed(circuit, target, protect_feed_forward=True, sequence=sequence).circuit
+    after = listed(out, "if_else", "x")
+    assert after[after.index(("if_else", 0)) + 1 :] == sorted(
+        [("x", q) for q in (1, 2, 3)] * pulses
+    )
+
+
+def test_a_qubit_too_slow_for_the_shortest_wait_is_named():
+    target = make_target(line(4), x_dt=[32, 32, 32, 70])
+    with pytest.warns(GraphDDWarning, match=r"qubits \[3\] got no pulses in feed-forward"):
+        result = embed(ending_in_a_branch(), target, protect_feed_forward=True)
+    assert result.report.feed_forward_pulses == 4
 
 
 def test_stretch_trains_cancel_z_and_zz_on_a_triangle():

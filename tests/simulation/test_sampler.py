@@ -12,7 +12,6 @@ from graphdd_pulse import GraphDDError, aer_methods
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.scoring import expected_answer
 from graphdd_pulse.simulation import NoisySampler
-from graphdd_pulse.simulation.clock import FEED_FORWARD_LATENCY_S
 from tests.simulation.benches import (
     MEASURE_DT,
     MEASURE_RESET,
@@ -160,7 +159,7 @@ def test_every_qubit_waits_for_the_decision_and_the_longest_branch(with_loop):
         circuit.delay(3000, 0)
     circuit.sx(2)
     circuit.measure(2, 1)
-    wait_s = (MEASURE_DT + 3000) * 1e-9 + FEED_FORWARD_LATENCY_S
+    wait_s = (MEASURE_DT + 3000) * 1e-9 + 132e-9  # IBM's shortest `if`: 33 dt of 4 ns
     bits = sample(bench(3, fixed_hz=[0, 0, 2.5 / wait_s]), circuit, 200)
     assert_share(bits[:, 0], 0.5)
     assert not bits[:, 1].any()

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.physical import every_instruction, mark_as_physical
@@ -30,6 +30,11 @@ def check_pulses_survive(source: QuantumCircuit, template: QuantumCircuit, devic
         mark_as_physical(physical)
         if is_artefact(physical):
             raise embedded_too_soon(source, "gate twirling")
+        if _is_padded(source, device):
+            warn(
+                f"circuit {source.name!r} is padded with delays, which gate twirling strings end "
+                "to end, making it longer: transpile it without a scheduling_method"
+            )
     if not is_artefact(source):
         return
     check_artefact(source, device)
@@ -54,6 +59,15 @@ def _twirls_gates(template: QuantumCircuit) -> bool:
             boxed = boxed.difference(qubits) if label[0] == "R" else boxed
             boxed.update(qubits if label[0] == "L" else ())
     return False
+
+
+def _is_padded(circuit: QuantumCircuit, device: Device) -> bool:
+    """Whether delays make two wires or more, and all that are used, equally long."""
+    filled_dt: Counter[int] = Counter()
+    for operation in replay(circuit, device) if "delay" in circuit.count_ops() else ():
+        if operation.name != "barrier":
+            filled_dt.update(dict.fromkeys(operation.qubits, operation.duration_dt))
+    return len(filled_dt) > 1 and len(set(filled_dt.values())) == 1
 
 
 def _starts_dt(

@@ -14,7 +14,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from samplomatic import build
 from samplomatic.transpiler import generate_boxing_pass_manager
 
-from graphdd_pulse import GraphDDError, VerificationError, embed
+from graphdd_pulse import GraphDDError, GraphDDWarning, VerificationError, embed
 from graphdd_pulse.runtime import Estimator, Sampler, embed_program, programs
 from graphdd_pulse.schedule.replay import replay
 from tests.runtime.samples import gate
@@ -139,6 +139,7 @@ def test_counts_on_a_fake_backend(options):
         assert result.data.meas.get_counts(row)[answer] > 0.7 * 256
 
 
+@pytest.mark.filterwarnings("ignore:No noise found for tag")
 @pytest.mark.parametrize("options", [{"resilience_level": 1}, {"resilience_level": 2}, PEA, PEC])
 def test_expectation_values_on_a_fake_backend(options):
     options = {**options, "simulator": {"seed_simulator": 1}}
@@ -194,6 +195,18 @@ def test_an_embedded_circuit_keeps_its_pulses_where_the_times_are_kept(ibm, back
     assert kept <= set(timed_gates(ibm.jobs[0].program.items[0].circuit))
 
 
+def test_gate_twirling_of_a_padded_circuit_gives_a_warning(backend):
+    padded = transpile(SAMPLED, MANILA, optimization_level=0, scheduling_method="alap")
+    with pytest.warns(GraphDDWarning, match="without a scheduling_method"):
+        start(Sampler, backend, GATES, padded)
+
+
+def test_measure_early_moves_measurements_on_request(backend):
+    sampler, job = start(Sampler, backend, measure_early=True)
+    assert sampler.reports[0].moved["measurements"]
+    assert job.result()[0].data.meas.get_counts(1) == {"101": 256}
+
+
 def test_bare_delays_survive_twirling_and_the_calibration_needs_none(ibm, backend):
     start(Estimator, backend, {"resilience_level": 2}, bare_delays=[(1, 0)])
     for item in ibm.jobs[0].program.items[:3]:
@@ -218,6 +231,12 @@ def test_the_checks_of_submit_come_before_sending(ibm, backend, monkeypatch):
     unrouted.measure_all()
     with pytest.raises(GraphDDError, match="transpile it first"):
         sampler.run([unrouted])
+    nested = QuantumCircuit(1, 1)
+    nested.measure(0, 0)
+    with nested.if_test((0, 1)), nested.if_test((0, 1)):
+        nested.x(0)
+    with pytest.raises(GraphDDError, match="IBM's hardware"):
+        sampler.run([nested])
     with pytest.raises(GraphDDError, match="into 2 jobs"):
         sampler.run([(SAMPLED, np.zeros((101, 1)))], shots=100_000)
     embedded = embed(SAMPLED, backend).circuit

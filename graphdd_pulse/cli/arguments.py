@@ -15,7 +15,11 @@ from graphdd_pulse.paths import names_a_folder
 
 BackendName = Annotated[
     str,
-    typer.Option("--backend", "-b", help="A fake_* snapshot (offline) or an ibm_* device."),
+    typer.Option(
+        "--backend",
+        "-b",
+        help="A fake_* snapshot (offline) or an ibm_* device. NAME+fractional adds rx and rzz.",
+    ),
 ]
 StoreLocation = Annotated[
     str | None,

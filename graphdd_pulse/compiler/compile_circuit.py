@@ -13,6 +13,7 @@ from graphdd_pulse.compiler.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.candidates import Candidate, Search, rank
 from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
+from graphdd_pulse.compiler.fractional_gates import warn_of_lost_fractional_gates
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.compiler.transpiling import is_free_to_move, to_isa
@@ -154,6 +155,7 @@ def _choose(
         best = min(tried if candidates else _while_affordable(tried), key=rank, default=None)
     # With no candidate, the circuit stays on its qubits, or this says why it cannot be transpiled.
     isa = best.isa if best else to_isa(circuit, model.device, int(seed))
+    warn_of_lost_fractional_gates(circuit, model.device)
     warn_of_broken_gates(isa, model.device, model.broken_qubits)
     return model, isa, best.result if best else None
 

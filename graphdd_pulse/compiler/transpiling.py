@@ -28,6 +28,7 @@ from graphdd_pulse.compiler.broken_gates import (
     warn_of_broken_gates,
     whole_target,
 )
+from graphdd_pulse.compiler.fractional_gates import warn_of_lost_fractional_gates
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.qiskit_private import set_layout
@@ -69,6 +70,7 @@ def ensure_isa(
     """
     isa = to_isa(circuit, backend, seed)
     if isa is not circuit:
+        warn_of_lost_fractional_gates(circuit, backend)
         warn_of_broken_gates(isa, backend)
     return isa
 

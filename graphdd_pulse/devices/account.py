@@ -23,18 +23,32 @@ _SAVE_ACCOUNT = (
 )
 _AUTHORIZATION = re.compile(r"\b(Bearer|apikey)[ =][\w.~+/-]{16,}")
 _MAX_QUOTED_CHARACTERS = 500
+DRY_RUN_PREFIX = "mock_"  # IBM sends a dry run to a stand-in for the device
 
 
-def live_backend(name: str) -> IBMBackend:
+def live_backend(name: str, *, fractional: bool = False) -> IBMBackend:
     """A device of the saved account, with its present Target already fetched."""
     service = connect()
     with talking_to_ibm(f"load {name}", service):
         try:
-            backend = service.backend(name)
+            backend = service.backend(name, use_fractional_gates=fractional)
         except QiskitBackendNotFoundError:
             raise _why_not_found(name, service) from None
         backend.target  # noqa: B018  The first use makes a request, which must fail here.
     return backend
+
+
+def dry_run_name(backend: IBMBackend) -> str:
+    return DRY_RUN_PREFIX + str(backend.name).partition("_")[2]
+
+
+def has_dry_run(backend: IBMBackend) -> bool:
+    with talking_to_ibm("list the devices", backend.service):
+        return any(
+            device["name"] == dry_run_name(backend)
+            for client in api_clients(backend.service).values()
+            for device in client.list_backends()
+        )
 
 
 def connect() -> QiskitRuntimeService:
@@ -96,7 +110,7 @@ def _hidden(text: str, token: str) -> str:
     return _AUTHORIZATION.sub(r"\1 ***", text)
 
 
-def _http_status(error: BaseException) -> int | None:
+def http_status(error: BaseException) -> int | None:
     """The status of the reply behind an error of the client, however often that was wrapped."""
     for cause in _causes(error):
         status = getattr(cause, "status_code", None)
@@ -115,7 +129,7 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _explain(error: Exception, service: QiskitRuntimeService | None) -> str:
-    status = _http_status(error) or 0
+    status = http_status(error) or 0
     from_sign_in = any("/identity/token" in _url(cause) for cause in _causes(error))
     if status == 429:
         return "IBM is limiting requests (HTTP 429). Wait a few minutes and try again."
@@ -144,7 +158,7 @@ def _why_not_found(name: str, service: QiskitRuntimeService) -> GraphDDError:
             try:
                 client.backend_configuration(name, refresh=True)
             except Exception as error:
-                if _http_status(error) not in (404, 410):
+                if http_status(error) not in (404, 410):
                     raise
     return GraphDDError(
         f"{name} is unknown, retired or not open to your account, which has "

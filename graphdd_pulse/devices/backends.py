@@ -10,6 +10,12 @@ from graphdd_pulse.errors import GraphDDError
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
+FRACTIONAL_SUFFIX = "+fractional"
+FRACTIONAL_GATES = frozenset({"rx", "rzz"})
+TO_KEEP_FRACTIONAL_GATES = (
+    f"To keep fractional gates, add {FRACTIONAL_SUFFIX} to the name of a device that has them."
+)
+
 
 def fake_backend_classes() -> dict[str, type[BackendV2]]:
     from qiskit_ibm_runtime import fake_provider
@@ -22,11 +28,17 @@ def fake_backend_classes() -> dict[str, type[BackendV2]]:
     }
 
 
+def has_fractional_gates(backend: BackendV2) -> bool:
+    return any(name in backend.target for name in FRACTIONAL_GATES)
+
+
 def load_backend(name: str) -> BackendV2:
+    """A name that ends in `+fractional`, as `ibm_fez+fractional`, adds IBM's rx and rzz."""
+    name, fractional = name.removesuffix(FRACTIONAL_SUFFIX), name.endswith(FRACTIONAL_SUFFIX)
     if name.startswith("ibm"):
         from graphdd_pulse.devices.account import live_backend
 
-        return live_backend(name)
+        return live_backend(name, fractional=fractional)
     fakes = fake_backend_classes()
     if name not in fakes:
         near = difflib.get_close_matches(name, fakes, n=3, cutoff=0.5) or ["fake_brisbane"]
@@ -34,4 +46,9 @@ def load_backend(name: str) -> BackendV2:
             f"unknown backend {name!r}: give an ibm_* device of your account, "
             f"or an offline snapshot such as {', '.join(near)}"
         )
-    return fakes[name]()
+    backend = fakes[name]()
+    if fractional and not has_fractional_gates(backend):
+        raise GraphDDError(
+            f"the snapshot {name} has no fractional gates: use fake_fractional or an ibm_* device"
+        )
+    return backend

@@ -18,7 +18,7 @@ from calibration_store.times import parse_time
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
 from graphdd_pulse.errors import GraphDDError, warn
 
-BACKEND_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
+BACKEND_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}(\+fractional)?")
 MAX_WORKERS = 1024
 _MAX_FILE_BYTES = 1_000_000
 _MAX_QUBITS = 10_000

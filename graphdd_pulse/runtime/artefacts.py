@@ -8,6 +8,7 @@ from itertools import accumulate
 
 from qiskit.circuit import QuantumCircuit
 
+from graphdd_pulse.devices.backends import FRACTIONAL_GATES, TO_KEEP_FRACTIONAL_GATES
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.runtime.pubs import check_alignment, section_timings
 from graphdd_pulse.schedule.already_decoupled import MARK_PREFIX, is_embedded, refocuses
@@ -33,6 +34,8 @@ def check_artefact(circuit: QuantumCircuit, device: Device) -> None:
     except GraphDDError as error:
         problem = str(error).removesuffix(": transpile it first")
         remedy = "Compile it again from the original circuit, or submit that."
+        if any(name not in device.target for name in FRACTIONAL_GATES & circuit.count_ops().keys()):
+            remedy += f" {TO_KEEP_FRACTIONAL_GATES}"
         if not _is_marked(circuit):
             remedy += " If you wrote its pulses yourself, compile it first, which keeps them."
         raise VerificationError(

@@ -24,6 +24,7 @@ def count_entries(result: PrimitiveResult, record: Record | None) -> list[dict[s
                 "shots": sum(counts.values()),
                 "registers": list(registers)[::-1],
                 "counts": counts,
+                "metadata": pub_result.metadata,
             }
             entries.append(
                 entry | (_from_record(record.pubs[number], row, counts) if record else {})

@@ -33,14 +33,17 @@ _FIRST_OPTIONS = (
 _FirstOptions = make_dataclass("Options", _FIRST_OPTIONS)
 
 
-def ways_to_write(options: Options, **others: object) -> Iterator[object]:
+def ways_to_write(
+    options: Options, *, fractional: bool = False, **others: object
+) -> Iterator[object]:
     """The options in a form that a new one does not change, then as the first release had them."""
     given = {
         name: value
         for name, value in (vars(options) | others).items()
         if value or isinstance(value, float)
     }
-    yield sorted(given.items())
+    # The first release took a backend with fractional gates too, and did not tell it apart.
+    yield sorted((given | {"fractional": True} if fractional else given).items())
     if given.keys() <= set(_FIRST_OPTIONS):
         if options.sequence.name == ROBUST:
             options = replace(options, sequence=base_sequence("XX"))

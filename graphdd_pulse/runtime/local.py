@@ -14,6 +14,7 @@ from graphdd_pulse.devices.targets import ByQubits, edited_target
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.formats.standard_gates import is_device_instruction
 from graphdd_pulse.runtime.bits import bits_of, save_bits
+from graphdd_pulse.runtime.planning import Plan
 from graphdd_pulse.runtime.pubs import Pub, backend_of
 from graphdd_pulse.runtime.records import Record
 from graphdd_pulse.runtime.sampler import run_sampler
@@ -26,18 +27,18 @@ _BYTES_PER_AMPLITUDE = 16
 _BYTES_PER_SHOT = 200  # Aer returns each as a string
 
 
-def run_locally(
-    record: Record, pubs: Sequence[Pub], mode: BackendV2 | Session, seed: int | None
-) -> None:
+def run_locally(record: Record, plan: Plan, mode: BackendV2 | Session, seed: int | None) -> None:
     """Run to the end and keep the bits, since a local job dies with its process."""
-    for pub in pubs:
+    for pub in plan.pubs:
         _check_simulable(pub, record.backend)
     if isinstance(backend := backend_of(mode), FakeBackendV2):
-        mode = _with_noise_only_on(backend, pubs)
+        mode = _with_noise_only_on(backend, plan.pubs)
+    if plan.options.simulator.seed_simulator is not None:
+        seed = plan.options.simulator.seed_simulator
     seeds = np.random.SeedSequence(seed).generate_state(len(record.jobs)).tolist()
     for job, job_seed in zip(record.jobs, seeds, strict=True):
         try:
-            result = run_sampler(mode, pubs, job, seed=job_seed).result()
+            result = run_sampler(mode, plan, job, seed=job_seed).result()
         except Exception as error:  # Aer's and the client's errors have no common base.
             raise GraphDDError(
                 f"the local simulation of {record.backend} failed: {error!s:.500}"
@@ -52,7 +53,7 @@ def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBack
     used = {
         qubit
         for pub in pubs
-        for instruction, qubits in every_instruction(pub.circuit)
+        for instruction, qubits in every_instruction(pub.as_run)
         if instruction.name != "barrier"
         for qubit in qubits
     }
@@ -66,7 +67,7 @@ def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBack
 def _check_simulable(pub: Pub, backend_name: str) -> None:
     name, remedy = pub.circuit.name, "--dry-run checks it without running it"
     used: set[int] = set()
-    for instruction, qubits in every_instruction(pub.circuit):
+    for instruction, qubits in every_instruction(pub.as_run):
         is_stretch = instruction.name == "delay" and instruction.operation.unit == "expr"
         if is_stretch or is_device_instruction(instruction.name):
             what = "a stretch delay" if is_stretch else instruction.name

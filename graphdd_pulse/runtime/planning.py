@@ -8,31 +8,30 @@ A job takes OVERHEAD_S + Σ shots · (repetition delay + reset + circuit).
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime import IBMBackend
+from qiskit_ibm_runtime import SamplerOptions
 
-from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime.costs import Cost, circuit_cost
 from graphdd_pulse.runtime.dynamic_limits import (
     MAX_BROADCAST_LOAD,
-    broadcast_load,
-    check_dynamic_limits,
 )
-from graphdd_pulse.runtime.pubs import Pub, check_runnable, section_timings
-from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.reading import Program, Role, Step
+from graphdd_pulse.runtime.job_options import read_options
+from graphdd_pulse.runtime.pubs import Pub
+from graphdd_pulse.words import counted
 
 MAX_EXECUTIONS = 10_000_000
 MAX_INSTRUCTIONS = 26_800_000  # of the control system, on one qubit
-MAX_QPU_S = 0.9 * 3 * 3600  # IBM cancels a job at three hours, and ours is only an estimate
+_LONGEST_JOB_S = 3 * 3600
+MAX_QPU_S = 0.9 * _LONGEST_JOB_S  # as ours is only an estimate
 MAX_JOBS = 100  # our own limit: more is a slip in the shot count
 OVERHEAD_S = 2.0
-_DEFAULT_REPETITION_DELAY_S = 250e-6
-_INITIALISATION_INSTRUCTIONS = 50
 
 
 class Piece(NamedTuple):
@@ -57,6 +56,9 @@ class PlannedJob:
 class Plan:
     pubs: Sequence[Pub]
     jobs: Sequence[PlannedJob]
+    shot_seconds: Sequence[float]  # by PUB
+    options: SamplerOptions
+    is_dry_run: bool = False  # IBM's: it checks and schedules the jobs, and runs nothing
 
     @property
     def executions(self) -> int:
@@ -71,58 +73,83 @@ class Plan:
         """On the busiest qubit of the fullest job."""
         return max(max(job.instructions.values()) for job in self.jobs)
 
+    @property
+    def least_cap_s(self) -> int:
+        return sum(math.ceil(job.qpu_seconds) for job in self.jobs)
 
-def plan_jobs(pubs: Sequence[Pub], backend: BackendV2) -> Plan:
+    def cap_s(self, shots: int, pieces: Sequence[Piece]) -> int | None:
+        """A job's share of the cap on all of them: its estimate, and its part of what is spare."""
+        if (whole_s := self.options.max_execution_time) is None:
+            return None
+        shot_s = sum((stop - first) * self.shot_seconds[pub] for pub, first, stop in pieces)
+        own_s = math.ceil(OVERHEAD_S + shots * shot_s)
+        return int(min(own_s * whole_s // self.least_cap_s, whole_s, _LONGEST_JOB_S))
+
+
+def plan_jobs(
+    pubs: Sequence[Pub], backend: BackendV2, options: SamplerOptions | None = None
+) -> Plan:
     """Split by PUB, then by parameter set, then by shots. What cannot be split is refused."""
-    device = Device(backend)
+    options = options or read_options(None, backend)
     jobs: list[PlannedJob] = []
-    filling: dict[int, PlannedJob] = {}  # by shots
+    shot_seconds = []
+    filling: dict[tuple[int, int], PlannedJob] = {}  # by shots and randomizations
     for number, pub in enumerate(pubs):
-        program = check_runnable(pub, device)
-        shot_s = _between_shots_s(program, device, backend) + _length_dt(program) * device.dt_s
-        instructions = _control_instructions(program, device)
-        load = _checked_broadcast_load(pub, backend)
-        most_shots = min(MAX_EXECUTIONS, int((MAX_QPU_S - OVERHEAD_S) / shot_s))
-        for shots in _shares(pub, most_shots):
-            row = 0
+        once = circuit_cost(pub, backend, options)
+        _check_instructions(pub, once, backend.name)
+        shot_seconds.append(once.shot_s)
+        for shots in _shares(pub, once):
+            randomizations = shots // pub.twirled.shots if pub.twirled else 1
+            cost, row = once.times(randomizations), 0
             while row < len(pub.values):
-                job = filling.get(shots)
-                if job is None or not _rows_that_fit(job, shot_s, instructions, load):
-                    job = filling[shots] = PlannedJob(shots)
+                job = filling.get((shots, randomizations))
+                if job is None or not _rows_that_fit(job, cost):
+                    job = filling[shots, randomizations] = PlannedJob(shots)
                     jobs.append(job)
                     _check_job_count(len(jobs))
                 # With no parameter left in the circuit, the Sampler would run all rows as one.
                 wanted = len(pub.values) - row if pub.circuit.num_parameters else 1
-                rows = min(wanted, _rows_that_fit(job, shot_s, instructions, load))
+                rows = min(wanted, _rows_that_fit(job, cost))
                 job.pieces.append(Piece(number, row, row + rows))
                 job.executions += rows * shots
-                job.qpu_seconds += rows * shots * shot_s
-                job.instructions.update({q: rows * count for q, count in instructions.items()})
-                job.broadcast_load += rows * load
+                job.qpu_seconds += rows * shots * cost.shot_s
+                job.instructions.update(cost.times(rows).instructions)
+                job.broadcast_load += rows * cost.broadcast_load
                 row += rows
-    return Plan(pubs, jobs)
-
-
-def _checked_broadcast_load(pub: Pub, backend: BackendV2) -> int:
-    try:
-        check_dynamic_limits([pub.circuit])
-    except GraphDDError as error:
-        if isinstance(backend, IBMBackend):
-            raise
-        warn(f"{error}. A simulation of {backend.name} has no such limit.")
-        return 0
-    return broadcast_load(pub.circuit)
-
-
-def _shares(pub: Pub, most_shots: int) -> list[int]:
-    if not most_shots:
+    plan = Plan(pubs, jobs, shot_seconds, options)
+    if (cap_s := options.max_execution_time) is not None and cap_s < plan.least_cap_s:
         raise GraphDDError(
-            f"one shot of circuit {pub.circuit.name!r} would outlast IBM's three hours a job: "
-            "shorten its delays or loops"
+            f"the work needs about {plan.least_cap_s:,} s of QPU time and the cap is {cap_s:,} s, "
+            "so IBM would cancel it part way and still charge: raise the cap, or give fewer shots"
         )
-    count = -(pub.shots // -most_shots)
+    return plan
+
+
+def _check_instructions(pub: Pub, cost: Cost, device: str) -> None:
+    ((qubit, most),) = cost.instructions.most_common(1)
+    if most > MAX_INSTRUCTIONS:
+        raise GraphDDError(
+            f"circuit {pub.circuit.name!r} needs {most:,} control instructions on qubit "
+            f"{qubit}, and {device} holds {MAX_INSTRUCTIONS:,}: shorten it, or raise max_idle"
+        )
+
+
+def _shares(pub: Pub, cost: Cost) -> list[int]:
+    """The shots of each job. Those of one randomization stay together."""
+    unit = pub.twirled.shots if pub.twirled else 1
+    most = min(MAX_EXECUTIONS, int((MAX_QPU_S - OVERHEAD_S) / cost.shot_s)) // unit
+    if not most:
+        raise GraphDDError(
+            f"{counted(unit, 'shot')} of circuit {pub.circuit.name!r} would outlast IBM's three "
+            f"hours or {MAX_EXECUTIONS:,} executions a job: shorten its delays or loops"
+            + (", or give more randomizations" if pub.twirled else "")
+        )
+    if pub.twirled:
+        most = min(most, _rows_that_fit(PlannedJob(unit), cost))
+    units = pub.shots // unit
+    count = -(units // -most)
     _check_job_count(count)
-    return [pub.shots // count + (share < pub.shots % count) for share in range(count)]
+    return [unit * (units // count + (share < units % count)) for share in range(count)]
 
 
 def _check_job_count(count: int) -> None:
@@ -133,56 +160,11 @@ def _check_job_count(count: int) -> None:
         )
 
 
-def _rows_that_fit(job: PlannedJob, shot_s: float, instructions: Counter[int], load: int) -> int:
+def _rows_that_fit(job: PlannedJob, cost: Cost) -> int:
+    shot_s, instructions, load = cost
     return min(
         (MAX_BROADCAST_LOAD - job.broadcast_load) // load if load else MAX_EXECUTIONS,
         (MAX_EXECUTIONS - job.executions) // job.shots,
         max(int((MAX_QPU_S - job.qpu_seconds) / shot_s), 0) // job.shots,
         *((MAX_INSTRUCTIONS - job.instructions[q]) // count for q, count in instructions.items()),
     )
-
-
-def _between_shots_s(program: Program, device: Device, backend: BackendV2) -> float:
-    configuration = backend.configuration() if hasattr(backend, "configuration") else None
-    delay_s = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REPETITION_DELAY_S
-    used = {qubit for step in program.steps for qubit in step.qubits}
-    # A device that lists no reset initialises by measuring.
-    name = "reset" if "reset" in device.target else "measure"
-    return delay_s + max(device.duration_dt(name, (qubit,)) or 0 for qubit in used) * device.dt_s
-
-
-def _length_dt(program: Program) -> int:
-    """Each branch counts as its longest case, and a while loop as one round."""
-    length_dt = sum(timing.duration_dt for timing in section_timings(program))
-    for instruction, step in zip(program.instructions, program.steps, strict=True):
-        if step.bodies:
-            rounds = len(instruction.params[0]) if step.name == "for_loop" else 1
-            length_dt += rounds * max(map(_length_dt, step.bodies))
-    return length_dt
-
-
-def _control_instructions(program: Program, device: Device) -> Counter[int]:
-    counts: Counter[int] = Counter()
-    for qubit, count in _instruction_costs(program):
-        counts[qubit] += count
-    counts.update(dict.fromkeys(counts, _INITIALISATION_INSTRUCTIONS))
-    ((qubit, most),) = counts.most_common(1)
-    if most > MAX_INSTRUCTIONS:
-        raise GraphDDError(
-            f"circuit {program.circuit.name!r} needs {most:,} control instructions on qubit "
-            f"{qubit}, and {device.name} holds {MAX_INSTRUCTIONS:,}: shorten it, or raise max_idle"
-        )
-    return counts
-
-
-def _instruction_costs(program: Program) -> Iterator[tuple[int, int]]:
-    for part in program.walk():
-        for step in part.steps:
-            if cost := _cost(step):
-                yield from ((qubit, cost) for qubit in step.qubits)
-
-
-def _cost(step: Step) -> int:
-    if step.role is Role.GATE:
-        return 2 if len(step.qubits) == 1 else 5
-    return {Role.MEASURE: 10, Role.RESET: 17, Role.BARRIER: 0, Role.CONTROL: 0}.get(step.role, 1)

@@ -8,7 +8,8 @@ tag tells whether the job exists.
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -17,9 +18,10 @@ import requests
 from qiskit_ibm_runtime import IBMBackend, Session
 from requests.adapters import HTTPAdapter
 
-from graphdd_pulse.devices.account import talking_to_ibm
+from graphdd_pulse.devices.account import http_status, talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.runtime.pubs import Pub, backend_of
+from graphdd_pulse.runtime.planning import Plan
+from graphdd_pulse.runtime.pubs import backend_of
 from graphdd_pulse.runtime.records import JobRecord, Record
 from graphdd_pulse.runtime.sampler import job_tag, run_sampler
 from graphdd_pulse.runtime_private import api_clients, http_sessions
@@ -27,6 +29,8 @@ from graphdd_pulse.runtime_private import api_clients, http_sessions
 SETTLING_TIME = timedelta(minutes=2)
 """How long a job may take to appear in IBM's list, after which it is taken not to exist."""
 
+_JOBS_A_MINUTE = 5  # IBM's limit
+_WAITS_AFTER_429_S = (15, 30, 60, 60, 60, 60)
 _ONE_AT_A_TIME = threading.Lock()  # the adapter is swapped in a client that threads share
 
 
@@ -48,8 +52,31 @@ class _PostOnce(HTTPAdapter):
         return reply
 
 
-def post(job: JobRecord, record: Record, pubs: Sequence[Pub], mode: IBMBackend | Session) -> None:
+def post(job: JobRecord, record: Record, plan: Plan, mode: IBMBackend | Session) -> None:
     """Give `job` its id and save it. After an error, `job.posted_at` says if it may exist."""
+    _keep_to_the_rate(record)
+    # A lone job that is refused leaves nothing half done, so its sender is told at once.
+    waits_s = iter(_WAITS_AFTER_429_S if len(record.jobs) > 1 else ())
+    while True:
+        try:
+            return _post_once(job, record, plan, mode)
+        except GraphDDError as error:
+            if job.posted_at or http_status(error) != 429 or not (wait_s := next(waits_s, 0)):
+                raise
+        warn(f"IBM is limiting requests (HTTP 429), so the next job waits {wait_s} s")
+        time.sleep(wait_s)
+
+
+def _keep_to_the_rate(record: Record) -> None:
+    times = sorted(job.posted_at for job in record.jobs if job.posted_at)
+    if len(times) >= _JOBS_A_MINUTE:
+        since_s = (datetime.now(UTC) - times[-_JOBS_A_MINUTE]).total_seconds()
+        if since_s < 60:
+            warn(f"IBM takes {_JOBS_A_MINUTE} jobs a minute, so sending {len(record.jobs)} is slow")
+            time.sleep(60 - max(since_s, 0))
+
+
+def _post_once(job: JobRecord, record: Record, plan: Plan, mode: IBMBackend | Session) -> None:
     backend = backend_of(mode)
 
     def before_post() -> None:
@@ -62,7 +89,7 @@ def post(job: JobRecord, record: Record, pubs: Sequence[Pub], mode: IBMBackend |
             _mounted(adapter, backend),
             talking_to_ibm(f"submit to {backend.name}", backend.service),
         ):
-            job_id = str(run_sampler(mode, pubs, job).job_id())
+            job_id = str(run_sampler(mode, plan, job).job_id())
     except GraphDDError as error:
         job.posted_at = datetime.now(UTC) if adapter.may_have_made_job else None
         record.save()
@@ -77,6 +104,7 @@ def post(job: JobRecord, record: Record, pubs: Sequence[Pub], mode: IBMBackend |
             ) from None
         warn(f"IBM's reply was lost, but it has the job, {job.job_id}, so it was not sent again")
         job_id = job.job_id
+    job.posted_at = datetime.now(UTC)  # the rate counts from when IBM surely had it
     _keep(job_id, job, record)
 
 

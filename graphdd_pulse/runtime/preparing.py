@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime import IBMBackend, Session
+from qiskit_ibm_runtime import IBMBackend, SamplerOptions, Session
 
-from graphdd_pulse.compiler.baselines import BASELINES
-from graphdd_pulse.compiler.broken_gates import warn_of_broken_gates
-from graphdd_pulse.compiler.compile_circuit import check_search, compile_verified
-from graphdd_pulse.compiler.device_model import DeviceModel, load_model, synced_model
-from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
+from graphdd_pulse.compiler.compile_circuit import check_search
+from graphdd_pulse.compiler.device_model import load_model, synced_model
+from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
 from graphdd_pulse.devices.account import talking_to_ibm
-from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact
+from graphdd_pulse.devices.backends import has_fractional_gates
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime.artefacts import is_artefact
 from graphdd_pulse.runtime.fingerprint import fingerprint, ways_to_write
+from graphdd_pulse.runtime.job_options import OptionsLike, part_of_the_work, read_options
 from graphdd_pulse.runtime.planning import plan_jobs
 from graphdd_pulse.runtime.pubs import Pub, backend_of, read_pubs
 from graphdd_pulse.runtime.sending import send
 from graphdd_pulse.runtime.submission import Submission
+from graphdd_pulse.runtime.timing_check import check_timing
+from graphdd_pulse.runtime.versions import Compiler, Version
 from graphdd_pulse.scoring import expected_answer
-from graphdd_pulse.verification.verifier import verify
-
-_COMPARED_WITH = ("none", "standard")
 
 
 class Prepared:
@@ -37,15 +36,16 @@ class Prepared:
     def __init__(
         self,
         mode: BackendV2 | Session,
-        entries: Sequence[_Entry],
+        entries: Sequence[Version],
+        options: SamplerOptions,
         *,
         keys: list[str],
         seed: int | None,
     ) -> None:
         self._mode, self._keys, self._seed = mode, keys, seed
-        self._plan = plan = plan_jobs([entry.pub for entry in entries], backend_of(mode))
+        self._plan = plan = plan_jobs([entry.pub for entry in entries], backend_of(mode), options)
         self._notes = [entry.notes for entry in entries]
-        self.circuits = [entry.pub.circuit for entry in entries]
+        self.circuits = [entry.pub.as_run for entry in entries]
         self.summary: dict[str, Any] = {
             "backend": backend_of(mode).name,
             "jobs": len(plan.jobs),
@@ -68,26 +68,20 @@ class Prepared:
             notes=self._notes,
         )
 
+    def check_timing(
+        self, *, pay: bool | Callable[[float], bool] = False, again: bool = False
+    ) -> dict[str, Any]:
+        """Wait for IBM's schedule of each circuit, and compare it with ours. The work is not sent.
 
-class _Entry(NamedTuple):
-    pub: Pub
-    method: str | None = None  # None: compiled earlier
-    pulses: int | None = None
-    expected: list[str] | None = None
-
-    @property
-    def notes(self) -> dict[str, Any]:
-        return {"method": self.method, "expected": self.expected} if self.expected else {}
-
-    def describe(self) -> dict[str, Any]:
-        return {
-            "circuit": self.pub.circuit.name,
-            "method": self.method,
-            "pulses": self.pulses,
-            "instructions": len(self.pub.circuit.data),
-            "parameter_sets": len(self.pub.values),
-            "shots": self.pub.shots,
-        }
+        Args:
+            pay: whether to run one shot of each if the plan has no free dry run, or a function of
+                their QPU seconds that says so.
+        """
+        decide = pay if callable(pay) else lambda _: pay
+        check = check_timing(self._plan, self._mode, pay=decide, again=again)
+        for circuit, described in zip(check["circuits"], self.summary["circuits"], strict=True):
+            circuit["method"] = described["method"]
+        return check
 
 
 def submit(
@@ -96,10 +90,10 @@ def submit(
     *,
     shots: int | None = None,
     again: bool = False,
-    **options: Any,
+    **keywords: Any,
 ) -> Submission:
     """Embed, verify and run through the Sampler: `prepare(...).send(again=again)`."""
-    return prepare(pubs, mode, shots=shots, **options).send(again=again)
+    return prepare(pubs, mode, shots=shots, **keywords).send(again=again)
 
 
 def prepare(
@@ -107,6 +101,7 @@ def prepare(
     mode: BackendV2 | Session,
     *,
     shots: int | None = None,
+    options: OptionsLike = None,
     compare: bool = False,
     expect: str | Sequence[str] | None = None,
     candidates: int | None = None,
@@ -120,8 +115,10 @@ def prepare(
         pubs: a circuit, `(circuit, values)`, `(circuit, values, shots)`, or a list of those. A
             circuit that was compiled earlier is checked against the device and left as it is.
         mode: a backend, a Batch or a Session. A live backend is refreshed.
-        shots: for the PUBs that give none; None: 4096.
-        compare: run each circuit with no DD, standard DD and GraphDD, in one job.
+        shots: for the PUBs that give none; None: the option `default_shots`, or 4096.
+        options: the Sampler's, as a dict or a SamplerOptions. Twirling comes before embedding.
+        compare: run each circuit with no DD, standard DD and GraphDD, as Qiskit's level 3 with
+            standard DD and, given `measure_early`, measured early, all in one job.
         expect: with `compare`, the right answer, or one for each PUB; None: simulate to find it.
         candidates: how many transpilations `compile_circuit` tries.
         seed: of the transpiler, and of the simulation on a fake backend.
@@ -129,6 +126,8 @@ def prepare(
         embedding: `embed`'s options.
     """
     backend = backend_of(mode)
+    checked = read_options(options, backend)
+    shots = checked.default_shots if shots is None else shots
     given = [pub._replace(circuit=_with_registers(pub.circuit)) for pub in read_pubs(pubs, shots)]
     answers = _answers(expect, len(given), compare=compare)
     check_search(candidates, 0 if seed is None else seed)
@@ -142,20 +141,26 @@ def prepare(
         else load_model(backend, store=store, **embedding)
     )
 
-    entries = []
+    compiler, entries = Compiler(model, checked, candidates, int(seed or 0)), []
     for pub, answer in zip(given, answers, strict=True):
-        if is_artefact(pub.circuit):
-            entries.append(_as_compiled(pub, model, compare=compare))
+        if compare:
+            expected = _expected(pub, answer)
+            entries += [own._replace(expected=expected) for own in compiler.compared(pub)]
         else:
-            expected = _expected(pub, answer) if compare else None
-            entries += _embedded(pub, backend, model, candidates, int(seed or 0), expected)
+            entries.append(compiler.one(pub))
     reading = {name: embedding.get(name) for name in HISTORY_KEYWORDS}
     # The key is of the request, as a retry may meet a newer calibration and so other pulses.
+    ways = ways_to_write(
+        model.options,
+        fractional=has_fractional_gates(backend),
+        candidates=candidates,
+        sampler=part_of_the_work(checked),
+    )
     keys = [
-        fingerprint(given, backend.name, options, str(store), reading, seed, compare, answers)
-        for options in ways_to_write(model.options, candidates=candidates)
+        fingerprint(given, backend.name, way, str(store), reading, seed, compare, answers)
+        for way in ways
     ]
-    prepared = Prepared(mode, entries, keys=keys, seed=seed)
+    prepared = Prepared(mode, entries, checked, keys=keys, seed=seed)
     if compare and (jobs := prepared.summary["jobs"]) > 1:
         raise GraphDDError(
             f"a comparison runs as one job, so that the device is the same for all, and this "
@@ -193,6 +198,11 @@ def _answers(expect: str | Sequence[str] | None, count: int, *, compare: bool) -
 
 
 def _expected(pub: Pub, answer: str | None) -> list[str]:
+    if is_artefact(pub.circuit):
+        raise GraphDDError(
+            f"circuit {pub.circuit.name!r} is already compiled, and a comparison needs it without "
+            "pulses: give the original circuit"
+        )
     if answer is not None:
         return [expected_answer(pub.circuit, answer)] * len(pub.values)
     answers = []
@@ -201,39 +211,3 @@ def _expected(pub: Pub, answer: str | None) -> list[str]:
         bound.name = pub.circuit.name
         answers.append(expected_answer(bound))
     return answers
-
-
-def _as_compiled(pub: Pub, model: DeviceModel, *, compare: bool) -> _Entry:
-    name, device = pub.circuit.name, model.device
-    if compare:
-        raise GraphDDError(
-            f"circuit {name!r} is already compiled, and a comparison needs it without pulses: "
-            "give the original circuit"
-        )
-    check_artefact(pub.circuit, device)
-    if model.options != check_options(device.num_qubits):
-        warn(f"circuit {name!r} is already compiled, so the embedding options do not apply to it")
-    warn_of_broken_gates(pub.circuit, device, model.broken_qubits)
-    return _Entry(pub)
-
-
-def _embedded(
-    pub: Pub,
-    backend: BackendV2,
-    model: DeviceModel,
-    candidates: int | None,
-    seed: int,
-    expected: list[str] | None,
-) -> list[_Entry]:
-    isa, result, verification = compile_verified(
-        pub.circuit, model, candidates=candidates, seed=seed
-    )
-    versions = []
-    for method in _COMPARED_WITH if expected else ():
-        baseline = BASELINES[method](isa, backend)
-        versions.append((baseline, method, verify(isa, baseline, backend, strict=False).pulses))
-    versions.append((result.circuit, model.options.method, verification.pulses))
-    return [
-        _Entry(pub._replace(circuit=circuit), method, pulses, expected)
-        for circuit, method, pulses in versions
-    ]

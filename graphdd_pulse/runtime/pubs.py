@@ -14,6 +14,7 @@ from qiskit.primitives.containers import DataBin
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import Session
+from samplomatic.samplex import Samplex
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime_private import session_backend
@@ -26,12 +27,23 @@ from graphdd_pulse.schedule.timing import Timing, alignment_dt, as_soon_as_possi
 DEFAULT_SHOTS = 4096  # the Sampler's own
 
 
+class Twirled(NamedTuple):
+    template: QuantumCircuit  # with its pulses. The service draws its angles from the samplex.
+    samplex: Samplex
+    shots: int  # of each randomization
+
+
 class Pub(NamedTuple):
     circuit: QuantumCircuit
     shots: int
     shape: tuple[int, ...]  # of the sweep; () for one set of values, or none
     parameters: tuple[str, ...]  # as given: the transpiler may drop one that has no effect
     values: NDArray[np.float64]  # a row for each set, a column for each parameter
+    twirled: Twirled | None = None  # given: `circuit` is what it was made from
+
+    @property
+    def as_run(self) -> QuantumCircuit:
+        return self.twirled.template if self.twirled else self.circuit
 
     def circuit_values(self) -> NDArray[np.float64]:
         """The columns of the parameters that the circuit has, in its order."""
@@ -108,7 +120,7 @@ def plain_metadata(circuit: QuantumCircuit) -> dict[str, Any]:
 def check_runnable(pub: Pub, device: Device) -> Program:
     """The Sampler checks neither ISA, faulty qubits nor alignment, so they are checked here."""
     circuit = pub.circuit
-    program = read_program(circuit, device)
+    program = read_program(pub.as_run, device)
     names = {step.name for part in program.walk() for step in part.steps}
     if "box" in names:
         raise GraphDDError(

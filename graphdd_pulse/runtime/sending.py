@@ -1,4 +1,4 @@
-"""Send ready ISA circuits through the Sampler as they are, with its DD and twirling off.
+"""Send ready ISA circuits through the Sampler as they are, with the options of their plan.
 
     plan = plan_jobs(read_pubs(isa_pubs, shots), backend)    # checks, splits and estimates
     submission = send(plan, backend)                         # or a Batch or a Session
@@ -19,7 +19,7 @@ from typing import Any
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
-from graphdd_pulse.devices.account import talking_to_ibm
+from graphdd_pulse.devices.account import dry_run_name, talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.fingerprint import fingerprint
 from graphdd_pulse.runtime.local import run_locally
@@ -62,13 +62,13 @@ def send(
         name=new_name(),
         key=key or fingerprint(plan.pubs, backend.name),
         created_at=datetime.now(UTC),
-        backend=backend.name,
+        backend=dry_run_name(backend) if plan.is_dry_run else backend.name,
         is_local=not isinstance(backend, IBMBackend),
         pubs=list(map(_pub_record, plan.pubs, notes or [{}] * len(plan.pubs))),
         jobs=[JobRecord.unsent(job.shots, job.pieces) for job in plan.jobs],
     )
     if record.is_local:
-        run_locally(record, plan.pubs, mode, seed)
+        run_locally(record, plan, mode, seed)
         return Submission(record.job_ids[0], record)
     with locked(record.key):
         earlier = (_earlier(key, backend, again=again) for key in (record.key, *former_keys))
@@ -132,7 +132,7 @@ def _has_failed(job_id: str, backend: IBMBackend) -> bool:
 
 def _post_part(job: JobRecord, record: Record, plan: Plan, mode: IBMBackend | Session) -> None:
     try:
-        post(job, record, plan.pubs, mode)
+        post(job, record, plan, mode)
     except GraphDDError as error:
         if record.is_sent or not record.job_ids:
             raise

@@ -12,7 +12,7 @@ from qiskit.primitives import PrimitiveResult, SamplerPubResult
 from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
-from graphdd_pulse.devices.account import connect, quotable, talking_to_ibm
+from graphdd_pulse.devices.account import DRY_RUN_PREFIX, connect, quotable, talking_to_ibm
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.bits import Bits, bits_of, joined, save_bits, saved_bits
 from graphdd_pulse.runtime.counts import count_entries
@@ -113,6 +113,8 @@ def retrieve(job_id: str, *, service: QiskitRuntimeService | None = None) -> Sub
     if not isinstance(job_id, str):
         raise GraphDDError(f"a job id is a string, got {job_id!r:.80}")
     if record := record_of_job(job_id) or record_of_job(job_id := job_id.strip()):
+        if record.backend.startswith(DRY_RUN_PREFIX):
+            warn(f"job {job_id} was a dry run, so its counts are random")
         return Submission(job_id, record, service)
     missing = f"there is no record of job {job_id!r:.80} in {jobs_folder()}"
     if job_id.startswith(LOCAL_PREFIX) or not _IBM_JOB_ID.fullmatch(job_id):

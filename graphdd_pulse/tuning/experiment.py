@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.fingerprint import fingerprint
+from graphdd_pulse.runtime.job_options import OptionsLike, part_of_the_work, read_options, twirls
 from graphdd_pulse.runtime.planning import Plan, plan_jobs
 from graphdd_pulse.runtime.pubs import read_pubs
 from graphdd_pulse.runtime.sending import send
@@ -64,7 +65,8 @@ class Experiment:
                 "that is measured here: use Experiment.run with a NoisySampler"
             )
         # The request, not the circuits: they change with each calibration.
-        key = fingerprint([], "tune", self._backend.name, self._qubits, self.shots)
+        changed = part_of_the_work(self._plan.options)
+        key = fingerprint([], "tune", self._backend.name, self._qubits, self.shots, *changed)
         return send(self._plan, self._backend, again=again, key=key)
 
 
@@ -74,13 +76,23 @@ def prepare_experiment(
     *,
     qubits: Iterable[int] | None = None,
     shots: int = DEFAULT_SHOTS,
+    options: OptionsLike = None,
 ) -> Experiment:
     """Build the circuits that measure these qubits (None: all that work). Nothing is run.
 
     The backend is synced into the store, whose T1 and T2 set the length of each qubit's idle.
+    `options` are the Sampler's, for `send` and the estimate.
     """
     if not isinstance(shots, int) or shots < _FEWEST_SHOTS:
         raise GraphDDError(f"shots must be a whole number from {_FEWEST_SHOTS}, got {shots!r:.40}")
+    checked = read_options(options, backend)
+    if twirls(checked) or not checked.execution.init_qubits:
+        raise GraphDDError(
+            "the experiment needs its gates as they are, on qubits that start at 0: "
+            "leave twirling off and execution.init_qubits on"
+        )
+    if checked.default_shots not in (None, shots, read_options(None, backend).default_shots):
+        raise GraphDDError("give the experiment's shots as --shots (shots=), not as default_shots")
     with open_store(store) as opened:
         if opened.read_only:
             raise GraphDDError(
@@ -93,7 +105,7 @@ def prepare_experiment(
     circuits = build_circuits(probes, backend)
     for circuit, metadata in zip(circuits, metadata_for(probes, model.device), strict=True):
         circuit.metadata = metadata
-    plan = plan_jobs(read_pubs(circuits, shots), backend)
+    plan = plan_jobs(read_pubs(circuits, shots), backend, checked)
     if len(plan.jobs) > 1:
         raise GraphDDError(
             f"{len(circuits)} circuits of {shots:,} shots do not fit in one job: give fewer shots"

@@ -6,7 +6,8 @@
         command("compile", file, "--backend", "ibm_manila", "-o", out)
 
 The account is saved, and `ibm_X` is served from the snapshot `fake_X`: manila, and any that
-`ibm.add_device` names. Outside pytest, use `with mocked_ibm(folder) as ibm`.
+`ibm.add_device` names; `mock_X` gives the plan a dry run of `ibm_X`.
+Outside pytest, use `with mocked_ibm(folder) as ibm`.
 """
 
 import copy
@@ -17,7 +18,7 @@ import socket
 import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from unittest.mock import patch
 from urllib.parse import parse_qs, urlsplit
@@ -32,9 +33,11 @@ from qiskit_ibm_runtime.accounts import management
 from qiskit_ibm_runtime.quantum_program.converters import quantum_program_from_2_0
 
 from graphdd_pulse.devices.backends import fake_backend_classes
+from tests.support import backend
 
 TOKEN = "mock-api-key-0123456789-never-print-me"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
+RAN_AT = datetime(2026, 1, 2, 3, 4, 5, tzinfo=UTC)
 
 
 def ideal_bits(circuit, values, shots):
@@ -42,6 +45,39 @@ def ideal_bits(circuit, values, shots):
     pub = (circuit, values) if circuit.num_parameters else circuit
     data = SamplerV2(seed=5).run([pub], shots=shots).result()[0].data
     return {name: bits.to_bool_array(order="little") for name, bits in data.items()}
+
+
+def ibm_schedule(circuit, device, *, measure_together=False, wait_dt=59):
+    """Lines as in IBM's published schedules: after a reset, and with several to a measurement."""
+    target = backend(re.sub("^(ibm|mock)_", "fake_", device)).target
+    free_dt, timed = dict.fromkeys(circuit.qubits, 585), []
+    for step in circuit.data:
+        qubits = tuple(circuit.find_bit(bit).index for bit in step.qubits)
+        if step.name == "delay":
+            length_dt = step.params[0] if step.operation.unit == "dt" else 7
+        elif step.name in ("barrier", "if_else"):
+            length_dt = wait_dt * (step.name == "if_else")
+        else:
+            length_dt = round(target[step.name][qubits].duration / target.dt)
+        start_dt = max(free_dt[bit] for bit in step.qubits)
+        free_dt.update(dict.fromkeys(step.qubits, start_dt + length_dt))
+        timed.append((step.name, qubits, start_dt, length_dt))
+    last_dt = max(start_dt for name, _, start_dt, _ in timed if name == "measure")
+    lines = ["main,reset_0,Qubit 0,7,64,play", "main,broadcast,Hub,704,964,broadcast"]
+    for name, qubits, start_dt, length_dt in timed:
+        head = f"{'_'.join(map(str, (name, *qubits)))},Qubit {qubits[0]}"
+        if name == "measure":
+            start_dt = last_dt if measure_together else start_dt
+            lines += [f"main,{head},{start_dt + dt},64,play" for dt in (0, 64)]
+            lines.append(f"main,measure_{qubits[0]},AWGR0_0,{start_dt + 111},325,capture")
+        elif name == "if_else":
+            lines.append(f"then,x_{qubits[0]},Qubit {qubits[0]},{start_dt},8,play")
+        elif name != "delay":
+            lines.append(
+                f"main,{head},{start_dt},{length_dt},{'play' if length_dt else 'shift_phase'}"
+            )
+            lines += [f"main,{head},{start_dt + length_dt},0,shift_phase"] * (name == "sx")
+    return "\n".join(lines) + "\n"
 
 
 @dataclass
@@ -77,11 +113,12 @@ class MockIBM:
         self.new_job_state = {"status": "Completed"}
         self.lists_jobs = True  # False: the list of jobs lags behind
         self.measure = ideal_bits  # replace it to give a device some physics
+        self.schedule = ibm_schedule  # replace it to have the device move things
         self.faults = []
         self.add_device("ibm_manila")
 
     def add_device(self, name):
-        fake = fake_backend_classes()[name.replace("ibm_", "fake_")]
+        fake = fake_backend_classes()[re.sub("^(ibm|mock)_", "fake_", name)]
         configuration, properties = (
             {**json.loads(Path(fake.dirname, file).read_text()), "backend_name": name}
             for file in (fake.conf_filename, fake.props_filename)
@@ -128,7 +165,9 @@ class MockIBM:
             case ["GET", "instances", "usage"]:
                 return 200, {}
             case ["GET", "backends"]:
-                return 200, {"devices": [{"name": name} for name in self.devices]}
+                return 200, {
+                    "devices": [{"name": name, "class": name[:4]} for name in self.devices]
+                }
             case ["GET", "backends", name, "configuration"]:
                 return 200, self.devices[name]["configuration"]
             case ["GET", "backends", name, "properties"]:
@@ -178,18 +217,43 @@ class MockIBM:
         program, sent = job.program, job.request["params"]["quantum_program"]
         data = []
         for item in program.items:
-            bits = self.measure(item.circuit, item.circuit_arguments, program.shots)
+            bits = self._run(item, program.shots)
             # The service promises no order of registers.
             arrays = {
                 name: models.CompressedTensorModel.from_numpy(bits[name]) for name in sorted(bits)
             }
-            data.append({"results": arrays, "metadata": {}})
+            metadata = {}
+            if job.request["params"]["options"]["scheduler_timing"]:
+                timing = self.schedule(item.circuit, job.request["backend"])
+                metadata["scheduler_timing"] = {"timing": timing, "circuit_duration": 1}
+            data.append({"results": arrays, "metadata": metadata})
+        parts = [
+            {
+                "idx_item": n,
+                "size": item.size(),
+                "permutation": list(range(len(item.shape))),
+                "element_range": (0, item.size(), 1),
+            }
+            for n, item in enumerate(program.items)
+        ]
         return models.QuantumProgramResultModel(
             data=data,
-            metadata={"chunk_timing": []},
+            metadata={"chunk_timing": [{"start": RAN_AT, "stop": RAN_AT, "parts": parts}]},
             passthrough_data=sent["passthrough_data"],
             semantic_role=sent["semantic_role"],
         ).model_dump(mode="json")
+
+    def _run(self, item, shots):
+        if not hasattr(item, "samplex"):
+            return self.measure(item.circuit, item.circuit_arguments, shots)
+        item.samplex.finalize()
+        drawn, arguments = {}, item.samplex_arguments
+        for seed, index in enumerate(np.ndindex(item.shape)):
+            own = arguments[index[len(index) - arguments.ndim :]]
+            for name, value in item.samplex.sample(own, 1, rng=seed).items():
+                drawn.setdefault(name, []).append(value[0])
+        drawn = {name: np.reshape(v, (*item.shape, *v[0].shape)) for name, v in drawn.items()}
+        return self.measure(item.circuit, drawn.pop("parameter_values"), shots) | drawn
 
 
 def _refuse_connection(*arguments, **_):

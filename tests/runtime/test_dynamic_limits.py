@@ -7,9 +7,12 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, load_backend
-from graphdd_pulse.runtime import prepare, submit
-from graphdd_pulse.runtime.dynamic_limits import broadcast_load, check_dynamic_limits
-from graphdd_pulse.runtime.planning import plan_jobs
+from graphdd_pulse.runtime import dynamic_limits, planning, prepare, submit
+from graphdd_pulse.runtime.dynamic_limits import (
+    MAX_BROADCAST_LOAD,
+    broadcast_load,
+    check_dynamic_limits,
+)
 from graphdd_pulse.runtime.pubs import read_pubs
 from tests.support import backend
 
@@ -66,12 +69,18 @@ def test_bits_that_have_not_changed_are_not_broadcast_again():
 
 
 @pytest.mark.parametrize(("width", "most"), [(1, 2400), (60, 300)])
-def test_jobs_are_split_at_ibms_two_figures(width, most):
+def test_ibms_two_figures_each_fill_a_job(width, most):
     circuit = branching(
         lambda c: expr.lift(reduce(expr.bit_xor, c)), width=width, rounds=most // 60
     )
-    check_dynamic_limits([circuit] * 60)
+    assert broadcast_load(circuit) * 60 == MAX_BROADCAST_LOAD
+
+
+def test_a_job_is_split_or_refused_past_the_broadcast_limit(monkeypatch):
+    circuit = branching(rounds=2)
+    for module in (dynamic_limits, planning):
+        monkeypatch.setattr(module, "MAX_BROADCAST_LOAD", 2 * broadcast_load(circuit))
+    plan = planning.plan_jobs(read_pubs([circuit] * 3, 1), backend("fake_manila"))
+    assert [len(job.pieces) for job in plan.jobs] == [2, 1]
     with pytest.raises(GraphDDError, match="more broadcasts"):
-        check_dynamic_limits([circuit] * 60 + [branching()])
-    plan = plan_jobs(read_pubs([circuit] * 61, 1), backend("fake_manila"))
-    assert [len(job.pieces) for job in plan.jobs] == [60, 1]
+        check_dynamic_limits([circuit] * 3)

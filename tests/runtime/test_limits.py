@@ -53,6 +53,7 @@ def test_ready_circuits_must_be_isa_and_on_the_grid():
         plan(waiting([0], 1601), 1)
 
 
+@pytest.mark.filterwarnings("ignore:IBM takes 5 jobs a minute")
 def test_split_work_comes_back_as_one(ibm, monkeypatch):
     monkeypatch.setattr(planning, "MAX_EXECUTIONS", 20)
     values = np.array([[0, 0], [1, 0], [0, 1]]) * math.pi

@@ -47,6 +47,12 @@ def test_a_local_batch_or_session(kind):
         assert submit(entangling(), mode, shots=50, seed=1).counts()[0]["counts"][ANSWER] > 25
 
 
+def test_one_seed_gives_the_same_results():
+    device, seeded = backend("fake_manila"), {"simulator": {"seed_simulator": 4}}
+    first = submit(circuit := waiting([0, 1], 22400), device, shots=200, seed=4).counts()
+    assert submit(circuit, device, shots=200, options=seeded).counts() == first
+
+
 def test_leaving_out_the_noise_of_unused_qubits_changes_no_count():
     device = backend("fake_manila")
     prepared = prepare(entangling(), device)

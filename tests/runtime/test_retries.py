@@ -7,6 +7,7 @@ import pytest
 import requests
 from qiskit import QuantumCircuit
 from qiskit.circuit.classical import expr
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
 from graphdd_pulse import GraphDDError, GraphDDWarning
 from graphdd_pulse.devices.backends import load_backend
@@ -123,13 +124,50 @@ def test_nothing_is_sent_if_no_record_can_be_kept(ibm, run, data_folder):
 
 
 def test_a_split_that_fails_half_way_sends_only_the_rest(ibm, run, in_three_jobs):
-    ibm.fail("POST /jobs", 429, skip=1, times=1)
+    ibm.fail("POST /jobs", 403, skip=1, times=1)
     with pytest.raises(GraphDDError, match=r"1 of 3 jobs were sent \(job1\)"):
         run()
     with pytest.raises(GraphDDError, match="only 1 of the 3 jobs"):
         retrieve("job1").result()
     assert run().counts()[0]["counts"] == {ANSWER: 30}
     assert len(ibm.jobs) == 3
+
+
+@pytest.mark.parametrize("route", ["POST /jobs", "GET /instances/usage"])
+def test_a_split_waits_out_a_429(ibm, run, in_three_jobs, waits, route):
+    ibm.fail(route, 429, skip=1, times=2)
+    with pytest.warns(GraphDDWarning, match="HTTP 429"):
+        assert run().job_ids == [job.id for job in ibm.jobs] == ["job1", "job2", "job3"]
+    assert waits == [15, 30]
+
+
+@pytest.mark.filterwarnings("ignore:IBM is limiting")
+def test_the_wait_for_a_429_has_a_bound(ibm, run, in_three_jobs, waits):
+    ibm.fail("POST /jobs", 429, skip=1)
+    with pytest.raises(GraphDDError, match=r"HTTP 429.*1 of 3 jobs were sent"):
+        run()
+    assert 240 < sum(waits) <= 300
+
+
+def test_a_429_after_the_job_was_made_does_not_send_it_again(ibm, run, in_three_jobs, monkeypatch):
+    def limited_afterwards(*arguments):
+        start(*arguments)
+        raise RequestsApiError("too many", 429)
+
+    start, ibm.lists_jobs = posting.run_sampler, False
+    monkeypatch.setattr(posting, "run_sampler", limited_afterwards)
+    with pytest.raises(GraphDDError, match="may have been created"):
+        run()
+    assert len(ibm.jobs) == 1
+
+
+def test_no_more_than_five_jobs_are_sent_in_a_minute(run, in_three_jobs, waits):
+    run(shots=50)
+    assert not waits
+    with pytest.warns(GraphDDWarning, match="5 jobs a minute"):
+        run(shots=60)
+    assert len(waits) == 1
+    assert 0 < waits[0] <= 60
 
 
 def test_only_the_job_that_failed_is_sent_again(ibm, run, in_three_jobs):

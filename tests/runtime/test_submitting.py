@@ -5,13 +5,14 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Clbit, Parameter, Qubit
 from qiskit.circuit.library import RZZGate
 from qiskit.transpiler import InstructionProperties
 from qiskit_ibm_runtime import Batch, Session
 
 from graphdd_pulse import GraphDDError, compile_circuit, embed
+from graphdd_pulse.compiler.baselines import with_standard_dd
 from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.writing import serialise
@@ -133,14 +134,31 @@ def test_compare_is_one_job_with_scores(ibm, command, source, device):
         "submit", source, "-b", "ibm_manila", "--compare", "--shots", 80, "--wait", "--json"
     )
     (job,) = ibm.jobs
-    none, standard, graphdd = (pulse_times(item.circuit, device) for item in job.program.items)
+    none, standard, graphdd, _ = (pulse_times(item.circuit, device) for item in job.program.items)
     assert set(none) < set(standard) != set(graphdd) > set(none)
     results = run.json["results"]
-    assert [entry["method"] for entry in results] == ["none", "standard", "calibrated"]
-    assert [entry["success_probability"] for entry in results] == [0.75, 1, 1]
+    assert [entry["method"] for entry in results] == ["none", "standard", "calibrated", "level-3"]
+    assert [entry["success_probability"] for entry in results] == [0.75, 1, 1, 1]
     assert results[0]["selectivity"] == pytest.approx(math.log2(3))
     assert command("results", "job1", "--json").json["results"] == results
     assert "0.7500 ±" in command("results", "job1").stdout
+
+
+def test_compare_holds_the_three_circuits_of_the_readme(device):
+    def times(circuit):
+        return sorted((op.name, op.qubits, op.start_dt) for op in replay(circuit, device))
+
+    prepared = prepare(star(), device, shots=5, compare=True, candidates=2, measure_early=True)
+    results = prepared.send().counts()
+    sent = {own["method"]: times(c) for own, c in zip(results, prepared.circuits, strict=True)}
+    assert list(sent) == ["none", "standard", "calibrated", "level-3", "calibrated-early"]
+    assert [own["success_probability"] for own in results] == [1] * 5
+    qiskits = transpile(star(), device.target, optimization_level=3, seed_transpiler=0)
+    assert sent["level-3"] == times(with_standard_dd(qiskits, device))
+    for method, early in (("calibrated", False), ("calibrated-early", True)):
+        ours = compile_circuit(star(), device, candidates=2, measure_early=early)
+        assert sent[method] == times(ours.circuit)
+    assert sent["calibrated"] != sent["calibrated-early"]
 
 
 def _boxed():

@@ -27,14 +27,26 @@ from graphdd_pulse.cli.output import (
     print_table,
     progress_bar,
 )
+from graphdd_pulse.devices.backends import FRACTIONAL_SUFFIX
 from graphdd_pulse.errors import GraphDDError
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Keep T1, T2, X error, ZZ and tuned values.")
 app.add_typer(group, name="calibration")
 
+
+def _in_the_store(name: str | None) -> str | None:
+    """A device has one calibration, with or without its fractional gates."""
+    return name and name.removesuffix(FRACTIONAL_SUFFIX)
+
+
 Device = Annotated[
-    str, typer.Argument(metavar="BACKEND", help="A fake_* or ibm_* name, or any in the store.")
+    str,
+    typer.Argument(
+        metavar="BACKEND",
+        help="A fake_* or ibm_* name, or any in the store.",
+        callback=_in_the_store,
+    ),
 ]
 Since = Annotated[str | None, typer.Option(metavar="DATE", help="Start of the range (ISO 8601).")]
 Until = Annotated[str | None, typer.Option(metavar="DATE", help="End of the range (ISO 8601).")]
@@ -72,7 +84,10 @@ def sync_command(
 def import_command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or JSON.")],
     backend: Annotated[
-        str | None, typer.Option("--backend", "-b", help="The device, if not the file's own.")
+        str | None,
+        typer.Option(
+            "--backend", "-b", help="The device, if not the file's own.", callback=_in_the_store
+        ),
     ] = None,
     time: Annotated[
         str | None, typer.Option(metavar="DATE", help="When it was measured (ISO 8601).")

@@ -15,7 +15,16 @@ from graphdd_pulse.cli.arguments import (
     StoreLocation,
     with_embedding_flags,
 )
+from graphdd_pulse.cli.job_flags import (
+    MaxQpuSeconds,
+    RepetitionDelay,
+    SamplerOption,
+    job_flag,
+    sampler_options,
+)
 from graphdd_pulse.cli.output import print_json, print_table, tell
+from graphdd_pulse.cli.timing_check import run_timing_check
+from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
     from graphdd_pulse.runtime import Submission
@@ -47,7 +56,7 @@ def submit_files(
         bool, typer.Option("--dry-run", help="Show the size and the QPU time, and send nothing.")
     ] = False,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Run no DD, standard DD and GraphDD in one job.")
+        bool, typer.Option("--compare", help="Run GraphDD beside no DD and Qiskit's, in one job.")
     ] = False,
     expect: Annotated[
         list[str] | None,
@@ -58,6 +67,18 @@ def submit_files(
     again: Annotated[
         bool, typer.Option("--again", help="Run anew work that is sent and not yet collected.")
     ] = False,
+    check_timing: Annotated[
+        bool, typer.Option("--check-timing", help="Only compare IBM's own schedule with ours.")
+    ] = False,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Let --check-timing spend QPU time without asking.")
+    ] = False,
+    twirl: Annotated[
+        bool, job_flag("Twirl gates and measurements, before embedding.", "--twirl")
+    ] = False,
+    max_qpu_seconds: MaxQpuSeconds = None,
+    rep_delay_us: RepetitionDelay = None,
+    option: SamplerOption = None,
     store: StoreLocation = None,
     candidates: Candidates = None,
     seed: Seed = 0,
@@ -69,11 +90,15 @@ def submit_files(
     from graphdd_pulse.runtime import prepare
     from graphdd_pulse.runtime.sweeps import with_values
 
+    if check_timing and dry_run:
+        raise GraphDDError("--check-timing sends a request and --dry-run sends none: give one")
+    options = sampler_options(option, max_qpu_seconds, rep_delay_us, twirl=twirl)
     circuits = [circuit for file in files for circuit in read_circuits(file)]
     prepared = prepare(
         with_values(circuits, parameter or []),
         load_backend(backend),
         shots=shots,
+        options=options,
         compare=compare,
         expect=expect or None,
         candidates=candidates,
@@ -82,6 +107,9 @@ def submit_files(
         store=store,
         **embedding,
     )
+    if check_timing:
+        run_timing_check(prepared, yes=yes, again=again, as_json=as_json)
+        return
     if not as_json:
         _print_size(prepared.summary)
     if dry_run:

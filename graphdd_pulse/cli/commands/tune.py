@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shlex
-import sys
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,6 +16,13 @@ from graphdd_pulse.cli.arguments import (
     StoreLocation,
     T2Quantile,
     parse_qubits,
+)
+from graphdd_pulse.cli.job_flags import (
+    MaxQpuSeconds,
+    RepetitionDelay,
+    SamplerOption,
+    ask_to_spend,
+    sampler_options,
 )
 from graphdd_pulse.cli.noise_tables import noise_rows, print_noise, with_uncertainty
 from graphdd_pulse.cli.output import in_display_units, print_json, print_table, tell
@@ -57,6 +63,9 @@ def tune(
     job: Annotated[
         str | None, _measuring("Finish a measurement that was sent before.", metavar="JOB_ID")
     ] = None,
+    max_qpu_seconds: MaxQpuSeconds = None,
+    rep_delay_us: RepetitionDelay = None,
+    option: SamplerOption = None,
     store: StoreLocation = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -67,12 +76,14 @@ def tune(
     from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
     from graphdd_pulse.tuning.experiment import DEFAULT_SHOTS
 
+    of_a_job = {"max_qpu_seconds": max_qpu_seconds, "rep_delay_us": rep_delay_us, "shots": shots}
+    sending = {**of_a_job, "option": option or None, "again": again or None}
     if job is not None:
-        _refuse("does not go with --job", qubits=qubits, shots=shots, again=again or None)
+        _refuse("does not go with --job", qubits=qubits, **sending)
     if measure or job is not None:
         _refuse("is only for tuning from the model", t2_quantile=t2_quantile)
     else:
-        _refuse("needs --measure", shots=shots, yes=yes or None, again=again or None)
+        _refuse("needs --measure", yes=yes or None, **sending)
     chosen, device = parse_qubits(qubits, "--qubits"), load_backend(backend)
     # Its advice is to tune. What stays drifted is noted beside the qubit.
     warnings.filterwarnings("ignore", "T2 has drifted")
@@ -85,7 +96,8 @@ def tune(
         changes = tune_from_result(device, store, retrieve(job).result(), **writing)
     elif measure:
         shots = DEFAULT_SHOTS if shots is None else shots
-        experiment = prepare_experiment(device, store, qubits=chosen, shots=shots)
+        options = sampler_options(option, max_qpu_seconds, rep_delay_us)
+        experiment = prepare_experiment(device, store, qubits=chosen, shots=shots, options=options)
         facts |= {"origin": "measured", "circuits": len(experiment.circuits), "shots": shots}
         facts |= {"qpu_seconds": experiment.qpu_seconds, "simulated": backend.startswith("fake_")}
         tell(
@@ -130,10 +142,7 @@ def _refuse(why: str, **flags: object) -> None:
 def _spend(
     experiment: Experiment, finish: list[str], *, yes: bool, again: bool
 ) -> tuple[str, PrimitiveResult]:
-    if not yes and not (sys.stdin and sys.stdin.isatty()):
-        raise GraphDDError("nothing was sent, as there is no terminal to ask on: add --yes")
-    if not yes and not typer.confirm("Spend it?", err=True):
-        raise GraphDDError("nothing was sent")
+    ask_to_spend(yes=yes)
     submission = experiment.send(again=again)
     tell(
         f"Waiting for job {submission.job_id}. If this is interrupted, finish at no further cost "

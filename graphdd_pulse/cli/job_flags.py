@@ -1,0 +1,68 @@
+"""What `submit` and `tune --measure` share: the Sampler's options, and asking before paying."""
+
+from __future__ import annotations
+
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from graphdd_pulse.errors import GraphDDError
+
+
+def job_flag(help_text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=help_text, rich_help_panel="Job", **more)
+
+
+MaxQpuSeconds = Annotated[int | None, job_flag("A cap on the QPU time of all its jobs.", min=1)]
+RepetitionDelay = Annotated[float | None, job_flag("The wait between shots, in µs.")]
+SamplerOption = Annotated[
+    list[str] | None,
+    job_flag("Any option of the Sampler, by its dotted name. Repeatable.", metavar="NAME=VALUE"),
+]
+
+
+def sampler_options(
+    assignments: list[str] | None,
+    max_qpu_seconds: int | None,
+    rep_delay_us: float | None,
+    *,
+    twirl: bool = False,
+) -> dict[str, Any]:
+    flags = {
+        "max_execution_time": max_qpu_seconds,
+        "execution.rep_delay": None if rep_delay_us is None else rep_delay_us / 1e6,
+        "twirling.enable_gates": twirl or None,
+        "twirling.enable_measure": twirl or None,
+    }
+    given = [(name, value) for name, value in flags.items() if value is not None]
+    options: dict[str, Any] = {}
+    for name, value in (*given, *map(_parse, assignments or ())):
+        *path, last = name.split(".")
+        group = options
+        for part in path:
+            group = group.setdefault(part, {}) if isinstance(group, dict) else group
+        if not isinstance(group, dict) or last in group:
+            raise GraphDDError(f"the Sampler's option {name!r:.80} is set twice: give it once")
+        group[last] = value
+    return options
+
+
+def _parse(assignment: str) -> tuple[str, Any]:
+    name, equals, text = assignment.partition("=")
+    if not (name and equals):
+        raise GraphDDError(
+            f"--option takes NAME=VALUE, such as twirling.strategy=active, got {assignment!r:.80}"
+        )
+    try:
+        return name, json.loads(text)
+    except (ValueError, RecursionError):
+        return name, text
+
+
+def ask_to_spend(*, yes: bool) -> None:
+    if not yes and not (sys.stdin and sys.stdin.isatty()):
+        raise GraphDDError("nothing was sent, as there is no terminal to ask on: add --yes")
+    if not yes and not typer.confirm("Spend it?", err=True):
+        raise GraphDDError("nothing was sent")

@@ -1,0 +1,67 @@
+"""`submit --check-timing`: ask before paying, and say what differs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from graphdd_pulse.cli.job_flags import ask_to_spend
+from graphdd_pulse.cli.output import print_json, print_table, tell
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.paths import printable
+from graphdd_pulse.words import counted
+
+if TYPE_CHECKING:
+    from graphdd_pulse.runtime import Prepared
+
+_DIFFERENCES_SHOWN = 12
+_WHAT = {"count": "how many", "start_dt": "start (dt)", "length_dt": "length (dt)"}
+
+
+def run_timing_check(prepared: Prepared, *, yes: bool, again: bool, as_json: bool) -> None:
+    def pay(qpu_seconds: float) -> bool:
+        tell(
+            "Your plan has no free dry run. One shot of each circuit takes about "
+            f"{qpu_seconds:.0f} s of QPU time."
+        )
+        ask_to_spend(yes=yes)
+        return True
+
+    tell("Asking IBM for its schedule, and waiting for it.")
+    check = prepared.check_timing(pay=pay, again=again)
+    if as_json:
+        print_json(check)
+    else:
+        cost = "on the device" if check["qpu_seconds"] else "a free dry run"
+        print(f"IBM's schedule is from job {', '.join(check['job_ids'])}, {cost}.")
+        for circuit in check["circuits"]:
+            _print_circuit(circuit)
+    if not check["as_written"]:
+        raise GraphDDError(
+            "IBM's schedule is not ours, so the predicted errors do not hold for these circuits"
+        )
+
+
+def _print_circuit(circuit: dict[str, Any]) -> None:
+    print(f"\n{printable(circuit['circuit'])}, DD {circuit['method'] or 'as compiled'}")
+    for noun in ("pulse", "measurement"):
+        verdict = "as written" if circuit[f"{noun}s_as_written"] else "NOT as written"
+        print(f"{counted(circuit[f'{noun}s'], noun)}: {verdict}.")
+    if not circuit["measures_at_different_times"]:
+        print(
+            "Its measurements are written to start together, so it does not test measuring early."
+        )
+    elif not circuit["measurements_as_written"]:
+        print("Do not rely on --measure-early on this device.")
+    if circuit["unchecked"]:
+        print(f"Not checked: {circuit['unchecked']:,} in branches or feed-forward waits.")
+    if differences := circuit["differences"]:
+        print_table(
+            "Differences",
+            ["gate", "qubit", "what", "ours", "IBM's"],
+            (
+                [own["gate"], own["qubit"], _WHAT[own["what"]], own["ours"], own["ibm"]]
+                for own in differences[:_DIFFERENCES_SHOWN]
+            ),
+        )
+    if len(differences) > _DIFFERENCES_SHOWN:
+        print(f"and {len(differences) - _DIFFERENCES_SHOWN:,} more, which --json gives")

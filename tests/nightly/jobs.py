@@ -6,7 +6,8 @@ import json
 from qiskit import qasm2, qpy
 
 from graphdd_pulse import verify
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.compile_circuit import choose_circuit
+from graphdd_pulse.compiler.device_model import load_model
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.formats.reading import read_circuits
 from graphdd_pulse.nightly import run_job
@@ -83,7 +84,7 @@ class JobFolder:
             for one, out, report in zip(
                 read_circuits(source), embedded, build["reports"], strict=True
             ):
-                isa = ensure_isa(one, device, seed=build["options"]["seed"])
+                _, isa = choose_circuit(one, load_model(device), None, build["options"]["seed"])
                 assert verify(isa, out, device).pulses == report["pulses"]
         return len(tasks)
 

@@ -182,6 +182,8 @@ def json_keys():
         return {"pulse_error": 0.0, "solver": "", "runs": [{}] * len(request["runs"])}
 
     shutil.rmtree("nightly/out")  # or its entries would be copied, and not made
+    # On the best qubits the other inputs leave no ZZ, and so nothing in worst_edges.
+    Path("nightly/in/zz.qasm").write_text("sx $0; sx $1; delay[160dt] $0, $1; sx $0; sx $1;")
     for line in COMMANDS:
         with (
             patch("graphdd_pulse.simulation.pulse.comparison.run_worker", solved),

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from calibration_store import CalibrationStore, QubitCalibration, Snapshot, TunedValue
-from graphdd_pulse import embed
+from graphdd_pulse import GraphDDWarning, embed
 from tests.support import backend, waiting
 
 DEVICE, TUNED_AT = "fake_manila", "2026-01-02T09:30:00.123456Z"
@@ -65,7 +65,8 @@ def test_the_store_takes_more_and_knows_what_it_has():
 
 
 def test_its_measured_and_manual_values_reach_a_compilation():
-    report = embed(waiting([1, 2], 64_000), backend(DEVICE), store="store.db").report
+    with pytest.warns(GraphDDWarning, match=r"qubits \[3\] of fake_manila as not operational"):
+        report = embed(waiting([1, 2], 64_000), backend(DEVICE), store="store.db").report
     found = [(row["threshold_source"], row["threshold_us"]) for row in report.thresholds]
     assert found == [("tuned", pytest.approx(6.5, 1e-3)), ("tuned", None)]
     assert report.tuned_detunings == [1]

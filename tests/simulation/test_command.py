@@ -2,12 +2,19 @@ from pathlib import Path
 
 import pytest
 
+from graphdd_pulse import ensure_isa, read_circuits
+from graphdd_pulse.formats.writing import serialise
+from tests.support import backend
+
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 TELEPORT = ("simulate", EXAMPLES / "teleport.qasm", "--backend", "fake_lagos")
 
 
-def test_both_methods_double_standard_dd_on_ten_qubits(command):
-    arguments = ("simulate", EXAMPLES / "bv10.qasm", "--backend", "fake_brisbane", "--json")
+@pytest.mark.filterwarnings("ignore:.*OpenQASM")
+def test_both_methods_double_standard_dd_on_ten_qubits(command, tmp_path):
+    isa = ensure_isa(read_circuits(EXAMPLES / "bv10.qasm")[0], backend("fake_brisbane"))
+    (file := tmp_path / "bv10.qasm").write_bytes(serialise([isa], "qasm3"))
+    arguments = ("simulate", file, "--backend", "fake_brisbane", "--json")
     document = command(*arguments, "--shots", 400).json
     success = {name: own["success_probability"] for name, own in document["methods"].items()}
     assert document["answer"] == "1" * 9

@@ -30,28 +30,34 @@ def check_qubit(qubit: Any, num_qubits: int | None, device: str) -> None:
 
 
 def check_snapshot(snapshot: Snapshot) -> None:
+    require(
+        isinstance(snapshot, Snapshot),
+        "snapshot",
+        "a Snapshot, as from snapshot_from_backend",
+        snapshot,
+    )
     device, count = snapshot.device, snapshot.num_qubits
     check_device(device)
-    _require(_is_text(snapshot.source), "the source", "one short line of text", snapshot.source)
+    require(_is_text(snapshot.source), "the source", "one short line of text", snapshot.source)
     is_count = count is None or (isinstance(count, Integral) and 0 < count <= MAX_QUBITS)
-    _require(is_count, "num_qubits", f"None or 1 to {MAX_QUBITS}", count)
+    require(is_count, "num_qubits", f"None or 1 to {MAX_QUBITS}", count)
     for qubit, figures in snapshot.qubits.items():
         check_qubit(qubit, count, device)
         for name, seconds in (("T1", figures.t1_s), ("T2", figures.t2_s)):
-            _require(_is_lifetime(seconds), f"{name} of qubit {qubit}", "above 0", seconds)
+            require(_is_lifetime(seconds), f"{name} of qubit {qubit}", "above 0", seconds)
         error = figures.x_error
         is_error = error is None or (_is_finite(error) and 0 <= error <= 1)
-        _require(is_error, f"the X error of qubit {qubit}", "from 0 to 1", error)
+        require(is_error, f"the X error of qubit {qubit}", "from 0 to 1", error)
     for edge, rate_hz in snapshot.zz_hz.items():
         for qubit in edge:
             check_qubit(qubit, count, device)
-        _require(edge[0] != edge[1], "a ZZ edge", "two different qubits", edge)
-        _require(_is_finite(rate_hz), f"ZZ of edge {edge}", "a finite number", rate_hz)
+        require(edge[0] != edge[1], "a ZZ edge", "two different qubits", edge)
+        require(_is_finite(rate_hz), f"ZZ of edge {edge}", "a finite number", rate_hz)
 
 
 def checked_noise_slot(key: Any) -> Slot:
     is_pair = isinstance(key, tuple) and len(key) == 2 and isinstance(key[1], tuple)
-    _require(
+    require(
         is_pair and len(key[1]) == len(set(key[1])) == NOISE_KINDS.get(key[0]),
         "a key of noise",
         f"(kind, (qubit,)) or ('zz_hz', (qubit, neighbour)), with a kind in {(*NOISE_KINDS,)}",
@@ -64,22 +70,22 @@ def check_tuned(slot: Slot, tuned: TunedValue) -> None:
     kind = slot.kind
     subject = f"the {kind} of qubit {' and '.join(map(str, slot.qubits))}"
     example = 'a TunedValue, such as TunedValue.from_snapshot(snapshot, qubit, x, origin="manual")'
-    _require(isinstance(tuned, TunedValue), subject, example, tuned)
+    require(isinstance(tuned, TunedValue), subject, example, tuned)
     value, spread = tuned.value, tuned.uncertainty
     if kind == "threshold":
-        _require(isinstance(value, Real) and value > 0, subject, "above 0 seconds, or inf", value)
+        require(isinstance(value, Real) and value > 0, subject, "above 0 seconds, or inf", value)
     elif kind == "detuning":
-        _require(_is_finite(value), subject, "a finite number of Hz", value)
+        require(_is_finite(value), subject, "a finite number of Hz", value)
     else:
         most = {"x_error": 0.5, "angle_error_rad": 1, "axis_error_rad": 1}.get(kind, 1e18)
-        _require(_is_finite(value) and 0 <= value <= most, subject, f"from 0 to {most:g}", value)
-    _require(tuned.origin in ORIGINS, f"the origin of {subject}", f"in {ORIGINS}", tuned.origin)
-    _require(_is_lifetime(tuned.t2_s), f"the T2 noted with {subject}", "above 0", tuned.t2_s)
+        require(_is_finite(value) and 0 <= value <= most, subject, f"from 0 to {most:g}", value)
+    require(tuned.origin in ORIGINS, f"the origin of {subject}", f"in {ORIGINS}", tuned.origin)
+    require(_is_lifetime(tuned.t2_s), f"the T2 noted with {subject}", "above 0", tuned.t2_s)
     is_spread = spread is None or (isinstance(spread, Real) and spread >= 0)
-    _require(is_spread, f"the uncertainty of {subject}", "0 or more", spread)
+    require(is_spread, f"the uncertainty of {subject}", "0 or more", spread)
 
 
-def _require(holds: bool, subject: str, requirement: str, value: object) -> None:
+def require(holds: bool, subject: str, requirement: str, value: object) -> None:
     if not holds:
         raise CalibrationStoreError(f"{subject} must be {requirement}, got {value!r:.80}")
 

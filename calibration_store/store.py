@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from numbers import Real
+from numbers import Integral, Real
 from typing import Literal, Self
 
 from sqlalchemy import Connection, select
@@ -136,8 +136,8 @@ class CalibrationStore:
     ) -> list[Snapshot]:
         """The snapshots taken in a range, unmerged and oldest first; `limit` keeps the newest."""
         checks.check_device(device)
-        if limit is not None and limit < 1:
-            raise CalibrationStoreError(f"limit must be 1 or more, got {limit}")
+        is_limit = limit is None or (isinstance(limit, Integral) and limit >= 1)
+        checks.require(is_limit, "limit", "1 or more", limit)
         taken_at = snapshots.c.taken_at_us
         conditions = []
         if since is not None:
@@ -193,6 +193,10 @@ class CalibrationStore:
 
         One that differs from the value in force only in `tuned_at` is no change.
         """
+        arguments = {"thresholds_s": thresholds_s, "detunings_hz": detunings_hz, "noise": noise}
+        for name, values in arguments.items():
+            is_mapping = values is None or isinstance(values, Mapping)
+            checks.require(is_mapping, name, "a mapping such as {qubit: TunedValue}", values)
         with self._database.writing() as connection:
             self.require_device(device)
             headers = newest_headers(connection, device, Cutoff())
@@ -238,7 +242,10 @@ class CalibrationStore:
         qubits' edges, and the thresholds that were measured with it, which would otherwise bind.
         """
         self.require_device(device)
+        checks.require(qubits is None or isinstance(qubits, Iterable), "qubits", "a list", qubits)
         chosen = None if qubits is None else set(qubits)
+        for qubit in chosen or ():
+            checks.check_qubit(qubit, None, device)
         noise = thresholds and detunings if noise is None else noise
         kinds = {"threshold": thresholds, "detuning": detunings} | dict.fromkeys(NOISE_KINDS, noise)
         with self._database.writing() as connection:

@@ -7,8 +7,10 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from numbers import Integral
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
+from calibration_store.errors import CalibrationStoreError
 from calibration_store.times import parse_time
 
 DRIFT_FACTOR = 2.0
@@ -138,6 +140,10 @@ class TunedValue:
         uncertainty: float | None = None,
     ) -> TunedValue:
         """A value tuned just now, noting the snapshot and the qubit's T2 in it."""
+        if not (isinstance(snapshot, Snapshot) and isinstance(qubit, Integral)):
+            raise CalibrationStoreError(
+                f"give a Snapshot and a qubit's number, got {snapshot!r:.60} and {qubit!r:.40}"
+            )
         t2_s = snapshot.qubits.get(qubit, QubitCalibration()).t2_s
         return cls(value, origin, datetime.now(UTC), snapshot.id, t2_s, uncertainty)
 

@@ -3,9 +3,20 @@
 from __future__ import annotations
 
 import inspect
+import traceback
 import warnings
+from numbers import Integral
 
-_PASSED_OVER = ("graphdd_pulse", "calibration_store", "qiskit", "contextlib", "functools")
+A_BACKEND = 'a BackendV2 or a Target, such as load_backend("fake_fez")'
+_PASSED_OVER = (
+    "graphdd_pulse",
+    "calibration_store",
+    "qiskit",
+    "contextlib",
+    "functools",
+    "dill",
+    "pickle",
+)
 
 
 class GraphDDError(Exception):
@@ -26,3 +37,21 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GraphDDWarning, stacklevel=level)
+
+
+def is_called_by(package: str) -> bool:
+    frames = (frame for frame, _ in traceback.walk_stack(None))
+    return any(frame.f_globals.get("__name__", "").startswith(package) for frame in frames)
+
+
+def require(holds: bool, name: str, wanted: str, value: object) -> None:
+    """Refuse an argument of the wrong kind."""
+    if not holds:
+        raise GraphDDError(f"{name} must be {wanted}, got {value!r:.80}")
+
+
+def require_whole(name: str, value: object, least: int, most: int) -> None:
+    holds = (
+        isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
+    )
+    require(holds, name, f"a whole number from {least} to {most}", value)

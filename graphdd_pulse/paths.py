@@ -13,7 +13,7 @@ from pathlib import Path
 
 import platformdirs
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, require
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SQLITE_COMPANION = re.compile(r"-(journal|wal|shm)$")
@@ -139,3 +139,8 @@ def _start_of(path: Path) -> bytes:
             with path.open("rb") as file:
                 return file.read(200)
     return b""
+
+
+def as_path(path: str | os.PathLike[str], name: str = "path") -> Path:
+    require(isinstance(path, str | os.PathLike), name, "the path of a file", path)
+    return Path(path)

@@ -18,4 +18,6 @@ class GraphDDPlugin(PassManagerStagePlugin):  # type: ignore[misc]
             raise GraphDDError(
                 'scheduling_method="graphdd" needs timing: pass a backend or a target'
             )
-        return PassManager([GraphDD(pass_manager_config.target)])
+        embedding = GraphDD(pass_manager_config.target)
+        embedding._says_if_report_is_lost = False  # `transpile` never gives one
+        return PassManager([embedding])

@@ -16,7 +16,7 @@ from qiskit import transpile
 from qiskit.circuit import ControlFlowOp, Measure, QuantumCircuit, Reset
 from qiskit.exceptions import QiskitError
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.qiskit_private import append_unchecked
 
 _IDEAL_SHOTS = 400
@@ -50,6 +50,7 @@ class Score:
 
 def score(counts: Mapping[str, int], answer: str) -> Score:
     """Score the counts of independent shots."""
+    require(isinstance(counts, Mapping), "counts", "what get_counts() returns", counts)
     pattern = _pattern(answer)
     places = [place for place, bit in enumerate(pattern) if bit != "x"]
     seen: Counter[str] = Counter()

@@ -12,6 +12,7 @@ from qiskit.transpiler import Target
 from qiskit.transpiler.basepasses import TransformationPass
 
 from graphdd_pulse.compiler.embed import embed
+from graphdd_pulse.errors import is_called_by, warn
 from graphdd_pulse.qiskit_private import set_start_times, start_times
 
 
@@ -21,11 +22,22 @@ class GraphDD(TransformationPass):  # type: ignore[misc]
     It takes `embed`'s options, and leaves the report in `property_set["graphdd_report"]`.
     """
 
+    _says_if_report_is_lost = True
+
     def __init__(self, backend: BackendV2 | Target, **options: Any) -> None:
         super().__init__()
         options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
         embed([], backend, **options)  # so that a bad option fails here, not in mid-transpilation
         self._backend, self._options = backend, options
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A parallel pass manager pickles its passes, and gets back nothing but the circuits."""
+        if self._says_if_report_is_lost and is_called_by("qiskit.passmanager"):
+            warn(
+                "circuits that are transpiled in parallel get their pulses, but Qiskit drops "
+                'property_set["graphdd_report"]. For the reports, call embed(circuits, backend).'
+            )
+        return dict(vars(self))
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         circuit = dag_to_circuit(dag, copy_operations=False)

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+import graphdd_pulse
 from calibration_store import CalibrationStoreError
 from graphdd_pulse.cli.commands import calibration, compile, nightly, plot, simulate, submit, tune
 from graphdd_pulse.cli.output import tell
@@ -24,9 +25,7 @@ for _module in (compile, submit, simulate, plot, tune, nightly, calibration):
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(version("graphdd-pulse"))
+        print(graphdd_pulse.__version__)
         raise typer.Exit
 
 

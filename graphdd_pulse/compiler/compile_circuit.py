@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, NamedTuple, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
@@ -17,7 +16,7 @@ from graphdd_pulse.compiler.fractional_gates import warn_of_lost_fractional_gate
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.compiler.transpiling import is_free_to_move, to_isa
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import require_whole
 from graphdd_pulse.progress import with_progress
 from graphdd_pulse.schedule.bare_delays import has_delays, with_bare_labels
 from graphdd_pulse.verification.verifier import Verification, verify
@@ -91,17 +90,8 @@ def compile_circuit(
 
 
 def check_search(candidates: int | None, seed: int) -> None:
-    given = (
-        ("candidates", 1 if candidates is None else candidates, 1, MOST_CANDIDATES),
-        ("seed", seed, 0, 2**32 - 1),
-    )
-    for name, value, least, most in given:
-        if isinstance(value, bool) or not (
-            isinstance(value, Integral) and least <= int(value) <= most
-        ):
-            raise GraphDDError(
-                f"{name} must be a whole number from {least} to {most}, got {value!r:.60}"
-            )
+    require_whole("candidates", 1 if candidates is None else candidates, 1, MOST_CANDIDATES)
+    require_whole("seed", seed, 0, 2**32 - 1)
 
 
 def compile_verified(

@@ -13,7 +13,7 @@ from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.report import build_report
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.errors import warn
 from graphdd_pulse.schedule.already_decoupled import is_embedded
 from graphdd_pulse.schedule.bare_delays import with_bare_labels
 from graphdd_pulse.schedule.early_measurement import measured_early
@@ -86,9 +86,8 @@ def for_each(
 ) -> Result | list[Result]:
     if isinstance(circuits, QuantumCircuit):
         return work(circuits)
-    if isinstance(circuits, str | bytes) or not isinstance(circuits, Iterable):
-        raise GraphDDError(f"expected a QuantumCircuit or a list of them, got {circuits!r:.80}")
-    listed = list(circuits)
+    is_list = isinstance(circuits, Iterable) and not isinstance(circuits, str | bytes)
+    listed = list(circuits) if is_list else [circuits]
     for circuit in listed:
         check_is_circuit(circuit)
     return [work(circuit) for circuit in listed]

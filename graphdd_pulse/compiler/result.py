@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from graphdd_pulse.embedding.problem import BUSY, LIVE
+from graphdd_pulse.errors import require
 from graphdd_pulse.schedule.replay import timed_operations
 from graphdd_pulse.schedule.timeline import Idle, Timeline
 from graphdd_pulse.words import counted
@@ -88,3 +89,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.report._repr_html_()
+
+
+def check_is_result(result: object) -> None:
+    wanted = "what compile_circuit or embed returns for one circuit"
+    require(isinstance(result, Result), "result", wanted, result)

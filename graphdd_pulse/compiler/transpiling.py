@@ -30,7 +30,7 @@ from graphdd_pulse.compiler.broken_gates import (
 )
 from graphdd_pulse.compiler.fractional_gates import warn_of_lost_fractional_gates
 from graphdd_pulse.devices.snapshots import name_of, target_of
-from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.errors import GraphDDError, require_whole, warn
 from graphdd_pulse.qiskit_private import set_layout
 from graphdd_pulse.schedule.physical import every_instruction
 from graphdd_pulse.schedule.reading import check_is_circuit
@@ -68,6 +68,7 @@ def ensure_isa(
     A circuit with a layout stays on its qubits and is only translated, gate by gate. One that
     looks scheduled is not optimised, as that would cancel its pulses.
     """
+    require_whole("seed", seed or 0, 0, 2**64 - 1)
     isa = to_isa(circuit, backend, seed)
     if isa is not circuit:
         warn_of_lost_fractional_gates(circuit, backend)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from typing import TYPE_CHECKING
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, require
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -34,6 +34,7 @@ def has_fractional_gates(backend: BackendV2) -> bool:
 
 def load_backend(name: str) -> BackendV2:
     """A name that ends in `+fractional`, as `ibm_fez+fractional`, adds IBM's rx and rzz."""
+    require(isinstance(name, str), "name", 'text such as "fake_fez" or "ibm_fez"', name)
     name, fractional = name.removesuffix(FRACTIONAL_SUFFIX), name.endswith(FRACTIONAL_SUFFIX)
     if name.startswith("ibm"):
         from graphdd_pulse.devices.account import live_backend

@@ -24,6 +24,7 @@ from graphdd_pulse.devices.snapshots import (
 from graphdd_pulse.devices.unused_tuning import warn_of_unused_tuning
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.paths import default_store
+from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -136,15 +137,13 @@ def warn_if_stale(snapshot: Snapshot, as_of: When | None = None) -> None:
     age = (
         now if as_of is None else min(now, parse_time(as_of, end_of_day=True))
     ) - snapshot.taken_at
-    if age > STALE_AFTER and snapshot.taken_at != UNDATED:
-        remedy = (
-            "A fake backend is a fixed snapshot; an ibm_* device has today's figures."
-            if snapshot.device.startswith("fake_")
-            else "Sync or import a newer one."
-        )
+    # A fake backend is a fixed snapshot, which nobody can bring up to date.
+    is_fixed = snapshot.taken_at == UNDATED or snapshot.device.startswith("fake_")
+    if age > STALE_AFTER and not is_fixed:
         warn(
             f"the calibration of {snapshot.device} is stale: it was taken on "
-            f"{snapshot.taken_at:%Y-%m-%d}, {age.days} days before. {remedy}"
+            f"{snapshot.taken_at:%Y-%m-%d}, {counted(age.days, 'day')} before. "
+            "Sync or import a newer one."
         )
 
 
@@ -183,7 +182,8 @@ def _warn_of_dead_qubits(stored: Snapshot, own: Snapshot) -> None:
     if dead - reported:
         warn(
             f"the store has qubits {sorted(dead - reported)} of {own.device} as not operational, "
-            "or with a broken X gate. They get no pulses: keep your circuits off them."
+            "or with a broken X gate. They get no pulses: keep circuits that are already "
+            "transpiled off them."
         )
 
 

@@ -12,7 +12,7 @@ from calibration_store import CalibrationStoreError, QubitCalibration, Snapshot
 from calibration_store.ibm_properties import lifetime_or_none, zz_rates_hz
 from calibration_store.times import UNDATED
 from calibration_store.values import BACKEND_SOURCE
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import A_BACKEND, GraphDDError, require
 from graphdd_pulse.runtime_private import fake_properties
 
 if TYPE_CHECKING:
@@ -82,8 +82,7 @@ def as_graphdd_errors() -> Iterator[None]:
 
 def target_of(backend: BackendV2 | Target) -> Target:
     target = getattr(backend, "target", backend)
-    if not hasattr(target, "qubit_properties"):
-        raise GraphDDError(f"backend must be a BackendV2 or a Target, got {backend!r:.80}")
+    require(hasattr(target, "qubit_properties"), "backend", A_BACKEND, backend)
     return target
 
 

@@ -68,7 +68,9 @@ class _Notice(event.Listener):
         ours = event.data["dispatcher"].py_func.__module__.startswith(__package__)
         if ours and not self.given and sys.stderr and sys.stderr.isatty():
             self.given = True
-            print("graphdd-pulse: compiling its inner loops, once (about 10 s)...", file=sys.stderr)
+            print(
+                "graphdd-pulse: compiling its inner loops, the first time only...", file=sys.stderr
+            )
 
     def on_end(self, event: Any) -> None:
         pass

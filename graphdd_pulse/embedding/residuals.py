@@ -98,7 +98,7 @@ def residual_dt(term: Record, pool_dt: Floats, flips_dt: Floats, count: int) -> 
         next_dt = min(own_dt, other_dt, end_dt)
         total_dt += sign * (next_dt - at_dt)
         if next_dt == end_dt:
-            return total_dt
+            return float(total_dt)
         if own_dt <= other_dt:
             own += 1
         else:

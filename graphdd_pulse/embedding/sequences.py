@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 import re
 from collections.abc import Iterable
@@ -52,21 +51,6 @@ def universally_robust(pulses: int) -> tuple[float, ...]:
     # Phase k, from 0, is k(k + 1)/2 steps, and a step is this share of a whole turn.
     share, whole = (1, pulses // 2) if pulses % 4 == 0 else (pulses // 4, pulses // 2)
     return tuple(math.tau * (share * k * (k + 1) // 2 % whole) / whole for k in range(pulses))
-
-
-def coherent_sums(phases: Iterable[float]) -> tuple[float, float]:
-    """How a train adds up an error of each pulse's angle, and one across each pulse's axis.
-
-    Each is the square of the net rotation, in units of one pulse's: n² if all add, and 0 if they
-    cancel. Every pulse mirrors the axes of those after it.
-    """
-    along = across = 0j
-    mirrored, sign = 0.0, 1
-    for phase in phases:
-        axis = cmath.exp(1j * (mirrored + sign * phase))
-        along, across = along + axis, across + sign * axis
-        mirrored, sign = mirrored + 2 * sign * phase, -sign
-    return abs(along) ** 2, abs(across) ** 2
 
 
 def net_turn(phases: Iterable[float]) -> float:

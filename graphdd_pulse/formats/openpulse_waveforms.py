@@ -12,6 +12,7 @@ from typing import Any
 from calibration_store.text import decode_text
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.formats.pulse_schedule import DRAG_SIGMA_FRACTION, TYPICAL_ANHARMONICITY_HZ
+from graphdd_pulse.paths import as_path
 from graphdd_pulse.schedule.device import Device
 
 MAX_FILE_BYTES = 2_000_000
@@ -71,8 +72,9 @@ def read_waveforms(path: str | Path | None, device: Device) -> Given:
     """Read a TOML file of tables such as [qubits.default], [qubits.3] and [pairs.3-4]."""
     if path is None:
         return {}
+    path = as_path(path, "waveforms")
     try:
-        with Path(path).open("rb") as file:
+        with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
         if len(content) > MAX_FILE_BYTES:
             raise GraphDDError(f"it is over the limit of {MAX_FILE_BYTES:,} bytes")

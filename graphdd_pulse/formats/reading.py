@@ -16,12 +16,12 @@ from graphdd_pulse.formats.limits import SourceError
 from graphdd_pulse.formats.qasm2_reader import read_qasm2
 from graphdd_pulse.formats.qasm_dialects import standardised
 from graphdd_pulse.formats.qpy_reader import MAGIC, read_qpy
-from graphdd_pulse.paths import as_text
+from graphdd_pulse.paths import as_path, as_text
 
 
 def read_circuits(path: str | Path) -> list[QuantumCircuit]:
     """The circuits of an OpenQASM 2, OpenQASM 3 or QPY file, which may be gzipped."""
-    return parse_circuits(read_content(Path(path)), Path(path))
+    return parse_circuits(read_content(as_path(path)), Path(path))
 
 
 def read_content(path: Path) -> bytes:

@@ -19,6 +19,7 @@ from graphdd_pulse.nightly.messages import Failure, Order, Runner, failure_from,
 from graphdd_pulse.nightly.processes import Processes
 from graphdd_pulse.nightly.summary import Change, Summary
 from graphdd_pulse.nightly.tasks import Bookkeeper, Stale, Task
+from graphdd_pulse.paths import as_path
 
 if TYPE_CHECKING:
     from graphdd_pulse.nightly.devices import ReadyDevice
@@ -40,7 +41,7 @@ def run_job(
         scheduler: the address of a Dask scheduler; None: processes of this machine.
         progress: called as each task ends, with its change, or None if it was skipped.
     """
-    job = read_job(Path(path))
+    job = read_job(as_path(path))
     if workers is not None and not (type(workers) is int and 1 <= workers <= MAX_WORKERS):
         raise GraphDDError(f"workers must be from 1 to {MAX_WORKERS}, got {workers!r}")
     if scheduler is None:

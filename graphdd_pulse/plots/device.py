@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from graphdd_pulse.compiler.result import Result, check_is_result
 from graphdd_pulse.embedding.error_budget import total_budget
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.errors import GraphDDError
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.compiler.result import Result
 
 # By choice of colour: the title, the scale's label, and what a blank qubit means.
 _WORDS = {
@@ -32,7 +32,8 @@ _ERROR_RANGE = 1e-3  # of the largest error: smaller ones share the palest colou
 
 def device_figure(result: Result, *, colour: str = "t2") -> Figure:
     """Draw the device with the circuit's qubits ringed; colour by "t2", "threshold" or "error"."""
-    if colour not in _WORDS:
+    check_is_result(result)
+    if colour not in list(_WORDS):
         raise GraphDDError(f"unknown colour {colour!r}: choose {', '.join(_WORDS)}")
     device, used = result._model.device, used_qubits(result.timeline)
     by_qubit, by_coupling = _values(result, colour)

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
+from graphdd_pulse.compiler.result import Result, check_is_result
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.lanes import WIDTH_IN, Window, make_lanes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.compiler.result import Result
 
 # By kind of node, from the lowest layer up: marker, fill, outline and relative size.
 _LOOKS = {
@@ -28,6 +28,7 @@ def graph_figure(
     result: Result, *, window_us: Window | None = None, qubits: Iterable[int] | None = None
 ) -> Figure:
     """Draw a node for each idle or piece of one, and an edge where two can disturb each other."""
+    check_is_result(result)
     graph, lanes = result.graph, make_lanes(result.timeline, window_us, qubits)
     places: dict[int, tuple[float, int]] = {}
     by_kind = defaultdict(list)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import networkx as nx
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.plots.style import FAINT, INK, RED
 from graphdd_pulse.schedule.timeline import Timeline
 
@@ -71,6 +71,8 @@ def make_lanes(timeline: Timeline, window_us: Window | None, qubits: Iterable[in
     used = used_qubits(timeline)
     if not (used and timeline.duration_dt):
         raise GraphDDError("the circuit has no gate that takes time, so there is nothing to draw")
+    listed = qubits is None or isinstance(qubits, Iterable)
+    require(listed, "qubits", "a list of physical qubits, such as [3]", qubits)
     order = _along_couplings(used, timeline) if qubits is None else list(dict.fromkeys(qubits))
     if unused := [qubit for qubit in order if qubit not in used] or not order:
         raise GraphDDError(

@@ -7,14 +7,15 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
+from graphdd_pulse.compiler.result import Result, check_is_result
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.lanes import WIDTH_IN, Lanes, Window, make_lanes
+from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.compiler.result import Result
     from graphdd_pulse.schedule.timeline import Timeline
 
 # What a box stands for, in the legend's order: its colour and its height in lanes.
@@ -34,10 +35,11 @@ def timeline_figure(
     result: Result, *, window_us: Window | None = None, qubits: Iterable[int] | None = None
 ) -> Figure:
     """Draw an embedding against time: all of it, or a window (start, end) and some qubits."""
+    check_is_result(result)
     lanes, report = make_lanes(result.timeline, window_us, qubits), result.report
     summary = (
-        f"{report.pulses:,} pulses in {report.idles:,} idles ({report.method}, {report.sequence}), "
-        f"{report.zz_left:.1%} of ZZ left"
+        f"{counted(report.pulses, 'pulse')} in {counted(report.pulsed_idles, 'idle')} "
+        f"({report.method}, {report.sequence})"
     )
     figure = style.titled_figure(WIDTH_IN, lanes.height_in, report, summary)
     style.add_legend(figure, draw_timeline(figure.subplots(), result.timeline, lanes))

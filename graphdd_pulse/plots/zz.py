@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from graphdd_pulse.compiler.result import Result, check_is_result
 from graphdd_pulse.embedding.graph import find_overlaps
 from graphdd_pulse.embedding.problem import GROUND, LIVE, new_idles
 from graphdd_pulse.embedding.residuals import signed_length_dt
@@ -19,8 +20,6 @@ from graphdd_pulse.schedule.timeline import Idle, Timeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from graphdd_pulse.compiler.result import Result
 
 
 class Overlap(NamedTuple):
@@ -51,6 +50,7 @@ def zz_figure(
     result: Result, *, pair: Iterable[int] | None = None, window_us: Window | None = None
 ) -> Figure:
     """Draw ZZ building up and refocusing. By default, on the longest wait that two qubits share."""
+    check_is_result(result)
     timeline = result.timeline
     (a, b), overlaps = _choose(timeline, pair)
     if window_us is None:

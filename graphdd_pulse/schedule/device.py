@@ -8,7 +8,7 @@ from functools import cached_property
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import A_BACKEND, GraphDDError, require
 
 
 class Device:
@@ -16,8 +16,7 @@ class Device:
 
     def __init__(self, backend: BackendV2 | Target) -> None:
         target = getattr(backend, "target", backend)
-        if not isinstance(target, Target):
-            raise GraphDDError(f"backend must be a BackendV2 or a Target, got {backend!r:.80}")
+        require(isinstance(target, Target), "backend", A_BACKEND, backend)
         self.target = target
         self.name: str = getattr(backend, "name", None) or "the target"
         if not (target.dt and 0 < target.dt < math.inf):

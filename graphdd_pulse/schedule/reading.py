@@ -82,7 +82,8 @@ def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
 
 def check_is_circuit(circuit: object) -> None:
     if not isinstance(circuit, QuantumCircuit):
-        raise GraphDDError(f"expected a QuantumCircuit, got {circuit!r:.80}")
+        hint = ": give its .circuit" if hasattr(circuit, "circuit") else ""
+        raise GraphDDError(f"expected a QuantumCircuit, got {circuit!r:.80}{hint}")
 
 
 def read_program(circuit: QuantumCircuit, device: Device) -> Program:

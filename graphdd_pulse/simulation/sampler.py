@@ -94,7 +94,7 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         shots = self._default_shots if shots is None else checked_shots(shots)
         try:
             coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
-        except (TypeError, ValueError) as error:
+        except (AttributeError, TypeError, ValueError) as error:
             raise GraphDDError(f"not a Sampler PUB: {error}") from error
         work = []
         for pub, rng in zip(coerced, self._rng.spawn(len(coerced)), strict=True):

@@ -23,7 +23,7 @@ from graphdd_pulse.embedding.problem import LIVE
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.early_measurement import measured_early
-from graphdd_pulse.schedule.reading import read_program
+from graphdd_pulse.schedule.reading import check_is_circuit, read_program
 from graphdd_pulse.schedule.scheduling import initial_states
 from graphdd_pulse.verification.matching import Comparison, Replayed, check_only_a_barrier_is_gone
 
@@ -57,6 +57,7 @@ def verify(
     Gates may stand at the times that `measure_early` gives them, unless that is False. Each wire
     must still see the same operations in the same order, and keep the original's delays.
     """
+    check_is_circuit(embedded)
     device = Device(backend)
     comparison = compare(original, embedded, device, measure_early)
     if strict and comparison.rule_breaks:

@@ -24,7 +24,7 @@ def test_a_first_run_needs_no_set_up_and_the_sampler_gets_the_answer(
     assert all(
         text in run.stdout for text in ("no DD", "standard DD", "estimated success", "snapshot 1")
     )
-    assert "stale" in run.stderr
+    assert "warning" not in run.stderr
     assert (data_folder / "calibrations.db").exists()
     (result,) = Sampler(backend("fake_kolkata")).run(load(tmp_path / "out.qpy"), shots=200).result()
     counts = result.join_data().get_counts()

@@ -6,11 +6,17 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from graphdd_pulse import GraphDDError, embed, verify
-from graphdd_pulse.embedding.sequences import base_sequence, coherent_sums
+from graphdd_pulse.embedding.error_model import coherent_sums
+from graphdd_pulse.embedding.sequences import base_sequence
 from tests.core.devices import idling, line, make_target
 
 SIZES = {"XX": 2, "XpXm": 2, "XY4": 4, "CPMG-6": 6, "KDD": 20, (0.2, 1.1, 1.1, 0.2): 4}
 SIZES |= {"robust": 2, "XY8": 8, "UR-6": 6}
+
+
+def sums_of_one_train(phases):
+    along, across = coherent_sums(np.array(phases, float), np.zeros(len(phases), int), 1)
+    return along[0], across[0]
 
 
 @pytest.mark.parametrize("method", ["exact", "calibrated"])
@@ -65,7 +71,7 @@ def squared_turn(unitary):
 
 def assert_robust(phases):
     assert squared_turn(product(phases)) < 1e-20
-    assert max(coherent_sums(phases)) < 1e-18
+    assert max(sums_of_one_train(phases)) < 1e-18
     assert squared_turn(product(phases, 1e-5, 2e-5)) < 1e-4 * 1e-5**2
 
 
@@ -99,7 +105,7 @@ def test_xy8_is_xy4_and_its_mirror_image():
 def test_coherent_sums_are_what_the_matrices_give(sequence):
     phases = base_sequence(sequence).phases(12)
     turns = [squared_turn(product(phases, *errors)) / 1e-12 for errors in ((1e-6, 0), (0, 1e-6))]
-    assert coherent_sums(phases) == pytest.approx(turns, abs=1e-4)
+    assert sums_of_one_train(phases) == pytest.approx(turns, abs=1e-4)
 
 
 def test_phases_typed_to_four_decimals_leave_no_rotation():

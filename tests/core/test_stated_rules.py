@@ -14,7 +14,6 @@ from tests.core.devices import DT_S, line, make_target
 from tests.support import backend, waiting
 
 
-@pytest.mark.filterwarnings("ignore:the calibration of .* is stale")
 @pytest.mark.parametrize("method", ["exact", "calibrated"])
 @pytest.mark.parametrize("option", ["t2_fraction", "max_idle"])
 def test_the_callers_threshold_beats_a_tuned_one(tmp_path, method, option):

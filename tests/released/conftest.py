@@ -1,5 +1,4 @@
 import shutil
-import warnings
 
 import pytest
 
@@ -12,4 +11,3 @@ def in_a_copy(data_folder, monkeypatch):
     """Work in a copy of the released files, since a later version may migrate them."""
     shutil.copytree(FILES, data_folder)
     monkeypatch.chdir(data_folder)
-    warnings.filterwarnings("ignore", "the calibration of .* is stale")

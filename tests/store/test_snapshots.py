@@ -18,8 +18,6 @@ from graphdd_pulse.errors import GraphDDError, GraphDDWarning
 from tests.store.samples import day, read_only, t2_table, tuned, whole
 from tests.support import backend
 
-pytestmark = pytest.mark.filterwarnings("ignore:the calibration of .* is stale")
-
 
 class Live:
     """A backend with IBMBackend's history: calibrated at noon from 1 to 10 January 2025."""
@@ -168,11 +166,14 @@ def test_drift_and_left_out_snapshots_warn(manila, store):
         assert load_calibration(manila, store, as_of=before).snapshot.id == 1
 
 
-def test_first_run_needs_no_set_up_and_warns_of_stale_data(manila, data_folder):
-    with pytest.warns(GraphDDWarning, match="stale"):
-        assert synced_calibration(manila, None).snapshot.id == 1
-    with warnings.catch_warnings(action="error", category=GraphDDWarning):
-        synced_calibration(manila, data_folder / "calibrations.db", as_of="2024-05-28")
+@pytest.mark.filterwarnings("error::graphdd_pulse.GraphDDWarning")
+def test_first_run_needs_no_set_up_and_only_a_real_device_can_be_stale(manila):
+    assert synced_calibration(manila, None).snapshot.id == 1
+    real = FakeManilaV2()
+    real.name = "ibm_manila"
+    with pytest.warns(GraphDDWarning, match="ibm_manila is stale"):
+        synced_calibration(real, None)
+    synced_calibration(real, None, as_of="2024-05-28")
 
 
 def test_read_only_store_still_serves(manila, store, location):

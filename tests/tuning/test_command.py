@@ -104,6 +104,5 @@ def test_an_interrupted_run_is_finished_without_paying_twice(command, service, d
 
 def test_the_script_tunes_a_fake(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(sys, "argv", ["", "fake_armonk", str(tmp_path / "lab.db")])
-    with pytest.warns(UserWarning, match="stale"):
-        runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "tune_thresholds.py"))
+    runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "tune_thresholds.py"))
     assert "simulated.\nqubit 0: " in capsys.readouterr().out

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from calibration_store import Calibration, QubitCalibration, Snapshot, TunedValue
-from calibration_store.times import UNDATED, format_time
+from calibration_store import Snapshot, TunedValue
+from calibration_store.times import format_time
 from graphdd_pulse.cli.arguments import (
     AsJson,
     AsOf,
@@ -19,12 +20,21 @@ from graphdd_pulse.cli.arguments import (
     output_file,
     parse_qubits,
 )
+from graphdd_pulse.cli.calibration_tables import (
+    FIGURE_COLUMNS,
+    heading,
+    print_outcome,
+    print_recorded,
+    print_rows,
+    qubit_rows,
+    title,
+    tuning_note,
+)
 from graphdd_pulse.cli.noise_tables import noise_rows, print_noise
 from graphdd_pulse.cli.output import (
     in_display_units,
     out_of_the_way_of,
     print_json,
-    print_table,
     progress_bar,
 )
 from graphdd_pulse.devices.backends import FRACTIONAL_SUFFIX
@@ -40,11 +50,19 @@ def _in_the_store(name: str | None) -> str | None:
     return name and name.removesuffix(FRACTIONAL_SUFFIX)
 
 
+class _NamesADevice(TyperCommand):
+    """The device is an argument here. The other commands' `-b NAME` is taken to mean the same."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        bare = [word.removeprefix("--backend=") for word in args if word not in ("-b", "--backend")]
+        return super().parse_args(ctx, bare)
+
+
 Device = Annotated[
     str,
     typer.Argument(
         metavar="BACKEND",
-        help="A fake_* or ibm_* name, or any in the store.",
+        help="A fake_* or ibm_* name, or any in the store. -b NAME works too.",
         callback=_in_the_store,
     ),
 ]
@@ -52,10 +70,8 @@ Since = Annotated[str | None, typer.Option(metavar="DATE", help="Start of the ra
 Until = Annotated[str | None, typer.Option(metavar="DATE", help="End of the range (ISO 8601).")]
 Qubits = Annotated[str | None, typer.Option(metavar="0,3-5", help="Only these qubits.")]
 
-_FIGURE_COLUMNS = {"t1_us": "T1 (µs)", "t2_us": "T2 (µs)", "x_error": "X error"}
 
-
-@group.command("sync")
+@group.command("sync", cls=_NamesADevice)
 def sync_command(
     backend: Device,
     since: Since = None,
@@ -77,7 +93,7 @@ def sync_command(
             load_backend(backend), store, since=since, until=until, every=every, progress=progress
         )
     warn_if_stale(recorded[-1][0])
-    _print_recorded(recorded, as_json)
+    print_recorded(recorded, as_json)
 
 
 @group.command("import")
@@ -101,12 +117,12 @@ def import_command(
 
     contents = [read_file(path, device=backend, taken_at=time) for path in files]
     imported = import_checked(contents, store)
-    _print_recorded(imported.snapshots, as_json, tuned_values=imported.tuned_values)
+    print_recorded(imported.snapshots, as_json, tuned_values=imported.tuned_values)
     if imported.tuned_values and not as_json:
         print(f"Tuned values set: {imported.tuned_values}")
 
 
-@group.command("show")
+@group.command("show", cls=_NamesADevice)
 def show_command(
     backend: Device,
     qubits: Qubits = None,
@@ -121,24 +137,24 @@ def show_command(
     calibration = stored_calibration(backend, store, as_of=as_of, t2_quantile=t2_quantile)
     snapshot = calibration.snapshot
     chosen = _chosen_qubits(qubits, [snapshot])
-    rows = _qubit_rows(calibration, chosen)
+    rows = qubit_rows(calibration, chosen)
     noise = {slot: own for slot, own in calibration.noise.items() if {*slot.qubits} & {*chosen}}
     if as_json:
         zz = [{"qubits": edge, "zz_khz": hz / 1e3} for edge, hz in snapshot.zz_hz.items()]
         stored_at = calibration.stored_at and format_time(calibration.stored_at)
-        document = {**_heading(snapshot), "stored_at": stored_at, "qubits": rows, "zz": zz}
+        document = {**heading(snapshot), "stored_at": stored_at, "qubits": rows, "zz": zz}
         print_json({**document, "noise": noise_rows(noise, calibration)})
         return
-    columns = {"qubit": "qubit", **_FIGURE_COLUMNS}
+    columns = {"qubit": "qubit", **FIGURE_COLUMNS}
     columns |= {"threshold_us": "threshold (µs)", "threshold_source": "from"}
     if calibration.thresholds_s or calibration.detunings_hz:
         columns |= {"detuning_khz": "detuning (kHz)", "tuning": "tuned"}
-        rows = [{**row, "tuning": _tuning_note(row)} for row in rows]
-    _print_rows(f"{_title(snapshot)}; ZZ on {len(snapshot.zz_hz)} edges", columns, rows)
+        rows = [{**row, "tuning": tuning_note(row)} for row in rows]
+    print_rows(f"{title(snapshot)}; ZZ on {len(snapshot.zz_hz)} edges", columns, rows)
     print_noise(noise, calibration)
 
 
-@group.command("history")
+@group.command("history", cls=_NamesADevice)
 def history_command(
     backend: Device,
     qubits: Qubits = None,
@@ -168,7 +184,7 @@ def history_command(
     subjects: Sequence[int | None] = chosen or (None,)
     rows = [
         {
-            **_heading(snapshot),
+            **heading(snapshot),
             "qubit": qubit,
             **in_display_units(typical_figures(snapshot, qubit)),
         }
@@ -183,11 +199,11 @@ def history_command(
         "snapshot_id": "id",
         **({"qubit": "qubit"} if chosen else {}),
     }
-    columns |= {**_FIGURE_COLUMNS, "zz_khz": "ZZ (kHz)", "source": "source"}
-    _print_rows(f"Snapshots of {backend}{'' if chosen else ' (medians)'}", columns, rows)
+    columns |= {**FIGURE_COLUMNS, "zz_khz": "ZZ (kHz)", "source": "source"}
+    print_rows(f"Snapshots of {backend}{'' if chosen else ' (medians)'}", columns, rows)
 
 
-@group.command("export")
+@group.command("export", cls=_NamesADevice)
 def export_command(
     backend: Device,
     output: Annotated[
@@ -224,10 +240,10 @@ def export_command(
         return
     OutputGuard().write(output, text.encode())
     with out_of_the_way_of(output):
-        _print_outcome(f"Wrote {output}", {"device": backend, "output": str(output)}, as_json)
+        print_outcome(f"Wrote {output}", {"device": backend, "output": str(output)}, as_json)
 
 
-@group.command("set")
+@group.command("set", cls=_NamesADevice)
 def set_command(
     backend: Device,
     qubits: Qubits = None,
@@ -257,10 +273,10 @@ def set_command(
         count = opened.set_tuned(
             backend, thresholds_s=manual(threshold_us, 1e-6), detunings_hz=manual(detuning_khz, 1e3)
         )
-    _print_outcome(f"Tuned values changed: {count}", {"device": backend, "changed": count}, as_json)
+    print_outcome(f"Tuned values changed: {count}", {"device": backend, "changed": count}, as_json)
 
 
-@group.command("clear")
+@group.command("clear", cls=_NamesADevice)
 def clear_command(
     backend: Device,
     qubits: Qubits = None,
@@ -284,11 +300,7 @@ def clear_command(
             detunings=detunings or everything,
             noise=noise or everything,
         )
-    _print_outcome(f"Tuned values cleared: {count}", {"device": backend, "cleared": count}, as_json)
-
-
-def _qubit_count(snapshot: Snapshot) -> int:
-    return snapshot.num_qubits or max(snapshot.qubits, default=0) + 1
+    print_outcome(f"Tuned values cleared: {count}", {"device": backend, "cleared": count}, as_json)
 
 
 def _chosen_qubits(text: str | None, snapshots: Sequence[Snapshot]) -> list[int]:
@@ -303,94 +315,3 @@ def _chosen_qubits(text: str | None, snapshots: Sequence[Snapshot]) -> list[int]
             f"the store has no qubit {min(unknown)} of {snapshots[0].device}: check --qubits"
         )
     return sorted(chosen)
-
-
-def _qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[str, Any]]:
-    from graphdd_pulse.compiler.thresholds import effective_thresholds
-
-    thresholds = effective_thresholds(calibration, _qubit_count(calibration.snapshot))
-    drifted = set(calibration.drifted_qubits())
-    rows = []
-    for qubit in qubits:
-        figures = calibration.snapshot.qubits.get(qubit, QubitCalibration())
-        detuning = calibration.detunings_hz.get(qubit)
-        tuned = {
-            "threshold_s": thresholds[qubit].seconds,
-            "detuning_hz": detuning and detuning.value,
-        }
-        rows.append(
-            {
-                "qubit": qubit,
-                **in_display_units(vars(figures) | tuned),
-                "threshold_source": thresholds[qubit].source,
-                "threshold_tuning": _provenance(calibration.thresholds_s.get(qubit)),
-                "detuning_tuning": _provenance(detuning),
-                "threshold_binds": thresholds[qubit].binds,
-                "detuning_weight": detuning and calibration.detuning_weights.get(qubit, 1.0),
-                "drifted": qubit in drifted,
-            }
-        )
-    return rows
-
-
-def _provenance(tuned: TunedValue | None) -> dict[str, Any] | None:
-    if tuned is None:
-        return None
-    return {
-        "origin": tuned.origin,
-        "tuned_at": format_time(tuned.tuned_at),
-        "snapshot_id": tuned.snapshot_id,
-        **in_display_units({"t2_s": tuned.t2_s}),
-    }
-
-
-def _tuning_note(row: Mapping[str, Any]) -> str:
-    entries = filter(None, (row["threshold_tuning"], row["detuning_tuning"]))
-    notes = dict.fromkeys(f"{entry['origin']} {entry['tuned_at'][:10]}" for entry in entries)
-    fading = {None: [], 1: [], 0: ["detuning faded"]}.get(
-        row["detuning_weight"], ["detuning fading"]
-    )
-    return ", ".join([*notes, *fading, *["T2 drifted"] * row["drifted"]])
-
-
-def _heading(snapshot: Snapshot) -> dict[str, Any]:
-    return {
-        "device": snapshot.device,
-        "snapshot_id": snapshot.id,
-        "taken_at": None if snapshot.taken_at == UNDATED else format_time(snapshot.taken_at),
-        "source": snapshot.source,
-        "num_qubits": snapshot.num_qubits,
-    }
-
-
-def _title(snapshot: Snapshot) -> str:
-    name = "not stored" if snapshot.id is None else f"snapshot {snapshot.id}"
-    time = "undated" if snapshot.taken_at == UNDATED else f"{snapshot.taken_at:%Y-%m-%d %H:%M} UTC"
-    return f"{snapshot.device}, {name} ({time}, from {snapshot.source})"
-
-
-def _print_rows(title: str, columns: Mapping[str, str], rows: Sequence[Mapping[str, Any]]) -> None:
-    def cell(key: str, value: Any) -> Any:
-        if isinstance(value, float):
-            return f"{value:.1e}" if key == "x_error" else f"{value:.2f}"
-        return "-" if value is None else value
-
-    print_table(title, [*columns.values()], ([cell(k, row[k]) for k in columns] for row in rows))
-
-
-def _print_recorded(recorded: Sequence[tuple[Snapshot, bool]], as_json: bool, **more: int) -> None:
-    lines = [
-        f"{'Added' if is_new else 'Already stored:'} {_title(snapshot)}, "
-        f"{len(snapshot.qubits)} qubits"
-        for snapshot, is_new in recorded
-    ]
-    entries = [{**_heading(snapshot), "added": is_new} for snapshot, is_new in recorded]
-    added = sum(is_new for _, is_new in recorded)
-    _print_outcome("\n".join(lines), {"added": added, **more, "snapshots": entries}, as_json)
-
-
-def _print_outcome(text: str, document: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        print_json(document)
-    else:
-        print(text)

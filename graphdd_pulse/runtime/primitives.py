@@ -24,6 +24,7 @@ from graphdd_pulse.compiler.report import Report
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.artefacts import is_artefact
+from graphdd_pulse.runtime.job_options import read_options
 from graphdd_pulse.runtime.planning import plan_jobs
 from graphdd_pulse.runtime.programs import embed_items
 from graphdd_pulse.runtime.pubs import Pub
@@ -64,7 +65,7 @@ class _Embedding:
             with talking_to_ibm(f"refresh {backend.name}", backend.service):
                 backend.refresh()
         program, reports = embed_items(program, load_model(backend, **self._embed_options), sources)
-        _check_one_job_holds(program, backend)
+        _check_one_job_holds(program, backend, executor_options)
         job = ibm.Executor(self.mode or backend, executor_options).run(program, dry_run=dry_run)
         self.reports = reports
         return job
@@ -125,7 +126,7 @@ def _check_options_suit(
             raise embedded_too_soon(circuit, change)
 
 
-def _check_one_job_holds(program: QuantumProgram, backend: BackendV2) -> None:
+def _check_one_job_holds(program: QuantumProgram, backend: BackendV2, options: Any) -> None:
     """Make the checks of `submit`, which can split what is too large. A primitive has one job."""
     pubs = []
     for item in program.items:
@@ -134,7 +135,11 @@ def _check_one_job_holds(program: QuantumProgram, backend: BackendV2) -> None:
         values = item.circuit_arguments if isinstance(item, CircuitItem) else np.zeros(len(names))
         rows = np.broadcast_to(values, (*item.shape, len(names))).reshape(item.size(), len(names))
         pubs.append(Pub(item.circuit, program.shots, item.shape, names, rows))
-    plan = plan_jobs(pubs, backend)
+    timing = {
+        "execution": options.execution.model_dump(include={"rep_delay", "init_qubits"}),
+        "max_execution_time": options.max_execution_time or options.environment.max_execution_time,
+    }
+    plan = plan_jobs(pubs, backend, read_options(timing, backend))
     if len(plan.jobs) > 1:
         raise GraphDDError(
             f"IBM's limits cut this into {len(plan.jobs)} jobs ({plan.executions:,} executions, "

@@ -256,6 +256,16 @@ def test_the_checks_of_submit_come_before_sending(ibm, backend, monkeypatch):
     assert not ibm.jobs
 
 
+@pytest.mark.parametrize("kind", [Sampler, Estimator])
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [({"max_execution_time": 1}, "the cap is 1 s"), ({"execution": {"rep_delay": 250}}, "seconds")],
+)
+def test_a_cap_or_a_repetition_delay_that_cannot_work_is_refused(backend, kind, options, reason):
+    with pytest.raises(GraphDDError, match=reason):
+        start(kind, backend, options)
+
+
 def twirled_program(circuit):
     template, samplex = build(generate_boxing_pass_manager().run(circuit))
     program = runtime.QuantumProgram(shots=64)

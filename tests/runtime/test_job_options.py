@@ -145,11 +145,12 @@ def with_rzz():
     return circuit
 
 
+@pytest.mark.filterwarnings("ignore:OpenQASM 3 drops")
 def test_fractional_gates_by_name(ibm, command, tmp_path):
     ibm.add_device("ibm_fractional")
     name = "ibm_fractional+fractional"
     isa = transpile(with_rzz(), load_backend(name), initial_layout=[0, 1])
-    (path := tmp_path / "isa.qpy").write_bytes(serialise([isa], "qpy"))
+    (path := tmp_path / "isa.qasm").write_bytes(serialise([isa], "qasm3"))
     assert "rewritten" not in command("submit", path, "-b", name).stderr
     assert (
         "rzz, which ibm_fractional lacks" in command("submit", path, "-b", "ibm_fractional").stderr
@@ -158,10 +159,10 @@ def test_fractional_gates_by_name(ibm, command, tmp_path):
     assert command("calibration", "history", name, "--json").json["device"] == "ibm_fractional"
 
     (job := tmp_path / "job.toml").write_text(
-        f'circuits=["isa.qpy"]\nbackends=["{name}"]\noutput="o"'
+        f'circuits=["isa.qasm"]\nbackends=["{name}"]\noutput="o"'
     )
     assert read_job(job).backends == (name,)
-    command("compile", path, "-b", name, "-o", compiled := tmp_path / "compiled.qpy")
+    command("compile", path, "-b", name, "-o", compiled := tmp_path / "compiled.qasm")
     assert command("submit", compiled, "-b", name, "--dry-run").status == 0
     assert "add +fractional" in command("submit", compiled, "-b", "ibm_fractional").stderr
 

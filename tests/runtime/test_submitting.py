@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3, transpile
 from qiskit.circuit import Clbit, Parameter, Qubit
 from qiskit.circuit.library import RZZGate
 from qiskit.transpiler import InstructionProperties
@@ -51,7 +51,7 @@ def test_the_command_sends_what_compile_circuit_chooses(ibm, command, device, tm
     def times(circuit):
         return sorted((op.name, op.qubits, op.start_dt) for op in replay(circuit, device))
 
-    (path := tmp_path / "star.qpy").write_bytes(serialise([star()], "qpy"))
+    (path := tmp_path / "star.qasm").write_text(qasm3.dumps(star()))
     for count, early in ((1, False), (2, False), (2, True)):
         flags = ["--candidates", count, *["--measure-early"] * early]
         assert command("submit", path, "-b", "ibm_manila", *flags).status == 0

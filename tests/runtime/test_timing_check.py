@@ -4,9 +4,9 @@ import re
 from functools import partial
 
 import pytest
+from qiskit import qasm3
 
 from graphdd_pulse import GraphDDError, load_backend
-from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.runtime import prepare
 from graphdd_pulse.runtime.ibm_schedule import compare_schedules
 from graphdd_pulse.schedule.device import Device
@@ -17,7 +17,7 @@ from tests.support import backend, waiting
 
 @pytest.fixture
 def check(command, tmp_path):
-    (path := tmp_path / "star.qpy").write_bytes(serialise([star()], "qpy"))
+    (path := tmp_path / "star.qasm").write_text(qasm3.dumps(star()))
     return partial(command, "submit", path, "-b", "ibm_manila", "--candidates", 1, "--check-timing")
 
 
@@ -101,3 +101,16 @@ def test_a_feed_forward_wait_may_have_any_length(wait_dt):
     circuit.compose(waiting([0, 1], 3200), inplace=True)
     found = compared(prepare(circuit, backend("fake_manila")).circuits[0], wait_dt=wait_dt)
     assert (found["differences"], found["measurements"], found["unchecked"]) == ([], 4, 1)
+
+
+def test_pulses_in_a_feed_forward_wait_are_counted_and_not_timed():
+    circuit = waiting([0], 1600, width=2)
+    circuit.sx(1)
+    with circuit.if_test((0, 1)):
+        circuit.x(0)
+    circuit.sx(1)
+    circuit.measure(1, 0)
+    (sent,) = prepare(circuit, backend("fake_manila"), protect_feed_forward=True).circuits
+    found = compared(sent, wait_dt=5000)
+    assert found["differences"] == []
+    assert found["unchecked"] > 1

@@ -12,12 +12,10 @@ class GraphDDPlugin(PassManagerStagePlugin):  # type: ignore[misc]
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
-        from graphdd_pulse.transpiler_pass import GraphDD
+        from graphdd_pulse.transpiler_pass import GraphDDStage
 
         if pass_manager_config.target is None:
             raise GraphDDError(
                 'scheduling_method="graphdd" needs timing: pass a backend or a target'
             )
-        embedding = GraphDD(pass_manager_config.target)
-        embedding._says_if_report_is_lost = False  # `transpile` never gives one
-        return PassManager([embedding])
+        return PassManager([GraphDDStage(pass_manager_config.target)])

@@ -22,7 +22,7 @@ class GraphDD(TransformationPass):  # type: ignore[misc]
     It takes `embed`'s options, and leaves the report in `property_set["graphdd_report"]`.
     """
 
-    _says_if_report_is_lost = True
+    _offers_report = True
 
     def __init__(self, backend: BackendV2 | Target, **options: Any) -> None:
         super().__init__()
@@ -32,7 +32,7 @@ class GraphDD(TransformationPass):  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, Any]:
         """A parallel pass manager pickles its passes, and gets back nothing but the circuits."""
-        if self._says_if_report_is_lost and is_called_by("qiskit.passmanager"):
+        if self._offers_report and is_called_by("qiskit.passmanager"):
             warn(
                 "circuits that are transpiled in parallel get their pulses, but Qiskit drops "
                 'property_set["graphdd_report"]. For the reports, call embed(circuits, backend).'
@@ -53,3 +53,9 @@ class GraphDD(TransformationPass):  # type: ignore[misc]
             self.property_set["time_unit"] = "dt"
         self.property_set["graphdd_report"] = result.report
         return out
+
+
+class GraphDDStage(GraphDD):
+    """The plugin's pass. `transpile` gives no report, so none can be missed."""
+
+    _offers_report = False

@@ -1,11 +1,11 @@
-"""Draw the pictures of the README and of docs/pictures.md into docs/images/."""
+"""Draw the pictures of docs/walkthrough.md and docs/pictures.md into docs/images/."""
 
 import warnings
 from pathlib import Path
 
 from PIL import Image
 
-from graphdd_pulse import GraphDDWarning, embed
+from graphdd_pulse import GraphDDWarning, compile_circuit, embed
 from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani
@@ -20,8 +20,9 @@ def main():
     backend = load_backend("fake_brisbane")
     circuit = ensure_isa(bernstein_vazirani(10)[0], backend, seed=0)
     calibrated, exact = embed(circuit, backend), embed(circuit, backend, method="exact")
+    heron = compile_circuit(bernstein_vazirani(10)[0], load_backend("fake_pittsburgh"))
     figures = {
-        "timeline": timeline_figure(calibrated),
+        "timeline": timeline_figure(heron),
         "graph": graph_figure(exact),
         "zz": zz_figure(calibrated),
         "device": device_figure(calibrated),

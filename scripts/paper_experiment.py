@@ -1,4 +1,4 @@
-"""Repeat the paper's experiment in simulation, and draw it for docs/simulation.md.
+"""Repeat the paper's experiment in simulation, and draw it for docs/results.md.
 
     python scripts/paper_experiment.py            # simulate what has changed, and draw
     python scripts/paper_experiment.py --fresh    # simulate all, as after a change in the simulator
@@ -22,7 +22,6 @@ import numpy as np
 from calibration_store import Calibration
 from graphdd_pulse.compiler.device_model import make_model
 from graphdd_pulse.compiler.options import check_options
-from graphdd_pulse.compiler.prediction import headline
 from graphdd_pulse.compiler.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
@@ -37,16 +36,11 @@ from graphdd_pulse.simulation.experiment import Experiment
 DOCS = Path(__file__).parents[1] / "docs"
 DATA = DOCS / "data" / "paper_experiment.json"
 FAMILIES = {"BV": bernstein_vazirani, "QFT": one_hot_qft}
+DEVICE = "fake_brisbane"
 # Shots by width. Each shot is a trajectory of its own, so the wide circuits get few.
 SHOTS = {
-    "fake_brisbane": {
-        "BV": {5: 4000, 10: 3000, 15: 1200, 20: 500, 30: 250},
-        "QFT": {4: 4000, 6: 3000, 8: 1500, 10: 800, 12: 400},
-    },
-    "fake_pittsburgh": {
-        "BV": {5: 4000, 10: 3000, 15: 1500, 20: 1000, 30: 300, 45: 100},
-        "QFT": {4: 4000, 6: 3000, 8: 1500, 10: 800, 12: 300},
-    },
+    "BV": {5: 2000, 10: 2000, 15: 800, 20: 400, 30: 200},
+    "QFT": {4: 2000, 6: 1500, 8: 1000, 10: 500, 12: 300},
 }
 CEILING = "ceiling"  # all that DD could give: faultless pulses, and no ZZ, detuning or dephasing
 STYLES = {
@@ -57,12 +51,11 @@ STYLES = {
     "exact": {"color": "#009E73", "marker": "P", "label": "GraphDD, exact"},
     "calibrated": {"color": "#0072B2", "marker": "o", "label": "GraphDD, calibrated"},
 }
-FEWEST_HITS = 10  # for a point to be set against its prediction
 
 
 def select(points, **wanted):
     chosen = (point for point in points if all(point[key] == wanted[key] for key in wanted))
-    return sorted(chosen, key=lambda point: (point["device"], point["family"], point["width"]))
+    return sorted(chosen, key=lambda point: (point["family"], point["width"]))
 
 
 def without_idle_noise(model):
@@ -74,7 +67,7 @@ def without_idle_noise(model):
 
 
 def updated_point(saved, key, isa, answer, model, shots):
-    """`saved` with today's prediction, simulated again if its circuit, noise or shots differ."""
+    """`saved`, simulated again if its circuit, noise or shots differ."""
     began_s, is_ceiling = time.process_time(), key["method"] == CEILING
     # The ceiling needs pulses too: they halve the decay of a qubit that idles in |1>.
     circuit = decouple(isa, model, "standard" if is_ceiling else key["method"])
@@ -88,23 +81,21 @@ def updated_point(saved, key, isa, answer, model, shots):
         cpu_s = round(time.process_time() - began_s, 1)
         saved = {**key, **asdict(score), "cpu_s": cpu_s, "digest": digest}
         print(*key.values(), f"{score.success_probability:.4f}", flush=True)
-    figures = headline(model, isa, circuit)
-    predicted = 0.0 if is_ceiling else round(figures["predicted_error"], 6)
-    return {**saved, "pulses": figures["pulses"], "predicted_error": predicted}
+    return saved
 
 
-def update(points, device, family):
-    backend = load_backend(device)
+def update(points, family):
+    backend = load_backend(DEVICE)
     model = make_model(backend, Calibration(snapshot_from_backend(backend)))
-    for width, shots in SHOTS[device][family].items():
+    for width, shots in SHOTS[family].items():
         circuit, answer = FAMILIES[family](width)
         isa = ensure_isa(circuit, backend)
         for method in (CEILING, *METHODS):
-            key = {"device": device, "family": family, "width": width, "method": method}
+            key = {"family": family, "width": width, "method": method}
             (saved,) = select(points, **key) or [{}]
             points[:] = [point for point in points if point is not saved]
             # Once a method has lost the answer, wider circuits would only cost time.
-            curve = select(points, device=device, family=family, method=method)
+            curve = select(points, family=family, method=method)
             if all(own["success_probability"] for own in curve if own["width"] < width):
                 points.append(updated_point(saved, key, isa, answer, model, shots))
             rows = ",\n".join(map(json.dumps, select(points)))
@@ -131,12 +122,12 @@ def draw_curve(axes, curve, figure_name, style):
             axes.errorbar(width, value, error, color=style["color"], linewidth=1)
 
 
-def draw_device(points, device):
+def draw(points):
     figure = new_figure(9, 6.5)
     panels = figure.subplots(2, 2, sharex="col")
     for (success, selectivity), family in zip(panels.T, FAMILIES, strict=True):
         for method, style in STYLES.items():
-            curve = select(points, device=device, family=family, method=method)
+            curve = select(points, family=family, method=method)
             draw_curve(success, curve, "success_probability", style)
             if method != CEILING:
                 draw_curve(selectivity, curve, "selectivity", style)
@@ -145,72 +136,13 @@ def draw_device(points, device):
         success.yaxis.set_major_formatter("{x:g}")
         if success.get_ylim()[0] > 0.1:
             success.yaxis.set_minor_formatter("{x:.1g}")
-        selectivity.set(xlabel="qubits", ylabel="selectivity", xticks=list(SHOTS[device][family]))
+        selectivity.set(xlabel="qubits", ylabel="selectivity", xticks=list(SHOTS[family]))
         selectivity.axhline(0, color="0.3", linewidth=0.8)
         for axes in (success, selectivity):
             axes.grid(alpha=0.3)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    figure.suptitle(f"Simulated on {device}; hollow triangles are bounds")
-    save_figure(figure, DOCS / "images" / f"paper-{device.removeprefix('fake_')}.png")
-
-
-def idle_errors(points, device, method):
-    """Predicted errors, simulated ones as ln(ceiling / success), and their standard errors."""
-    rows = []
-    for point in select(points, device=device, method=method):
-        if point["success_probability"] * point["shots"] >= FEWEST_HITS:
-            same = {key: point[key] for key in ("device", "family", "width")}
-            pair = (*select(points, method=CEILING, **same), point)
-            ceiling, success = (own["success_probability"] for own in pair)
-            spreads = (
-                own["success_probability_error"] / own["success_probability"] for own in pair
-            )
-            rows.append(
-                (point["predicted_error"], math.log(ceiling / success), math.hypot(*spreads))
-            )
-    return np.array(rows).reshape(-1, 3).T
-
-
-def draw_prediction(points):
-    figure = new_figure(9, 4.8)
-    for axes, device in zip(figure.subplots(1, 2, sharey=True), SHOTS, strict=True):
-        axes.plot([0, 10], [0, 10], color="0.3", linewidth=0.8)
-        for method in METHODS:
-            style = {"linestyle": "", "markersize": 4, "elinewidth": 0.6, **STYLES[method]}
-            axes.errorbar(*idle_errors(points, device, method), **style)
-        axes.set_xscale("symlog", linthresh=0.1, linscale=0.6)
-        axes.set_yscale("symlog", linthresh=0.1, linscale=0.6)
-        axes.set(title=device, xlabel="predicted error", xlim=(0, 10), ylim=(-0.6, 10))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.grid(alpha=0.3)
-    figure.axes[0].set_ylabel("simulated error, ln(ceiling / success)")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
-    save_figure(figure, DOCS / "images" / "predicted-and-simulated.png")
-
-
-def print_tables(points):
-    print("\ndevice, circuit, shots, success probability:", *STYLES, sep=" | ")
-    for top in select(points, method=CEILING):
-        same = {key: top[key] for key in ("device", "family", "width")}
-        cells = [
-            "".join(
-                f"{point['success_probability']:.3f} ± {point['success_probability_error']:.3f}"
-                for point in select(points, method=method, **same)
-            )
-            for method in STYLES
-        ]
-        print(top["device"], f"{top['family']} {top['width']}", top["shots"], *cells, sep=" | ")
-    print("\nsimulated / predicted error, by weighted least squares:", *METHODS, sep=" | ")
-    for device in SHOTS:
-        cells = []
-        for method in METHODS:
-            predicted, simulated, spread = idle_errors(points, device, method)
-            weight = ((predicted / spread) ** 2).sum()
-            slope = (predicted * simulated / spread**2).sum() / weight
-            cells.append(f"{slope:.2f} ± {weight**-0.5:.2f}")
-        print(device, *cells, sep=" | ")
-    print(f"\nSimulating took {sum(point['cpu_s'] for point in points) / 60:.0f} minutes of CPU")
+    figure.suptitle(f"Simulated on {DEVICE}; hollow triangles are bounds")
+    save_figure(figure, DOCS / "images" / "paper-brisbane.png")
 
 
 def main():
@@ -221,12 +153,10 @@ def main():
     arguments = parser.parse_args()
     is_saved = arguments.draw or (DATA.exists() and not arguments.fresh)
     points = json.loads(DATA.read_text())["points"] if is_saved else []
-    for device in SHOTS:
-        for family in () if arguments.draw else FAMILIES:
-            update(points, device, family)
-        draw_device(points, device)
-    draw_prediction(points)
-    print_tables(points)
+    for family in () if arguments.draw else FAMILIES:
+        update(points, family)
+    draw(points)
+    print(f"Simulating took {sum(point['cpu_s'] for point in points) / 60:.0f} minutes of CPU")
 
 
 if __name__ == "__main__":

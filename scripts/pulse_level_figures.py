@@ -113,7 +113,7 @@ def tiled(name):
     return lambda count: block.phases(count - 6) + six if count % 4 else block.phases(count)
 
 
-def write_tilings():
+def print_tilings():
     tilings = {
         "`robust`": base_sequence("robust").phases,
         "one UR-n": universally_robust,
@@ -131,16 +131,14 @@ def write_tilings():
             ]
             rows.append([method, len(trains), size_rad, *(f"{error:.1e}" for error in errors)])
     headers = ["method", "trains", "error (rad)", *tilings]
-    replace_marked(PAGE, "tilings", markdown_table(headers, rows))
+    print(markdown_table(headers, rows))
 
 
 def main():
     warnings.simplefilter("ignore", GraphDDWarning)
-    write_tilings()
-    for device in WAITS_S:
-        write_table(device)
+    print_tilings()
+    write_table("fake_pittsburgh")
     draw("fake_brisbane")
-    simulate("fake_brisbane", 0, 0, width=5)
 
 
 if __name__ == "__main__":

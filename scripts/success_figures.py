@@ -1,4 +1,4 @@
-"""Simulate `compile_circuit` beside the best that Qiskit alone gives, for docs/results.md.
+"""Simulate `compile_circuit` beside the best that Qiskit alone gives, for the README and results.md.
 
     python scripts/success_figures.py            # simulate what has changed, and write the tables
     python scripts/success_figures.py --fresh    # simulate all, as after a change in the simulator
@@ -42,6 +42,12 @@ CIRCUITS = {
     "QFT-12": (partial(one_hot_qft, 12), 2_000),
     "memory": (partial(repetition_memory, 5, 3), 10_000),
     "measured QFT-8": (partial(measured_qft, 8), 10_000),
+}
+TITLES = {
+    "BV-20": "Bernstein-Vazirani, 20 qubits",
+    "QFT-12": "Fourier transform, 12 qubits",
+    "memory": "Repetition-code memory, 9 qubits",
+    "measured QFT-8": "Fourier transform with mid-circuit measurement, 8 qubits",
 }
 BATCH_SHOTS = 500  # each has its own seed, so that raising the shots keeps what is done
 COLUMNS = ("Qiskit", "Qiskit, 12 seeds", "+ search", "+ pulses", "+ measure early")
@@ -135,6 +141,17 @@ def success_table(rows):
     return markdown_table(["circuit", "device", *COLUMNS, "±"], lines)
 
 
+def headline_table(rows):
+    names = {"Qiskit": "Qiskit", "Qiskit, 12 seeds": "Qiskit, best of 12 seeds"}
+    names |= {"+ pulses": "**graphdd-pulse**", "+ measure early": "measuring early too"}
+    lines = []
+    for circuit in CIRCUITS:
+        row = rows[f"{circuit} | {DEVICES[0]}"]
+        cells = (f"{success(row[own]):.1%} ± {100 * standard_error(row[own]):.1f}" for own in names)
+        lines.append([TITLES[circuit], *cells])
+    return markdown_table(["circuit", *names.values()], lines)
+
+
 def agreement(rows):
     distinct = [list({p["digest"]: p for p in row.values()}.values()) for row in rows.values()]
     apart = [
@@ -166,6 +183,7 @@ def main():
     for name in CIRCUITS:
         for device in DEVICES:
             update(rows, name, device)
+    replace_marked("../README.md", "headline", headline_table(rows))
     replace_marked("results.md", "success", success_table(rows))
     replace_marked("results.md", "agreement", agreement(rows))
 

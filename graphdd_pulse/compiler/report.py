@@ -39,7 +39,7 @@ _ALREADY_EMBEDDED = "it is already embedded, so nothing was added"
 
 @dataclass(frozen=True)
 class Report:
-    """Every field holds plain JSON values. docs/embedding.md describes them."""
+    """Every field holds plain JSON values. docs/reference.md describes them."""
 
     circuit: str
     device: str | None

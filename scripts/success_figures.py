@@ -1,4 +1,4 @@
-"""Simulate `compile_circuit` beside the best that Qiskit alone gives, for the README and results.md.
+"""Simulate `compile_circuit` beside the best that Qiskit alone gives.
 
     python scripts/success_figures.py            # simulate what has changed, and write the tables
     python scripts/success_figures.py --fresh    # simulate all, as after a change in the simulator

@@ -135,7 +135,7 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
             f"qubits {too_slow} got no pulses in feed-forward waits: two of their X gates "
             f"outlast the shortest wait, {SHORTEST_WAIT_S * 1e9:.0f} ns"
         )
-    return Result(model, schedule, decouplings, written, report)
+    return Result(given.circuit, model, schedule, decouplings, written, report)
 
 
 def _left_to_be_built(model: DeviceModel, circuit: QuantumCircuit) -> Result:
@@ -150,6 +150,6 @@ def _left_to_be_built(model: DeviceModel, circuit: QuantumCircuit) -> Result:
         DeviceModel(model.device, model.calibration, options), with_boxes_opened(circuit)
     )
     skipped = [{**own, "reason": "the boxes are not yet built"} for own in result.report.skipped]
-    result.circuit = circuit.copy()
+    result.original, result.circuit = circuit, circuit.copy()
     result.report = replace(result.report, skipped=skipped, warnings=[_TWIRLED_BOXES])
     return result

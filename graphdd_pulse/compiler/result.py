@@ -14,6 +14,7 @@ from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     import networkx as nx
+    from qiskit.circuit import QuantumCircuit
 
     from graphdd_pulse.compiler.decoupling import Decoupling
     from graphdd_pulse.compiler.device_model import DeviceModel
@@ -23,17 +24,21 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The embedded `circuit` and its `report`. The `timeline` and `graph` are made on first use."""
+    """The embedded `circuit`, the `original` ISA circuit and the `report`.
+
+    The `timeline` and `graph` are made on first use.
+    """
 
     def __init__(
         self,
+        original: QuantumCircuit,
         model: DeviceModel,
         schedule: Schedule,
         decouplings: list[Decoupling],
         written: Written,
         report: Report,
     ) -> None:
-        self.circuit, self.report = written.circuit, report
+        self.original, self.circuit, self.report = original, written.circuit, report
         self._model, self._decouplings, self._entries = model, decouplings, written.entries
         self._cuts_dt = tuple(w.offset_dt for w in schedule.waits if w.offset_dt is not None)
 

@@ -11,8 +11,8 @@ from graphdd_pulse.compiler.noise_figures import qubit_figure
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.options import Options
 
-# Were all dephasing 1/f, it would balance a pair of today's pulses, of error e, at this T2·√(12e).
-DEFAULT_T2_FRACTION = 0.05
+# 1/f noise, a share f of the dephasing, balances a pair of pulses of error e at T2·√(12e/f).
+DEFAULT_T2_FRACTION = 0.1
 
 
 class Threshold(NamedTuple):

@@ -106,7 +106,7 @@ def test_the_store_supplies_t2_and_tuned_values(tmp_path, method):
     assert result.report.snapshot["id"] == snapshot.id
     rows = result.report.thresholds
     assert [row["threshold_source"] for row in rows] == ["tuned", "t2"]
-    assert rows[1]["threshold_us"] == pytest.approx(0.05 * snapshot.qubits[2].t2_s * 1e6)
+    assert rows[1]["threshold_us"] == pytest.approx(0.1 * snapshot.qubits[2].t2_s * 1e6)
     assert len(result.timeline.idles[0].flips_dt) == 40
     given = embed(circuit, device, method=method, store=path, max_idle={0: 20e-6})
     assert len(given.timeline.idles[0].flips_dt) == 4

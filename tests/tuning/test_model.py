@@ -69,7 +69,7 @@ def test_thresholds_are_stored_with_their_provenance_and_compilation_says_so(sto
     assert sorted(changes) == [0, 1, 2, 3, 4]
     for qubit, change in changes.items():
         tuned, t2_s = calibration.thresholds_s[qubit], calibration.snapshot.qubits[qubit].t2_s
-        assert change.old_threshold_s == pytest.approx(0.05 * t2_s)
+        assert change.old_threshold_s == pytest.approx(0.1 * t2_s)
         assert (tuned.value, tuned.origin) == (change.new_threshold_s, "model")
         assert (tuned.snapshot_id, tuned.t2_s) == (calibration.snapshot.id, t2_s)
     report = embed(waiting([1], 1600), backend(MANILA), store=store).report

@@ -132,7 +132,7 @@ def build_report(
             q for q in used if q in calibration.detunings_hz and q not in options.detunings_hz
         ],
         assumed=[
-            {**asdict(own), "qubits": list(own.qubits), "edges": [list(edge) for edge in own.edges]}
+            {**vars(own), "qubits": list(own.qubits), "edges": [list(edge) for edge in own.edges]}
             for own in assumptions
             if own
         ],

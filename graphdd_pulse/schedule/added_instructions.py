@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RZGate, XGate
@@ -38,6 +39,7 @@ class AddedInstructions:
 
     def __init__(self, bits: dict[int, Qubit], device: Device) -> None:
         self._bits, self._device = bits, device
+        self.pulse_lengths_dt = np.array([dt or 0 for dt in device.pulse_lengths_dt], np.int64)
         self._made: dict[tuple[Any, ...], Any] = {}
 
     def pulse(self, qubit: int, phase: float) -> list[Entry]:

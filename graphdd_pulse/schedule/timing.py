@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -114,6 +115,8 @@ def alignment_dt(step: Step, device: Device) -> int:
 def first_off_grid(timing: Timing, device: Device) -> int | None:
     """The place of the first gate or measurement that starts off its grid."""
     common_dt = device.common_alignment_dt
+    if math.gcd(common_dt, *timing.starts_dt) == common_dt:  # the usual case, and far quicker
+        return None
     for place, start_dt in enumerate(timing.starts_dt):
         if start_dt % common_dt and start_dt % alignment_dt(timing.steps[place], device):
             return place

@@ -1,4 +1,4 @@
-"""Regenerate docs/benchmarks.md, its data file and its plot. `scripts/benchmark` runs this.
+"""Regenerate docs/benchmarks.md, its data file and its picture. `scripts/benchmark` runs this.
 
 Each method on each device runs in a new process, so that its peak memory is its own.
 """
@@ -75,9 +75,9 @@ def compile_with(method, circuit, backend):
 def timed(job, repeats):
     best_s = float("inf")
     for _ in range(repeats):
-        start_s = time.perf_counter()
+        start_s = time.process_time()
         output = job()
-        best_s = min(best_s, time.perf_counter() - start_s)
+        best_s = min(best_s, time.process_time() - start_s)
     return output, best_s
 
 
@@ -93,7 +93,8 @@ def figures_of(circuit, output, backend):
 def measure_device(name, method, circuits):
     warnings.simplefilter("ignore")
     backend = load_backend(name)
-    runs = [timed(partial(compile_with, method, circuit, backend), 4) for circuit in circuits]
+    repeats = 1 if method == "context-aware" else 4  # it takes seconds
+    runs = [timed(partial(compile_with, method, circuit, backend), repeats) for circuit in circuits]
     memory_mb = peak_mb()
     return [
         {"device": name, "circuit": f"{family} {width}", "method": method}
@@ -156,8 +157,8 @@ def first_call_row(method):
         ]
 
 
-def write_device_tables(rows):
-    summary, by_circuit = [], []
+def write_device_table(rows):
+    summary = []
     for name, kind in DEVICES.items():
         for method in METHODS:
             own = [row for row in rows if (row["device"], row["method"]) == (name, method)]
@@ -173,10 +174,6 @@ def write_device_tables(rows):
                     f"{own[0]['peak_mb']:.0f}",
                 ]
             )
-        for case in (f"{family} {width}" for family, width in CASES):
-            own = [row for row in rows if (row["device"], row["circuit"]) == (name, case)]
-            errors = (f"{row['predicted_error']:.3g}" for row in own)
-            by_circuit.append([kind, case, own[0]["idles"], *errors])
     headers = [
         "device",
         "method",
@@ -188,8 +185,6 @@ def write_device_tables(rows):
         "peak (MB)",
     ]
     replace_marked("benchmarks.md", "devices", markdown_table(headers, summary))
-    headers = ["device", "circuit", "idles", *METHODS]
-    replace_marked("benchmarks.md", "circuits", markdown_table(headers, by_circuit))
 
 
 def write_scaling(rows):
@@ -237,7 +232,7 @@ def main():
         circuits = [isa_circuit(family, width, backend) for family, width in CASES]
         for method in METHODS:
             rows += in_new_process(measure_device, name, method, circuits)
-    write_device_tables(rows)
+    write_device_table(rows)
 
     scaled = measure_scaling()
     write_scaling(scaled)

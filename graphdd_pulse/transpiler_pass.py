@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 from qiskit.converters import circuit_to_dag, dag_to_circuit
@@ -12,6 +11,7 @@ from qiskit.transpiler import Target
 from qiskit.transpiler.basepasses import TransformationPass
 
 from graphdd_pulse.compiler.embed import embed
+from graphdd_pulse.compiler.options import reusable
 from graphdd_pulse.errors import is_called_by, warn
 from graphdd_pulse.qiskit_private import set_start_times, start_times
 
@@ -26,7 +26,7 @@ class GraphDD(TransformationPass):  # type: ignore[misc]
 
     def __init__(self, backend: BackendV2 | Target, **options: Any) -> None:
         super().__init__()
-        options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
+        options = reusable(options)
         embed([], backend, **options)  # so that a bad option fails here, not in mid-transpilation
         self._backend, self._options = backend, options
 

@@ -20,7 +20,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from doc_tables import replace_marked
 from qiskit import qasm2
 
 from graphdd_pulse.example_circuits import one_hot_qft
@@ -50,7 +49,8 @@ def write_job(folder: Path, tasks: int) -> Path:
         qasm2.dump(circuit.compose(transform), folder / "circuits" / f"qft{number}.qasm")
     job = folder / "job.toml"
     job.write_text(
-        f"circuits = ['circuits']\nbackends = {BACKENDS}\nstore = 's.db'\noutput = 'out'"
+        f"circuits = ['circuits']\nbackends = {BACKENDS}\nstore = 's.db'\noutput = 'out'\n"
+        "candidates = 1"
     )
     return job
 
@@ -120,7 +120,6 @@ def tabulate(runs: list[Measured], load: float) -> tuple[str, bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description="Time a nightly job and watch its memory.")
     parser.add_argument("--tasks", type=int, default=1000, help="an even number, 20 or more")
-    parser.add_argument("--keep-docs", action="store_true", help="only print the table")
     arguments = parser.parse_args()
     if arguments.tasks < 20 or arguments.tasks % len(BACKENDS):
         parser.error("--tasks takes an even number, 20 or more")
@@ -128,8 +127,6 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         table, is_met = tabulate(run_all(Path(folder), arguments.tasks), load)
     print(table)
-    if not arguments.keep_docs:
-        replace_marked("nightly.md", "benchmark", table)
     return int(not is_met)
 
 

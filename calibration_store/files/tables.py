@@ -103,7 +103,7 @@ class _Reader:
             for neighbour, rate_hz in self._zz_rates(number)
         }
         if not qubits or (not self.is_export and set(qubits.values()) == {QubitCalibration()}):
-            raise CalibrationStoreError("there are no figures below the header")
+            raise CalibrationStoreError("there are no values below the header")
         if count := self._constant("num_qubits"):
             num_qubits = self._index(next(iter(self.rows)), "num_qubits", count)
         else:

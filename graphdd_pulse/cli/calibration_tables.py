@@ -12,6 +12,7 @@ from graphdd_pulse.cli.output import (
     print_json,
     print_table,
 )
+from graphdd_pulse.words import counted
 
 FIGURE_COLUMNS = {"t1_us": "T1 (µs)", "t2_us": "T2 (µs)", "x_error": "X error"}
 
@@ -92,7 +93,7 @@ def print_rows(title: str, columns: Mapping[str, str], rows: Sequence[Mapping[st
 def print_recorded(recorded: Sequence[tuple[Snapshot, bool]], as_json: bool, **more: int) -> None:
     lines = [
         f"{'Added' if is_new else 'Already stored:'} {title(snapshot)}, "
-        f"{len(snapshot.qubits)} qubits"
+        f"{counted(len(snapshot.qubits), 'qubit')}"
         for snapshot, is_new in recorded
     ]
     entries = [{**heading(snapshot), "added": is_new} for snapshot, is_new in recorded]

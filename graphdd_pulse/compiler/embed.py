@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from qiskit.transpiler import Target
 
 _TWIRLED_BOXES = (
-    "it has twirled boxes, so nothing was added, and the figures are those of its gates with "
+    "it has twirled boxes, so nothing was added, and the report is that of its gates with "
     "neither pulses nor twirling. Run samplomatic.build first and embed the template, or give the "
     "QuantumProgram to graphdd_pulse.runtime.embed_program"
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar
@@ -126,6 +126,11 @@ def separate_store_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], 
         raise GraphDDError(f"unknown option {name!r}: {remedy}")
     reading = {name: value for name, value in options.items() if name in _STORE_KEYWORDS}
     return reading, {name: value for name, value in options.items() if name not in reading}
+
+
+def reusable(options: Mapping[str, Any]) -> dict[str, Any]:
+    """For options that are read more than once, which would use up an iterator."""
+    return {name: list(own) if isinstance(own, Iterator) else own for name, own in options.items()}
 
 
 def lists_embed_options(function: Function) -> Function:

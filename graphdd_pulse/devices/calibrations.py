@@ -216,7 +216,7 @@ def _read(
 
 def _shortfall(stored: Snapshot, own: Snapshot) -> str | None:
     if stored.num_qubits is None:
-        return f"has figures for only part of {own.device}"
+        return f"has values for only part of {own.device}"
     if own.zz_hz and not stored.zz_hz:
         return f"has no ZZ rates for {own.device}, though the backend reports them"
     if own.taken_at - stored.taken_at > STALE_AFTER:
@@ -227,7 +227,7 @@ def _shortfall(stored: Snapshot, own: Snapshot) -> str | None:
 def _fall_back(own: Snapshot, reason: str, as_of: When | None) -> Calibration:
     if as_of is not None:
         raise _nothing_then(reason, as_of)
-    warn(f"{reason}, so the backend's own figures are used. {_sync_advice(own)}")
+    warn(f"{reason}, so the backend's own values are used. {_sync_advice(own)}")
     return Calibration(own)
 
 

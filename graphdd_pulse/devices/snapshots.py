@@ -68,7 +68,7 @@ def require_name(own: Snapshot) -> None:
     if not own.device:
         raise GraphDDError(
             "a Target has no device name to look up in the store: pass the backend itself, "
-            "or leave out store= to use the Target's own figures"
+            "or leave out store= to use the Target's own values"
         )
 
 

@@ -83,7 +83,7 @@ def import_checked(files: Sequence[CalibrationFile], location: StoreLike | None)
             if known and is_contradicted(snapshot, [known.snapshot]):
                 newest = known.snapshot
                 warn(
-                    f"the figures of {snapshot.source} are stored, but newer ones are used (up to "
+                    f"the values of {snapshot.source} are stored, but newer ones are used (up to "
                     f"snapshot {newest.id}, from {newest.source}). If those are wrong, import it "
                     f"with --time {format_time(newest.taken_at)}."
                 )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from graphdd_pulse.compiler.result import Result, check_is_result
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.lanes import WIDTH_IN, Window, make_lanes
+from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +48,8 @@ def graph_figure(
             extents.append((start_us, end_us, row - 0.11, row + 0.11))
 
     feedback = sum(_kind(node) == "feedback vertex" for _, node in graph.nodes(data=True))
-    summary = f"{len(graph):,} nodes ({feedback:,} feedback), {len(graph.edges):,} edges"
+    summary = f"{counted(len(graph), 'node')}, {counted(len(graph.edges), 'edge')}"
+    summary += f", {feedback:,} set aside as feedback" if feedback else ""
     figure = style.titled_figure(WIDTH_IN, lanes.height_in, result.report, summary)
     axes = figure.subplots()
     across_in = WIDTH_IN * len(lanes.rows) / max(len(places), 1)

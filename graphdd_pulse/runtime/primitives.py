@@ -19,7 +19,12 @@ from qiskit_ibm_runtime.executor_sampler.prepare import prepare as prepare_sampl
 from samplomatic.quantum_program import CircuitItem, QuantumProgram
 
 from graphdd_pulse.compiler.device_model import load_model
-from graphdd_pulse.compiler.options import EmbedOptions, check_options, separate_store_options
+from graphdd_pulse.compiler.options import (
+    EmbedOptions,
+    check_options,
+    reusable,
+    separate_store_options,
+)
 from graphdd_pulse.compiler.report import Report
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError
@@ -45,8 +50,8 @@ class _Embedding:
         **embed_options: Unpack[EmbedOptions],
     ) -> None:
         super().__init__(mode, options)  # type: ignore[call-arg]
-        check_options(self.backend().num_qubits, **separate_store_options(embed_options)[1])
-        self._embed_options = embed_options
+        self._embed_options = reusable(embed_options)
+        check_options(self.backend().num_qubits, **separate_store_options(self._embed_options)[1])
         self.reports: list[Report] = []
 
     @property

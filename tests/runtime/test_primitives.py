@@ -291,3 +291,16 @@ def test_a_program_of_a_circuit_twirled_after_embedding_is_refused():
         embed_program(twirled_program(embed(SAMPLED, MANILA).circuit), MANILA)
     with pytest.raises(GraphDDError, match="expected a QuantumProgram"):
         embed_program(SAMPLED, MANILA)
+
+
+def test_an_option_given_as_an_iterator_holds_for_every_run():
+    circuit = QuantumCircuit(1)
+    circuit.sx(0)
+    circuit.delay(200_000, 0)
+    circuit.sx(0)
+    circuit.measure_all()
+    for excluded, has_pulses in (([1], True), ([0], False)):
+        sampler = Sampler(MANILA, exclude_qubits=iter(excluded))
+        for _ in range(2):
+            sampler.run([circuit], shots=1).result()
+            assert bool(sampler.reports[0].pulses) == has_pulses

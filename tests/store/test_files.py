@@ -169,7 +169,7 @@ def test_download_with_rows_left_out_is_partial(read):
         ('Qubit,T2 (us),Note\n0,1,"cold\n1,2,', "row 2 opens a quotation mark"),
         ("T1 (us),T2 (us),X error,Readout error\n1,1,0,0\n2,2,0,0", "no qubit column"),
         ([*DOWNLOADS.values()][-1].removesuffix('"Yes"\n'), "row 4, column 10.*cut off"),
-        ("Qubit,T2 (us)\n", "no figures"),
+        ("Qubit,T2 (us)\n", "no values"),
         ("", "no header"),
         ("PK\x03\x04", "save the table as CSV"),
         ('{"a":' * 10_000, "not valid JSON"),

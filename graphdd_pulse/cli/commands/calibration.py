@@ -39,6 +39,7 @@ from graphdd_pulse.cli.output import (
 )
 from graphdd_pulse.devices.backends import FRACTIONAL_SUFFIX
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.words import counted
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Keep T1, T2, X error, ZZ and tuned values.")
@@ -150,7 +151,7 @@ def show_command(
     if calibration.thresholds_s or calibration.detunings_hz:
         columns |= {"detuning_khz": "detuning (kHz)", "tuning": "tuned"}
         rows = [{**row, "tuning": tuning_note(row)} for row in rows]
-    print_rows(f"{title(snapshot)}; ZZ on {len(snapshot.zz_hz)} edges", columns, rows)
+    print_rows(f"{title(snapshot)}; ZZ on {counted(len(snapshot.zz_hz), 'edge')}", columns, rows)
     print_noise(noise, calibration)
 
 
@@ -168,7 +169,7 @@ def history_command(
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """List a device's snapshots, with its median figures or those of some qubits."""
+    """List a device's snapshots, with its median values or those of some qubits."""
     from calibration_store.drift import typical_figures
     from graphdd_pulse.devices.calibrations import open_store
 

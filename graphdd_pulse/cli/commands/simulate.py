@@ -16,6 +16,7 @@ from graphdd_pulse.cli.arguments import (
 )
 from graphdd_pulse.cli.output import print_json, print_table, progress_bar
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     from graphdd_pulse.simulation.comparison import Outcome
@@ -110,7 +111,7 @@ def simulate(
         print_json({**about, "methods": {name: own.to_dict() for name, own in outcomes.items()}})
     else:
         _print_summary(f"{circuit.name} on {device.name}, simulated", outcomes)
-        print(f"Answer {answer}; {shots} shots for each method; ± is one standard error")
+        print(f"Answer {answer}; {counted(shots, 'shot')} for each method; ± is one standard error")
 
 
 def _print_summary(title: str, outcomes: dict[str, Outcome]) -> None:

@@ -25,6 +25,7 @@ from graphdd_pulse.cli.job_flags import (
 from graphdd_pulse.cli.output import print_json, print_table, tell
 from graphdd_pulse.cli.timing_check import run_timing_check
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
     from graphdd_pulse.runtime import Submission
@@ -197,7 +198,7 @@ def _print_counts(entry: dict[str, Any]) -> None:
     counts, shots = entry["counts"], entry["shots"]
     method = f", DD {entry['method']}" if "method" in entry else ""
     print_table(
-        f"\n{_title(entry)}{method}: {shots:,} shots",
+        f"\n{_title(entry)}{method}: {counted(shots, 'shot')}",
         [" ".join(entry["registers"]), "count", "share"],
         ([bits, n, f"{n / shots:.2%}"] for bits, n in islice(counts.items(), _OUTCOMES_SHOWN)),
     )

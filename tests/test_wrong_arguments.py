@@ -98,3 +98,17 @@ def test_a_parallel_pass_manager_says_that_it_loses_the_report(names):
         circuits = manager.run([names["isa"]] * 2, num_processes=2)
     assert caught[0].filename == __file__
     assert dict(circuits[0].count_ops()) == names["result"].circuit.count_ops()
+
+
+@pytest.mark.parametrize("flag", ["--max-idle-us", "--detuning-khz", "--zz-khz"])
+def test_a_flag_is_refused_in_its_own_name_and_unit(command, flag):
+    run = command("compile", "in.qasm", "-b", NAME, "-o", "out.qpy", flag, -3)
+    assert run.status == 1
+    assert run.stderr.startswith(f"error: {flag} must be") and "got -3.0" in run.stderr
+
+
+def test_a_circuit_that_came_with_pulses_is_not_shown_as_having_no_dd(names):
+    first = graphdd_pulse.embed(names["isa"], names["device"], method="exact")
+    with pytest.warns(GraphDDWarning, match="already embedded"):
+        again = graphdd_pulse.embed(first.circuit, names["device"])
+    assert "no DD" in str(first) and "no DD" not in str(again)

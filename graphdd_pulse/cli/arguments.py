@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.paths import names_a_folder
 
 BackendName = Annotated[
@@ -135,6 +135,10 @@ def _embed_keywords(
     as_of: AsOf = None,
     t2_quantile: T2Quantile = None,
 ) -> dict[str, Any]:
+    # These reach `embed` in other units, so its own message would not name what was typed.
+    require(max_idle_us is None or max_idle_us > 0, "--max-idle-us", "above 0", max_idle_us)
+    for flag, khz in (("--detuning-khz", detuning_khz), ("--zz-khz", zz_khz)):
+        require(khz is None or 0 <= khz <= 1e6, flag, "from 0 to a million", khz)
     keywords = {
         "method": method,
         "sequence": None if sequence is None else _parse_sequence(sequence),

@@ -26,7 +26,7 @@ def run_timing_check(prepared: Prepared, *, yes: bool, again: bool, as_json: boo
         ask_to_spend(yes=yes)
         return True
 
-    tell("Asking IBM for its schedule, and waiting for it.")
+    tell("Checking the timing. At IBM this can mean a wait in the queue.")
     check = prepared.check_timing(pay=pay, again=again)
     if as_json:
         print_json(check)

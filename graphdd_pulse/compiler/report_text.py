@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from graphdd_pulse.compiler.skipped_idles import ALREADY_DECOUPLED
 from graphdd_pulse.words import counted
 
 if TYPE_CHECKING:
@@ -27,8 +28,10 @@ _ASSUMED = {
 
 def report_lines(report: Report) -> Iterator[str]:
     yield report.circuit + (f" on {report.device}" if report.device else "")
+    # The baselines keep the pulses that a circuit came with, so their names would mislead.
+    came_with_dd = any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)
     rows: dict[str, dict[str, Any]] = {
-        _BASELINES[name]: own for name, own in report.baselines.items()
+        _BASELINES[name]: own for name, own in report.baselines.items() if not came_with_dd
     }
     rows[f"GraphDD, {report.method}"] = vars(report)
     yield f"{'':20}  pulses  predicted error  whole error  estimated success"

@@ -181,3 +181,10 @@ def test_a_star_is_unrolled_along_a_line():
 def test_bad_arguments(arguments, message):
     with pytest.raises(GraphDDError, match=message):
         compile_circuit(bernstein_vazirani(3)[0], LAGOS, **arguments)
+
+
+def test_the_result_offers_the_chosen_circuit_before_its_pulses():
+    device = backend("fake_lagos")
+    result = compile_circuit(bernstein_vazirani(6)[0], device, candidates=2)
+    assert verify(result.original, result.circuit, device).pulses == result.report.pulses > 0
+    assert embed(result.original, device).circuit == result.circuit

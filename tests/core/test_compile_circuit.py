@@ -18,6 +18,7 @@ from graphdd_pulse import (
     compile_circuit,
     embed,
     snapshot_from_backend,
+    verify,
 )
 from graphdd_pulse.compiler import compile_circuit as compiling
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft

@@ -3,7 +3,7 @@
     python scripts/success_figures.py            # simulate what has changed, and write the tables
     python scripts/success_figures.py --fresh    # simulate all, as after a change in the simulator
 
-Each point is saved as it ends, so a run can be interrupted.
+Each row is saved as it ends, so a run can be interrupted.
 """
 
 import argparse
@@ -38,10 +38,10 @@ from graphdd_pulse.simulation.experiment import Experiment
 DATA = DOCS / "data" / "success.json"
 DEVICES = ("fake_pittsburgh", "fake_fez", "fake_berlin")
 CIRCUITS = {
-    "BV-20": (partial(bernstein_vazirani, 20), 8_000),
-    "QFT-12": (partial(one_hot_qft, 12), 2_000),
-    "memory": (partial(repetition_memory, 5, 3), 10_000),
-    "measured QFT-8": (partial(measured_qft, 8), 10_000),
+    "BV-20": (partial(bernstein_vazirani, 20), 4_000),
+    "QFT-12": (partial(one_hot_qft, 12), 1_000),
+    "memory": (partial(repetition_memory, 5, 3), 4_000),
+    "measured QFT-8": (partial(measured_qft, 8), 4_000),
 }
 TITLES = {
     "BV-20": "Bernstein-Vazirani, 20 qubits",
@@ -53,8 +53,8 @@ BATCH_SHOTS = 500  # each has its own seed, so that raising the shots keeps what
 COLUMNS = ("Qiskit", "Qiskit, 12 seeds", "+ search", "+ pulses", "+ measure early")
 
 
-def with_best_qiskit_dd(isa, model):
-    """The circuit and its whole error: no DD, standard or context-aware, whichever has least."""
+def with_qiskit_dd(isa, model):
+    """With no DD, and with the DD that has the least whole error: each circuit and that error."""
     device = model.device
     if isa.has_control_flow_op():  # Qiskit's passes refuse it, so place standard DD for them
         schedule = schedule_program(read_program(isa, device), device)
@@ -63,12 +63,12 @@ def with_best_qiskit_dd(isa, model):
         forms = [without_dd(isa, device.target), write_circuit(schedule, device, pulses).circuit]
     else:
         forms = [add_dd(isa, device.target) for add_dd in BASELINES.values()]
-    rated = ((form, headline(model, isa, form)["whole_error"]) for form in forms)
-    return min(rated, key=lambda pair: pair[1])
+    bare, *decoupled = ((form, headline(model, isa, form)["whole_error"]) for form in forms)
+    return [bare, min(decoupled, key=lambda pair: pair[1])]
 
 
 def compilations(circuit, backend, model):
-    """A circuit and its whole error for each of COLUMNS."""
+    """For each of COLUMNS, the circuits of which the best counts, with their whole errors."""
     seeded = [
         transpile(circuit, backend, optimization_level=3, seed_transpiler=seed)
         for seed in range(DEFAULT_CANDIDATES)
@@ -80,10 +80,10 @@ def compilations(circuit, backend, model):
 
     ours = choose_circuit(circuit, model, None, 0)[1]
     for isa in (seeded[0], min(seeded, key=reported_error), ours):
-        yield with_best_qiskit_dd(isa, model)
+        yield with_qiskit_dd(isa, model)
     for early in (False, True):
         result = compile_circuit(circuit, backend, measure_early=early)
-        yield result.circuit, result.report.whole_error
+        yield [(result.circuit, result.report.whole_error)]
 
 
 def digest_of(circuit, model):
@@ -111,16 +111,27 @@ def update(rows, name, device):
     backend = load_backend(device)
     if circuit.has_control_flow_op() and "if_else" not in backend.target:
         return
-    model, row = load_model(backend), rows.setdefault(f"{name} | {device}", {})
-    for column, (form, error) in zip(COLUMNS, compilations(circuit, backend, model), strict=True):
-        new = {"digest": digest_of(form, model), "right": 0, "shots": 0, "cpu_s": 0}
-        point = next((own for own in row.values() if own["digest"] == new["digest"]), new)
-        experiment = Experiment(form, noise_of(model))
-        while point["shots"] < shots:
-            point = with_more_shots(point, experiment, answer)
-        row[column] = point | {"whole_error": round(error, 6)}
-        print(name, device, column, f"{success(point):.3f}", flush=True)
-        write_atomically(DATA, (json.dumps(rows, indent=1) + "\n").encode())
+    model, key = load_model(backend), f"{name} | {device}"
+    known = {point["digest"]: point for point in points_of(rows.get(key, {}))}
+    row = rows[key] = {}
+    for column, forms in zip(COLUMNS, compilations(circuit, backend, model), strict=True):
+        for form, error in forms:
+            digest, experiment = digest_of(form, model), Experiment(form, noise_of(model))
+            point = known.get(digest, {"digest": digest, "right": 0, "shots": 0, "cpu_s": 0})
+            while point["shots"] < shots:
+                point = with_more_shots(point, experiment, answer)
+            known[digest] = point | {"whole_error": round(error, 6)}
+            row.setdefault(column, []).append(known[digest])
+    print(key, *(f"{success(best(row[column])):.3f}" for column in COLUMNS), flush=True)
+    write_atomically(DATA, (json.dumps(rows, indent=1) + "\n").encode())
+
+
+def points_of(row):
+    return list({point["digest"]: point for points in row.values() for point in points}.values())
+
+
+def best(points):
+    return max(points, key=success)
 
 
 def success(point):
@@ -135,8 +146,8 @@ def success_table(rows):
     lines = []
     for key, row in rows.items():
         name, device = key.split(" | ")
-        cells = [f"{success(row[column]):.3f}" for column in COLUMNS]
-        spread = max(map(standard_error, row.values()))
+        cells = [f"{success(best(row[column])):.3f}" for column in COLUMNS]
+        spread = max(standard_error(best(points)) for points in row.values())
         lines.append([name, device.removeprefix("fake_").title(), *cells, f"{spread:.3f}"])
     return markdown_table(["circuit", "device", *COLUMNS, "±"], lines)
 
@@ -147,13 +158,14 @@ def headline_table(rows):
     lines = []
     for circuit in CIRCUITS:
         row = rows[f"{circuit} | {DEVICES[0]}"]
-        cells = (f"{success(row[own]):.1%} ± {100 * standard_error(row[own]):.1f}" for own in names)
+        points = (best(row[column]) for column in names)
+        cells = (f"{success(own):.1%} ± {100 * standard_error(own):.1f}" for own in points)
         lines.append([TITLES[circuit], *cells])
     return markdown_table(["circuit", *names.values()], lines)
 
 
 def agreement(rows):
-    distinct = [list({p["digest"]: p for p in row.values()}.values()) for row in rows.values()]
+    distinct = [points_of(row) for row in rows.values()]
     apart = [
         (success(a) > success(b)) == (a["whole_error"] < b["whole_error"])
         for row in distinct

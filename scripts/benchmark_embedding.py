@@ -13,7 +13,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, mean
+from statistics import mean
 
 from benchmark_circuits import isa_circuit, large_lattice, random_layers
 from doc_tables import DOCS, markdown_table, replace_marked
@@ -169,7 +169,7 @@ def write_device_table(rows):
                     f"{mean(row['z_left'] for row in own):.1%}",
                     f"{mean(row['zz_left'] for row in own):.1%}",
                     f"{sum(row['pulses'] for row in own):,}",
-                    f"{geometric_mean(row['predicted_error'] for row in own):.3g}",
+                    f"{mean(row['predicted_error'] for row in own):.3g}",
                     f"{sum(row['seconds'] for row in own) * 1e3:.0f}",
                     f"{own[0]['peak_mb']:.0f}",
                 ]

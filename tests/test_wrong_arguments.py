@@ -89,6 +89,7 @@ def test_calibration_takes_the_backend_flag_of_the_other_commands(command, devic
     assert shown == command("calibration", "show", NAME, "--json").json
 
 
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")  # Qiskit's own forking
 def test_a_parallel_pass_manager_says_that_it_loses_the_report(names):
     manager = PassManager([GraphDD(names["device"])])
     with (

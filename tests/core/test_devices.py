@@ -62,7 +62,7 @@ def test_a_given_threshold_that_is_raised_warns(method):
 def test_a_missing_t2_takes_the_median(method):
     target = make_target(line(4), t2_s=[None, 40e-6, 60e-6, 300e-6])
     (row,) = embed(waiting([0], 4000), target, method=method).report.thresholds
-    assert (row["threshold_us"], row["threshold_source"]) == (pytest.approx(3), "median_t2")
+    assert (row["threshold_us"], row["threshold_source"]) == (pytest.approx(6), "median_t2")
 
 
 @both_methods

@@ -84,7 +84,8 @@ class JobFolder:
             for one, out, report in zip(
                 read_circuits(source), embedded, build["reports"], strict=True
             ):
-                _, isa = choose_circuit(one, load_model(device), None, build["options"]["seed"])
+                search = self.settings.get("candidates"), build["options"]["seed"]
+                _, isa = choose_circuit(one, load_model(device), *search)
                 assert verify(isa, out, device).pulses == report["pulses"]
         return len(tasks)
 

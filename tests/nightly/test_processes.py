@@ -50,7 +50,7 @@ def has_ended(process):
 def test_a_job_killed_half_way_resumes_and_then_has_nothing_to_do(real_job):
     job = real_job
     job.add(**{f"c{n}": logical(3 + n % 3, n / 10) for n in range(12)})
-    job.set(backends=[MANILA, LAGOS], workers=1)
+    job.set(backends=[MANILA, LAGOS], workers=1, candidates=1)
     command = [sys.executable, "-c", COMMAND, "nightly", job.path, "--json"]
     with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as first:
         assert any("[12/24]" in line for line in first.stderr)

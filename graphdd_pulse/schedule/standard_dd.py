@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdd_pulse.embedding.problem import Ints
+from graphdd_pulse.embedding.problem import GROUND, Ints
 from graphdd_pulse.schedule.lanes import along_lanes
 from graphdd_pulse.schedule.padding import Pulses, unfilled_times
 from graphdd_pulse.schedule.reading import Role
@@ -18,7 +18,10 @@ def standard_pulses(section: Timed, pulse_lengths_dt: Ints, alignment_dt: int) -
     keys, pulse_dt = along_lanes(qubits, from_dt, end_dt), pulse_lengths_dt[qubits]
     resets = along_lanes(lanes.qubits, lanes.ends_dt, end_dt)[lanes.roles == Role.RESET]
     slack_dt = to_dt - from_dt - 2 * pulse_dt
-    at = np.flatnonzero((slack_dt > 0) & (pulse_dt > 0) & (from_dt > 0) & ~np.isin(keys, resets))
+    # After control flow, a qubit can be in use from the very start of the section.
+    unused = [qubit for qubit, state in section.states.items() if state == GROUND]
+    in_ground = np.isin(keys, resets) | ((from_dt == 0) & np.isin(qubits, unused))
+    at = np.flatnonzero((slack_dt > 0) & (pulse_dt > 0) & ~in_ground)
     at = at[np.argsort(keys[at])]
     edge_dt = slack_dt[at] // (4 * alignment_dt) * alignment_dt
     middle_dt = (slack_dt[at] - 2 * edge_dt) // alignment_dt * alignment_dt

@@ -60,3 +60,14 @@ def test_a_report_counts_only_the_idles_that_got_pulses():
     circuit.sx(0)
     circuit.delay(100, 0)
     assert "Added 2 pulses (robust) in 1 idle\n" in str(embed(circuit, make_target(line(2))))
+
+
+def test_the_standard_baseline_pulses_a_qubit_that_waits_on_after_control_flow():
+    circuit = QuantumCircuit(2, 2)
+    circuit.sx([0, 1])
+    circuit.barrier()
+    for clbit in (0, 1):  # qubit 1 waits through both measurements, and qubit 0 never
+        circuit.measure(0, clbit)
+        with circuit.if_test((clbit, 1)):
+            circuit.rz(1, 0)
+    assert embed(circuit, backend("fake_manila")).report.baselines["standard"]["pulses"] == 4

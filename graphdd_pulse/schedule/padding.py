@@ -63,11 +63,11 @@ def pad_section(
     is_filled = slots != _EMPTY
     kept = np.delete(np.arange(len(steps)), lanes.places[lanes.roles >= Role.DELAY])
     places = np.repeat(np.searchsorted(kept, before)[gaps], is_filled.sum(axis=1))
-    order = np.insert(kept, places, slots[is_filled]).tolist()
+    order = np.insert(kept, places, slots[is_filled])
     times_dt = np.column_stack((from_dt, to_dt, to_dt, after_dt))[is_filled]
     return Entries(
-        [table.instructions[at] for at in order],
-        [table.steps[at] for at in order],
+        np.fromiter(table.instructions, object)[order].tolist(),
+        np.fromiter(table.steps, object)[order].tolist(),
         np.insert(np.array(starts_dt, np.int64)[kept], places, times_dt).tolist(),
     )
 

@@ -75,9 +75,12 @@ class Program(NamedTuple):
 
 def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
     """The steps that are different objects, and which of them each step is."""
-    identities = np.fromiter(map(id, steps), np.int64, len(steps))
-    _, firsts, numbers = np.unique(identities, return_index=True, return_inverse=True)
-    return [steps[first] for first in firsts.tolist()], numbers
+    objects = np.fromiter(steps, object, len(steps))
+    addresses = np.frombuffer(objects.tobytes(), np.intp)  # as `id` gives, in a third of the time
+    different, numbers = np.unique(addresses, return_inverse=True)
+    places = np.empty(len(different), np.int64)  # `return_index` would need a slower, stable sort
+    places[numbers] = np.arange(len(steps))
+    return objects[places].tolist(), numbers
 
 
 def check_is_circuit(circuit: object) -> None:

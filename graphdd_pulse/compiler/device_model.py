@@ -34,7 +34,7 @@ class DeviceModel:
         self.broken_qubits = frozenset(np.flatnonzero(self.figures.x_errors >= 1).tolist())
         self.couplings = np.array(device.couplings, np.int64).reshape(-1, 2)
         self.trains = Trains(options.sequence, self.noise, device.has_frame_change)
-        self.pulse_lengths_dt = np.array([dt or 0 for dt in device.pulse_lengths_dt], np.int64)
+        self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
 
         self.thresholds = effective_thresholds(calibration, device.num_qubits, options)
         self.binding = np.array([threshold.binds for threshold in self.thresholds], np.bool_)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RZGate, XGate
@@ -38,8 +37,8 @@ class AddedInstructions:
     """Each is made once for a circuit, and then reused."""
 
     def __init__(self, bits: dict[int, Qubit], device: Device) -> None:
-        self._bits, self._device = bits, device
-        self.pulse_lengths_dt = np.array([dt or 0 for dt in device.pulse_lengths_dt], np.int64)
+        self._bits = bits
+        self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
         self._made: dict[tuple[Any, ...], Any] = {}
 
     def pulse(self, qubit: int, phase: float) -> list[Entry]:
@@ -47,7 +46,7 @@ class AddedInstructions:
         entries: list[Entry] | None = self._made.get(("x", qubit, phase))
         if entries is None:
             bits, on = (self._bits[qubit],), (qubit,)
-            length_dt = self._device.pulse_lengths_dt[qubit] or 0
+            length_dt = int(self.pulse_lengths_dt[qubit])
             entries = [(CircuitInstruction(XGate(), bits), Step("x", Role.GATE, on, on, length_dt))]
             if phase:
                 frame = Step("rz", Role.FRAME, on, on, 0)

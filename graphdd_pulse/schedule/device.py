@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
@@ -45,6 +47,10 @@ class Device:
     def pulse_lengths_dt(self) -> list[int | None]:
         """By qubit, the length of X; None where there is none."""
         return [self.duration_dt("x", (qubit,)) for qubit in range(self.num_qubits)]
+
+    @cached_property
+    def pulse_lengths_or_zero_dt(self) -> NDArray[np.int64]:
+        return np.array([dt or 0 for dt in self.pulse_lengths_dt], np.int64)
 
     def has_frame_change(self, qubit: int) -> bool:
         return self.supports("rz", (qubit,)) and self.duration_dt("rz", (qubit,)) == 0

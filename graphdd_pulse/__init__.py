@@ -10,7 +10,7 @@ from graphdd_pulse.errors import GraphDDError, GraphDDWarning, VerificationError
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.compile_circuit import compile_circuit
     from graphdd_pulse.compiler.embed import embed
-    from graphdd_pulse.compiler.transpiling import ensure_isa
+    from graphdd_pulse.compiler.search.transpiling import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.devices.snapshots import snapshot_from_backend
     from graphdd_pulse.formats.reading import read_circuits
@@ -39,7 +39,7 @@ _MODULES = {
     "default_store": "paths",
     "compile_circuit": "compiler.compile_circuit",
     "embed": "compiler.embed",
-    "ensure_isa": "compiler.transpiling",
+    "ensure_isa": "compiler.search.transpiling",
     "load_backend": "devices.backends",
     "read_circuits": "formats.reading",
     "snapshot_from_backend": "devices.snapshots",

@@ -18,9 +18,10 @@ def with_progress(items: Sequence[Item], description: str) -> Iterator[Item]:
         return
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task(escape(description), total=len(items))
     timer = threading.Timer(_PATIENCE_S, bar.start)
     timer.start()

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 from qiskit.primitives import PrimitiveJob
 from qiskit.transpiler import Layout, TranspileLayout
 
@@ -39,14 +39,13 @@ def set_layout(circuit: QuantumCircuit, layout: TranspileLayout | None) -> None:
     circuit._layout = layout
 
 
-def identity_layout(circuit: QuantumCircuit) -> TranspileLayout:
-    """The layout in which the circuit's qubit n is the device's qubit n."""
-    positions = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+def transpile_layout(
+    initial: Layout, inputs: list[Qubit], width: int, final: Layout | None, outputs: list[Qubit]
+) -> TranspileLayout:
+    """`inputs` are the `width` qubits of the logical circuit, and then the ancillas."""
+    positions = {qubit: index for index, qubit in enumerate(inputs)}
     return TranspileLayout(
-        Layout(positions),
-        positions,
-        _input_qubit_count=circuit.num_qubits,
-        _output_qubit_list=list(circuit.qubits),
+        initial, positions, final, _input_qubit_count=width, _output_qubit_list=outputs
     )
 
 

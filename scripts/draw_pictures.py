@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image
 
 from graphdd_pulse import GraphDDWarning, compile_circuit, embed
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.search.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani
 from graphdd_pulse.plots import device_figure, graph_figure, timeline_figure, zz_figure

@@ -22,7 +22,7 @@ import numpy as np
 from calibration_store import Calibration
 from graphdd_pulse.compiler.device_model import make_model
 from graphdd_pulse.compiler.options import check_options
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.search.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft

@@ -1,8 +1,50 @@
-"""Two circuits that measure half way, so that their idles are long even on Heron."""
+"""The circuits of the results, written as users write them. Each has one right answer."""
 
 import math
 
+import networkx as nx
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate, qaoa_ansatz
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.synthesis import LieTrotter, adder_ripple_c04
+
+
+def there_and_back(circuit, name):
+    """A circuit and then its inverse, so that the answer is all zeros."""
+    opened = circuit.decompose(["PauliEvolution"])
+    mirrored = QuantumCircuit(circuit.num_qubits, name=name).compose(opened)
+    mirrored.barrier()
+    mirrored.compose(opened.inverse(), inplace=True)
+    mirrored.measure_all()
+    return mirrored, "0" * circuit.num_qubits
+
+
+def zz_terms(graph):
+    return SparsePauliOp.from_sparse_list([("ZZ", edge, 1) for edge in graph.edges], len(graph))
+
+
+def trotter(width):
+    """Two steps of an Ising chain in a transverse field, with its terms in their natural order."""
+    field = SparsePauliOp.from_sparse_list([("X", [qubit], 1) for qubit in range(width)], width)
+    hamiltonian, circuit = zz_terms(nx.path_graph(width)) + field, QuantumCircuit(width)
+    circuit.append(PauliEvolutionGate(hamiltonian, 0.6, synthesis=LieTrotter(reps=2)), range(width))
+    return there_and_back(circuit, "trotter")
+
+
+def qaoa(width):
+    """One layer of MaxCut on a random graph of degree three."""
+    ansatz = qaoa_ansatz(zz_terms(nx.random_regular_graph(3, width, seed=0)))
+    return there_and_back(ansatz.assign_parameters([0.4, 0.3]), "qaoa")
+
+
+def adder(bits):
+    """Cuccaro's ripple-carry adder, on 0101... and 0111..."""
+    first, second = int("01" * bits, 2) % 2**bits, 2 ** (bits - 1) - 1
+    circuit = QuantumCircuit(2 * bits + 2, bits + 1, name="adder")
+    circuit.x([place for place in range(2 * bits) if (second << bits | first) >> place & 1])
+    circuit.compose(adder_ripple_c04(bits), inplace=True)
+    circuit.measure(range(bits, 2 * bits + 1), circuit.clbits)
+    return circuit, f"{first + second:0{bits + 1}b}"
 
 
 def repetition_memory(distance, rounds):

@@ -12,22 +12,25 @@ import math
 import time
 import zlib
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from doc_tables import DOCS, markdown_table, replace_marked
-from qiskit import transpile
+from qiskit import generate_preset_pass_manager
+from qiskit.transpiler.passes import StarPreRouting
 from scipy.stats import spearmanr
-from success_circuits import measured_qft, repetition_memory
+from success_circuits import adder, measured_qft, qaoa, repetition_memory, trotter
 
 from graphdd_pulse import compile_circuit, load_backend
 from graphdd_pulse.compiler.baselines import BASELINES, without_dd
-from graphdd_pulse.compiler.compile_circuit import DEFAULT_CANDIDATES, choose_circuit
+from graphdd_pulse.compiler.compile_circuit import choose_circuit
 from graphdd_pulse.compiler.device_model import load_model
-from graphdd_pulse.compiler.embed import embed_quietly
 from graphdd_pulse.compiler.prediction import headline
+from graphdd_pulse.compiler.search.forms import expanded
+from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.paths import write_atomically
+from graphdd_pulse.schedule.physical import every_instruction
 from graphdd_pulse.schedule.reading import read_program
 from graphdd_pulse.schedule.scheduling import schedule_program
 from graphdd_pulse.schedule.standard_dd import standard_pulses
@@ -38,23 +41,29 @@ from graphdd_pulse.simulation.experiment import Experiment
 DATA = DOCS / "data" / "success.json"
 DEVICES = ("fake_pittsburgh", "fake_fez", "fake_berlin")
 CIRCUITS = {
-    "BV-20": (partial(bernstein_vazirani, 20), 4_000),
-    "QFT-12": (partial(one_hot_qft, 12), 1_000),
-    "memory": (partial(repetition_memory, 5, 3), 4_000),
-    "measured QFT-8": (partial(measured_qft, 8), 4_000),
+    "Trotter-20": partial(trotter, 20),
+    "QAOA-10": partial(qaoa, 10),
+    "adder-10": partial(adder, 4),
+    "QFT-10": partial(one_hot_qft, 10),
+    "BV-12": partial(bernstein_vazirani, 12),
+    "memory": partial(repetition_memory, 5, 3),
+    "measured QFT-8": partial(measured_qft, 8),
 }
 TITLES = {
-    "BV-20": "Bernstein-Vazirani, 20 qubits",
-    "QFT-12": "Fourier transform, 12 qubits",
+    "Trotter-20": "Trotter steps of an Ising chain, 20 qubits",
+    "QAOA-10": "QAOA, 10 qubits",
+    "adder-10": "Adder, 10 qubits",
+    "QFT-10": "Fourier transform, 10 qubits",
+    "BV-12": "Bernstein-Vazirani, 12 qubits",
     "memory": "Repetition-code memory, 9 qubits",
     "measured QFT-8": "Fourier transform with mid-circuit measurement, 8 qubits",
 }
-BATCH_SHOTS = 500  # each has its own seed, so that raising the shots keeps what is done
-COLUMNS = ("Qiskit", "Qiskit, 12 seeds", "+ search", "+ pulses", "+ measure early")
+SHOTS, BATCH_SHOTS = 2000, 500  # each batch has its own seed, so more shots keep what is done
+COLUMNS = ("Qiskit", "best of 12", "+ layering", "+ search", "+ pulses", "+ measure early")
 
 
 def with_qiskit_dd(isa, model):
-    """With no DD, and with the DD that has the least whole error: each circuit and that error."""
+    """With the DD of least whole error, and with none if that is close: circuits and errors."""
     device = model.device
     if isa.has_control_flow_op():  # Qiskit's passes refuse it, so place standard DD for them
         schedule = schedule_program(read_program(isa, device), device)
@@ -64,23 +73,31 @@ def with_qiskit_dd(isa, model):
     else:
         forms = [add_dd(isa, device.target) for add_dd in BASELINES.values()]
     bare, *decoupled = ((form, headline(model, isa, form)["whole_error"]) for form in forms)
-    return [bare, min(decoupled, key=lambda pair: pair[1])]
+    best = min(decoupled, key=lambda pair: pair[1])
+    # The model does not know the state, and so can be wrong about a small gain from DD.
+    return [bare, best] if bare[1] < 1.25 * best[1] else [best]
+
+
+def level_3_runs(circuit, backend):
+    """Twelve seeds. A third have Qiskit's StarPreRouting, which our search uses too."""
+    for seed in range(12):
+        manager = generate_preset_pass_manager(3, backend, seed_transpiler=seed)
+        if seed % 3 == 1:
+            manager.init += StarPreRouting()
+        yield manager.run(circuit)
 
 
 def compilations(circuit, backend, model):
     """For each of COLUMNS, the circuits of which the best counts, with their whole errors."""
-    seeded = [
-        transpile(circuit, backend, optimization_level=3, seed_transpiler=seed)
-        for seed in range(DEFAULT_CANDIDATES)
+    layered = expanded(circuit, backend.target).layered(None).unpermuted()
+    runs = [
+        with_qiskit_dd(isa, model)
+        for form in (circuit, layered)
+        for isa in level_3_runs(form, backend)
     ]
-
-    def reported_error(isa):
-        causes = embed_quietly(model, isa).report.whole_error_by_cause
-        return causes["gates"] + causes["readout"]
-
-    ours = choose_circuit(circuit, model, None, 0)[1]
-    for isa in (seeded[0], min(seeded, key=reported_error), ours):
-        yield with_qiskit_dd(isa, model)
+    for entrants in (runs[:1], runs[:12], runs):
+        yield min(entrants, key=lambda forms: min(error for _, error in forms))
+    yield with_qiskit_dd(choose_circuit(circuit, model, SearchOptions())[1], model)
     for early in (False, True):
         result = compile_circuit(circuit, backend, measure_early=early)
         yield [(result.circuit, result.report.whole_error)]
@@ -88,9 +105,8 @@ def compilations(circuit, backend, model):
 
 def digest_of(circuit, model):
     steps = [
-        (step.name, [circuit.find_bit(qubit).index for qubit in step.qubits], step.params)
-        for step in circuit.data
-        if not step.is_control_flow()
+        (step.name, qubits, [] if step.is_control_flow() else step.params)
+        for step, qubits in every_instruction(circuit)
     ]
     return zlib.crc32(np.concatenate(model.figures).tobytes() + repr(steps).encode())
 
@@ -107,18 +123,18 @@ def with_more_shots(point, experiment, answer):
 
 def update(rows, name, device):
     """Equal circuits share one simulation."""
-    (circuit, answer), shots = CIRCUITS[name][0](), CIRCUITS[name][1]
-    backend = load_backend(device)
+    (circuit, answer), backend = CIRCUITS[name](), load_backend(device)
     if circuit.has_control_flow_op() and "if_else" not in backend.target:
         return
     model, key = load_model(backend), f"{name} | {device}"
-    known = {point["digest"]: point for point in points_of(rows.get(key, {}))}
+    saved = points_of(rows.get(key, {}))
+    known = {point["digest"]: point for point in saved if point["shots"] <= SHOTS}
     row = rows[key] = {}
     for column, forms in zip(COLUMNS, compilations(circuit, backend, model), strict=True):
         for form, error in forms:
             digest, experiment = digest_of(form, model), Experiment(form, noise_of(model))
             point = known.get(digest, {"digest": digest, "right": 0, "shots": 0, "cpu_s": 0})
-            while point["shots"] < shots:
+            while point["shots"] < SHOTS:
                 point = with_more_shots(point, experiment, answer)
             known[digest] = point | {"whole_error": round(error, 6)}
             row.setdefault(column, []).append(known[digest])
@@ -144,8 +160,9 @@ def standard_error(point):
 
 def success_table(rows):
     lines = []
-    for key, row in rows.items():
-        name, device = key.split(" | ")
+    for name, device in product(CIRCUITS, DEVICES):
+        if (row := rows.get(f"{name} | {device}")) is None:
+            continue
         cells = [f"{success(best(row[column])):.3f}" for column in COLUMNS]
         spread = max(standard_error(best(points)) for points in row.values())
         lines.append([name, device.removeprefix("fake_").title(), *cells, f"{spread:.3f}"])
@@ -153,8 +170,8 @@ def success_table(rows):
 
 
 def headline_table(rows):
-    names = {"Qiskit": "Qiskit", "Qiskit, 12 seeds": "Qiskit, best of 12 seeds"}
-    names |= {"+ pulses": "**graphdd-pulse**", "+ measure early": "measuring early too"}
+    names = {"Qiskit": "Qiskit", "best of 12": "Qiskit, best of 12"}
+    names["+ pulses"] = "**graphdd-pulse**"
     lines = []
     for circuit in CIRCUITS:
         row = rows[f"{circuit} | {DEVICES[0]}"]
@@ -192,8 +209,9 @@ def main():
     parser.add_argument("--fresh", action="store_true", help="simulate every point again")
     is_saved = not parser.parse_args().fresh and DATA.exists()
     rows = json.loads(DATA.read_text()) if is_saved else {}
-    for name in CIRCUITS:
-        for device in DEVICES:
+    rows = {key: row for key, row in rows.items() if key.split(" | ")[0] in CIRCUITS}
+    for device in DEVICES:
+        for name in CIRCUITS:
             update(rows, name, device)
     replace_marked("../README.md", "headline", headline_table(rows))
     replace_marked("results.md", "success", success_table(rows))

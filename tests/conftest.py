@@ -1,8 +1,11 @@
 import json
+import logging
 from typing import NamedTuple
 
 import pytest
+from qiskit.transpiler import TranspilerError
 
+from graphdd_pulse import GraphDDError
 from graphdd_pulse.cli.app import main
 
 
@@ -12,6 +15,20 @@ def data_folder(tmp_path, monkeypatch):
     folder = tmp_path / "graphdd-data"
     monkeypatch.setenv("GRAPHDD_DATA_DIR", str(folder))
     return folder
+
+
+@pytest.fixture(autouse=True)
+def skipped_candidates():
+    """The search skips a candidate that fails, which would hide a fault of ours from the tests."""
+    logger, handler, failures = logging.getLogger("graphdd_pulse"), logging.Handler(), []
+    handler.emit = lambda record: failures.append(record.exc_info[1])
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    yield failures
+    logger.removeHandler(handler)
+    for failure in failures:
+        if not isinstance(failure, TranspilerError | GraphDDError) or "crashed" in str(failure):
+            raise failure
 
 
 class Run(NamedTuple):

@@ -6,6 +6,7 @@ from qiskit import QuantumCircuit, qpy, transpile
 from qiskit.circuit import CircuitInstruction, Parameter
 from qiskit.circuit.library import RZGate, XGate
 from qiskit.primitives import PrimitiveJob
+from qiskit.transpiler import Layout
 
 from graphdd_pulse import qiskit_private
 from tests.support import backend, isa
@@ -51,7 +52,9 @@ def test_circuit_layout_can_be_set():
 
 def test_transpile_layout_takes_its_input_count_and_output_qubits():
     circuit, file = gates(), io.BytesIO()
-    qiskit_private.set_layout(circuit, qiskit_private.identity_layout(circuit))
+    bits = list(circuit.qubits)
+    layout = qiskit_private.transpile_layout(Layout(dict(enumerate(bits))), bits, 2, None, bits)
+    qiskit_private.set_layout(circuit, layout)
     qpy.dump(circuit, file)
     assert qpy.load(io.BytesIO(file.getvalue()))[0].layout.final_index_layout() == [0, 1]
 

@@ -39,6 +39,13 @@ Candidates = Annotated[
         show_default="12, or fewer for a large circuit",
     ),
 ]
+InitialLayout = Annotated[
+    str | None,
+    typer.Option(metavar="3,2,1,0", help="The physical qubit on which each qubit starts."),
+]
+AvoidQubits = Annotated[
+    str | None, typer.Option(metavar="17,40-42", help="Physical qubits not to use at all.")
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed of random choices.")]
 
 
@@ -161,20 +168,48 @@ def _embed_keywords(
     return {name: value for name, value in keywords.items() if value is not None}
 
 
-def with_embedding_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the embedding flags. It gets them as `embedding`, keywords for `embed`."""
+def _search_keywords(
+    candidates: Candidates = None,
+    seed: Seed = 0,
+    initial_layout: InitialLayout = None,
+    avoid_qubits: AvoidQubits = None,
+) -> dict[str, Any]:
+    return {
+        "candidates": candidates,
+        "seed": seed,
+        "initial_layout": parse_qubits(initial_layout, "--initial-layout"),
+        "avoid_qubits": parse_qubits(avoid_qubits, "--avoid-qubits"),
+    }
+
+
+_FLAG_GROUPS: dict[str, Callable[..., dict[str, Any]]] = {
+    "search": _search_keywords,
+    "embedding": _embed_keywords,
+}
+
+
+def with_compiler_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `compile_circuit`.
+
+    It gets them as two dicts of keywords: `embedding` for those of `embed`, `search` for the rest.
+    """
     own = inspect.signature(command, eval_str=True).parameters
-    shared = inspect.signature(_embed_keywords, eval_str=True).parameters
+    groups = {
+        name: inspect.signature(read, eval_str=True).parameters
+        for name, read in _FLAG_GROUPS.items()
+    }
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        embedding = _embed_keywords(**{name: arguments.pop(name) for name in shared})
-        command(embedding=embedding, **arguments)
+        for name, flags in groups.items():
+            arguments[name] = _FLAG_GROUPS[name](**{flag: arguments.pop(flag) for flag in flags})
+        command(**arguments)
 
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for parameter in (*own.values(), *shared.values())
-        if parameter.name != "embedding"
+        for flags in (own, *groups.values())
+        for parameter in flags.values()
+        if parameter.name not in groups
     ]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -16,8 +16,7 @@ def run_pulse_level(
     backend: str,
     store: str | None,
     embedding: dict[str, Any],
-    candidates: int | None,
-    seed: int,
+    search: dict[str, Any],
     as_json: bool,
     qubits: list[int] | None,
     amplitude_error: float,
@@ -26,12 +25,14 @@ def run_pulse_level(
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.compile_circuit import choose_circuit
     from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.simulation.pulse.comparison import compare_pulses
 
     circuit, device = read_one_circuit(file), load_backend(backend)
     model = synced_model(device, store, **embedding)
-    model, isa = choose_circuit(circuit, model, candidates, seed)
+    model, isa = choose_circuit(circuit, model, check_search(device.num_qubits, **search))
+    seed = search["seed"]
     with progress_bar("Simulating pulses"):
         comparison = compare_pulses(isa, device, model, qubits, amplitude_error, drag_error, seed)
     if as_json:

@@ -2,50 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple, Unpack, overload
+from typing import TYPE_CHECKING, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.compiler.broken_gates import warn_of_broken_gates
-from graphdd_pulse.compiler.candidates import Candidate, Search, rank
 from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
-from graphdd_pulse.compiler.fractional_gates import warn_of_lost_fractional_gates
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.compiler.transpiling import is_free_to_move, to_isa
-from graphdd_pulse.errors import require_whole
+from graphdd_pulse.compiler.search.broken_gates import warn_of_broken_gates
+from graphdd_pulse.compiler.search.candidates import Search, rank
+from graphdd_pulse.compiler.search.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.search.options import InitialLayout, SearchOptions, check_search
+from graphdd_pulse.compiler.search.tiny_angles import warn_of_tiny_angles
+from graphdd_pulse.compiler.search.transpiling import is_free_to_move, keeps_its_qubits, to_isa
+from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.progress import with_progress
 from graphdd_pulse.schedule.bare_delays import has_delays, with_bare_labels
-from graphdd_pulse.verification.verifier import Verification, verify
+from graphdd_pulse.schedule.look_alikes import with_look_alikes_renamed
+from graphdd_pulse.schedule.physical import qubits_in_use
+from graphdd_pulse.verification.verifier import verify
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
 
-DEFAULT_CANDIDATES, MOST_CANDIDATES = 12, 1000
 _WORTH_TELLING = 0.01  # a gain in the estimated success
-_INSTRUCTIONS_IN_ALL = 100_000  # the default stops once its candidates hold this many
-
-
-class Compiled(NamedTuple):
-    isa: QuantumCircuit  # before embedding
-    result: Result
-    verification: Verification
-
-    def success_if_measured_early(self) -> float | None:
-        """The estimate for the same circuit, or None unless it is much better."""
-        model, report = self.result._model, self.result.report
-        idling = report.whole_error_by_cause["t1"] + report.predicted_error
-        if model.options.measure_early or idling < _WORTH_TELLING:
-            return None
-        early = DeviceModel(
-            model.device, model.calibration, replace(model.options, measure_early=True)
-        )
-        success = embed_quietly(early, self.isa).report.success_probability
-        return success if success - report.success_probability >= _WORTH_TELLING else None
 
 
 @overload
@@ -55,6 +39,8 @@ def compile_circuit(
     *,
     candidates: int | None = None,
     seed: int = 0,
+    initial_layout: InitialLayout = None,
+    avoid_qubits: Iterable[int] | None = None,
     **options: Unpack[EmbedOptions],
 ) -> list[Result]: ...
 @overload
@@ -64,6 +50,8 @@ def compile_circuit(
     *,
     candidates: int | None = None,
     seed: int = 0,
+    initial_layout: InitialLayout = None,
+    avoid_qubits: Iterable[int] | None = None,
     **options: Unpack[EmbedOptions],
 ) -> Result: ...
 @lists_embed_options
@@ -73,88 +61,138 @@ def compile_circuit(
     *,
     candidates: int | None = None,
     seed: int = 0,
+    initial_layout: InitialLayout = None,
+    avoid_qubits: Iterable[int] | None = None,
     **options: Unpack[EmbedOptions],
 ) -> Result | list[Result]:
-    """Transpile a circuit several ways, embed each, and return the one with the least whole error.
+    """Transpile a circuit in many ways, add pulses, and return the one with the least whole error.
 
-    A circuit that is already ISA, or has a layout, stays on its qubits. The result is verified.
+    A circuit that is already ISA, or has a layout, stays on its qubits. The pulses are verified.
 
     Args:
         candidates: how many transpilations to try; by default 12, or fewer for a large circuit.
         seed: the same seed gives the same result.
+        initial_layout: the physical qubit on which each of the circuit's starts, as in Qiskit.
+        avoid_qubits: physical qubits that are not to be used at all.
         options: those of `embed`. `bare_delays` names the qubits of the circuit as it is given.
     """
-    check_search(candidates, seed)
     model = load_model(backend, **options)
-    return for_each(circuit, lambda one: _compile(one, model, candidates, seed, True).result)
-
-
-def check_search(candidates: int | None, seed: int) -> None:
-    require_whole("candidates", 1 if candidates is None else candidates, 1, MOST_CANDIDATES)
-    require_whole("seed", seed, 0, 2**32 - 1)
+    search = check_search(
+        model.device.num_qubits,
+        candidates=candidates,
+        seed=seed,
+        initial_layout=initial_layout,
+        avoid_qubits=avoid_qubits,
+    )
+    return for_each(circuit, lambda one: _compile(one, model, search, progress=True))
 
 
 def compile_verified(
     circuit: QuantumCircuit,
     model: DeviceModel,
+    search: SearchOptions = SearchOptions(),  # noqa: B008
     *,
-    candidates: int | None = None,
-    seed: int = 0,
     progress: bool = True,
-) -> Compiled:
-    """For the commands, whose bare delays name physical qubits if those have such delays."""
-    return _compile(_as_named(circuit, model, seed), model, candidates, seed, progress)
+) -> Result:
+    """`compile_circuit` for the commands, where a bare delay may name a physical qubit."""
+    return _compile(_as_named(circuit, model, search), model, search, progress=progress)
 
 
 def choose_circuit(
-    circuit: QuantumCircuit, model: DeviceModel, candidates: int | None, seed: int
+    circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions
 ) -> tuple[DeviceModel, QuantumCircuit]:
     """The ISA circuit that `compile_verified` would embed, and the model to embed it with."""
-    return _choose(_as_named(circuit, model, seed), model, candidates, seed, True)[:2]
+    return _choose(_as_named(circuit, model, search), model, search, progress=True)[:2]
 
 
-def _as_named(circuit: QuantumCircuit, model: DeviceModel, seed: int) -> QuantumCircuit:
-    if not (model.options.bare_delays and is_free_to_move(circuit, model.device.target)):
+def success_if_measured_early(result: Result) -> float | None:
+    """The estimated success of the same circuit with `measure_early`; None unless much higher."""
+    model, report = result._model, result.report
+    idling = report.whole_error_by_cause["t1"] + report.predicted_error
+    if model.options.measure_early or idling < _WORTH_TELLING:
+        return None
+    early = embed_quietly(model.with_options(measure_early=True), result.original)
+    success = early.report.success_probability
+    return success if success - report.success_probability >= _WORTH_TELLING else None
+
+
+def check_stays_as_asked(isa: QuantumCircuit, search: SearchOptions) -> None:
+    """Refuse a circuit that cannot be moved, if the options ask for other qubits."""
+    if search.initial_layout:
+        raise GraphDDError(
+            f"circuit {isa.name!r} is already on physical qubits: leave out initial_layout, "
+            "or give the circuit as it was before transpiling"
+        )
+    if used := search.avoid_qubits and sorted(search.avoid_qubits & qubits_in_use(isa)):
+        raise GraphDDError(
+            f"circuit {isa.name!r} cannot be kept off qubits {used}, which avoid_qubits names: "
+            "avoid fewer qubits, or give the circuit as it was before transpiling"
+        )
+
+
+def _as_named(circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions) -> QuantumCircuit:
+    """Transpiled once, if the bare delays name physical qubits of that transpilation."""
+    is_steered = search.initial_layout or search.avoid_qubits
+    if is_steered or not model.options.bare_delays:
         return circuit
-    isa = to_isa(circuit, model.device, seed)
+    if not is_free_to_move(circuit, model.device.target):
+        return circuit
+    isa = to_isa(circuit, model.device, search.seed)
     return isa if has_delays(isa, model.options.bare_delays) else circuit
 
 
 def _compile(
-    circuit: QuantumCircuit, model: DeviceModel, candidates: int | None, seed: int, progress: bool
-) -> Compiled:
-    model, isa, result = _choose(circuit, model, candidates, seed, progress)
+    circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions, *, progress: bool
+) -> Result:
+    model, isa, result = _choose(circuit, model, search, progress=progress)
     result = result or embed_quietly(model, isa)
     give_warnings(result)
-    early = result.report.moved is not None
-    return Compiled(isa, result, verify(isa, result.circuit, model.device, measure_early=early))
+    verify(isa, result.circuit, model.device, measure_early=result.report.moved is not None)
+    return result
 
 
 def _choose(
-    circuit: QuantumCircuit, model: DeviceModel, candidates: int | None, seed: int, progress: bool
+    circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions, *, progress: bool
 ) -> tuple[DeviceModel, QuantumCircuit, Result | None]:
-    best = None
-    if is_free_to_move(circuit, model.device.target):
+    device, best = model.device, None
+    circuit = with_look_alikes_renamed(circuit)
+    if _is_to_be_placed(circuit, device.target, search):
         if model.options.bare_delays:
             circuit = with_bare_labels(circuit, model.options.bare_delays)
-            options = replace(model.options, bare_delays=frozenset())
-            model = DeviceModel(model.device, model.calibration, options)
-        numbers = range(candidates or DEFAULT_CANDIDATES)
-        shown = with_progress(numbers, f"Compiling {circuit.name}") if progress else numbers
-        tried = Search(model, circuit, int(seed)).candidates(shown)
-        best = min(tried if candidates else _while_affordable(tried), key=rank, default=None)
-    # With no candidate, the circuit stays on its qubits, or this says why it cannot be transpiled.
-    isa = best.isa if best else to_isa(circuit, model.device, int(seed))
-    warn_of_lost_fractional_gates(circuit, model.device)
-    warn_of_broken_gates(isa, model.device, model.broken_qubits)
-    return model, isa, best.result if best else None
+            model = model.with_options(bare_delays=frozenset())
+        best = _best_of(Search(model, circuit, search), circuit.name, progress=progress)
+    if best:
+        warn_of_tiny_angles(circuit, device.target)
+        isa = best.original
+    else:  # the circuit stays on its qubits, or this says why it cannot be transpiled
+        starts = None if circuit.layout else search.starts_of(circuit)
+        isa = to_isa(circuit, device, search.seed, starts)
+        check_stays_as_asked(isa, replace(search, initial_layout=()) if starts else search)
+    warn_of_lost_fractional_gates(circuit, device)
+    warn_of_broken_gates(isa, device, model.broken_qubits)
+    return model, isa, best
 
 
-def _while_affordable(candidates: Iterable[Candidate]) -> Iterator[Candidate]:
-    """The limit is on size and not on time, so that a seed gives the same result on any machine."""
-    instructions = 0
-    for candidate in candidates:
-        yield candidate
-        instructions += len(candidate.isa)
-        if instructions >= _INSTRUCTIONS_IN_ALL:
-            return
+def _is_to_be_placed(circuit: QuantumCircuit, target: Target, search: SearchOptions) -> bool:
+    if keeps_its_qubits(circuit, target):
+        return False
+    is_in_the_way = search.avoid_qubits and search.avoid_qubits & qubits_in_use(circuit)
+    return bool(search.initial_layout or is_in_the_way) or is_free_to_move(circuit, target)
+
+
+def _best_of(search: Search, name: str, *, progress: bool) -> Result | None:
+    numbers = range(search.count)
+    shown = with_progress(numbers, f"Compiling {name}") if progress else numbers
+    tried = (candidate for number in shown for candidate in search.candidates(number))
+    if (best := min(tried, key=rank, default=None)) is None:
+        return None
+    if search.level_3:
+        best.result.report = replace(best.result.report, level_3=_rival(search.level_3.result))
+    return best.result
+
+
+def _rival(level_3: Result) -> dict[str, float]:
+    """The figures of Qiskit's transpilation with its standard DD and its own timing."""
+    if level_3.report.moved is not None:
+        level_3 = embed_quietly(level_3._model.with_options(measure_early=False), level_3.original)
+    return level_3.report.baselines["standard"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,6 +47,10 @@ class DeviceModel:
         self.thresholds_dt = np.maximum(asked_dt, floors_dt)
         self.raised_to_floor = asked_dt < floors_dt
         self._reasons: dict[int, str | None] = {}
+
+    def with_options(self, **changes: Any) -> DeviceModel:
+        """The same device and calibration, with these fields of the options changed."""
+        return DeviceModel(self.device, self.calibration, replace(self.options, **changes))
 
     def why_no_pulses(self, qubit: int) -> str | None:
         """The reason that a qubit takes no pulses, if there is one."""

@@ -140,15 +140,12 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
 
 def _left_to_be_built(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     """The circuit as it is, with the report of its gates and idles if none gets a pulse."""
-    options = replace(
-        model.options,
+    bare = model.with_options(
         left_alone=frozenset(range(model.device.num_qubits)),
         bare_delays=frozenset(),
         measure_early=False,
     )
-    result = embed_quietly(
-        DeviceModel(model.device, model.calibration, options), with_boxes_opened(circuit)
-    )
+    result = embed_quietly(bare, with_boxes_opened(circuit))
     skipped = [{**own, "reason": "the boxes are not yet built"} for own in result.report.skipped]
     result.original, result.circuit = circuit, circuit.copy()
     result.report = replace(result.report, skipped=skipped, warnings=[_TWIRLED_BOXES])

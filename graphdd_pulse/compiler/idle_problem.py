@@ -12,7 +12,6 @@ from graphdd_pulse.embedding.graph import find_overlaps
 from graphdd_pulse.embedding.problem import (
     BUSY,
     LIVE,
-    MEASURED,
     Floats,
     Grid,
     Ints,
@@ -91,9 +90,7 @@ def _weigh(rows: Records, section: Timed, *, protect_all: bool) -> None:
         at = np.searchsorted(starts[:-1], keys)
         found = starts[at] == keys
         weights[:, found] = np.array(find_sensitivity(section))[:, gates[at[found]]]
-        if section.is_last:  # nothing can harm a qubit after its final measurement
-            just_measured = np.append(lanes.roles[gates] == Role.MEASURE, False)[at - 1]
-            weights[:, ~found & just_measured & (rows["kind"] == MEASURED)] = 0
+        weights[:, ~found & np.isin(rows["qubit"], list(section.finished))] = 0
     rows["to_phase"] = weights[0] * np.isin(rows["kind"], (LIVE, BUSY))
     rows["to_decay"] = weights[1]
 

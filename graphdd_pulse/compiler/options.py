@@ -94,15 +94,14 @@ def check_options(
     if t2_fractions and t2_fractions.keys() <= max_idles_s.keys():
         raise GraphDDError("max_idle would override t2_fraction on every qubit: give one of them")
     everything = frozenset(range(num_qubits))
-    chosen = everything if qubits is None else _qubits("qubits", qubits, num_qubits)
-    if exclude_qubits is not None:
-        chosen -= _qubits("exclude_qubits", exclude_qubits, num_qubits)
+    chosen = everything if qubits is None else physical_qubits("qubits", qubits, num_qubits)
+    excluded = physical_qubits("exclude_qubits", exclude_qubits, num_qubits)
     return Options(
         method=method,
         sequence=base_sequence(sequence),
         t2_fractions=t2_fractions,
         max_idles_s=max_idles_s,
-        left_alone=everything - chosen,
+        left_alone=everything.difference(chosen).union(excluded),
         bare_delays=frozenset(
             _bare_delay(entry, num_qubits) for entry in _listed("bare_delays", bare_delays)
         ),
@@ -192,20 +191,21 @@ def _is_index(value: Any) -> bool:
     return isinstance(value, Integral) and _number(value) >= 0
 
 
-def _qubits(name: str, values: Any, num_qubits: int) -> frozenset[int]:
-    qubits = _listed(name, values)
+def physical_qubits(name: str, values: Any, num_qubits: int) -> list[int]:
+    """The qubits that an option lists, checked; none if it is None."""
+    qubits = [] if values is None else _listed(name, values)
     for qubit in qubits:
         if not (_is_index(qubit) and qubit < num_qubits):
             raise GraphDDError(
                 f"{name} names {qubit!r:.60}: give physical qubits from 0 to {num_qubits - 1}"
             )
-    return frozenset(int(qubit) for qubit in qubits)
+    return [int(qubit) for qubit in qubits]
 
 
 def _bare_delay(entry: Any, num_qubits: int) -> tuple[int, int]:
     if not (isinstance(entry, tuple | list) and len(entry) == 2 and _is_index(entry[1])):
         raise GraphDDError(f"bare_delays takes pairs (qubit, n) such as (3, 0), got {entry!r:.60}")
-    (qubit,) = _qubits("bare_delays", entry[:1], num_qubits)
+    (qubit,) = physical_qubits("bare_delays", entry[:1], num_qubits)
     return qubit, int(entry[1])
 
 
@@ -217,7 +217,7 @@ def _per_qubit(
     if isinstance(given, str) or not isinstance(given, Iterable):
         return dict.fromkeys(range(num_qubits), check(name, given))
     if isinstance(given, Mapping):
-        _qubits(name, given, num_qubits)
+        physical_qubits(name, given, num_qubits)
     else:
         given = dict(enumerate(given))
         if len(given) != num_qubits:

@@ -68,6 +68,7 @@ class Report:
     success_probability: float
     baselines: dict[str, dict[str, float]]
     moved: dict[str, Any] | None
+    level_3: dict[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -33,11 +33,13 @@ def report_lines(report: Report) -> Iterator[str]:
     rows: dict[str, dict[str, Any]] = {
         _BASELINES[name]: own for name, own in report.baselines.items() if not came_with_dd
     }
+    if report.level_3:
+        rows = {"Qiskit's level 3 + DD": report.level_3, **rows}
     rows[f"GraphDD, {report.method}"] = vars(report)
-    yield f"{'':20}  pulses  predicted error  whole error  estimated success"
+    yield f"{'':21}  pulses  predicted error  whole error  estimated success"
     for name, row in rows.items():
         yield (
-            f"{name:20}{row['pulses']:8}{row['predicted_error']:17.3g}"
+            f"{name:21}{row['pulses']:8}{row['predicted_error']:17.3g}"
             f"{row['whole_error']:13.3g}{row['success_probability']:19.1%}"
         )
     causes = report.whole_error_by_cause.items()

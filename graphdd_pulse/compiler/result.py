@@ -40,6 +40,7 @@ class Result:
     ) -> None:
         self.original, self.circuit, self.report = original, written.circuit, report
         self._model, self._decouplings, self._entries = model, decouplings, written.entries
+        self._program = schedule.program
         self._cuts_dt = tuple(w.offset_dt for w in schedule.waits if w.offset_dt is not None)
 
     @cached_property

@@ -30,7 +30,19 @@ def fixed_errors(program: Program, model: DeviceModel) -> FixedErrors:
                 gates.append(count * gate_error(step.name, step.qubits, model))
             elif step.role <= Role.RESET:
                 readout.append(count * readout_error(step.name, step.qubits, model))
+    later = read_by_an_estimator(program)
+    readout += [readout_error("measure", (qubit,), model) for qubit in later]
     return FixedErrors(math.fsum(gates), math.fsum(readout))  # the same in any order
+
+
+def read_by_an_estimator(program: Program) -> list[int]:
+    """The qubits that will be measured later, if the circuit has no measurement of its own."""
+    if program.measures:
+        return []
+    layout = program.circuit.layout
+    logical = layout.final_index_layout() if layout else []
+    # A layout with no ancillas may only say that the circuit is on physical qubits.
+    return logical if 0 < len(logical) < program.circuit.num_qubits else sorted(program.used)
 
 
 def readout_error(name: str, qubits: tuple[int, ...], model: DeviceModel) -> float:

@@ -19,7 +19,8 @@ from calibration_store import Calibration
 from graphdd_pulse.compiler.compile_circuit import compile_verified
 from graphdd_pulse.compiler.device_model import DeviceModel, make_model
 from graphdd_pulse.compiler.options import METHODS
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.search.options import SearchOptions
+from graphdd_pulse.compiler.search.transpiling import ensure_isa
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.errors import GraphDDWarning
 from graphdd_pulse.formats.reading import parse_circuits
@@ -47,7 +48,7 @@ def carry_out(order: Order) -> Built | Failure:
             "install the same versions on both"
         )
     try:
-        return _build(order, _unpacked(order.device))
+        return _build(order, *_unpacked(order.device))
     except BaseException as error:  # a Rust panic is no Exception
         return failure_from(error)
 
@@ -72,33 +73,30 @@ def warm_up() -> None:
 
 
 @lru_cache(maxsize=32)
-def _unpacked(device: bytes) -> DeviceModel:
-    name, target, calibration, options = pickle.loads(device)
-    return make_model(_Backend(name, target), calibration, **options)
+def _unpacked(device: bytes) -> tuple[DeviceModel, SearchOptions]:
+    name, target, calibration, options, search = pickle.loads(device)
+    return make_model(_Backend(name, target), calibration, **options), search
 
 
-def _build(order: Order, model: DeviceModel) -> Built:
+def _build(order: Order, model: DeviceModel, search: SearchOptions) -> Built:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GraphDDWarning)
         circuits = parse_circuits(order.content, Path(order.name))
-        compiled = [
-            compile_verified(
-                one, model, candidates=order.candidates, seed=order.seed, progress=False
-            )
-            for one in circuits
-        ]
-        artefact = serialise([result.circuit for _, result, _ in compiled], "qpy")
+        results = [compile_verified(one, model, search, progress=False) for one in circuits]
+        artefact = serialise([result.circuit for result in results], "qpy")
     qubits = {
         qubit
-        for isa, _, _ in compiled
-        for instruction, where in every_instruction(isa)
+        for result in results
+        for instruction, where in every_instruction(result.original)
         if instruction.name not in ("delay", "barrier")
         for qubit in where
     }
     return Built(
         content=artefact,
-        reports=[result.report.to_dict() for _, result, _ in compiled],
+        reports=[result.report.to_dict() for result in results],
         warnings=[str(one.message) for one in caught if one.category is GraphDDWarning],
         qubits=sorted(qubits),
-        transpiled=any(one.isa is not given for one, given in zip(compiled, circuits, strict=True)),
+        transpiled=any(
+            result.original is not given for result, given in zip(results, circuits, strict=True)
+        ),
     )

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from qiskit.providers import BackendV2
 
 from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.compiler.search.options import check_search
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.calibrations import synced_calibration
 from graphdd_pulse.errors import GraphDDError
@@ -30,6 +31,7 @@ def prepare_device(name: str, job: Job, versions: dict[str, str]) -> ReadyDevice
     backend = _fetched(name)
     device = Device(backend)
     options = check_options(device.num_qubits, **job.embedding)
+    search = check_search(device.num_qubits, **job.search)
     tuned = None
     if job.tune:
         from graphdd_pulse.tuning import tune_from_model
@@ -38,8 +40,8 @@ def prepare_device(name: str, job: Job, versions: dict[str, str]) -> ReadyDevice
     calibration = synced_calibration(backend, job.store, **job.reading)
     snapshot = calibration.snapshot
     return ReadyDevice(
-        packed=pickle.dumps((name, device.target, calibration, dict(job.embedding))),
-        keys=Keys(device, calibration, options, job.seed, job.candidates, versions),
+        packed=pickle.dumps((name, device.target, calibration, dict(job.embedding), search)),
+        keys=Keys(device, calibration, options, search, versions),
         facts={
             "snapshot": {
                 "id": snapshot.id,

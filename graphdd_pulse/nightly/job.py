@@ -16,6 +16,7 @@ from calibration_store import CalibrationStoreError
 from calibration_store.text import decode_text
 from calibration_store.times import parse_time
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
+from graphdd_pulse.compiler.search.options import MOST_CANDIDATES, check_search
 from graphdd_pulse.errors import GraphDDError, warn
 
 BACKEND_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}(\+fractional)?")
@@ -44,6 +45,8 @@ _KEYS = (
     "store",
     "seed",
     "candidates",
+    "initial_layout",
+    "avoid_qubits",
     "timeout_s",
     "workers",
     "tune",
@@ -59,8 +62,7 @@ class Job:
     backends: tuple[str, ...]
     output: Path
     store: str | None = field(repr=False)  # a URL may hold a password
-    seed: int
-    candidates: int | None
+    search: Mapping[str, Any]  # the keywords that only `compile_circuit` has
     timeout_s: float
     workers: int | None
     tune: bool
@@ -126,8 +128,7 @@ def _checked(given: dict[str, Any], path: Path) -> Job:
         backends=backends,
         output=path_from(path.parent, _text("output", given["output"])).resolve(),
         store=_store(given["store"], path.parent) if "store" in given else None,
-        candidates=_number(given, "candidates", 1, 1000, whole=True),
-        seed=_number(given, "seed", 0, 2**32 - 1, whole=True) or 0,
+        search=_search(given),
         timeout_s=_number(given, "timeout_s", 0.001, _MAX_TIMEOUT_S) or 600,
         workers=_number(given, "workers", 1, MAX_WORKERS, whole=True),
         tune=tune,
@@ -189,6 +190,16 @@ def _store(value: Any, folder: Path) -> str:
         return str(value)
     path = folder / location.path
     return f"sqlite:///{path}?mode=ro" if location.marked_read_only else str(path)
+
+
+def _search(given: dict[str, Any]) -> dict[str, Any]:
+    search = {
+        "seed": _number(given, "seed", 0, 2**32 - 1, whole=True) or 0,
+        "candidates": _number(given, "candidates", 1, MOST_CANDIDATES, whole=True),
+        **{key: given.get(key) for key in ("initial_layout", "avoid_qubits")},
+    }
+    check_search(_MAX_QUBITS, **search)  # and again for each device, with its size
+    return {key: value for key, value in search.items() if value is not None}
 
 
 def _embedding(given: dict[str, Any]) -> dict[str, Any]:

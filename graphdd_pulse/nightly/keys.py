@@ -14,6 +14,7 @@ from typing import Any
 from calibration_store import Calibration
 from graphdd_pulse.compiler.noise_figures import fill_figures
 from graphdd_pulse.compiler.options import Options
+from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.embedding.device_figures import Figures
 from graphdd_pulse.schedule.device import Device
@@ -34,12 +35,10 @@ class Keys:
         device: Device,
         calibration: Calibration,
         options: Options,
-        seed: int,
-        candidates: int | None,
+        search: SearchOptions,
         versions: Mapping[str, str],
     ) -> None:
-        self._device, self._options, self._seed = device, options, seed
-        self._candidates = candidates
+        self._device, self._options, self._search = device, options, search
         self._versions = _digest(sorted(versions.items()))
         self._figures, _ = fill_figures(device, calibration, options)
         self._thresholds = effective_thresholds(calibration, device.num_qubits, options)
@@ -66,7 +65,11 @@ class Keys:
     def _parts(self, used: frozenset[int], transpiled: bool) -> dict[str, str]:
         qubits = [q for q in range(self._device.num_qubits) if transpiled or q in used]
         options = {**vars(self._options), "left_alone": self._options.left_alone & set(qubits)}
-        options["candidates"] = self._candidates if transpiled else None
+        search = self._search
+        options["candidates"] = search.candidates if transpiled else None
+        # These can also move, or refuse, a circuit that stayed on its qubits before.
+        steering = {"initial_layout": search.initial_layout, "avoid_qubits": search.avoid_qubits}
+        options |= {name: qubits for name, qubits in steering.items() if qubits}
         return {
             "device": self._whole_target if transpiled else self._target_among(used),
             "calibration": _digest(self._figures_of(qubits)),
@@ -78,7 +81,7 @@ class Keys:
                     if name not in _INDIRECT_OPTIONS
                 ]
             ),
-            "seed": str(self._seed) if transpiled else "",
+            "seed": str(search.seed) if transpiled else "",
             "versions": self._versions,
         }
 

@@ -12,9 +12,7 @@ from graphdd_pulse.errors import GraphDDError
 class Order(NamedTuple):
     name: str
     content: bytes
-    device: bytes  # a pickled (name, Target, Calibration, options); it is never in a file
-    seed: int
-    candidates: int | None
+    device: bytes  # a pickled (name, Target, Calibration, options, search); never in a file
     timeout_s: float
     versions: dict[str, str]
 

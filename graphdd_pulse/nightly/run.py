@@ -135,7 +135,7 @@ class _Run:
                 else:
                     state = self._books.check(task, sha256_of(content), device.keys)
                     if isinstance(state, Stale):
-                        limits = job.seed, job.candidates, job.timeout_s, self._versions
+                        limits = job.timeout_s, self._versions
                         yield state, Order(name, content, device.packed, *limits)
                     else:
                         self._note(state)

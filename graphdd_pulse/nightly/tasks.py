@@ -42,8 +42,7 @@ class Bookkeeper:
 
     def __init__(self, job: Job, ledger: Ledger, versions: dict[str, str]) -> None:
         self._ledger, self._versions = ledger, versions
-        searched = {"candidates": job.candidates} if job.candidates else {}
-        self._options = _as_json({**job.embedding, **job.reading, "seed": job.seed, **searched})
+        self._options = _as_json({**job.embedding, **job.reading, **job.search})
         try:
             self._job = os.path.relpath(job.path, job.output)
         except ValueError:  # on another Windows drive

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, SamplerOptions, Session
 
-from graphdd_pulse.compiler.compile_circuit import check_search
 from graphdd_pulse.compiler.device_model import load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
+from graphdd_pulse.compiler.search.options import InitialLayout, check_search
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.devices.backends import has_fractional_gates
 from graphdd_pulse.errors import GraphDDError
@@ -106,6 +106,8 @@ def prepare(
     expect: str | Sequence[str] | None = None,
     candidates: int | None = None,
     seed: int | None = None,
+    initial_layout: InitialLayout = None,
+    avoid_qubits: Iterable[int] | None = None,
     sync: bool = False,
     **embedding: Any,
 ) -> Prepared:
@@ -120,7 +122,7 @@ def prepare(
         compare: run each circuit with no DD, standard DD and GraphDD, as Qiskit's level 3 with
             standard DD and, given `measure_early`, measured early, all in one job.
         expect: with `compare`, the right answer, or one for each PUB; None: simulate to find it.
-        candidates: how many transpilations `compile_circuit` tries.
+        candidates, initial_layout, avoid_qubits: as for `compile_circuit`.
         seed: of the transpiler, and of the simulation on a fake backend.
         sync: first add the backend's calibration to `store` (None: the default store).
         embedding: `embed`'s options.
@@ -130,7 +132,13 @@ def prepare(
     shots = checked.default_shots if shots is None else shots
     given = [pub._replace(circuit=_with_registers(pub.circuit)) for pub in read_pubs(pubs, shots)]
     answers = _answers(expect, len(given), compare=compare)
-    check_search(candidates, 0 if seed is None else seed)
+    search = check_search(
+        backend.num_qubits,
+        candidates=candidates,
+        seed=0 if seed is None else seed,
+        initial_layout=initial_layout,
+        avoid_qubits=avoid_qubits,
+    )
     if isinstance(backend, IBMBackend):
         with talking_to_ibm(f"refresh {backend.name}", backend.service):
             backend.refresh()
@@ -141,7 +149,7 @@ def prepare(
         else load_model(backend, store=store, **embedding)
     )
 
-    compiler, entries = Compiler(model, checked, candidates, int(seed or 0)), []
+    compiler, entries = Compiler(model, checked, search), []
     for pub, answer in zip(given, answers, strict=True):
         if compare:
             expected = _expected(pub, answer)
@@ -154,6 +162,8 @@ def prepare(
         model.options,
         fractional=has_fractional_gates(backend),
         candidates=candidates,
+        initial_layout=[search.starts_of(pub.circuit) for pub in given if search.initial_layout],
+        avoid_qubits=sorted(search.avoid_qubits),
         sampler=part_of_the_work(checked),
     )
     keys = [

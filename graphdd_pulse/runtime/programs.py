@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from qiskit.circuit import QuantumCircuit
 from samplomatic.quantum_program import QuantumProgram
 
-from graphdd_pulse.compiler.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.embed import embed_in
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.report import Report
+from graphdd_pulse.compiler.search.broken_gates import warn_of_broken_gates
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.templates import check_pulses_survive
 from graphdd_pulse.schedule.bare_delays import labelled_bare, with_bare_labels
@@ -58,8 +57,7 @@ def embed_items(
     embedded.items = [copy.copy(item) for item in program.items]
     if sources is None:
         sources = [item.circuit for item in program.items]
-    options = replace(model.options, bare_delays=frozenset())  # a calibration has no delays
-    plain_model = DeviceModel(model.device, model.calibration, options)
+    plain_model = model.with_options(bare_delays=frozenset())  # a calibration has no delays
     for item, source in zip(embedded.items, sources, strict=True):
         circuit = item.circuit.copy("calibration" if source is None else source.name)
         if source is not None:

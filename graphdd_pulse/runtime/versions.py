@@ -5,7 +5,7 @@ Each is transpiled, then twirled if that is asked for, and only then given its p
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,17 +15,23 @@ from qiskit_ibm_runtime.executor_sampler.prepare import prepare
 from samplomatic.quantum_program import QuantumProgram
 
 from graphdd_pulse.compiler.baselines import BASELINES
-from graphdd_pulse.compiler.broken_gates import warn_of_broken_gates, whole_target
-from graphdd_pulse.compiler.compile_circuit import choose_circuit, compile_verified
+from graphdd_pulse.compiler.compile_circuit import (
+    check_stays_as_asked,
+    choose_circuit,
+    compile_verified,
+)
 from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.options import check_options
-from graphdd_pulse.compiler.transpiling import transpiled
+from graphdd_pulse.compiler.search.broken_gates import warn_of_broken_gates, whole_target
+from graphdd_pulse.compiler.search.options import SearchOptions
+from graphdd_pulse.compiler.search.transpiling import transpiled
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.artefacts import check_artefact, is_artefact
 from graphdd_pulse.runtime.job_options import twirls
 from graphdd_pulse.runtime.programs import embed_items
 from graphdd_pulse.runtime.pubs import Pub, Twirled
 from graphdd_pulse.runtime.templates import embedded_too_soon
+from graphdd_pulse.schedule.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.verification.verifier import verify
 
 
@@ -54,8 +60,7 @@ class Version(NamedTuple):
 class Compiler:
     model: DeviceModel
     options: SamplerOptions
-    candidates: int | None
-    seed: int
+    search: SearchOptions
 
     def one(self, pub: Pub) -> Version:
         if is_artefact(pub.circuit):
@@ -65,8 +70,7 @@ class Compiler:
     def compared(self, pub: Pub) -> list[Version]:
         """Three on one layout and schedule, then Qiskit's own choice, then early measurement."""
         model = self.model
-        late = replace(model.options, measure_early=False)
-        isa, ours = self._with_graphdd(pub, DeviceModel(model.device, model.calibration, late))
+        isa, ours = self._with_graphdd(pub, model.with_options(measure_early=False))
         versions = [self._baseline(isa, "none"), self._baseline(isa, "standard"), ours]
         versions.append(
             self._baseline(self._at_level_3(pub), "standard")._replace(method="level-3")
@@ -81,6 +85,7 @@ class Compiler:
         if self.options.twirling.enable_gates:
             raise embedded_too_soon(circuit, "gate twirling")
         check_artefact(circuit, device)
+        check_stays_as_asked(circuit, self.search)
         if twirls(self.options):
             return self._twirled_and_embedded(pub, model)
         if model.options != check_options(device.num_qubits):
@@ -94,16 +99,14 @@ class Compiler:
     def _with_graphdd(self, pub: Pub, model: DeviceModel) -> tuple[Pub, Version]:
         """The PUB with the chosen ISA circuit, and what runs."""
         if twirls(self.options):
-            model, isa = choose_circuit(pub.circuit, model, self.candidates, self.seed)
+            model, isa = choose_circuit(pub.circuit, model, self.search)
             pub = pub._replace(circuit=isa)
             return pub, self._twirled_and_embedded(pub, model)
-        isa, result, verification = compile_verified(
-            pub.circuit, model, candidates=self.candidates, seed=self.seed
+        result = compile_verified(pub.circuit, model, self.search)
+        ours = Version(
+            pub._replace(circuit=result.circuit), model.options.method, result.report.pulses
         )
-        embedded = pub._replace(circuit=result.circuit)
-        return pub._replace(circuit=isa), Version(
-            embedded, model.options.method, verification.pulses
-        )
+        return pub._replace(circuit=result.original), ours
 
     def _twirled_and_embedded(self, pub: Pub, model: DeviceModel) -> Version:
         program, (report,) = embed_items(self._twirl(pub), model, [pub.circuit])
@@ -121,9 +124,13 @@ class Compiler:
         return Version(_as_in(program, pub), method, pulses)
 
     def _at_level_3(self, pub: Pub) -> Pub:
-        target = whole_target(self.model.device.target)
+        search, circuit = self.search, with_look_alikes_renamed(pub.circuit)
+        target = whole_target(self.model.device.target, without=search.avoid_qubits)
         try:
-            return pub._replace(circuit=transpiled(pub.circuit, target, self.seed, level=3))
+            isa = transpiled(
+                circuit, target, search.seed, level=3, starts=search.starts_of(circuit)
+            )
+            return pub._replace(circuit=isa)
         except QiskitError as error:
             raise GraphDDError(
                 f"Qiskit's level 3 fails on {pub.circuit.name!r}: {error.message}"

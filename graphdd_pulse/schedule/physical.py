@@ -4,17 +4,49 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import count
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, QuantumRegister
 from qiskit.transpiler import Layout
 
-from graphdd_pulse.qiskit_private import extend_unchecked, identity_layout, set_layout
+from graphdd_pulse.qiskit_private import extend_unchecked, set_layout, transpile_layout
 
 
 def mark_as_physical(circuit: QuantumCircuit) -> None:
     """Give `circuit` the layout in which its qubit n is the device's qubit n."""
-    set_layout(circuit, identity_layout(circuit))
+    bits = list(circuit.qubits)
+    set_layout(
+        circuit, transpile_layout(Layout(dict(enumerate(bits))), bits, len(bits), None, bits)
+    )
+
+
+def give_layout(
+    circuit: QuantumCircuit, logical: QuantumCircuit, starts: Sequence[int], ends: Sequence[int]
+) -> None:
+    """Record that logical qubit n starts on `starts[n]`, and the state on m ends on `ends[m]`."""
+    width, bits = circuit.num_qubits, list(circuit.qubits)
+    names = (f"ancilla{number or ''}" for number in count())
+    name = next(own for own in names if all(own != register.name for register in logical.qregs))
+    ancillas = QuantumRegister(width - len(starts), name)
+    inputs, spare = [*logical.qubits, *ancillas], sorted(set(range(width)).difference(starts))
+    initial = Layout(dict(zip(inputs, [*starts, *spare], strict=True)))
+    for register in filter(len, (*logical.qregs, ancillas)):
+        initial.add_register(register)
+    is_permuted = list(ends) != sorted(ends)
+    final = Layout(dict(zip(bits, ends, strict=True)))
+    layout = transpile_layout(initial, inputs, len(starts), final if is_permuted else None, bits)
+    set_layout(circuit, layout)
+
+
+def qubits_in_use(circuit: QuantumCircuit) -> set[int]:
+    """Those that an instruction acts on, and those that hold a logical qubit."""
+    places = {step.qubits for step in circuit.data if step.name not in ("barrier", "delay")}
+    used = {circuit.find_bit(bit).index for bits in places for bit in bits}
+    logical = circuit.layout.initial_index_layout(filter_ancillas=True) if circuit.layout else []
+    if len(logical) in (0, circuit.num_qubits):  # such a layout may only mark it as physical
+        return used
+    return used.union(logical, circuit.layout.final_index_layout())
 
 
 def moved_to(circuit: QuantumCircuit, chosen: Mapping[int, int]) -> QuantumCircuit:

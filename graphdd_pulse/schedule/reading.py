@@ -16,6 +16,7 @@ from graphdd_pulse.embedding.problem import Ints
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.delays import BARE_LABEL, delay_length_dt
 from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.look_alikes import is_look_alike
 
 MAX_NESTING = 32
 _UNTIMED = frozenset(
@@ -64,6 +65,16 @@ class Program(NamedTuple):
     delay_labels: frozenset[str]
     is_dynamic: bool
     measure_early: bool = False
+
+    @property
+    def measures(self) -> bool:
+        return any(step.role is Role.MEASURE for part in self.walk() for step in part.distinct)
+
+    @property
+    def used(self) -> set[int]:
+        """The qubits on which it has a gate, a measurement or a reset."""
+        steps = (step for part in self.walk() for step in part.distinct if step.role <= Role.RESET)
+        return {qubit for step in steps for qubit in step.qubits}
 
     def walk(self) -> Iterator[Program]:
         yield self
@@ -123,7 +134,9 @@ class _Reader:
         for instruction in instructions:
             key = instruction.name, instruction.qubits
             step = known.get(key)
-            if step is None:
+            if step is None or (
+                step.role is not Role.BARRIER and not instruction.is_standard_gate()
+            ):
                 step = self._step(instruction)
                 made.append(step)
                 alike = step.role < Role.DELAY or step.name == "id"
@@ -151,6 +164,9 @@ class _Reader:
     def _step(self, instruction: CircuitInstruction) -> Step:
         name = instruction.name
         qubits = tuple(self.physical[bit] for bit in instruction.qubits)
+        if not instruction.is_standard_gate() and is_look_alike(instruction.operation):
+            problem = "is a sub-circuit, and no instruction of the device: transpile it first, "
+            raise self._refusal(name, qubits, problem + "or give it to compile_circuit")
         if name == "barrier":
             return Step(name, Role.BARRIER, qubits, qubits, 0)
         if name in _UNTIMED or name in _ON_EVERY_DEVICE:

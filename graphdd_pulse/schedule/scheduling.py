@@ -27,7 +27,7 @@ class Timed(NamedTuple):
     lanes: Lanes
     states: States  # at its start
     offset_dt: int | None  # its start, with waits counted as nothing; None inside control flow
-    is_last: bool  # nothing follows it
+    finished: frozenset[int]  # the qubits whose state no longer matters at its end
 
 
 class Wait(NamedTuple):
@@ -72,14 +72,13 @@ def schedule_program(program: Program, device: Device, inside: States | None = N
     states = dict(initial_states(program) if inside is None else inside)
     found, clock_dt = find_sections(program), 0
     sections: list[Timed | Wait] = []
-    for section in found:
+    finished = finished_qubits(program, found, nested=inside is not None)
+    for section, done in zip(found, finished, strict=True):
         offset_dt = clock_dt if inside is None else None
         if section.timed:
             is_last = section is found[-1] and inside is None
             timing = time_section(program, section, device, is_last=is_last)
-            timed = Timed(
-                section.instructions, timing, find_lanes(timing), states, offset_dt, is_last
-            )
+            timed = Timed(section.instructions, timing, find_lanes(timing), states, offset_dt, done)
             sections.append(timed)
             states = states if is_last else states_after(section.steps, states)
             clock_dt += timing.duration_dt
@@ -92,6 +91,20 @@ def schedule_program(program: Program, device: Device, inside: States | None = N
             states = woken([step], states)
         sections.append(Wait(section.instructions, section.steps, bodies, waiting, offset_dt))
     return Schedule(program, frozenset(states), tuple(sections), clock_dt)
+
+
+def finished_qubits(
+    program: Program, sections: list[Section], *, nested: bool
+) -> list[frozenset[int]]:
+    """By section, the qubits that nothing later acts on, and whose state no shot can then see.
+
+    A circuit with no measurement has none, as an Estimator may measure any of its qubits.
+    """
+    finished = [frozenset(program.used if program.measures and not nested else ())]
+    for section in reversed(sections[1:]):
+        gates = (step for step in section.steps if step.role <= Role.RESET or step.bodies)
+        finished.append(finished[-1].difference(*(step.qubits for step in gates)))
+    return finished[::-1][: len(sections)]
 
 
 def time_section(program: Program, section: Section, device: Device, *, is_last: bool) -> Timing:
@@ -109,8 +122,7 @@ def time_section(program: Program, section: Section, device: Device, *, is_last:
 
 
 def initial_states(program: Program) -> dict[int, int]:
-    gates = (step for part in program.walk() for step in part.distinct if step.role <= Role.RESET)
-    return dict.fromkeys(sorted({qubit for step in gates for qubit in step.qubits}), GROUND)
+    return dict.fromkeys(sorted(program.used), GROUND)
 
 
 def states_after(steps: list[Step], states: States) -> dict[int, int]:

@@ -2,7 +2,8 @@
 
 Going backwards from a measurement, carry the axis that will be measured through the qubit's gates.
 A Z error harms by the share of that axis that lies across Z. A gate that the qubit only controls
-keeps the axis Z; any other, an unbound angle, or the section's end leaves every error harmful.
+keeps the axis Z; any other, or an unbound angle, leaves every error harmful. So does the section's
+end, unless the qubit is finished: then, as at a reset, nothing will be measured.
 """
 
 from __future__ import annotations
@@ -35,8 +36,19 @@ def find_sensitivity(section: Timed) -> Sensitivity:
     found = Sensitivity(np.ones(len(lanes.roles)), np.ones(len(lanes.roles)))
     ends_state = (lanes.roles == Role.MEASURE) | (lanes.roles == Role.RESET)
     starts_walk = np.roll(ends_state, 1) | (np.diff(lanes.qubits, prepend=-1) != 0)
-    for row in np.flatnonzero(ends_state).tolist():
-        axis = _Z if lanes.roles[row] == Role.MEASURE else _NOTHING
+
+    def axis_before(row: int, axis: Any) -> Any:
+        place, is_z = lanes.places[row], abs(axis[0, 1]) ** 2 <= _NEGLIGIBLE
+        step, instruction = section.timing.steps[place], section.instructions[place]
+        return _before(step, instruction, lanes.operands[row], axis, is_z)
+
+    is_lane_end = np.diff(lanes.qubits, append=-1) != 0
+    is_finished = is_lane_end & np.isin(lanes.qubits, list(section.finished))
+    for row in np.flatnonzero(ends_state | is_finished).tolist():
+        if ends_state[row]:
+            axis = _Z if lanes.roles[row] == Role.MEASURE else _NOTHING
+        else:
+            axis = axis_before(row, _NOTHING)
         while axis is not None:
             along, across = abs(axis[0, 0]) ** 2, abs(axis[0, 1]) ** 2
             found.to_phase[row] = across if across > _NEGLIGIBLE else 0.0
@@ -44,16 +56,15 @@ def find_sensitivity(section: Timed) -> Sensitivity:
             if starts_walk[row]:
                 break
             row -= 1
-            place = lanes.places[row]
-            step, instruction = section.timing.steps[place], section.instructions[place]
-            axis = _before(step, instruction, lanes.operands[row], axis, across <= _NEGLIGIBLE)
+            axis = axis_before(row, axis)
     return found
 
 
 def _before(
     step: Step, instruction: CircuitInstruction, operand: int, axis: Any, is_z: bool
 ) -> Any:
-    if step.role > Role.FRAME or (step.role is Role.FRAME and is_z):
+    is_unseen = axis is _NOTHING and len(step.qubits) == 1
+    if step.role > Role.FRAME or (step.role is Role.FRAME and is_z) or is_unseen:
         return axis
     if len(step.qubits) > 1:
         is_control = step.name in DIAGONAL or (step.name in ECHOED and operand == 0)

@@ -22,6 +22,7 @@ from graphdd_pulse.schedule.reading import Program, Role, Step
 from graphdd_pulse.schedule.scheduling import (
     States,
     Timed,
+    finished_qubits,
     states_after,
     states_in_body,
     time_section,
@@ -68,12 +69,13 @@ class Comparison:
             raise VerificationError("the control flow, or what runs before and after it, changed")
         _check_order(original, embedded)
         phase = 1 + 0j
-        for index, (old, new) in enumerate(zip(before, after, strict=True)):
+        finished = finished_qubits(original, before, nested=nested)
+        for index, (old, new, done) in enumerate(zip(before, after, finished, strict=True)):
             if old.timed:
                 is_last = index == len(before) - 1 and not nested
                 planned = time_section(original, old, self.device, is_last=is_last)
                 replayed = as_soon_as_possible(new.steps, embedded.num_wires)
-                timed = Timed(old.instructions, planned, find_lanes(planned), states, None, is_last)
+                timed = Timed(old.instructions, planned, find_lanes(planned), states, None, done)
                 phase *= self._compare_timed(old, new, timed, replayed)
                 states = states if is_last else states_after(old.steps, states)
             else:

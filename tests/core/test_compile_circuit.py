@@ -1,14 +1,14 @@
 """`compile_circuit`: the same operation, on working qubits, at no more error for more work."""
 
-import random
-
+import networkx as nx
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Delay, Parameter
 from qiskit.circuit.library import CZGate
 from qiskit.circuit.random import random_circuit
-from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
+from qiskit.quantum_info import Operator
+from qiskit.transpiler import Layout
 from qiskit_aer import AerSimulator
 
 from calibration_store import CalibrationStore, QubitCalibration, Snapshot
@@ -20,10 +20,10 @@ from graphdd_pulse import (
     snapshot_from_backend,
     verify,
 )
-from graphdd_pulse.compiler import compile_circuit as compiling
+from graphdd_pulse.compiler.device_model import load_model
+from graphdd_pulse.compiler.search import candidates as search
+from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
-from graphdd_pulse.schedule.commuting import with_commuting_gates_packed
-from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.physical import moved_to
 from tests.core.devices import line, make_target
 from tests.support import backend
@@ -52,20 +52,6 @@ def tangled(seed):
     return circuit.compose(random_circuit(5, 2, max_operands=2, seed=seed + 100))
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_every_candidate_keeps_the_state_and_the_layout_for_observables(seed):
-    circuit, model = tangled(seed), compiling.load_model(LAGOS)
-    rng = random.Random(seed)
-    paulis = [SparsePauliOp("".join(rng.choices("IXYZ", k=5))) for _ in range(6)]
-    wanted = [Statevector(circuit).expectation_value(pauli) for pauli in paulis]
-    for candidate in compiling.Search(model, circuit, seed).candidates(range(3)):
-        out = candidate.result.circuit
-        got = [
-            Statevector(out).expectation_value(pauli.apply_layout(out.layout)) for pauli in paulis
-        ]
-        assert np.allclose(got, wanted)
-
-
 def test_moving_a_circuit_keeps_its_operation_under_its_layout():
     isa = transpile(tangled(1), LAGOS, optimization_level=2, seed_transpiler=1)
     moved = moved_to(isa, {0: 5, 1: 2, 2: 0, 4: 1})
@@ -88,14 +74,13 @@ def test_a_seed_repeats_and_more_candidates_are_never_worse():
 
 
 def test_a_large_circuit_gets_fewer_candidates_unless_asked(monkeypatch):
-    tried, best_form = [], compiling.Search._best_form
-    monkeypatch.setattr(compiling, "_INSTRUCTIONS_IN_ALL", 10)
-    monkeypatch.setattr(
-        compiling.Search, "_best_form", lambda *a: tried.append(a[2]) or best_form(*a)
-    )
-    compile_circuit(one_hot_qft(4)[0], LAGOS)
-    compile_circuit(one_hot_qft(4)[0], LAGOS, candidates=2)
-    assert tried == [0, 0, 1]
+    def count(circuit, **options):
+        return search.Search(load_model(LAGOS), circuit, SearchOptions(**options)).count
+
+    qft = one_hot_qft(4)[0]
+    assert (count(qft), count(ghz(3)), count(ghz(3), candidates=50)) == (12, 2, 2)
+    monkeypatch.setattr(search, "_INSTRUCTIONS_IN_ALL", 10)
+    assert (count(qft), count(qft, candidates=5)) == (3, 5)
 
 
 def test_an_isa_circuit_or_one_with_a_layout_stays_on_its_qubits():
@@ -149,16 +134,8 @@ def test_parameters_control_flow_and_bare_delays_survive():
     assert counts == {"111": 20}
 
 
-def test_commuting_gates_are_packed_into_the_same_operation():
+def test_commuting_gates_run_side_by_side():
     target = make_target(line(6), entangler=CZGate)
-    for seed in range(20):
-        rng, circuit = random.Random(seed), QuantumCircuit(6)
-        for pair in line(6) * 2:
-            circuit.cz(*pair)
-            qubit = rng.randrange(6)
-            circuit.sx(qubit) if rng.random() < 0.2 else circuit.rz(0.3, qubit)
-        packed = with_commuting_gates_packed(circuit, Device(target))
-        assert packed is None or Operator(packed) == Operator(circuit)
     chain = QuantumCircuit(6)
     chain.h(range(6))
     chain.cz(range(5), range(1, 6))
@@ -174,6 +151,13 @@ def test_a_star_is_unrolled_along_a_line():
     ("arguments", "message"),
     [
         ({"candidates": 0}, "candidates must be a whole number from 1"),
+        ({"initial_layout": [0, 1]}, "initial_layout names 2 qubits and circuit 'bv3' has 3"),
+        ({"initial_layout": [0, 1, 1]}, "qubit 1 of initial_layout is named twice"),
+        ({"initial_layout": [0, 1, 7]}, "initial_layout names 7: give physical qubits from 0 to 6"),
+        ({"initial_layout": {0: 1}}, "must be a list of physical qubits"),
+        ({"initial_layout": [0, 1, 2], "avoid_qubits": [2]}, "is also in avoid_qubits"),
+        ({"avoid_qubits": 3}, "avoid_qubits must be a list"),
+        ({"avoid_qubits": range(5)}, "cannot be kept off qubits"),
         ({"seed": "one"}, "seed must be a whole number"),
         ({"bare_delays": [(0, 0)]}, "bare delay 0 of qubit 0 does not exist"),
         ({"optimization_level": 3}, "unknown option 'optimization_level'"),
@@ -189,3 +173,91 @@ def test_the_result_offers_the_chosen_circuit_before_its_pulses():
     result = compile_circuit(bernstein_vazirani(6)[0], device, candidates=2)
     assert verify(result.original, result.circuit, device).pulses == result.report.pulses > 0
     assert embed(result.original, device).circuit == result.circuit
+
+
+def starts(result):
+    return result.circuit.layout.initial_index_layout(filter_ancillas=True)
+
+
+def test_the_layout_is_the_users_in_any_of_qiskits_forms():
+    circuit, chosen = one_hot_qft(3)[0], [4, 5, 0]
+    by_bit = dict(zip(circuit.qubits, chosen, strict=True))
+    by_place = [*circuit.qubits[2:], None, None, None, *circuit.qubits[:2]]
+    for layout in (chosen, np.array(chosen), by_bit, Layout(by_bit), by_place):
+        assert (
+            starts(compile_circuit(circuit, LAGOS, initial_layout=layout, candidates=3)) == chosen
+        )
+
+
+def test_a_native_circuit_moves_when_asked_and_a_placed_one_is_refused():
+    native = QuantumCircuit(2)
+    native.sx(0)
+    native.cx(0, 1)
+    assert starts(compile_circuit(native, LAGOS, initial_layout=[6, 5])) == [6, 5]
+    assert used(compile_circuit(native, LAGOS, avoid_qubits=[5]).circuit) == {0, 1}
+    assert used(compile_circuit(native, LAGOS, avoid_qubits=[1]).circuit) <= {3, 4, 5, 6}
+    isa = transpile(native, LAGOS, initial_layout=[0, 1])
+    with pytest.raises(GraphDDError, match="already on physical qubits"):
+        compile_circuit(isa, LAGOS, initial_layout=range(7))
+    with pytest.raises(GraphDDError, match=r"cannot be kept off qubits \[1\]"):
+        compile_circuit(isa, LAGOS, avoid_qubits=[1, 6])
+
+
+def test_avoided_qubits_hold_no_swap_and_no_idle_logical_qubit():
+    device, circuit = backend("fake_guadalupe"), QuantumCircuit(8)
+    circuit.compose(one_hot_qft(5)[0].remove_final_measurements(inplace=False), inplace=True)
+    for avoided in ([0, 1, 2], [12, 14], [7, 10]):
+        result = compile_circuit(circuit, device, avoid_qubits=avoided, candidates=3)
+        assert used(result.circuit).union(starts(result)).isdisjoint(avoided)
+
+
+def test_a_circuit_for_an_estimator_avoids_a_qubit_that_misreads():
+    target, circuit = make_target(line(4), entangler=CZGate), QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    for qubit, error in enumerate((0.15, 0.01, 0.02, 0.15)):
+        target["measure"][(qubit,)].error = error
+    target["cz"][1, 2].error = 0.01
+    result = compile_circuit(circuit, target)
+    assert used(result.circuit) == {1, 2}
+    assert result.report.whole_error_by_cause["readout"] == pytest.approx(-np.log(0.99 * 0.98))
+
+
+@pytest.mark.parametrize("early", [False, True])
+def test_the_report_has_qiskits_level_3_with_standard_dd(early):
+    circuit = bernstein_vazirani(6)[0]
+    report = compile_circuit(circuit, LAGOS, seed=4, candidates=2, measure_early=early).report
+    qiskits = embed(transpile(circuit, LAGOS, optimization_level=3, seed_transpiler=4), LAGOS)
+    assert report.level_3 == pytest.approx(qiskits.report.baselines["standard"])
+    assert "Qiskit's level 3" in str(report)
+    assert qiskits.report.level_3 is None
+
+
+@pytest.mark.parametrize("step", ["transpiled", "placed", "expanded"])
+def test_the_search_goes_on_after_a_panic(monkeypatch, skipped_candidates, step):
+    class Panic(BaseException):
+        pass
+
+    def fail(*_, **__):
+        raise Panic
+
+    monkeypatch.setattr(search, step, fail)
+    circuit, answer = one_hot_qft(4)
+    out = compile_circuit(circuit, LAGOS, candidates=3).circuit
+    assert AerSimulator().run(out, shots=20).result().get_counts() == {answer: 20}
+    assert skipped_candidates
+    skipped_candidates.clear()
+
+
+@pytest.mark.filterwarnings("ignore:.*error of 1", "ignore:.*reported broken")
+@pytest.mark.parametrize(
+    ("name", "width"), [("fake_fez", 70), ("fake_cairo", 5), ("fake_cairo", 27)]
+)
+def test_a_device_that_its_broken_couplers_cut_into_pieces(name, width):
+    circuit = QuantumCircuit(width)
+    circuit.h(circuit.qubits)
+    # Qubit 0 of Cairo has no coupler at all, so one qubit of the circuit needs none.
+    for a, b in nx.random_regular_graph(2 + width % 2, width - 1, seed=1).edges:
+        circuit.rzz(0.3, a, b)
+    report = compile_circuit(circuit, backend(name), candidates=3).report
+    assert report.whole_error <= report.level_3["whole_error"]

@@ -5,7 +5,8 @@ import pytest
 from qiskit import qasm3, qpy
 from qiskit_ibm_runtime import Sampler
 
-from graphdd_pulse.compiler import candidates
+from graphdd_pulse import read_circuits
+from graphdd_pulse.compiler.search import candidates
 from tests.support import backend, waiting
 
 QFT = Path(__file__).parents[2] / "docs" / "examples" / "qft6.qasm"
@@ -107,3 +108,15 @@ def test_a_qpy_delay_that_lost_its_unit_is_refused(command, tmp_path):
     run = command("compile", tmp_path / "in.qpy", "-b", "fake_lagos", "-o", tmp_path / "out.qpy")
     assert run.status == 1
     assert "in.qpy: a delay of 5.0 has lost its unit" in run.stderr
+
+
+def test_the_flags_choose_and_avoid_qubits(command, tmp_path):
+    source, out = tmp_path / "pair.qasm", tmp_path / "pair.qpy"
+    source.write_text("OPENQASM 3; qubit[2] q; bit[2] c; h q[0]; cx q[0], q[1]; c = measure q;")
+
+    def starts(*flags):
+        assert command("compile", source, "-b", "fake_lagos", "-o", out, *flags).status == 0
+        return read_circuits(out)[0].layout.initial_index_layout(filter_ancillas=True)
+
+    assert starts("--initial-layout", "6,5") == [6, 5]
+    assert sorted(starts("--avoid-qubits", "0,3-6")) == [1, 2]

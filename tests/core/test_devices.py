@@ -7,7 +7,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import InstructionProperties, Target
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, embed, verify
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.search.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import fake_backend_classes, load_backend
 from tests.core.devices import line, make_target
 from tests.support import waiting

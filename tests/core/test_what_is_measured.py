@@ -42,6 +42,8 @@ MEASURE = "measure", 0, 0
         [("sx", 0), ("sx", 0), MEASURE],
         [MEASURE, ("sx", 0)],
         [("sx", 0), ("reset", 0)],
+        [("cz", 0, 1), ("measure", 1, 1)],
+        [("sx", 0), ("rz", Parameter("a"), 0), ("sx", 0), ("measure", 1, 1)],
     ],
 )
 def test_an_idle_whose_phase_is_never_seen_gets_no_pulses(gates):
@@ -58,7 +60,7 @@ def test_an_idle_whose_phase_is_never_seen_gets_no_pulses(gates):
     "gates",
     [
         [],
-        [("cz", 0, 1), ("measure", 1, 1)],
+        [("sx", 0), ("cz", 0, 1), ("measure", 1, 1)],
         [("sx", 0), MEASURE],
         [("sx", 0), ("rz", Parameter("a"), 0), ("sx", 0), MEASURE],
         [("sx", 0), ("cz", 0, 1), ("sx", 0), MEASURE],
@@ -95,7 +97,7 @@ def test_a_tilted_axis_counts_by_the_square_of_its_sine():
 
 
 def test_an_unseen_idle_is_still_pulsed_for_a_neighbours_sake():
-    circuit = waits_then(("barrier",), MEASURE)
+    circuit = waits_then(("barrier",), MEASURE, ("sx", 1), ("measure", 1, 1))
     front = QuantumCircuit(3, 2)
     front.sx(1)
     front.barrier()
@@ -130,3 +132,17 @@ def test_a_z_error_in_an_idle_of_no_weight_changes_no_count(entangler):
             before.rz(1.0, 0)
             assert np.allclose(Statevector(before.compose(after)).probabilities(), clean)
     assert unseen >= 10
+
+
+@pytest.mark.parametrize("dynamic", [False, True])
+def test_a_finished_unmeasured_qubit_gets_no_pulses_and_no_credit(dynamic):
+    circuit = waits_then(
+        ("sx", 2), ("barrier",), ("delay", 20_000, 2), ("sx", 2), ("measure", 2, 0)
+    )
+    if dynamic:
+        with circuit.if_test((0, True)):
+            circuit.x(2)
+    both, alone = (embed(circuit, TARGET, qubits=qubits).report for qubits in ([0, 2], [2]))
+    assert (both.pulses, both.whole_error) == (alone.pulses, alone.whole_error)
+    assert 0 not in [row["qubit"] for row in embed(circuit, TARGET, qubits=[]).report.worst_qubits]
+    assert pulses_on_0(circuit, protect_all=True) >= 2

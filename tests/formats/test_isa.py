@@ -12,7 +12,7 @@ from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.search.transpiling import ensure_isa
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning
 from graphdd_pulse.example_circuits import bernstein_vazirani
 from graphdd_pulse.formats.reading import read_circuits

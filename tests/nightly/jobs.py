@@ -8,6 +8,7 @@ from qiskit import qasm2, qpy
 from graphdd_pulse import verify
 from graphdd_pulse.compiler.compile_circuit import choose_circuit
 from graphdd_pulse.compiler.device_model import load_model
+from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.formats.reading import read_circuits
 from graphdd_pulse.nightly import run_job
@@ -84,8 +85,8 @@ class JobFolder:
             for one, out, report in zip(
                 read_circuits(source), embedded, build["reports"], strict=True
             ):
-                search = self.settings.get("candidates"), build["options"]["seed"]
-                _, isa = choose_circuit(one, load_model(device), *search)
+                search = SearchOptions(self.settings.get("candidates"), build["options"]["seed"])
+                _, isa = choose_circuit(one, load_model(device), search)
                 assert verify(isa, out, device).pulses == report["pulses"]
         return len(tasks)
 

@@ -8,6 +8,7 @@ import pytest
 from qiskit.transpiler import InstructionProperties
 
 from calibration_store import CalibrationStore, TunedValue
+from graphdd_pulse import read_circuits
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.nightly import compiling, devices, run
 from tests.nightly.jobs import MANILA, counts, logical, on_qubits
@@ -157,3 +158,16 @@ def test_measured_noise_rebuilds_the_circuits_on_its_qubits_once(built):
         store.set_tuned(MANILA, noise={("angle_error_rad", (3,)): measured})
     assert built.rebuilt() == {"high": ("calibration",)}
     assert built.rebuilt() == {}
+
+
+def test_the_keys_that_choose_and_avoid_qubits_rebuild_and_are_obeyed(job):
+    job.add(pair=logical(2))
+    job.run()
+    for keys, qubits in (
+        ({"avoid_qubits": [0, 3]}, [1, 2]),
+        ({"avoid_qubits": [], "initial_layout": [4, 3]}, [3, 4]),
+    ):
+        job.set(**keys)
+        assert job.rebuilt() == {"pair": ("options",)}
+        (circuit,) = read_circuits(job.artefact("pair"))
+        assert sorted(circuit.layout.initial_index_layout(filter_ancillas=True)) == qubits

@@ -149,7 +149,7 @@ def test_aligned_pulses_leave_zz_and_graphdd_removes_it():
 def test_xy4_survives_an_amplitude_error_that_xx_does_not(tmp_path, capsys):
     (file := tmp_path / "wait.qasm").write_text(qasm3.dumps(waiting([0], 36000, width=5)))
     embedding = {"max_idle": 2e-6, "detuning_hz": 0.0, "sequence": "CPMG-4"}
-    run_pulse_level(file, "fake_manila", None, embedding, None, 0, True, None, 0.04, 0.0)
+    run_pulse_level(file, "fake_manila", None, embedding, {"seed": 0}, True, None, 0.04, 0.0)
     runs = by_name(json.loads(capsys.readouterr().out)["runs"])
 
     for sequence in ("XX", "CPMG-4"):

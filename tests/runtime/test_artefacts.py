@@ -5,7 +5,7 @@ import pytest
 from qiskit import transpile
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, VerificationError, embed
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.search.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.reading import parse_circuits, read_circuits
 from graphdd_pulse.formats.writing import serialise

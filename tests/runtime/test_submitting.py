@@ -13,7 +13,7 @@ from qiskit_ibm_runtime import Batch, Session
 
 from graphdd_pulse import GraphDDError, compile_circuit, embed
 from graphdd_pulse.compiler.baselines import with_standard_dd
-from graphdd_pulse.compiler.transpiling import ensure_isa
+from graphdd_pulse.compiler.search.transpiling import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.runtime import prepare, retrieve, submission, submit

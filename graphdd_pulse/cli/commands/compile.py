@@ -9,16 +9,14 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
-    Candidates,
-    Seed,
     StoreLocation,
-    with_embedding_flags,
+    with_compiler_flags,
 )
 from graphdd_pulse.cli.output import out_of_the_way_of, print_json
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
-    from graphdd_pulse.compiler.compile_circuit import Compiled
+    from graphdd_pulse.compiler.result import Result
 
 app = typer.Typer()
 
@@ -30,7 +28,7 @@ class Format(StrEnum):
 
 
 @app.command("compile")
-@with_embedding_flags
+@with_compiler_flags
 def compile_files(
     files: Annotated[list[Path], typer.Argument(help="OpenQASM 2, OpenQASM 3 or QPY files.")],
     backend: BackendName,
@@ -38,6 +36,7 @@ def compile_files(
         str,
         typer.Option("--output", "-o", metavar="PATH", help="A file, or a folder/ for one each."),
     ],
+    search: dict[str, Any],
     embedding: dict[str, Any],
     output_format: Annotated[
         Format | None, typer.Option("--format", show_default="qasm3 for .qasm, else qpy")
@@ -47,13 +46,12 @@ def compile_files(
         typer.Option(help="A TOML file of pulse parameters, for --format openpulse."),
     ] = None,
     store: StoreLocation = None,
-    candidates: Candidates = None,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
     from graphdd_pulse.compiler.compile_circuit import compile_verified
     from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
@@ -66,23 +64,24 @@ def compile_files(
     device = load_backend(backend)
     model = synced_model(device, store, **embedding)
     given = read_waveforms(waveforms, model.device)
-    compiled = [
-        compile_verified(circuit, model, candidates=candidates, seed=seed) for _, circuit in sources
-    ]
-    write_outputs(plan, [result for _, result, _ in compiled], model.device, given)
+    options = check_search(device.num_qubits, **search)
+    results = [compile_verified(circuit, model, options) for _, circuit in sources]
+    write_outputs(plan, results, model.device, given)
 
     with out_of_the_way_of(*plan.paths):
-        written = list(zip(compiled, plan.paths, strict=True))
+        written = list(zip(results, plan.paths, strict=True))
         if as_json:
-            documents = [{**own.result.report.to_dict(), "output": str(to)} for own, to in written]
+            documents = [{**own.report.to_dict(), "output": str(to)} for own, to in written]
             print_json(documents[0] if len(documents) == 1 else documents)
             return
         for own, path in written:
             _print_summary(own, path)
 
 
-def _print_summary(compiled: Compiled, path: Path) -> None:
-    report = compiled.result.report
+def _print_summary(result: Result, path: Path) -> None:
+    from graphdd_pulse.compiler.compile_circuit import success_if_measured_early
+
+    report = result.report
     print(report)
     snapshot = report.snapshot
     taken = (snapshot["taken_at"] or "undated")[:10]
@@ -94,7 +93,7 @@ def _print_summary(compiled: Compiled, path: Path) -> None:
             print(f"Thresholds {source} on qubits {qubits}")
     if report.tuned_detunings:
         print(f"Detunings tuned on qubits {report.tuned_detunings}")
-    if early := compiled.success_if_measured_early():
+    if early := success_if_measured_early(result):
         print(
             f"--measure-early would raise the estimated success to {early:.1%}, if the device "
             "starts each measurement when written"

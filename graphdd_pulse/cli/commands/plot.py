@@ -10,12 +10,10 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
-    Candidates,
-    Seed,
     StoreLocation,
     output_file,
     parse_qubits,
-    with_embedding_flags,
+    with_compiler_flags,
 )
 from graphdd_pulse.cli.output import print_json
 from graphdd_pulse.errors import GraphDDError
@@ -37,7 +35,7 @@ class Colour(StrEnum):
 
 
 @app.command("plot")
-@with_embedding_flags
+@with_compiler_flags
 def plot_file(
     file: Annotated[Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file.")],
     backend: BackendName,
@@ -47,6 +45,7 @@ def plot_file(
             "--output", "-o", parser=output_file, metavar="FILE", help="A .png or an .svg file."
         ),
     ],
+    search: dict[str, Any],
     embedding: dict[str, Any],
     kind: Annotated[Kind, typer.Option(help="Which picture.")] = Kind.timeline,
     window_us: Annotated[
@@ -63,8 +62,6 @@ def plot_file(
     ] = None,
     colour: Annotated[Colour | None, typer.Option(help="For device.", show_default="t2")] = None,
     store: StoreLocation = None,
-    candidates: Candidates = None,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in a circuit and draw the result."""
@@ -72,6 +69,7 @@ def plot_file(
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.compile_circuit import compile_verified
     from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.plots.canvas import save_figure
 
@@ -87,7 +85,7 @@ def plot_file(
     drawn, paired = parse_qubits(lanes, "--lanes"), parse_qubits(pair, "--pair")
     circuit, device = read_one_circuit(file), load_backend(backend)
     model = synced_model(device, store, **embedding)
-    result = compile_verified(circuit, model, candidates=candidates, seed=seed).result
+    result = compile_verified(circuit, model, check_search(device.num_qubits, **search))
     if kind is Kind.device:
         figure = plots.device_figure(result, colour=colour or "t2")
     elif kind is Kind.zz:

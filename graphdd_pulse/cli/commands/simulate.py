@@ -8,11 +8,9 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
-    Candidates,
-    Seed,
     StoreLocation,
     parse_qubits,
-    with_embedding_flags,
+    with_compiler_flags,
 )
 from graphdd_pulse.cli.output import print_json, print_table, progress_bar
 from graphdd_pulse.errors import GraphDDError
@@ -32,10 +30,11 @@ def _pulse_flag(*names: str, **settings: Any) -> Any:
 
 
 @app.command()
-@with_embedding_flags
+@with_compiler_flags
 def simulate(
     file: Annotated[Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file.")],
     backend: BackendName,
+    search: dict[str, Any],
     embedding: dict[str, Any],
     expect: Annotated[
         str | None,
@@ -65,8 +64,6 @@ def simulate(
         ),
     ] = None,
     store: StoreLocation = None,
-    candidates: Candidates = None,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Compare no DD, Qiskit's two passes and both GraphDD methods in a noisy simulation."""
@@ -82,8 +79,7 @@ def simulate(
             backend,
             store,
             embedding,
-            candidates,
-            seed,
+            search,
             as_json,
             qubits,
             error,
@@ -96,6 +92,7 @@ def simulate(
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.compile_circuit import choose_circuit
     from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.scoring import expected_answer
     from graphdd_pulse.simulation.comparison import compare_methods
@@ -103,7 +100,8 @@ def simulate(
     circuit, device, shots = read_one_circuit(file), load_backend(backend), shots or _SHOTS
     answer = expected_answer(circuit, expect)
     model = synced_model(device, store, **embedding)
-    model, isa = choose_circuit(circuit, model, candidates, seed)
+    model, isa = choose_circuit(circuit, model, check_search(device.num_qubits, **search))
+    seed = search["seed"]
     with progress_bar("Simulating") as progress:
         outcomes = compare_methods(isa, model, answer, shots=shots, seed=seed, progress=progress)
     if as_json:

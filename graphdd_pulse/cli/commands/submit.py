@@ -10,10 +10,8 @@ import typer
 from graphdd_pulse.cli.arguments import (
     AsJson,
     BackendName,
-    Candidates,
-    Seed,
     StoreLocation,
-    with_embedding_flags,
+    with_compiler_flags,
 )
 from graphdd_pulse.cli.job_flags import (
     MaxQpuSeconds,
@@ -40,12 +38,13 @@ _SUBMISSIONS_LISTED = 20
 
 
 @app.command("submit")
-@with_embedding_flags
+@with_compiler_flags
 def submit_files(
     files: Annotated[
         list[Path], typer.Argument(help="OpenQASM or QPY files: sources, or what `compile` wrote.")
     ],
     backend: BackendName,
+    search: dict[str, Any],
     embedding: dict[str, Any],
     shots: Annotated[int | None, typer.Option(min=1, show_default="4096")] = None,
     parameter: Annotated[
@@ -81,8 +80,6 @@ def submit_files(
     rep_delay_us: RepetitionDelay = None,
     option: SamplerOption = None,
     store: StoreLocation = None,
-    candidates: Candidates = None,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and run them through IBM's Sampler."""
@@ -102,10 +99,9 @@ def submit_files(
         options=options,
         compare=compare,
         expect=expect or None,
-        candidates=candidates,
-        seed=seed,
         sync=True,
         store=store,
+        **search,
         **embedding,
     )
     if check_timing:

@@ -2,36 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from functools import partial
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Gate
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
-from qiskit.dagcircuit import DAGCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.transpiler import (
-    AnalysisPass,
-    Layout,
     PassManager,
+    StagedPassManager,
     Target,
     TranspilerError,
     generate_preset_pass_manager,
 )
-from qiskit.transpiler.passes import GateDirection, StarPreRouting, UnrollForLoops
+from qiskit.transpiler.passes import GateDirection, UnrollForLoops
 
-from graphdd_pulse.compiler.broken_gates import (
+from graphdd_pulse.compiler.search.broken_gates import (
     ON_EVERY_DEVICE,
     healthy_target,
     warn_of_broken_gates,
     whole_target,
 )
-from graphdd_pulse.compiler.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.search.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.search.tiny_angles import warn_of_tiny_angles
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import GraphDDError, require_whole, warn
 from graphdd_pulse.qiskit_private import set_layout
+from graphdd_pulse.schedule.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.schedule.physical import every_instruction
 from graphdd_pulse.schedule.reading import check_is_circuit
 
@@ -40,24 +40,6 @@ _TO_LET_IT_MOVE = (
     "To have qubits chosen and routed, give the circuit as it was before transpiling, "
     "or declare them (qubit[n] q;) in place of $n."
 )
-
-
-class Hints(NamedTuple):
-    unroll_stars: bool = False  # turn each run of gates round one qubit into gates along a line
-    line: list[int] | None = None  # given: skip the search for a perfect layout, and start here
-
-
-_NO_HINTS = Hints()
-
-
-class _StartAlong(AnalysisPass):  # type: ignore[misc]
-    def __init__(self, line: list[int]) -> None:
-        super().__init__()
-        self._line = line
-
-    def run(self, dag: DAGCircuit) -> None:
-        layout = Layout(dict(zip(dag.qubits, self._line, strict=False)))
-        self.property_set["sabre_starting_layouts"] = [layout]
 
 
 def ensure_isa(
@@ -76,18 +58,22 @@ def ensure_isa(
     return isa
 
 
-def to_isa(circuit: QuantumCircuit, backend: BackendV2 | Target, seed: int) -> QuantumCircuit:
+def to_isa(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, seed: int, starts: list[int] | None = None
+) -> QuantumCircuit:
+    """`ensure_isa` without its warnings about the device. `starts` is an initial layout."""
     check_is_circuit(circuit)
     target, name = target_of(backend), name_of(backend) or "the target"
+    circuit = with_look_alikes_renamed(circuit)
     try:
         if circuit.num_qubits > target.num_qubits:
             raise TranspilerError(
                 f"it spans {circuit.num_qubits} qubits and the device has {target.num_qubits}. "
                 f"Choose a larger device. {_TO_LET_IT_MOVE if circuit.layout else ''}"
             )
-        if not any(_foreign(circuit, target)):
+        if starts is None and not any(_foreign(circuit, target)):
             return circuit
-        result = _transpiled_once(circuit, target, seed)
+        result = _transpiled_once(circuit, target, seed, starts)
     except QiskitError as error:
         raise GraphDDError(
             f"cannot compile {circuit.name!r} for {name}: {error.message.strip()}"
@@ -98,6 +84,8 @@ def to_isa(circuit: QuantumCircuit, backend: BackendV2 | Target, seed: int) -> Q
             "and pulses are kept, but gate lengths and dt differ, so its timing no longer holds. "
             "Compile the circuit as it was before scheduling."
         )
+    elif circuit.layout is None:
+        warn_of_tiny_angles(circuit, target)
     return result
 
 
@@ -132,33 +120,57 @@ def _looks_scheduled(circuit: QuantumCircuit) -> bool:
     return bool(coupled) and 2 * len(padded & coupled) >= len(coupled)
 
 
+def keeps_its_qubits(circuit: QuantumCircuit, target: Target) -> bool:
+    """Whether the search must leave it alone, as it is placed, scheduled or too wide."""
+    is_placed = circuit.layout is not None
+    return is_placed or circuit.num_qubits > target.num_qubits or _looks_scheduled(circuit)
+
+
 def is_free_to_move(circuit: QuantumCircuit, target: Target) -> bool:
-    """Whether its qubits are ours to choose, and its gates ours to optimise."""
-    if circuit.layout is not None or circuit.num_qubits > target.num_qubits:
-        return False
-    return any(_foreign(circuit, target)) and not _looks_scheduled(circuit)
+    """Whether it needs transpiling, and its qubits are ours to choose."""
+    return not keeps_its_qubits(circuit, target) and any(_foreign(circuit, target))
 
 
-def _transpiled_once(circuit: QuantumCircuit, target: Target, seed: int) -> QuantumCircuit:
+def _transpiled_once(
+    circuit: QuantumCircuit, target: Target, seed: int, starts: list[int] | None
+) -> QuantumCircuit:
     level = 0 if circuit.layout is not None or _looks_scheduled(circuit) else 2
     if circuit.layout is None:
         with suppress(QiskitError):  # no healthy part of the device is large enough
-            return transpiled(circuit, healthy_target(target), seed, level=level)
-    return transpiled(circuit, whole_target(target), seed, level=level)
+            return transpiled(circuit, healthy_target(target), seed, level=level, starts=starts)
+    return transpiled(circuit, whole_target(target), seed, level=level, starts=starts)
 
 
 def transpiled(
-    circuit: QuantumCircuit, target: Target, seed: int, *, level: int, hints: Hints = _NO_HINTS
+    circuit: QuantumCircuit,
+    target: Target,
+    seed: int,
+    *,
+    level: int,
+    starts: list[int] | None = None,
 ) -> QuantumCircuit:
-    """Raises QiskitError. A circuit with a layout stays on its qubits."""
-    layout = circuit.layout
-    if "for_loop" not in target and circuit.has_control_flow_op():
-        circuit = PassManager([UnrollForLoops()]).run(circuit)
-    _refuse_the_impossible(circuit, target, is_physical=layout is not None)
-    result = _run(circuit, target, seed, level=level, stay=layout is not None, hints=hints)
-    if layout is not None:
-        set_layout(result, layout)
-    return result
+    """Run Qiskit's transpiler, which may raise QiskitError. `starts` is an initial layout.
+
+    A circuit that has a layout stays on its qubits.
+    """
+    circuit, stay = loops_unrolled(circuit, target), circuit.layout is not None
+    _refuse_the_impossible(circuit, target, is_physical=stay)
+    passes_for = partial(preset_passes, seed=seed, level=level, stay=stay, starts=starts)
+    return _transpiler(target, passes_for)(circuit)
+
+
+def in_place_optimiser(target: Target) -> Callable[[QuantumCircuit], QuantumCircuit]:
+    """A function that translates and optimises a routed circuit as level 3 does, on its qubits."""
+    return _transpiler(target, partial(preset_passes, seed=0, level=3, stay=True))
+
+
+def loops_unrolled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """With each `for` loop written out, if the device has none."""
+    if "for_loop" in target or not circuit.has_control_flow_op():
+        return circuit
+    unrolled = PassManager([UnrollForLoops()]).run(circuit)
+    set_layout(unrolled, circuit.layout)
+    return unrolled
 
 
 def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physical: bool) -> None:
@@ -192,48 +204,56 @@ def _are_coupled(target: Target, pair: tuple[int, ...]) -> bool:
     return target.qargs is None or pair in target.qargs or pair[::-1] in target.qargs
 
 
-def _run(
-    circuit: QuantumCircuit,
-    target: Target,
-    seed: int,
-    *,
-    level: int,
-    stay: bool,
-    hints: Hints,
-) -> QuantumCircuit:
-    remedy = _TO_LET_IT_MOVE if stay else "Simplify the circuit, or choose another device."
-    try:
-        if _has_mixed_couplers(target):
-            # Qiskit would pick the wrong kind of gate against a coupler's direction.
-            both_ways = whole_target(target, both_ways=True)
-            routed = _passes(both_ways, seed, level, stay, hints).run(circuit)
-            turned = PassManager([GateDirection(None, target)]).run(routed)
-            result = _passes(target, seed, 0, stay=True).run(turned)
-            set_layout(result, routed.layout)
-        else:
-            result = _passes(target, seed, level, stay, hints).run(circuit)
-    except QiskitError as error:
-        raise TranspilerError(f"Qiskit's transpiler says: {error.message} {remedy}") from error
-    if left := next(_foreign(result, target), None):
-        raise TranspilerError(f"the device cannot run {left}. {remedy}")
-    return result
+def _transpiler(
+    target: Target, passes_for: Callable[[Target], PassManager]
+) -> Callable[[QuantumCircuit], QuantumCircuit]:
+    if _has_mixed_couplers(target):
+        # Qiskit would pick the wrong kind of gate against a coupler's direction.
+        first = passes_for(whole_target(target, both_ways=True))
+        then = [
+            PassManager([GateDirection(None, target)]),
+            preset_passes(target, 0, level=0, stay=True),
+        ]
+    else:
+        first, then = passes_for(target), []
+
+    def run(circuit: QuantumCircuit) -> QuantumCircuit:
+        remedy = _TO_LET_IT_MOVE if circuit.layout else "Simplify it, or choose another device."
+        try:
+            result = first.run(circuit)
+            layout = circuit.layout or result.layout
+            for passes in then:
+                result = passes.run(result)
+        except QiskitError as error:
+            raise TranspilerError(f"Qiskit's transpiler says: {error.message} {remedy}") from error
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # of Qiskit's Rust code; it has no module
+                raise
+            raise TranspilerError(f"Qiskit's transpiler crashed ({error}). {remedy}") from error
+        if left := next(_foreign(result, target), None):
+            raise TranspilerError(f"the device cannot run {left}. {remedy}")
+        set_layout(result, layout)
+        return result
+
+    return run
 
 
-def _passes(
-    target: Target, seed: int, level: int, stay: bool, hints: Hints = _NO_HINTS
-) -> PassManager:
-    layout_method = None if hints.line is None else "sabre"
+def preset_passes(
+    target: Target, seed: int, *, level: int, stay: bool = False, starts: list[int] | None = None
+) -> StagedPassManager:
+    """Qiskit's own, without scheduling. With `stay`, no qubit is moved or relabelled."""
     manager = generate_preset_pass_manager(
-        level, target=target, seed_transpiler=seed, layout_method=layout_method
+        level,
+        target=target,
+        seed_transpiler=seed,
+        initial_layout=starts,
+        layout_method="trivial" if stay else None,
     )
     manager.scheduling = None  # it would round delays to dt and drop their labels
-    if hints.unroll_stars:
-        manager.init += StarPreRouting()
-    if hints.line:
-        manager.pre_layout = PassManager([_StartAlong(hints.line)])
     if stay:
         manager.layout = manager.routing = None
-    elif level == 0:  # whose own layout takes the first qubits, healthy or not
+        manager.init = None if level > 1 else manager.init  # it would take out the swaps
+    elif level == 0 and starts is None:  # whose own layout takes the first qubits, healthy or not
         manager.layout = generate_preset_pass_manager(2, target=target, seed_transpiler=seed).layout
     return manager
 

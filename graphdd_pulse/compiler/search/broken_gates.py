@@ -16,10 +16,13 @@ from graphdd_pulse.schedule.physical import every_instruction
 ON_EVERY_DEVICE = {"barrier", "delay", "box", "store"}
 
 
+def broken_qubits_of(target: Target) -> set[int]:
+    return {q for name in ("x", "sx", "measure") for at in _broken(target, name) for q in at}
+
+
 def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
     """Without the couplers that are broken or lead to a broken qubit."""
-    broken = {q for name in ("x", "sx", "measure") for at in _broken(target, name) for q in at}
-    broken.update(broken_qubits)
+    broken = broken_qubits_of(target).union(broken_qubits)
     return _target_with(
         target,
         lambda name, at: (
@@ -28,8 +31,13 @@ def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
     )
 
 
-def whole_target(target: Target, *, both_ways: bool = False) -> Target:
-    return _target_with(target, lambda *_: True, both_ways=both_ways)
+def whole_target(
+    target: Target, *, without: frozenset[int] = frozenset(), both_ways: bool = False
+) -> Target:
+    """With every instruction, broken or not, except the couplers of the qubits `without`."""
+    return _target_with(
+        target, lambda _, at: len(at) < 2 or without.isdisjoint(at), both_ways=both_ways
+    )
 
 
 def _target_with(
@@ -57,13 +65,13 @@ def _broken(target: Target, name: str) -> list[tuple[int, ...]]:
     return [at for at in target.get(name, ()) if _is_broken(target, name, at)]
 
 
-def broken_in_use(
-    circuit: QuantumCircuit, target: Target, broken_qubits: Collection[int] = ()
+def broken_among(
+    used: Iterable[tuple[str, tuple[int, ...]]], target: Target, broken_qubits: Collection[int]
 ) -> list[str]:
-    used = dict.fromkeys((step.name, qubits) for step, qubits in every_instruction(circuit))
+    """Of these instructions, each a name and qubits, the broken ones in words."""
     return [
         f"{name} on {list(at)}"
-        for name, at in used
+        for name, at in dict.fromkeys(used)
         if _is_broken(target, name, at)
         or (name not in ON_EVERY_DEVICE and any(q in broken_qubits for q in at))
     ]
@@ -73,7 +81,8 @@ def warn_of_broken_gates(
     circuit: QuantumCircuit, backend: BackendV2 | Target, broken_qubits: Collection[int] = ()
 ) -> None:
     name = name_of(backend) or "the target"
-    if broken := broken_in_use(circuit, target_of(backend), broken_qubits):
+    used = ((step.name, qubits) for step, qubits in every_instruction(circuit))
+    if broken := broken_among(used, target_of(backend), broken_qubits):
         warn(
             f"{circuit.name!r} uses {', '.join(broken[:5])}, for which {name} or its store "
             "reports an error of 1: the results may be noise. Choose other qubits or device."

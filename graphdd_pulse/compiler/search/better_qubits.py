@@ -1,0 +1,206 @@
+"""Estimate a circuit's error on given qubits, and find the qubits on which it is least.
+
+Qiskit's VF2 search knows nothing of idles, and on a chain of 50 qubits it gets nowhere near the
+best placement in the time that we have. This is a beam search: it places one wire after another,
+next to one that is placed already, and keeps only the cheapest partial placements.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from statistics import median
+
+import numpy as np
+import rustworkx as rx
+from qiskit.circuit import QuantumCircuit
+from qiskit.converters import circuit_to_dag
+from qiskit.transpiler import Target
+from qiskit.transpiler.passes import VF2Layout
+from scipy.optimize import linear_sum_assignment
+
+from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.search.regions import graph_of
+from graphdd_pulse.compiler.search.usage import DECAY, PAIR, WHITE, Lengths, Usage
+from graphdd_pulse.compiler.whole_error import gate_error, readout_error
+from graphdd_pulse.embedding.problem import Floats, Ints
+
+_UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is barred
+WORTH_CHANGING = 0.995  # times the error; a smaller gain is within the error of the estimate
+_BEAM_WIDTH = 300
+_FITTING_STEPS = 1_000_000
+
+
+class Placer:
+    """`healthy` has the couplers that may be used, and `barred` are the qubits that may not."""
+
+    def __init__(self, model: DeviceModel, healthy: Target, barred: frozenset[int]) -> None:
+        self._model, self._healthy, self._barred = model, healthy, barred
+        self._width = model.device.num_qubits
+        self._entanglers = [name for name in ("cx", "cz", "ecr") if name in healthy]
+        self.errors = cache(self._errors)
+        self._typical = cache(lambda name: median(self.errors(name).values() or [0.0]))
+        self._table = cache(self._as_array)
+
+    @cached_property
+    def lengths(self) -> Lengths:
+        device = self._model.device
+
+        def typical_dt(names: Sequence[str]) -> float:
+            places = [(name, at) for name in names for at in self._healthy.get(name, ()) if at]
+            return median([device.duration_dt(*place) or 0 for place in places] or [0])
+
+        pair_dt = typical_dt(self._entanglers)
+        return Lengths(typical_dt(["sx"]), pair_dt, typical_dt(["measure"]), device.dt_s)
+
+    def error_on(self, places: Sequence[int], usage: Usage) -> float:
+        """The estimate with wire n on the physical qubit `places[n]`."""
+        return sum(
+            count * self.errors(name).get(tuple([places[wire] for wire in wires]), _UNUSABLE)
+            for (name, wires), count in usage.items()
+        )
+
+    def typical_error(self, usage: Usage) -> float:
+        """The estimate if every qubit and coupler were the device's median one."""
+        return sum(count * self._typical(name) for (name, _), count in usage.items())
+
+    def places_that_fit(self, usage: Usage, num_wires: int) -> list[int] | None:
+        """Any working qubits whose couplers join all the pairs in use; None if none are found."""
+        pairs = [wires for name, wires in usage if name == PAIR]
+        circuit = QuantumCircuit(num_wires)
+        for pair in pairs:
+            circuit.cz(*pair)
+        search = VF2Layout(target=self._healthy, seed=-1, call_limit=(_FITTING_STEPS, 1))
+        search.run(circuit_to_dag(circuit))
+        if (layout := search.property_set["layout"]) is None:
+            return None
+        chosen = {wire: layout[circuit.qubits[wire]] for pair in pairs for wire in pair}
+        return self._completed(chosen, self._costs(usage, num_wires)[0])
+
+    def better_places(
+        self, places: Sequence[int], usage: Usage, rng: np.random.Generator
+    ) -> list[int] | None:
+        """For each wire a physical qubit, with less error than on `places`; None if none found."""
+        found = self._beam_search(usage, len(places), rng)
+        is_better = found and self.error_on(found, usage) < WORTH_CHANGING * self.error_on(
+            places, usage
+        )
+        return found if is_better else None
+
+    def _beam_search(
+        self, usage: Usage, num_wires: int, rng: np.random.Generator
+    ) -> list[int] | None:
+        on_qubit, on_coupler = self._costs(usage, num_wires)
+        graph = graph_of(num_wires, [(a, b) for a in on_coupler for b in on_coupler[a]])
+        hops = rx.distance_matrix(graph, null_value=math.inf)
+        order, (neighbours, device_hops) = _placing_order(graph, rng), self._lattice
+        has_rings = bool(rx.cycle_basis(graph))
+        degrees, columns = (neighbours >= 0).sum(axis=1), dict[int, int]()
+        beam, totals = np.zeros((1, 0), np.int64), np.zeros(1)
+        is_free = np.ones((1, self._width + 1), np.bool_)
+        is_free[:, -1] = False  # stands for the -1 that pads `neighbours`
+        for wire in order:
+            beside = [other for other in on_coupler[wire] if other in columns]
+            everywhere = np.broadcast_to(np.arange(self._width), (len(beam), self._width))
+            options = neighbours[beam[:, columns[beside[0]]]] if beside else everywhere
+            rows, picks = np.nonzero(np.take_along_axis(is_free, options, axis=1))
+            qubits = options[rows, picks]
+            fits = degrees[qubits] >= len(on_coupler[wire])
+            for other in _awaited(wire, columns, on_coupler, hops) if has_rings else ():
+                fits &= device_hops[beam[rows, columns[other]], qubits] <= hops[wire, other]
+            rows, qubits = rows[fits], qubits[fits]
+            if not len(rows):
+                return None
+            grown = totals[rows] + on_qubit[wire, qubits]
+            for other in beside:
+                grown += on_coupler[wire][other][qubits, beam[rows, columns[other]]]
+            kept = np.argsort(grown, kind="stable")[:_BEAM_WIDTH]
+            rows, qubits, totals = rows[kept], qubits[kept], grown[kept]
+            beam, is_free = np.column_stack((beam[rows], qubits)), is_free[rows]
+            is_free[np.arange(len(rows)), qubits] = False
+            columns[wire] = len(columns)
+        return self._completed(dict(zip(order, beam[0].tolist(), strict=True)), on_qubit)
+
+    def _completed(self, chosen: Mapping[int, int], on_qubit: Floats) -> list[int]:
+        """With the wires that no two-qubit gate touches on the best of the qubits left."""
+        wires = [wire for wire in range(len(on_qubit)) if wire not in chosen]
+        left = sorted(set(range(self._width)).difference(chosen.values()))
+        _, picks = linear_sum_assignment(on_qubit[np.ix_(wires, left)])
+        places = {**chosen, **{wire: left[pick] for wire, pick in zip(wires, picks, strict=True)}}
+        return [places[wire] for wire in range(len(on_qubit))]
+
+    def _costs(self, usage: Usage, num_wires: int) -> tuple[Floats, dict[int, dict[int, Floats]]]:
+        """The error of each wire on each qubit, and of each coupled pair on each two qubits."""
+        on_qubit = np.zeros((num_wires, self._width))
+        on_qubit[:, sorted(self._barred)] = _UNUSABLE
+        on_coupler: dict[int, dict[int, Floats]] = defaultdict(dict)
+        for (name, (a, *others)), count in usage.items():
+            errors = count * self._table(name, 1 + len(others))
+            if not others:
+                on_qubit[a] += errors
+                continue
+            (b,) = others
+            on_coupler[a][b] = errors + on_coupler[a][b] if b in on_coupler[a] else errors
+            on_coupler[b][a] = on_coupler[a][b].T
+        return on_qubit, on_coupler
+
+    @cached_property
+    def _lattice(self) -> tuple[Ints, Floats]:
+        """Each qubit's neighbours through working couplers, padded with -1, and all distances."""
+        graph = graph_of(self._width, list(self.errors(PAIR)))
+        lists = [sorted(graph.neighbors(qubit)) for qubit in range(self._width)]
+        most = max(map(len, lists))
+        padded = np.array([own + [-1] * (most - len(own)) for own in lists], np.int64)
+        return padded, rx.distance_matrix(graph, null_value=math.inf)
+
+    def _errors(self, name: str) -> dict[tuple[int, ...], float]:
+        """Wherever it may run, the error of an instruction or of one of the other kinds of use."""
+        if name == PAIR:
+            either = {at: e for own in self._entanglers for at, e in self.errors(own).items()}
+            return {at[::-1]: error for at, error in either.items()} | either
+        if name in (DECAY, WHITE):
+            rates = self._model.noise.qubits[name].tolist()
+            found: dict[tuple[int, ...], float] = {(q,): rate / 2 for q, rate in enumerate(rates)}
+        else:
+            error_of = readout_error if name.startswith(("measure", "reset")) else gate_error
+            places = [at for at in self._healthy.get(name, ()) if at]
+            everywhere = [(qubit,) for qubit in range(self._width)]
+            found = {at: error_of(name, at, self._model) for at in places or everywhere}
+        return {at: error for at, error in found.items() if self._barred.isdisjoint(at)}
+
+    def _as_array(self, name: str, num_operands: int) -> Floats:
+        table = np.full((self._width,) * num_operands, _UNUSABLE)
+        for at, error in self.errors(name).items():
+            table[at] = error
+        return table
+
+
+def _placing_order(graph: rx.PyGraph[None, None], rng: np.random.Generator) -> list[int]:
+    """The coupled wires, each beside an earlier one if it can be. Rings come first, as few fit."""
+    urgency = dict.fromkeys(graph.node_indices(), math.inf)
+    rings = sorted(map(sorted, rx.cycle_basis(graph, root=0)), key=lambda ring: (len(ring), ring))
+    for number, ring in reversed(list(enumerate(rings))):
+        urgency.update(dict.fromkeys(ring, number))
+    left = [wire for wire in rng.permutation(len(graph)).tolist() if graph.degree(wire)]
+    order: dict[int, None] = {}
+    while left := [wire for wire in left if wire not in order]:
+        reached = [min(left, key=lambda wire: (urgency[wire], graph.degree(wire) == 2))]
+        while reached:
+            wire = min(reversed(reached), key=urgency.__getitem__)
+            order[wire] = None
+            reached += sorted(graph.neighbors(wire))
+            reached = [own for own in reached if own not in order]
+    return list(order)
+
+
+def _awaited(
+    wire: int, placed: Mapping[int, int], coupled: Mapping[int, Mapping[int, Floats]], hops: Floats
+) -> list[int]:
+    """The placed wires that `wire` must stay near, as a chain of unplaced ones leads to them."""
+    return [
+        other
+        for other in placed
+        if any(own not in placed and hops[wire, own] < hops[wire, other] for own in coupled[other])
+    ]

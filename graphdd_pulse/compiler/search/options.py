@@ -1,0 +1,81 @@
+"""The options that steer the search, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from qiskit.circuit import QuantumCircuit, Qubit
+from qiskit.transpiler import Layout
+
+from graphdd_pulse.compiler.options import physical_qubits
+from graphdd_pulse.errors import GraphDDError, require_whole
+
+MOST_CANDIDATES = 1000
+InitialLayout: TypeAlias = Iterable[int] | Mapping[Any, Any] | Layout | None
+"""As in Qiskit: a physical qubit for each of the circuit's, a Layout, or a dict that makes one."""
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    candidates: int | None = None
+    seed: int = 0
+    initial_layout: tuple[int, ...] = ()
+    avoid_qubits: frozenset[int] = frozenset()
+    layout_bits: tuple[Qubit, ...] = ()  # whose places `initial_layout` gives, if it named them
+
+    def starts_of(self, circuit: QuantumCircuit) -> list[int] | None:
+        """The physical qubit on which each qubit of `circuit` must start, if the user chose."""
+        if not self.initial_layout:
+            return None
+        places = dict(zip(self.layout_bits or circuit.qubits, self.initial_layout, strict=False))
+        if len(self.initial_layout) != circuit.num_qubits and not self.layout_bits:
+            raise GraphDDError(
+                f"initial_layout names {len(self.initial_layout)} qubits and circuit "
+                f"{circuit.name!r} has {circuit.num_qubits}: give one for each"
+            )
+        if missing := [at for at, bit in enumerate(circuit.qubits) if bit not in places]:
+            raise GraphDDError(
+                f"initial_layout leaves out qubit {missing[0]} of circuit {circuit.name!r}: "
+                "give a physical qubit for each"
+            )
+        return [places[bit] for bit in circuit.qubits]
+
+
+def check_search(
+    num_qubits: int,
+    *,
+    candidates: int | None = None,
+    seed: int = 0,
+    initial_layout: InitialLayout = None,
+    avoid_qubits: Iterable[int] | None = None,
+) -> SearchOptions:
+    """Check the keywords of `compile_circuit` that `embed` lacks, for a device of this size."""
+    require_whole("candidates", 1 if candidates is None else candidates, 1, MOST_CANDIDATES)
+    require_whole("seed", seed, 0, 2**32 - 1)
+    avoided = frozenset(physical_qubits("avoid_qubits", avoid_qubits, num_qubits))
+    bits, places = _split_layout(initial_layout)
+    starts = physical_qubits("initial_layout", places, num_qubits)
+    for at, qubit in enumerate(starts):
+        if qubit in avoided or qubit in starts[:at]:
+            problem = "is also in avoid_qubits" if qubit in avoided else "is named twice"
+            raise GraphDDError(f"qubit {qubit} of initial_layout {problem}: choose another")
+    return SearchOptions(candidates, int(seed), tuple(starts), avoided, bits)
+
+
+def _split_layout(layout: InitialLayout) -> tuple[tuple[Qubit, ...], Any]:
+    """The logical qubits that a layout names, if any, and their physical qubits."""
+    if isinstance(layout, Layout):
+        layout = layout.get_virtual_bits()
+    elif isinstance(layout, list | tuple) and any(isinstance(own, Qubit) for own in layout):
+        layout = {at: bit for at, bit in enumerate(layout) if bit is not None}
+    if not isinstance(layout, Mapping):
+        return (), layout
+    pairs = [(a, b) if isinstance(a, Qubit) else (b, a) for a, b in layout.items()]
+    if not all(isinstance(bit, Qubit) for bit, _ in pairs):
+        raise GraphDDError(
+            f"initial_layout must be a list of physical qubits, or pair the circuit's Qubit "
+            f"objects with them, got {layout!r:.60}"
+        )
+    return tuple(bit for bit, _ in pairs), [place for _, place in pairs]

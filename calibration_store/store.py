@@ -13,20 +13,20 @@ from typing import Literal, Self
 from sqlalchemy import Connection, select
 
 from calibration_store import checks
-from calibration_store.database import Database
 from calibration_store.errors import CalibrationStoreError
-from calibration_store.locations import Location, parse_location
-from calibration_store.lookup import cutoff_for, read_calibration
-from calibration_store.schema import Cutoff, layouts, snapshots
-from calibration_store.snapshot_rows import (
+from calibration_store.sql.database import Database
+from calibration_store.sql.locations import Location, parse_location
+from calibration_store.sql.lookup import cutoff_for, read_calibration
+from calibration_store.sql.schema import Cutoff, layouts, snapshots
+from calibration_store.sql.snapshot_rows import (
     Header,
     find_headers,
     insert_snapshot,
     load_snapshot,
     newest_headers,
 )
+from calibration_store.sql.tuned_rows import append_tuned, load_tuned
 from calibration_store.times import When, parse_time, to_microseconds
-from calibration_store.tuned_rows import append_tuned, load_tuned
 from calibration_store.values import (
     BACKEND_SOURCE,
     NOISE_KINDS,

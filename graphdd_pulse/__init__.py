@@ -10,12 +10,12 @@ from graphdd_pulse.errors import GraphDDError, GraphDDWarning, VerificationError
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.compile_circuit import compile_circuit
     from graphdd_pulse.compiler.embed import embed
-    from graphdd_pulse.compiler.search.transpiling import ensure_isa
+    from graphdd_pulse.compiler.transpiling.to_isa import ensure_isa
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.devices.snapshots import snapshot_from_backend
     from graphdd_pulse.formats.reading import read_circuits
-    from graphdd_pulse.paths import default_store
-    from graphdd_pulse.transpiler_pass import GraphDD
+    from graphdd_pulse.plugin.transpiler_pass import GraphDD
+    from graphdd_pulse.support.paths import default_store
     from graphdd_pulse.verification.verifier import verify
 
 __all__ = [
@@ -35,11 +35,11 @@ __all__ = [
 
 # Every `transpile` call imports this package for its plugin, so the rest loads on first use.
 _MODULES = {
-    "GraphDD": "transpiler_pass",
-    "default_store": "paths",
+    "GraphDD": "plugin.transpiler_pass",
+    "default_store": "support.paths",
     "compile_circuit": "compiler.compile_circuit",
     "embed": "compiler.embed",
-    "ensure_isa": "compiler.search.transpiling",
+    "ensure_isa": "compiler.transpiling.to_isa",
     "load_backend": "devices.backends",
     "read_circuits": "formats.reading",
     "snapshot_from_backend": "devices.snapshots",

@@ -17,7 +17,7 @@ from qiskit.circuit import ControlFlowOp, Measure, QuantumCircuit, Reset
 from qiskit.exceptions import QiskitError
 
 from graphdd_pulse.errors import GraphDDError, require
-from graphdd_pulse.qiskit_private import append_unchecked
+from graphdd_pulse.private.qiskit import append_unchecked
 
 _IDEAL_SHOTS = 400
 _IDEAL_SHARE = 0.9  # of the noiseless shots, for a bitstring to count as the answer
@@ -116,7 +116,7 @@ def _measures(circuit: QuantumCircuit) -> bool:
 
 
 def _ideal_answer(circuit: QuantumCircuit) -> str:
-    from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
+    from graphdd_pulse.support.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 
     def refusal(reason: str) -> GraphDDError:
         return GraphDDError(

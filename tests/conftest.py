@@ -7,6 +7,9 @@ from qiskit.transpiler import TranspilerError
 
 from graphdd_pulse import GraphDDError
 from graphdd_pulse.cli.app import main
+from tests.ways_in import way_in
+
+__all__ = ["way_in"]
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ import graphdd_pulse
 from calibration_store import CalibrationStore, CalibrationStoreError, TunedValue
 from graphdd_pulse import GraphDD, GraphDDError, GraphDDWarning, plots, runtime
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
-from graphdd_pulse.formats.openpulse import to_openpulse
+from graphdd_pulse.formats.openpulse.export import to_openpulse
 from graphdd_pulse.nightly import run_job
 from graphdd_pulse.scoring import score
 from graphdd_pulse.simulation import NoisySampler

@@ -16,7 +16,7 @@ from calibration_store import CalibrationStoreError
 from graphdd_pulse.cli.commands import calibration, compile, nightly, plot, simulate, submit, tune
 from graphdd_pulse.cli.output import tell
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.paths import NO_ROOM
+from graphdd_pulse.support.paths import NO_ROOM
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _module in (compile, submit, simulate, plot, tune, nightly, calibration):

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from graphdd_pulse.errors import GraphDDError, require
-from graphdd_pulse.paths import names_a_folder
+from graphdd_pulse.support.paths import names_a_folder
 
 BackendName = Annotated[
     str,

@@ -12,13 +12,13 @@ from graphdd_pulse.cli.output import (
     print_json,
     print_table,
 )
-from graphdd_pulse.words import counted
+from graphdd_pulse.support.words import counted
 
 FIGURE_COLUMNS = {"t1_us": "T1 (µs)", "t2_us": "T2 (µs)", "x_error": "X error"}
 
 
 def qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[str, Any]]:
-    from graphdd_pulse.compiler.thresholds import effective_thresholds
+    from graphdd_pulse.compiler.model.thresholds import effective_thresholds
 
     thresholds = effective_thresholds(calibration, qubit_count(calibration.snapshot))
     drifted = set(calibration.drifted_qubits())

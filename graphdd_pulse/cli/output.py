@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from graphdd_pulse.paths import is_standard_output, printable
+from graphdd_pulse.support.paths import is_standard_output, printable
 
 _SHOWN_UNITS = {"s": ("us", 1e6), "hz": ("khz", 1e-3)}
 

@@ -24,7 +24,7 @@ def run_pulse_level(
 ) -> None:
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.compile_circuit import choose_circuit
-    from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.simulation.pulse.comparison import compare_pulses

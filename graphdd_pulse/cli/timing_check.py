@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from graphdd_pulse.cli.job_flags import ask_to_spend
 from graphdd_pulse.cli.output import print_json, print_table, tell
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.paths import printable
-from graphdd_pulse.words import counted
+from graphdd_pulse.support.paths import printable
+from graphdd_pulse.support.words import counted
 
 if TYPE_CHECKING:
     from graphdd_pulse.runtime import Prepared

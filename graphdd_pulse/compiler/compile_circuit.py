@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
+from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.compiler.search.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.search.candidates import Search, rank
-from graphdd_pulse.compiler.search.fractional_gates import warn_of_lost_fractional_gates
 from graphdd_pulse.compiler.search.options import InitialLayout, SearchOptions, check_search
-from graphdd_pulse.compiler.search.tiny_angles import warn_of_tiny_angles
-from graphdd_pulse.compiler.search.transpiling import is_free_to_move, keeps_its_qubits, to_isa
+from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
+from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
+from graphdd_pulse.compiler.transpiling.to_isa import is_free_to_move, keeps_its_qubits, to_isa
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.progress import with_progress
-from graphdd_pulse.schedule.bare_delays import has_delays, with_bare_labels
-from graphdd_pulse.schedule.look_alikes import with_look_alikes_renamed
-from graphdd_pulse.schedule.physical import qubits_in_use
+from graphdd_pulse.schedule.read.bare_delays import has_delays, with_bare_labels
+from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
+from graphdd_pulse.schedule.read.physical import qubits_in_use
+from graphdd_pulse.support.progress import with_progress
 from graphdd_pulse.verification.verifier import verify
 
 if TYPE_CHECKING:

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.compiler.decoupling import decouple
-from graphdd_pulse.compiler.device_model import DeviceModel, load_model
+from graphdd_pulse.compiler.model.decoupling import decouple
+from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
-from graphdd_pulse.compiler.report import build_report
+from graphdd_pulse.compiler.report.building import build_report
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.errors import warn
-from graphdd_pulse.schedule.already_decoupled import is_embedded
-from graphdd_pulse.schedule.bare_delays import with_bare_labels
-from graphdd_pulse.schedule.early_measurement import measured_early
-from graphdd_pulse.schedule.feed_forward import SHORTEST_WAIT_S, stretch_trains
-from graphdd_pulse.schedule.idles import find_idles
-from graphdd_pulse.schedule.reading import check_is_circuit, read_program
-from graphdd_pulse.schedule.scheduling import schedule_program
-from graphdd_pulse.schedule.twirled_boxes import has_twirled_boxes, with_boxes_opened
-from graphdd_pulse.schedule.writing import write_circuit
+from graphdd_pulse.schedule.idles.already_decoupled import is_embedded
+from graphdd_pulse.schedule.idles.finding import find_idles
+from graphdd_pulse.schedule.read.bare_delays import with_bare_labels
+from graphdd_pulse.schedule.read.program import check_is_circuit, read_program
+from graphdd_pulse.schedule.read.twirled_boxes import has_twirled_boxes, with_boxes_opened
+from graphdd_pulse.schedule.time.early_measurement import measured_early
+from graphdd_pulse.schedule.time.scheduling import schedule_program
+from graphdd_pulse.schedule.write.feed_forward import SHORTEST_WAIT_S, stretch_trains
+from graphdd_pulse.schedule.write.writing import write_circuit
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 
 from graphdd_pulse.embedding.problem import BUSY, LIVE
 from graphdd_pulse.errors import require
-from graphdd_pulse.schedule.replay import timed_operations
-from graphdd_pulse.schedule.timeline import Idle, Timeline
-from graphdd_pulse.words import counted
+from graphdd_pulse.schedule.time.replay import timed_operations
+from graphdd_pulse.schedule.time.timeline import Idle, Timeline
+from graphdd_pulse.support.words import counted
 
 if TYPE_CHECKING:
     import networkx as nx
     from qiskit.circuit import QuantumCircuit
 
-    from graphdd_pulse.compiler.decoupling import Decoupling
-    from graphdd_pulse.compiler.device_model import DeviceModel
-    from graphdd_pulse.compiler.report import Report
-    from graphdd_pulse.schedule.scheduling import Schedule
-    from graphdd_pulse.schedule.writing import Written
+    from graphdd_pulse.compiler.model.decoupling import Decoupling
+    from graphdd_pulse.compiler.model.device_model import DeviceModel
+    from graphdd_pulse.compiler.report.building import Report
+    from graphdd_pulse.schedule.time.scheduling import Schedule
+    from graphdd_pulse.schedule.write.writing import Written
 
 
 class Result:

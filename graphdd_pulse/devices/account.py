@@ -14,7 +14,7 @@ from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 from qiskit_ibm_runtime.accounts import AccountManager, AccountNotFoundError
 
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.runtime_private import api_clients
+from graphdd_pulse.private.runtime import api_clients
 
 _SAVE_ACCOUNT = (
     "Save an API key from the IBM Quantum Platform with "

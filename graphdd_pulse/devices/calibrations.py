@@ -23,8 +23,8 @@ from graphdd_pulse.devices.snapshots import (
 )
 from graphdd_pulse.devices.unused_tuning import warn_of_unused_tuning
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.paths import default_store
-from graphdd_pulse.words import counted
+from graphdd_pulse.support.paths import default_store
+from graphdd_pulse.support.words import counted
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -239,7 +239,7 @@ def _nothing_then(reason: str, as_of: When) -> GraphDDError:
 
 
 def _is_missing(location: StoreLike | None) -> bool:
-    from calibration_store.locations import parse_location
+    from calibration_store.sql.locations import parse_location
 
     if isinstance(location, calibration_store.CalibrationStore):
         return False

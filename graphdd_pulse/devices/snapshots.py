@@ -13,7 +13,7 @@ from calibration_store.ibm_properties import lifetime_or_none, zz_rates_hz
 from calibration_store.times import UNDATED
 from calibration_store.values import BACKEND_SOURCE
 from graphdd_pulse.errors import A_BACKEND, GraphDDError, require
-from graphdd_pulse.runtime_private import fake_properties
+from graphdd_pulse.private.runtime import fake_properties
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2

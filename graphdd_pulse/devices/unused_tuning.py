@@ -12,7 +12,7 @@ from pathlib import Path
 
 import calibration_store
 from graphdd_pulse.errors import warn
-from graphdd_pulse.paths import data_folder, default_store
+from graphdd_pulse.support.paths import data_folder, default_store
 
 
 def note_tuning(store: calibration_store.CalibrationStore, device: str) -> None:

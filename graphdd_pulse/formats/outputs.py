@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.formats.openpulse import write_openpulse
+from graphdd_pulse.formats.openpulse.export import write_openpulse
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.paths import OutputGuard, names_a_folder
+from graphdd_pulse.support.paths import OutputGuard, names_a_folder
 
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.result import Result
-    from graphdd_pulse.formats.openpulse_waveforms import Given
+    from graphdd_pulse.formats.openpulse.waveforms import Given
     from graphdd_pulse.schedule.device import Device
 
 

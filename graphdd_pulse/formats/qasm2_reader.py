@@ -12,16 +12,16 @@ from functools import partial
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import CircuitInstruction, Delay
 
-from graphdd_pulse.formats import limits
-from graphdd_pulse.formats.limits import SourceError, blaming
-from graphdd_pulse.formats.qasm_text import line_at
-from graphdd_pulse.formats.standard_gates import (
+from graphdd_pulse.formats.common import limits
+from graphdd_pulse.formats.common.limits import SourceError, blaming
+from graphdd_pulse.formats.common.qasm_text import line_at
+from graphdd_pulse.formats.common.standard_gates import (
     STANDARD_GATES,
     KnownGate,
     Steps,
     as_standard_gate,
 )
-from graphdd_pulse.qiskit_private import append_unchecked
+from graphdd_pulse.private.qiskit import append_unchecked
 
 _STATEMENT = re.compile(r"\s*([^;{}]*)([;{}]|\Z)")
 _CONDITION = re.compile(r"if\s*\(\s*(\w+)[^)]*\)\s*")

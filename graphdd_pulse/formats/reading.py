@@ -11,12 +11,12 @@ from qiskit import QuantumCircuit
 
 from calibration_store.text import decode_text
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.formats import limits, qasm_text
-from graphdd_pulse.formats.limits import SourceError
+from graphdd_pulse.formats.common import limits, qasm_text
+from graphdd_pulse.formats.common.limits import SourceError
+from graphdd_pulse.formats.common.qasm_dialects import standardised
 from graphdd_pulse.formats.qasm2_reader import read_qasm2
-from graphdd_pulse.formats.qasm_dialects import standardised
-from graphdd_pulse.formats.qpy_reader import MAGIC, read_qpy
-from graphdd_pulse.paths import as_path, as_text
+from graphdd_pulse.formats.qpy.reader import MAGIC, read_qpy
+from graphdd_pulse.support.paths import as_path, as_text
 
 
 def read_circuits(path: str | Path) -> list[QuantumCircuit]:
@@ -64,7 +64,7 @@ def _read_qasm(content: bytes, path: Path) -> QuantumCircuit:
         circuit = read_qasm2(text)
     else:
         # The reference parser is slow to import.
-        from graphdd_pulse.formats.qasm3_reader import read_qasm3
+        from graphdd_pulse.formats.qasm3.reader import read_qasm3
 
         circuit, cautions = read_qasm3(text)
         for caution in cautions:

@@ -12,11 +12,11 @@ from qiskit.circuit.classical import types
 from qiskit.exceptions import QiskitError
 
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.formats.qasm_text import BARE_ANNOTATION
-from graphdd_pulse.formats.qpy_writer import write_qpy
-from graphdd_pulse.formats.standard_gates import is_device_instruction
-from graphdd_pulse.schedule.delays import BARE_LABEL
-from graphdd_pulse.schedule.physical import every_instruction, mark_as_physical
+from graphdd_pulse.formats.common.qasm_text import BARE_ANNOTATION
+from graphdd_pulse.formats.common.standard_gates import is_device_instruction
+from graphdd_pulse.formats.qpy.writer import write_qpy
+from graphdd_pulse.schedule.read.delays import BARE_LABEL
+from graphdd_pulse.schedule.read.physical import every_instruction, mark_as_physical
 
 
 def serialise(circuits: Sequence[QuantumCircuit], format: Literal["qpy", "qasm3"]) -> bytes:

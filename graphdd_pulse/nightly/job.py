@@ -183,7 +183,7 @@ def _number(
 
 
 def _store(value: Any, folder: Path) -> str:
-    from calibration_store.locations import parse_location  # workers never need SQLAlchemy
+    from calibration_store.sql.locations import parse_location  # workers never need SQLAlchemy
 
     location = parse_location(value)
     if location.path is None:

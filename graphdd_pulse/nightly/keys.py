@@ -12,10 +12,10 @@ from functools import lru_cache
 from typing import Any
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.noise_figures import fill_figures
+from graphdd_pulse.compiler.model.noise_figures import fill_figures
+from graphdd_pulse.compiler.model.thresholds import effective_thresholds
 from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.compiler.search.options import SearchOptions
-from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.embedding.device_figures import Figures
 from graphdd_pulse.schedule.device import Device
 

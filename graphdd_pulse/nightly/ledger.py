@@ -26,7 +26,7 @@ from filelock import FileLock, Timeout
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.nightly.inputs import artefact_name
 from graphdd_pulse.nightly.job import BACKEND_NAME
-from graphdd_pulse.paths import OutputGuard, write_atomically
+from graphdd_pulse.support.paths import OutputGuard, write_atomically
 
 Record: TypeAlias = dict[str, Any]
 """docs/nightly.md describes its fields."""

@@ -10,16 +10,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.nightly.cluster import Cluster
-from graphdd_pulse.nightly.dispatch import dispatch
 from graphdd_pulse.nightly.inputs import Input, find_inputs, is_listed
 from graphdd_pulse.nightly.job import MAX_WORKERS, Job, read_job
 from graphdd_pulse.nightly.ledger import Ledger, sha256_of
-from graphdd_pulse.nightly.messages import Failure, Order, Runner, failure_from, installed_versions
-from graphdd_pulse.nightly.processes import Processes
 from graphdd_pulse.nightly.summary import Change, Summary
 from graphdd_pulse.nightly.tasks import Bookkeeper, Stale, Task
-from graphdd_pulse.paths import as_path
+from graphdd_pulse.nightly.workers.cluster import Cluster
+from graphdd_pulse.nightly.workers.dispatch import dispatch
+from graphdd_pulse.nightly.workers.messages import (
+    Failure,
+    Order,
+    Runner,
+    failure_from,
+    installed_versions,
+)
+from graphdd_pulse.nightly.workers.processes import Processes
+from graphdd_pulse.support.paths import as_path
 
 if TYPE_CHECKING:
     from graphdd_pulse.nightly.devices import ReadyDevice

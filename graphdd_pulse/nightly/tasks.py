@@ -12,8 +12,8 @@ from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.nightly.inputs import artefact_name
 from graphdd_pulse.nightly.job import Job
 from graphdd_pulse.nightly.ledger import Ledger, Record, sha256_of
-from graphdd_pulse.nightly.messages import Built, Failure
 from graphdd_pulse.nightly.summary import Change
+from graphdd_pulse.nightly.workers.messages import Built, Failure
 
 if TYPE_CHECKING:
     from graphdd_pulse.nightly.keys import Keys

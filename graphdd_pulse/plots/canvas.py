@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.paths import OutputGuard
+from graphdd_pulse.support.paths import OutputGuard
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from graphdd_pulse.compiler.result import Result, check_is_result
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.lanes import WIDTH_IN, Window, make_lanes
-from graphdd_pulse.words import counted
+from graphdd_pulse.support.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

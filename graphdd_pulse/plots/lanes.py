@@ -12,7 +12,7 @@ import networkx as nx
 
 from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.plots.style import FAINT, INK, RED
-from graphdd_pulse.schedule.timeline import Timeline
+from graphdd_pulse.schedule.time.timeline import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ _MOST_LABELS = 160
 
 
 @dataclass(frozen=True)
-class Lanes:
+class DrawnLanes:
     rows: dict[int, int]  # by qubit, from the top
     start_us: float
     end_us: float
@@ -66,7 +66,9 @@ class Lanes:
         return [("untimed wait", {"linestyle": ":", "color": RED})] if self.cuts_us else []
 
 
-def make_lanes(timeline: Timeline, window_us: Window | None, qubits: Iterable[int] | None) -> Lanes:
+def make_lanes(
+    timeline: Timeline, window_us: Window | None, qubits: Iterable[int] | None
+) -> DrawnLanes:
     """By default the whole circuit, with every used qubit beside its neighbours."""
     used = used_qubits(timeline)
     if not (used and timeline.duration_dt):
@@ -82,7 +84,7 @@ def make_lanes(timeline: Timeline, window_us: Window | None, qubits: Iterable[in
     us_per_dt = timeline.dt_s * 1e6
     start_us, end_us = _checked(window_us, timeline.duration_dt * us_per_dt)
     cuts_us = (cut_dt * us_per_dt for cut_dt in timeline.cuts_dt)
-    return Lanes(
+    return DrawnLanes(
         {qubit: row for row, qubit in enumerate(order)},
         start_us,
         end_us,

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from graphdd_pulse.compiler.result import Result, check_is_result
 from graphdd_pulse.plots import style
-from graphdd_pulse.plots.lanes import WIDTH_IN, Lanes, Window, make_lanes
-from graphdd_pulse.words import counted
+from graphdd_pulse.plots.lanes import WIDTH_IN, DrawnLanes, Window, make_lanes
+from graphdd_pulse.support.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.schedule.timeline import Timeline
+    from graphdd_pulse.schedule.time.timeline import Timeline
 
 # What a box stands for, in the legend's order: its colour and its height in lanes.
 _BOXES = {
@@ -46,7 +46,9 @@ def timeline_figure(
     return figure
 
 
-def draw_timeline(axes: Axes, timeline: Timeline, lanes: Lanes) -> list[tuple[str, dict[str, Any]]]:
+def draw_timeline(
+    axes: Axes, timeline: Timeline, lanes: DrawnLanes
+) -> list[tuple[str, dict[str, Any]]]:
     """Return the legend's entries for what was drawn."""
     spans: dict[str, list[tuple[int, float, float]]] = defaultdict(list)
     pulses: list[tuple[int, float, float]] = []
@@ -91,7 +93,7 @@ def draw_timeline(axes: Axes, timeline: Timeline, lanes: Lanes) -> list[tuple[st
 
 
 def _boxes(
-    spans: list[tuple[int, float, float]], height: float, lanes: Lanes
+    spans: list[tuple[int, float, float]], height: float, lanes: DrawnLanes
 ) -> list[tuple[float, float, float, float]]:
     scale, rows = lanes.us_per_dt, lanes.rows
     return [

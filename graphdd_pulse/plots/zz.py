@@ -16,7 +16,7 @@ from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.plots import style
 from graphdd_pulse.plots.lanes import WIDTH_IN, Window, make_lanes
 from graphdd_pulse.plots.timeline import draw_timeline
-from graphdd_pulse.schedule.timeline import Idle, Timeline
+from graphdd_pulse.schedule.time.timeline import Idle, Timeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

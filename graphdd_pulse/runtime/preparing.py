@@ -9,21 +9,21 @@ from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, SamplerOptions, Session
 
-from graphdd_pulse.compiler.device_model import load_model, synced_model
+from graphdd_pulse.compiler.model.device_model import load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
 from graphdd_pulse.compiler.search.options import InitialLayout, check_search
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.devices.backends import has_fractional_gates
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.runtime.artefacts import is_artefact
-from graphdd_pulse.runtime.fingerprint import fingerprint, ways_to_write
-from graphdd_pulse.runtime.job_options import OptionsLike, part_of_the_work, read_options
-from graphdd_pulse.runtime.planning import plan_jobs
-from graphdd_pulse.runtime.pubs import Pub, backend_of, read_pubs
-from graphdd_pulse.runtime.sending import send
-from graphdd_pulse.runtime.submission import Submission
-from graphdd_pulse.runtime.timing_check import check_timing
-from graphdd_pulse.runtime.versions import Compiler, Version
+from graphdd_pulse.runtime.circuits.artefacts import is_artefact
+from graphdd_pulse.runtime.circuits.versions import Compiler, Version
+from graphdd_pulse.runtime.inputs.fingerprint import fingerprint, ways_to_write
+from graphdd_pulse.runtime.inputs.job_options import OptionsLike, part_of_the_work, read_options
+from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of, read_pubs
+from graphdd_pulse.runtime.jobs.sending import send
+from graphdd_pulse.runtime.jobs.submission import Submission
+from graphdd_pulse.runtime.planning.plan import plan_jobs
+from graphdd_pulse.runtime.timing_check.asking import check_timing
 from graphdd_pulse.scoring import expected_answer
 
 

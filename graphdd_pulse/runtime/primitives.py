@@ -18,23 +18,23 @@ from qiskit_ibm_runtime.executor_estimator.prepare import prepare as prepare_est
 from qiskit_ibm_runtime.executor_sampler.prepare import prepare as prepare_sampling
 from samplomatic.quantum_program import CircuitItem, QuantumProgram
 
-from graphdd_pulse.compiler.device_model import load_model
+from graphdd_pulse.compiler.model.device_model import load_model
 from graphdd_pulse.compiler.options import (
     EmbedOptions,
     check_options,
     reusable,
     separate_store_options,
 )
-from graphdd_pulse.compiler.report import Report
+from graphdd_pulse.compiler.report.building import Report
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.runtime.artefacts import is_artefact
-from graphdd_pulse.runtime.job_options import read_options
-from graphdd_pulse.runtime.planning import plan_jobs
-from graphdd_pulse.runtime.programs import embed_items
-from graphdd_pulse.runtime.pubs import Pub
-from graphdd_pulse.runtime.templates import embedded_too_soon
-from graphdd_pulse.runtime_private import set_semantic_role
+from graphdd_pulse.private.runtime import set_semantic_role
+from graphdd_pulse.runtime.circuits.artefacts import is_artefact
+from graphdd_pulse.runtime.circuits.programs import embed_items
+from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
+from graphdd_pulse.runtime.inputs.job_options import read_options
+from graphdd_pulse.runtime.inputs.pubs import Pub
+from graphdd_pulse.runtime.planning.plan import plan_jobs
 
 
 class _Embedding:

@@ -23,10 +23,18 @@ from qiskit.circuit import (
 from qiskit.circuit.library import UGate
 from qiskit.exceptions import QiskitError
 
-from graphdd_pulse.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.qiskit_private import append_unchecked
-from graphdd_pulse.simulation.events import Classical, Decay, Event, Joint, Readout, Restart, Turn
+from graphdd_pulse.private.qiskit import append_unchecked
+from graphdd_pulse.simulation.noise.events import (
+    Classical,
+    Decay,
+    Event,
+    Joint,
+    Readout,
+    Restart,
+    Turn,
+)
+from graphdd_pulse.support.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 
 
 class AerRun:

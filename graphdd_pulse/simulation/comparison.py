@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.compiler.baselines import BASELINES
-from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.embed import embed_in
-from graphdd_pulse.compiler.prediction import headline
+from graphdd_pulse.compiler.model.device_model import DeviceModel
+from graphdd_pulse.compiler.report.baselines import BASELINES
+from graphdd_pulse.compiler.report.prediction import headline
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.schedule.already_decoupled import is_embedded
-from graphdd_pulse.schedule.reading import read_program
+from graphdd_pulse.schedule.idles.already_decoupled import is_embedded
+from graphdd_pulse.schedule.read.program import read_program
 from graphdd_pulse.scoring import Score, score
-from graphdd_pulse.simulation.device_noise import DeviceNoise
-from graphdd_pulse.simulation.experiment import Experiment
+from graphdd_pulse.simulation.experiment import Simulation
+from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.simulation.sampler import checked_shots
 
 METHODS = (*BASELINES, "exact", "calibrated")
@@ -56,7 +56,7 @@ def decouple(isa: QuantumCircuit, model: DeviceModel, method: str) -> QuantumCir
 
 
 def simulated_score(
-    experiment: Experiment,
+    experiment: Simulation,
     answer: str,
     shots: int,
     rng: np.random.Generator,
@@ -97,7 +97,7 @@ def compare_methods(
         outcomes[method] = Outcome(
             None, int(figures["pulses"]), figures["predicted_error"], figures["whole_error"]
         )
-        experiments[method] = Experiment(circuit, noise)
+        experiments[method] = Simulation(circuit, noise)
 
     for done, (method, experiment) in enumerate(experiments.items()):
 

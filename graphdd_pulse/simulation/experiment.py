@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.schedule.reading import Role
+from graphdd_pulse.schedule.read.program import Role
 from graphdd_pulse.simulation.aer_runs import AerRun
-from graphdd_pulse.simulation.clock import Block, Timed, time_circuit
-from graphdd_pulse.simulation.device_noise import DeviceNoise
 from graphdd_pulse.simulation.few_qubits import MOST_QUBITS, run_few_qubits
 from graphdd_pulse.simulation.lone_qubit import run_lone_qubit
-from graphdd_pulse.simulation.realisations import realise
-from graphdd_pulse.simulation.tracing import is_idle, trace
+from graphdd_pulse.simulation.noise.clock import Block, TimedStep, time_circuit
+from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
+from graphdd_pulse.simulation.noise.realisations import realise
+from graphdd_pulse.simulation.noise.tracing import is_idle, trace
 
 # Aer copies the circuit for each shot of a batch, at nearly a kilobyte an instruction.
 _AER_EVENTS_A_BATCH = 400_000
@@ -26,7 +26,7 @@ _LONE_EVENTS_A_BATCH = 2_000_000
 _MOST_SHOTS_A_BATCH = 8192
 
 
-class Experiment:
+class Simulation:
     """Whatever cannot be simulated is refused here, before any shot is spent."""
 
     def __init__(self, circuit: QuantumCircuit, noise: DeviceNoise) -> None:
@@ -89,7 +89,7 @@ def _independent_groups(whole: Block, noise: DeviceNoise) -> Iterator[tuple[list
     if _is_dynamic(whole):
         yield [qubit for group in groups for qubit in group], whole
         return
-    entries: list[list[Timed]] = [[] for _ in groups]
+    entries: list[list[TimedStep]] = [[] for _ in groups]
     entries_of = {qubit: own for own, group in zip(entries, groups, strict=True) for qubit in group}
     for entry in active:
         entries_of[entry.step.qubits[0]].append(entry)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Clbit
 
-from graphdd_pulse.simulation.events import Decay, Event, Joint, Readout, Restart, Turn
+from graphdd_pulse.simulation.noise.events import Decay, Event, Joint, Readout, Restart, Turn
 
 MOST_QUBITS = 2
 _PROJECTORS = np.array([np.diag([1.0, 0.0]), np.diag([0.0, 1.0])])

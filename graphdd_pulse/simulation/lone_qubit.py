@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Clbit
 
-from graphdd_pulse.simulation.events import Decay, Event, Readout, Restart, Turn
+from graphdd_pulse.simulation.noise.events import Decay, Event, Readout, Restart, Turn
 
 
 def run_lone_qubit(

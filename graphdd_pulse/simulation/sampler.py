@@ -24,10 +24,10 @@ from calibration_store import Calibration
 from graphdd_pulse.compiler.options import PerQubit, check_options
 from graphdd_pulse.devices.snapshots import check_fit, snapshot_from_backend
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.qiskit_private import start_job
+from graphdd_pulse.private.qiskit import start_job
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.simulation.device_noise import DeviceNoise
-from graphdd_pulse.simulation.experiment import Experiment
+from graphdd_pulse.simulation.experiment import Simulation
+from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 
 MOST_SHOTS = 10_000_000  # of one PUB, over all its parameter values; IBM's limit for a job
 
@@ -101,7 +101,7 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
             checked_shots(pub.shots * max(pub.size, 1))
             _check_registers(pub.circuit)
             circuits = pub.parameter_values.bind_all(pub.circuit).flat
-            work.append((pub, [Experiment(circuit, self._noise) for circuit in circuits], rng))
+            work.append((pub, [Simulation(circuit, self._noise) for circuit in circuits], rng))
         job = PrimitiveJob(lambda: PrimitiveResult([_run_pub(*w) for w in work], {"version": 2}))
         start_job(job)
         return job
@@ -125,7 +125,7 @@ def _check_registers(circuit: QuantumCircuit) -> None:
 
 
 def _run_pub(
-    pub: SamplerPub, experiments: list[Experiment], rng: np.random.Generator
+    pub: SamplerPub, experiments: list[Simulation], rng: np.random.Generator
 ) -> SamplerPubResult:
     circuit = pub.circuit
     samples = np.array([experiment.sample(pub.shots, rng) for experiment in experiments], np.bool_)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from calibration_store import Calibration, Snapshot, TunedValue
 from calibration_store.values import Slot
-from graphdd_pulse.compiler.device_model import DeviceModel, make_model
+from graphdd_pulse.compiler.model.device_model import DeviceModel, make_model
+from graphdd_pulse.compiler.model.thresholds import effective_thresholds
 from graphdd_pulse.compiler.options import check_options
-from graphdd_pulse.compiler.thresholds import effective_thresholds
 from graphdd_pulse.devices.unused_tuning import note_tuning
 from graphdd_pulse.tuning.optimum import best_threshold_s
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from qiskit.circuit import CircuitInstruction, Delay, QuantumCircuit
 from qiskit.circuit.library import RZGate, XGate
 
-from graphdd_pulse.qiskit_private import append_unchecked
+from graphdd_pulse.private.qiskit import append_unchecked
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.tuning.plan import Plan, Probe, round_up, sx_length_dt
 from graphdd_pulse.verification.verifier import verify

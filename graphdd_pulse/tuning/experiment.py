@@ -7,11 +7,16 @@ from typing import TYPE_CHECKING
 
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.runtime.fingerprint import fingerprint
-from graphdd_pulse.runtime.job_options import OptionsLike, part_of_the_work, read_options, twirls
-from graphdd_pulse.runtime.planning import Plan, plan_jobs
-from graphdd_pulse.runtime.pubs import read_pubs
-from graphdd_pulse.runtime.sending import send
+from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
+from graphdd_pulse.runtime.inputs.job_options import (
+    OptionsLike,
+    part_of_the_work,
+    read_options,
+    twirls,
+)
+from graphdd_pulse.runtime.inputs.pubs import read_pubs
+from graphdd_pulse.runtime.jobs.sending import send
+from graphdd_pulse.runtime.planning.plan import JobPlan, plan_jobs
 from graphdd_pulse.tuning.changes import chosen_qubits, tuning_model
 from graphdd_pulse.tuning.circuits import build_circuits
 from graphdd_pulse.tuning.labels import metadata_for
@@ -22,7 +27,7 @@ if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
     from graphdd_pulse.devices.calibrations import StoreLike
-    from graphdd_pulse.runtime.submission import Submission
+    from graphdd_pulse.runtime.jobs.submission import Submission
 
 DEFAULT_SHOTS = 2000
 _FEWEST_SHOTS = 100  # the fits take the counts' errors to be Gaussian
@@ -36,7 +41,7 @@ _ADDING_GATES = (
 class Experiment:
     """Verified `circuits` to run for `shots` each, at an estimated cost of `qpu_seconds`."""
 
-    def __init__(self, backend: BackendV2, qubits: list[int], plan: Plan) -> None:
+    def __init__(self, backend: BackendV2, qubits: list[int], plan: JobPlan) -> None:
         self.circuits = [pub.circuit for pub in plan.pubs]
         self.shots, self.qpu_seconds = plan.pubs[0].shots, plan.qpu_seconds
         self._backend, self._qubits, self._plan = backend, qubits, plan

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from calibration_store import TunedValue
 from calibration_store.values import Slot
-from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.errors import GraphDDError

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 

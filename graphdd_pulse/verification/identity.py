@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qiskit.circuit import CircuitInstruction, ParameterExpression
 
 from graphdd_pulse.errors import VerificationError
-from graphdd_pulse.schedule.reading import Role, Step
+from graphdd_pulse.schedule.read.program import Role, Step
 
 _TOLERANCE = 1e-7
 

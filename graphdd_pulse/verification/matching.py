@@ -13,13 +13,12 @@ from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircu
 
 from graphdd_pulse.embedding.problem import Flips, with_more_flips
 from graphdd_pulse.errors import VerificationError
-from graphdd_pulse.schedule.control_flow import Section, find_sections
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.idles import Idles, find_idles
-from graphdd_pulse.schedule.lanes import find_lanes
-from graphdd_pulse.schedule.padding import Pulses
-from graphdd_pulse.schedule.reading import Program, Role, Step
-from graphdd_pulse.schedule.scheduling import (
+from graphdd_pulse.schedule.idles.finding import Idles, find_idles
+from graphdd_pulse.schedule.read.program import Program, Role, Step
+from graphdd_pulse.schedule.time.control_flow import Section, find_sections
+from graphdd_pulse.schedule.time.lanes import find_lanes
+from graphdd_pulse.schedule.time.scheduling import (
     States,
     Timed,
     finished_qubits,
@@ -28,13 +27,14 @@ from graphdd_pulse.schedule.scheduling import (
     time_section,
     woken,
 )
-from graphdd_pulse.schedule.timing import (
+from graphdd_pulse.schedule.time.timing import (
     Timing,
     alignment_dt,
     as_soon_as_possible,
     first_off_grid,
     keeps_order,
 )
+from graphdd_pulse.schedule.write.padding import Pulses
 from graphdd_pulse.verification.identity import Event, net_phase, pulse_phases, pulses_among
 
 

@@ -12,7 +12,7 @@ from qiskit import qpy
 
 from calibration_store import CalibrationStore
 from graphdd_pulse import GraphDDError
-from graphdd_pulse.paths import OutputGuard, write_atomically
+from graphdd_pulse.support.paths import OutputGuard, write_atomically
 from tests.store.samples import whole
 
 PAIR = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; creg c[2]; cx q[0], q[1]; measure q -> c;'

@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
-from graphdd_pulse.formats import limits
+from graphdd_pulse.formats.common import limits
 from graphdd_pulse.formats.reading import parse_circuits, read_circuits
 from graphdd_pulse.formats.writing import serialise
 from tests.formats.programs import read, refusal

@@ -10,7 +10,7 @@ from qiskit.circuit.classical import expr, types
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.schedule.physical import every_instruction
+from graphdd_pulse.schedule.read.physical import every_instruction
 from tests.formats.programs import read
 from tests.support import isa
 

@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 from graphdd_pulse.nightly import run
-from graphdd_pulse.nightly.compiling import carry_out
+from graphdd_pulse.nightly.workers.compiling import carry_out
 from tests.nightly.jobs import JobFolder
 
 

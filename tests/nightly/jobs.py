@@ -7,7 +7,7 @@ from qiskit import qasm2, qpy
 
 from graphdd_pulse import verify
 from graphdd_pulse.compiler.compile_circuit import choose_circuit
-from graphdd_pulse.compiler.device_model import load_model
+from graphdd_pulse.compiler.model.device_model import load_model
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.formats.reading import read_circuits

@@ -10,7 +10,8 @@ from qiskit.transpiler import InstructionProperties
 from calibration_store import CalibrationStore, TunedValue
 from graphdd_pulse import read_circuits
 from graphdd_pulse.devices.backends import load_backend
-from graphdd_pulse.nightly import compiling, devices, run
+from graphdd_pulse.nightly import devices, run
+from graphdd_pulse.nightly.workers import compiling
 from tests.nightly.jobs import MANILA, counts, logical, on_qubits
 
 

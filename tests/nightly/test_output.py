@@ -11,10 +11,10 @@ import pytest
 from qiskit import qasm2, qpy
 
 from graphdd_pulse import GraphDDError, GraphDDWarning
-from graphdd_pulse.formats import qpy_reader
+from graphdd_pulse.formats.qpy import reader as qpy_reader
 from graphdd_pulse.nightly import devices, ledger, run, run_job
 from graphdd_pulse.nightly.inputs import artefact_name
-from graphdd_pulse.nightly.messages import installed_versions
+from graphdd_pulse.nightly.workers.messages import installed_versions
 from tests.nightly.jobs import LAGOS, MANILA, counts, logical, on_qubits
 from tests.support import backend
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from graphdd_pulse.nightly import cluster, processes
+from graphdd_pulse.nightly.workers import cluster, processes
 from tests.nightly.jobs import ENDLESS, LAGOS, MANILA, counts, logical, on_qubits
 
 # Even with no dashboard, a scheduler serves HTTP, by default on every interface.
@@ -29,7 +29,7 @@ def workers_under(process):
     found = []
     for child in process.children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            if "graphdd_pulse.nightly.worker" in child.cmdline():
+            if "graphdd_pulse.nightly.workers.worker" in child.cmdline():
                 found.append(child)
     return found
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 from qiskit import qasm3
 
-from graphdd_pulse.runtime import posting
+from graphdd_pulse.runtime.jobs import posting
 from tests.runtime.mock_ibm import ibm as ibm
 from tests.runtime.samples import entangling
 

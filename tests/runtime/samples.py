@@ -1,7 +1,7 @@
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 
-from graphdd_pulse.schedule.replay import replay
+from graphdd_pulse.schedule.time.replay import replay
 
 ANSWER = "011"
 

@@ -15,8 +15,9 @@ from samplomatic import build
 from samplomatic.transpiler import generate_boxing_pass_manager
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, VerificationError, embed
-from graphdd_pulse.runtime import Estimator, Sampler, embed_program, programs
-from graphdd_pulse.schedule.replay import replay
+from graphdd_pulse.runtime import Estimator, Sampler, embed_program
+from graphdd_pulse.runtime.circuits import programs
+from graphdd_pulse.schedule.time.replay import replay
 from tests.runtime.samples import gate
 
 MANILA = FakeManilaV2()

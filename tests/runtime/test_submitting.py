@@ -12,12 +12,13 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_ibm_runtime import Batch, Session
 
 from graphdd_pulse import GraphDDError, compile_circuit, embed
-from graphdd_pulse.compiler.baselines import with_standard_dd
-from graphdd_pulse.compiler.search.transpiling import ensure_isa
+from graphdd_pulse.compiler.report.baselines import with_standard_dd
+from graphdd_pulse.compiler.transpiling.to_isa import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.runtime import prepare, retrieve, submission, submit
-from graphdd_pulse.schedule.replay import replay
+from graphdd_pulse.runtime import prepare, retrieve, submit
+from graphdd_pulse.runtime.jobs import submission
+from graphdd_pulse.schedule.time.replay import replay
 from tests.runtime.samples import ANSWER, entangling, gate, pulse_times, star, turning
 from tests.support import waiting
 

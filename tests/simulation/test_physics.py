@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Pauli
 from scipy.linalg import expm
 
-from graphdd_pulse.schedule.replay import replay
-from graphdd_pulse.simulation.dephasing import CORRELATION_TIMES_S, respond
+from graphdd_pulse.schedule.time.replay import replay
+from graphdd_pulse.simulation.noise.dephasing import CORRELATION_TIMES_S, respond
 from tests.simulation.benches import (
     JOINT_DT,
     MEASURE_DT,

@@ -8,10 +8,11 @@ from qiskit.circuit.classical import expr
 from qiskit.primitives import BaseSamplerV2
 
 from calibration_store import Calibration
-from graphdd_pulse import GraphDDError, aer_methods
+from graphdd_pulse import GraphDDError
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.scoring import expected_answer
 from graphdd_pulse.simulation import NoisySampler
+from graphdd_pulse.support import aer_methods
 from tests.simulation.benches import (
     MEASURE_DT,
     MEASURE_RESET,

@@ -5,9 +5,10 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import quantum_volume
 
-from graphdd_pulse import GraphDDError, aer_methods
+from graphdd_pulse import GraphDDError
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.scoring import expected_answer, score
+from graphdd_pulse.support import aer_methods
 from tests.support import waiting
 
 

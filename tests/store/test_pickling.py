@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import make_url
 
 from calibration_store import CalibrationStore, CalibrationStoreError
-from calibration_store.locations import parse_location
+from calibration_store.sql.locations import parse_location
 from tests.store.samples import whole
 
 

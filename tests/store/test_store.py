@@ -16,8 +16,8 @@ from calibration_store import (
     CalibrationStore,
     CalibrationStoreError,
     QubitCalibration,
-    schema,
 )
+from calibration_store.sql import schema
 from tests.store.samples import day, sql, t2_table, tuned, whole
 
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 from sqlalchemy import make_url
 
-from calibration_store import CalibrationStore, CalibrationStoreError, locations
+from calibration_store import CalibrationStore, CalibrationStoreError
+from calibration_store.sql import locations
 from tests.store.samples import read_only, sql, tuned, whole
 
 needs_fork = pytest.mark.skipif(sys.platform == "win32", reason="the writers are forked")

@@ -12,15 +12,15 @@ import pytest
 
 from calibration_store import Calibration, CalibrationStore, TunedValue
 from graphdd_pulse import GraphDDWarning, default_store, embed, snapshot_from_backend
-from graphdd_pulse.compiler.device_model import load_model, make_model
-from graphdd_pulse.compiler.measured_noise import weigh
+from graphdd_pulse.compiler.model.device_model import load_model, make_model
+from graphdd_pulse.compiler.model.measured_noise import weigh
 from graphdd_pulse.simulation import NoisySampler
 from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
 from tests.support import backend, waiting
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")
 MANILA = "fake_manila"
-SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "tuning_figures.py"))
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/figures/tuning_figures.py"))
 
 
 def measured(value, uncertainty=None, days_ago=0, t2_s=None):

@@ -10,7 +10,7 @@ from scipy.special import zeta
 from calibration_store import Calibration, CalibrationStore, QubitCalibration, TunedValue
 from graphdd_pulse import GraphDDError, embed
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
-from graphdd_pulse.schedule.replay import replay
+from graphdd_pulse.schedule.time.replay import replay
 from graphdd_pulse.simulation import NoisySampler
 from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
 from tests.support import backend, waiting

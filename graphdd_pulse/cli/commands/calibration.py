@@ -39,7 +39,7 @@ from graphdd_pulse.cli.output import (
 )
 from graphdd_pulse.devices.backends import FRACTIONAL_SUFFIX
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.words import counted
+from graphdd_pulse.support.words import counted
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Keep T1, T2, X error, ZZ and tuned values.")
@@ -229,7 +229,7 @@ def export_command(
     """Write a device's calibration in a form that `import` reads back."""
     from calibration_store.files.transfer import export_text
     from graphdd_pulse.devices.calibrations import open_store
-    from graphdd_pulse.paths import OutputGuard
+    from graphdd_pulse.support.paths import OutputGuard
 
     file_format = (file_format or (output.suffix[1:] if output else "") or "json").lower()
     if as_json and output is None and file_format != "json":

@@ -50,10 +50,10 @@ def compile_files(
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
     from graphdd_pulse.compiler.compile_circuit import compile_verified
-    from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
-    from graphdd_pulse.formats.openpulse_waveforms import read_waveforms
+    from graphdd_pulse.formats.openpulse.waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
     from graphdd_pulse.formats.reading import read_circuits
 

@@ -10,7 +10,7 @@ import typer
 
 from graphdd_pulse.cli.arguments import AsJson
 from graphdd_pulse.cli.output import print_json, print_table, progress_bar, tell
-from graphdd_pulse.paths import printable
+from graphdd_pulse.support.paths import printable
 
 if TYPE_CHECKING:
     from graphdd_pulse.nightly.summary import Change, Summary

@@ -68,7 +68,7 @@ def plot_file(
     from graphdd_pulse import plots
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.compile_circuit import compile_verified
-    from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.plots.canvas import save_figure

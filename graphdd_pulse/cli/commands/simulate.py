@@ -14,7 +14,7 @@ from graphdd_pulse.cli.arguments import (
 )
 from graphdd_pulse.cli.output import print_json, print_table, progress_bar
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.words import counted
+from graphdd_pulse.support.words import counted
 
 if TYPE_CHECKING:
     from graphdd_pulse.simulation.comparison import Outcome
@@ -91,7 +91,7 @@ def simulate(
 
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.compile_circuit import choose_circuit
-    from graphdd_pulse.compiler.device_model import synced_model
+    from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.scoring import expected_answer

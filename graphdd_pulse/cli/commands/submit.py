@@ -23,7 +23,7 @@ from graphdd_pulse.cli.job_flags import (
 from graphdd_pulse.cli.output import print_json, print_table, tell
 from graphdd_pulse.cli.timing_check import run_timing_check
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.words import counted
+from graphdd_pulse.support.words import counted
 
 if TYPE_CHECKING:
     from graphdd_pulse.runtime import Submission
@@ -86,7 +86,7 @@ def submit_files(
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.formats.reading import read_circuits
     from graphdd_pulse.runtime import prepare
-    from graphdd_pulse.runtime.sweeps import with_values
+    from graphdd_pulse.runtime.inputs.sweeps import with_values
 
     if check_timing and dry_run:
         raise GraphDDError("--check-timing sends a request and --dry-run sends none: give one")
@@ -217,7 +217,7 @@ def _print_scores(entries: list[dict[str, Any]]) -> None:
 
 
 def _list_submissions(*, as_json: bool) -> None:
-    from graphdd_pulse.runtime.records import recent_records
+    from graphdd_pulse.runtime.jobs.records import recent_records
 
     rows = [record.describe() for record in recent_records(_SUBMISSIONS_LISTED)]
     if as_json:

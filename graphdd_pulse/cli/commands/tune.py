@@ -72,7 +72,7 @@ def tune(
 ) -> None:
     """Measure the noise (--measure), or only derive the exact method's thresholds, for free."""
     from graphdd_pulse.devices.backends import load_backend
-    from graphdd_pulse.runtime.submission import retrieve
+    from graphdd_pulse.runtime.jobs.submission import retrieve
     from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
     from graphdd_pulse.tuning.experiment import DEFAULT_SHOTS
 

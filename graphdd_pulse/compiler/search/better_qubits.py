@@ -21,10 +21,10 @@ from qiskit.transpiler import Target
 from qiskit.transpiler.passes import VF2Layout
 from scipy.optimize import linear_sum_assignment
 
-from graphdd_pulse.compiler.device_model import DeviceModel
+from graphdd_pulse.compiler.model.device_model import DeviceModel
+from graphdd_pulse.compiler.report.whole_error import gate_error, readout_error
 from graphdd_pulse.compiler.search.regions import graph_of
 from graphdd_pulse.compiler.search.usage import DECAY, PAIR, WHITE, Lengths, Usage
-from graphdd_pulse.compiler.whole_error import gate_error, readout_error
 from graphdd_pulse.embedding.problem import Floats, Ints
 
 _UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is barred

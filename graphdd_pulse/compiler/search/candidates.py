@@ -18,24 +18,24 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
-from graphdd_pulse.compiler.device_model import DeviceModel
 from graphdd_pulse.compiler.embed import embed_quietly
+from graphdd_pulse.compiler.model.device_model import DeviceModel
+from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.compiler.search.better_qubits import Placer
-from graphdd_pulse.compiler.search.broken_gates import (
+from graphdd_pulse.compiler.search.explorer import Explorer
+from graphdd_pulse.compiler.search.forms import Form, expanded
+from graphdd_pulse.compiler.search.options import SearchOptions
+from graphdd_pulse.compiler.search.routing import placed
+from graphdd_pulse.compiler.search.usage import Usage, usage_of_embedded
+from graphdd_pulse.compiler.transpiling.broken_gates import (
     broken_among,
     broken_qubits_of,
     healthy_target,
     whole_target,
 )
-from graphdd_pulse.compiler.search.explorer import Explorer
-from graphdd_pulse.compiler.search.forms import Form, expanded
-from graphdd_pulse.compiler.search.options import SearchOptions
-from graphdd_pulse.compiler.search.routing import placed
-from graphdd_pulse.compiler.search.transpiling import in_place_optimiser, loops_unrolled, transpiled
-from graphdd_pulse.compiler.search.usage import Usage, usage_of_embedded
-from graphdd_pulse.compiler.whole_error import read_by_an_estimator
-from graphdd_pulse.schedule.physical import moved_to, qubits_in_use
+from graphdd_pulse.compiler.transpiling.to_isa import in_place_optimiser, loops_unrolled, transpiled
+from graphdd_pulse.schedule.read.physical import moved_to, qubits_in_use
 
 Found = TypeVar("Found")
 

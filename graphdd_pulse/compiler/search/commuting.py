@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
-from graphdd_pulse.qiskit_private import extend_unchecked
+from graphdd_pulse.private.qiskit import extend_unchecked
 
 _GATES_BY_AXES = {
     "Z": "rz p u1 z s sdg t tdg",
@@ -30,7 +30,7 @@ _GATES_BY_AXES = {
 _AXES = {name: axes for axes, names in _GATES_BY_AXES.items() for name in names.split()}
 
 
-class Block(NamedTuple):
+class GateBlock(NamedTuple):
     """Instructions that move as one: a single gate, or a ZZ rotation written as cx, rz, cx."""
 
     places: list[int]  # in the circuit
@@ -99,20 +99,22 @@ class CommutingGates:
         return circuit
 
 
-def _find_blocks(circuit: QuantumCircuit, instructions: list[CircuitInstruction]) -> list[Block]:
+def _find_blocks(
+    circuit: QuantumCircuit, instructions: list[CircuitInstruction]
+) -> list[GateBlock]:
     numbers = {bit: qubit for qubit, bit in enumerate(circuit.qubits)}
     clbit_wires = {bit: wire for wire, bit in enumerate(circuit.clbits, circuit.num_qubits)}
-    blocks: list[Block] = []
-    lanes: dict[int, list[Block]] = defaultdict(list)
+    blocks: list[GateBlock] = []
+    lanes: dict[int, list[GateBlock]] = defaultdict(list)
     for place, instruction in enumerate(instructions):
         qubits = tuple([numbers[bit] for bit in instruction.qubits])
         if axes := instruction.is_standard_gate() and _AXES.get(instruction.name):
-            block = Block([place], qubits, dict(zip(qubits, axes, strict=True)))
+            block = GateBlock([place], qubits, dict(zip(qubits, axes, strict=True)))
         else:
             classical = [clbit_wires[bit] for bit in instruction.clbits]
             if instruction.name == "store" or instruction.is_control_flow():
                 classical = [*clbit_wires.values(), -1]  # it may read any bit, and -1: any variable
-            block = Block([place], qubits, dict.fromkeys((*qubits, *classical)))
+            block = GateBlock([place], qubits, dict.fromkeys((*qubits, *classical)))
         if instruction.name == "cx" and axes:
             block = _closing_a_parity(block, lanes, instructions) or block
         for wire in block.axes:
@@ -122,8 +124,8 @@ def _find_blocks(circuit: QuantumCircuit, instructions: list[CircuitInstruction]
 
 
 def _closing_a_parity(
-    cx: Block, lanes: dict[int, list[Block]], instructions: list[CircuitInstruction]
-) -> Block | None:
+    cx: GateBlock, lanes: dict[int, list[GateBlock]], instructions: list[CircuitInstruction]
+) -> GateBlock | None:
     """If `cx` ends "cx, diagonal block on the target, cx", the three as one diagonal block.
 
     The two earlier blocks are then emptied and taken off the lanes.
@@ -141,7 +143,7 @@ def _closing_a_parity(
     if not is_match:
         return None
     axes = {control: "Z", **inner.axes}
-    merged = Block([*opening.places, *inner.places, *cx.places], tuple(axes), axes)
+    merged = GateBlock([*opening.places, *inner.places, *cx.places], tuple(axes), axes)
     for block in (inner, opening):
         block.places.clear()
         for wire in block.axes:

@@ -22,7 +22,7 @@ _WORTH_PLACING = 1.1  # a routing under this is moved to its best qubits
 _WORTH_ROUTING = 1.3  # a form over this is given up
 
 
-class Estimate(NamedTuple):
+class EstimatedRouting(NamedTuple):
     error: float
     routed: Routed
     usage: Usage
@@ -72,12 +72,12 @@ class Explorer:
         self._leading_layout = [routed.places[wire] for wire in routed.starts]
         return routed
 
-    def _unrouted(self, rng: np.random.Generator) -> tuple[Form, Estimate]:
+    def _unrouted(self, rng: np.random.Generator) -> tuple[Form, EstimatedRouting]:
         form = self._forms[0]
         shaped = form.layered(rng if self._batches > 1 else None)
         return form, self._placed(self._estimated(unrouted(shaped, self._fitting or [])), rng)
 
-    def _routed(self, rng: np.random.Generator) -> Iterator[tuple[Form, Estimate]]:
+    def _routed(self, rng: np.random.Generator) -> Iterator[tuple[Form, EstimatedRouting]]:
         least = min(self._least_typical.values())
         for form, own_least in self._least_typical.items():
             if own_least > _WORTH_ROUTING * least:
@@ -123,13 +123,15 @@ class Explorer:
             seed, passes = rng.integers((2**31, 3)).tolist()
             yield route(shaped, region, seed, start, trials=0, passes=passes)
 
-    def _estimated(self, routed: Routed) -> Estimate:
+    def _estimated(self, routed: Routed) -> EstimatedRouting:
         usage = usage_of_routed(routed, self._placer.lengths, measure_early=self._measure_early)
-        return Estimate(self._placer.error_on(routed.places, usage), routed, usage)
+        return EstimatedRouting(self._placer.error_on(routed.places, usage), routed, usage)
 
-    def _placed(self, estimate: Estimate, rng: np.random.Generator) -> Estimate:
+    def _placed(self, estimate: EstimatedRouting, rng: np.random.Generator) -> EstimatedRouting:
         _, routed, usage = estimate
         places = self._placer.better_places(routed.places, usage, rng)
         if places is None:
             return estimate
-        return Estimate(self._placer.error_on(places, usage), routed._replace(places=places), usage)
+        return EstimatedRouting(
+            self._placer.error_on(places, usage), routed._replace(places=places), usage
+        )

@@ -17,9 +17,9 @@ from qiskit.transpiler.passes import (
 )
 
 from graphdd_pulse.compiler.search.commuting import CommutingGates
-from graphdd_pulse.compiler.search.transpiling import preset_passes
+from graphdd_pulse.compiler.transpiling.to_isa import preset_passes
 from graphdd_pulse.embedding.problem import Floats
-from graphdd_pulse.qiskit_private import set_layout
+from graphdd_pulse.private.qiskit import set_layout
 
 ROUTING_BARRIER = "graphdd.routing"  # keeps the router's swaps before the final measurements
 

@@ -13,8 +13,8 @@ from qiskit.transpiler.passes import SabreLayout
 
 from graphdd_pulse.compiler.search.forms import ROUTING_BARRIER, Form
 from graphdd_pulse.compiler.search.regions import Region
-from graphdd_pulse.qiskit_private import extend_unchecked
-from graphdd_pulse.schedule.physical import give_layout
+from graphdd_pulse.private.qiskit import extend_unchecked
+from graphdd_pulse.schedule.read.physical import give_layout
 
 
 class Routed(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 from qiskit.circuit.library import CXGate
 from qiskit.synthesis import TwoQubitBasisDecomposer
 
-from graphdd_pulse.compiler.decoupling import Decoupling
+from graphdd_pulse.compiler.model.decoupling import Decoupling
 from graphdd_pulse.compiler.search.forms import ROUTING_BARRIER
 from graphdd_pulse.compiler.search.routing import Routed
 from graphdd_pulse.embedding.problem import BUSY, GROUND, lengths_dt
-from graphdd_pulse.schedule.delays import delay_length_dt
-from graphdd_pulse.schedule.reading import Role
+from graphdd_pulse.schedule.read.delays import delay_length_dt
+from graphdd_pulse.schedule.read.program import Role
 
 # Besides the device's instructions, a usage counts these.
 PAIR = "pair"  # a native two-qubit gate, in whichever direction the coupler has

@@ -14,22 +14,22 @@ from qiskit.circuit import ParameterExpression, QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from graphdd_pulse.compiler.baselines import with_standard_dd, without_dd
-from graphdd_pulse.compiler.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.embed import embed_in
+from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
+from graphdd_pulse.compiler.report.baselines import with_standard_dd, without_dd
+from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
 from graphdd_pulse.compiler.result import Result
-from graphdd_pulse.compiler.skipped_idles import ALREADY_DECOUPLED
 from graphdd_pulse.embedding.sequences import ROBUST, base_sequence
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.formats.pulse_schedule import (
+from graphdd_pulse.formats.openpulse.pulse_schedule import (
     DRAG_SIGMA_FRACTION,
     TYPICAL_ANHARMONICITY_HZ,
     FrameChange,
     lower,
 )
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.replay import replay
-from graphdd_pulse.schedule.timeline import Idle, TimedOperation
+from graphdd_pulse.schedule.time.replay import replay
+from graphdd_pulse.schedule.time.timeline import Idle, TimedOperation
 from graphdd_pulse.simulation.pulse.process import run_worker
 from graphdd_pulse.simulation.pulse.selection import (
     check_transmons,

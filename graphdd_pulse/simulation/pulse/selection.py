@@ -12,7 +12,7 @@ import networkx as nx
 
 from graphdd_pulse.compiler.result import Result
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.schedule.timeline import Idle, Timeline
+from graphdd_pulse.schedule.time.timeline import Idle, Timeline
 
 MAX_TRANSMONS = 5
 DEFAULT_TRANSMONS = 4

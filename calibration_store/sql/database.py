@@ -1,0 +1,187 @@
+"""Opening a database, refusing one that is not ours, and transactions."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from sqlalchemy import Connection, inspect
+from sqlalchemy.exc import DBAPIError
+
+from calibration_store.errors import CalibrationStoreError, ReadOnlyStoreError
+from calibration_store.sql import schema
+from calibration_store.sql.locations import LOCK_TIMEOUT_S, Location
+
+_WRITER_LOCK = int.from_bytes(b"graphdd")
+_READ_ONLY_CODES = ("SQLITE_READONLY", "25006", "42501")
+_BUSY_CODES = ("SQLITE_BUSY", "55P03")
+
+
+class DamageError(Exception):
+    """The rows contradict each other. `Database` reports it with the store's name."""
+
+
+class Database:
+    """One store's connection. Writers take turns, so each sees all that the last one wrote."""
+
+    def __init__(self, location: Location, *, read_only: bool) -> None:
+        self.location = location
+        self.has_tables = False
+        self._is_sqlite = location.url is None
+        self._is_verified = False
+        self._lock = threading.RLock()
+        self._current: Connection | None = None
+        try:
+            self._absolute_path = location.path and location.path.absolute()
+            self.read_only = read_only or location.is_write_protected()
+            self._engine = location.engine(read_only=self.read_only)
+        except OSError as error:
+            raise self._unusable_error(error.strerror) from error
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def location_for_others(self) -> Location:
+        """Where another process finds this store, whatever its working folder."""
+        if self._absolute_path or not self._is_sqlite:
+            return replace(self.location, path=self._absolute_path).without_password()
+        with self.reading() as connection:
+            contents = connection.connection.serialize() if self.has_tables else None
+        # What was written to a copy would be lost without a word.
+        return Location(marked_read_only=True, contents=contents)
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """One consistent view."""
+        postgres = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+        with self._transaction("BEGIN" if self._is_sqlite else postgres) as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction, alone among writers."""
+        if self.read_only:
+            raise self._read_only_error()
+        postgres = (
+            "SET TRANSACTION ISOLATION LEVEL READ COMMITTED",
+            f"SET LOCAL lock_timeout = '{LOCK_TIMEOUT_S}s'",
+            f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})",
+        )
+        with self._transaction(*(["BEGIN IMMEDIATE"] if self._is_sqlite else postgres)) as opened:
+            yield opened
+
+    def verify(self, connection: Connection) -> None:
+        """Check a whole SQLite file before the first change to it. Reads check only their rows."""
+        if self._is_sqlite and not self._is_verified:
+            verdict = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar_one()
+            if verdict != "ok":
+                raise DamageError(" ".join(verdict.split()))
+            self._is_verified = True
+
+    def holds_noise(self, connection: Connection) -> bool:
+        """An older store that is open read-only has no such tables, until a writer upgrades it."""
+        return self._is_current or inspect(connection).has_table(schema.noise_values.name)
+
+    def _open(self) -> None:
+        with self.reading() as connection:
+            revision = self._revision(connection)
+            if not self._is_sqlite and not _may_write(connection, revision):
+                self.read_only = True
+        if revision != schema.REVISIONS[-1] and not self.read_only:
+            from calibration_store.migrations import upgrade
+
+            with self.writing() as connection:
+                self._revision(connection)  # Another process may have got here first.
+                self.verify(connection)
+                upgrade(connection)
+            revision = schema.REVISIONS[-1]
+        self.has_tables = revision is not None
+        self._is_current = revision == schema.REVISIONS[-1]
+
+    def _revision(self, connection: Connection) -> str | None:
+        """The schema's version, or None for an empty database."""
+        inspector = inspect(connection)
+        tables = {*inspector.get_table_names(), *inspector.get_view_names()}
+        if not tables:
+            return None
+        if not {"alembic_version", schema.qubit_figures.name} <= tables:
+            raise CalibrationStoreError(
+                f"{self.location} is another program's database, not a calibration store, and "
+                "was left untouched. Name a new file, or an empty database or schema."
+            )
+        revision = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        if revision is not None and revision not in schema.REVISIONS:
+            raise CalibrationStoreError(
+                f"the store {self.location} is from a newer release (schema {revision!r:.40}) and "
+                "was left untouched. Upgrade graphdd-pulse, or name another store."
+            )
+        if revision is None or schema.tables_of(revision) - tables:
+            raise DamageError("a table or its version is missing")
+        return str(revision)
+
+    @contextmanager
+    def _transaction(self, *opening: str) -> Iterator[Connection]:
+        with self._lock, self._clear_errors():
+            if self._current is not None:  # This thread is inside `CalibrationStore.transaction`.
+                yield self._current
+                return
+            with self._engine.begin() as connection:
+                for statement in opening:
+                    connection.exec_driver_sql(statement)
+                self._current = connection
+                try:
+                    yield connection
+                finally:
+                    self._current = None
+
+    @contextmanager
+    def _clear_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (DamageError, UnicodeDecodeError) as error:  # SQLite quotes damaged names.
+            raise self._damage_error(error) from None
+        except DBAPIError as error:
+            cause = error.orig
+            code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", "") or ""
+            reason = str(cause).strip().partition("\n")[0]
+            if code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+                raise self._damage_error(reason) from None
+            if code.startswith(_BUSY_CODES):
+                raise CalibrationStoreError(
+                    f"the store {self.location} stayed locked for {LOCK_TIMEOUT_S} s: "
+                    "close the program that holds it, and try again"
+                ) from None
+            if code.startswith(_READ_ONLY_CODES) and self.has_tables and not self.read_only:
+                self.read_only = True
+                raise self._read_only_error() from None
+            raise self._unusable_error(reason) from None
+
+    def _read_only_error(self) -> ReadOnlyStoreError:
+        return ReadOnlyStoreError(
+            f"the store {self.location} is read-only: get write access, or name another store"
+        )
+
+    def _damage_error(self, reason: object) -> CalibrationStoreError:
+        return CalibrationStoreError(
+            f"{self.location} is corrupt or not a calibration store ({reason}), and was left "
+            "untouched. Restore it from a backup, or name another store."
+        )
+
+    def _unusable_error(self, reason: object) -> CalibrationStoreError:
+        return CalibrationStoreError(
+            f"cannot use the store {self.location}: {reason}. "
+            "Check the location and your access to it, or name another store."
+        )
+
+
+def _may_write(connection: Connection, revision: str | None) -> bool:
+    allowed = "has_table_privilege('snapshots', 'INSERT')" if revision else "true"
+    query = f"SELECT current_setting('transaction_read_only') = 'off' AND {allowed}"
+    return bool(connection.exec_driver_sql(query).scalar())

@@ -1,0 +1,94 @@
+"""A device, its calibration and the options, turned once into what every circuit needs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calibration_store import Calibration
+from graphdd_pulse.compiler.model.noise_figures import fill_figures
+from graphdd_pulse.compiler.model.thresholds import effective_thresholds
+from graphdd_pulse.compiler.model.train_phases import Trains
+from graphdd_pulse.compiler.options import Options, check_options, separate_store_options
+from graphdd_pulse.devices.calibrations import load_calibration, synced_calibration
+from graphdd_pulse.embedding.error_model import build_noise
+from graphdd_pulse.schedule.device import Device
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+    from qiskit.transpiler import Target
+
+    from graphdd_pulse.devices.calibrations import StoreLike
+
+# The floor of a threshold, in lengths of the sequence, that keeps pulses from filling an idle.
+_FLOOR_IF_BINDING = 4
+_FLOOR_BY_DEFAULT = 8
+
+
+class DeviceModel:
+    def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
+        self.device, self.calibration, self.options = device, calibration, options
+        self.figures, self.assumptions = fill_figures(device, calibration, options)
+        self.noise = build_noise(device.dt_s, self.figures)
+        self.broken_qubits = frozenset(np.flatnonzero(self.figures.x_errors >= 1).tolist())
+        self.couplings = np.array(device.couplings, np.int64).reshape(-1, 2)
+        self.trains = Trains(options.sequence, self.noise, device.has_frame_change)
+        self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
+
+        self.thresholds = effective_thresholds(calibration, device.num_qubits, options)
+        self.binding = np.array([threshold.binds for threshold in self.thresholds], np.bool_)
+        asked_s = np.array([threshold.seconds for threshold in self.thresholds])
+        asked_dt = np.floor(asked_s / device.dt_s + 1e-6)
+        pitches_dt = np.maximum(self.pulse_lengths_dt, device.pulse_alignment_dt)
+        trains_dt = self.trains.sizes[0] * (pitches_dt + device.min_length_dt)
+        floors_dt = trains_dt * np.where(self.binding, _FLOOR_IF_BINDING, _FLOOR_BY_DEFAULT)
+        self.thresholds_dt = np.maximum(asked_dt, floors_dt)
+        self.raised_to_floor = asked_dt < floors_dt
+        self._reasons: dict[int, str | None] = {}
+
+    def with_options(self, **changes: Any) -> DeviceModel:
+        """The same device and calibration, with these fields of the options changed."""
+        return DeviceModel(self.device, self.calibration, replace(self.options, **changes))
+
+    def why_no_pulses(self, qubit: int) -> str | None:
+        """The reason that a qubit takes no pulses, if there is one."""
+        if qubit not in self._reasons:
+            self._reasons[qubit] = self._why_no_pulses(qubit)
+        return self._reasons[qubit]
+
+    def _why_no_pulses(self, qubit: int) -> str | None:
+        device = self.device
+        if qubit in self.options.left_alone:
+            return "left alone by request"
+        if device.pulse_lengths_dt[qubit] is None:
+            return "the qubit has no X gate"
+        if device.x_is_broken(qubit) or qubit in self.broken_qubits:
+            return "the qubit's X gate is reported broken"
+        if any(self.options.sequence.trains[0]) and not device.has_frame_change(qubit):
+            return "the sequence needs a zero-length rz, which the qubit lacks"
+        return None
+
+
+def make_model(
+    backend: BackendV2 | Target, calibration: Calibration, **options: Any
+) -> DeviceModel:
+    """For callers that hold a calibration already. `options` are `embed`'s, less the store's."""
+    device = Device(backend)
+    return DeviceModel(device, calibration, check_options(device.num_qubits, **options))
+
+
+def load_model(backend: BackendV2 | Target, **options: Any) -> DeviceModel:
+    """From `embed`'s options. Nothing is written to the store."""
+    device, (reading, others) = Device(backend), separate_store_options(options)
+    checked = check_options(device.num_qubits, **others)
+    return DeviceModel(
+        device, load_calibration(backend, reading.pop("store", None), **reading), checked
+    )
+
+
+def synced_model(backend: BackendV2, store: StoreLike | None, **options: Any) -> DeviceModel:
+    """Sync the backend into the store (None: the default one) first, as the commands do."""
+    reading, others = separate_store_options(options)
+    return make_model(backend, synced_calibration(backend, store, **reading), **others)

@@ -1,0 +1,86 @@
+"""What GraphDD is compared with: no decoupling, and Qiskit's two passes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import XGate
+from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager, Target, TranspilerError
+from qiskit.transpiler.basepasses import BasePass
+from qiskit.transpiler.passes import (
+    ALAPScheduleAnalysis,
+    ContextAwareDynamicalDecoupling,
+    PadDynamicalDecoupling,
+)
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.private.qiskit import append_unchecked, set_start_times, start_times
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.time.scheduling import schedule_program
+from graphdd_pulse.schedule.write.writing import write_circuit
+
+
+def without_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:
+    """The ISA circuit on the schedule that `embed` gives it, padded with delays."""
+    device = Device(backend)
+    return write_circuit(schedule_program(read_program(circuit, device), device), device).circuit
+
+
+def with_standard_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:
+    """The paper's baseline: X at 25% and 75% of each idle."""
+    return _after_qiskit_pass(
+        circuit, backend, lambda target: PadDynamicalDecoupling(None, [XGate()] * 2, target=target)
+    )
+
+
+def with_context_aware_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:
+    return _after_qiskit_pass(circuit, backend, ContextAwareDynamicalDecoupling)
+
+
+BASELINES = {
+    "none": without_dd,
+    "standard": with_standard_dd,
+    "context-aware": with_context_aware_dd,
+}
+
+
+def _after_qiskit_pass(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, make_pass: Callable[[Target], BasePass]
+) -> QuantumCircuit:
+    device = Device(backend)
+    padded = without_dd(circuit, backend)
+    if start_times(padded) is None:
+        raise GraphDDError(
+            f"Qiskit's DD passes cannot schedule the dynamic circuit {circuit.name!r}"
+        )
+    # The passes want one register of each kind.
+    plain = QuantumCircuit(padded.num_qubits, padded.num_clbits)
+    plain.compose(padded, inplace=True, copy=False)
+    try:
+        passes = [ALAPScheduleAnalysis(target=device.target), make_pass(device.target)]
+        decoupled = PassManager(passes).run(plain)
+    except TranspilerError as error:
+        raise GraphDDError(
+            f"Qiskit's DD pass fails on {circuit.name!r}: {error.message}"
+        ) from error
+
+    out = padded.copy_empty_like()
+    out.global_phase = decoupled.global_phase
+    set_start_times(out, None)
+    # They also pad the unused wires, which only slows a simulator down.
+    used = {
+        bit
+        for instruction in padded.data
+        if instruction.name != "barrier"
+        for bit in instruction.qubits
+    }
+    bits = dict(zip((*plain.qubits, *plain.clbits), (*padded.qubits, *padded.clbits), strict=True))
+    for instruction in decoupled.data:
+        qubits = [bits[bit] for bit in instruction.qubits]
+        if instruction.name == "barrier" or used.issuperset(qubits):
+            clbits = [bits[bit] for bit in instruction.clbits]
+            append_unchecked(out, instruction.replace(qubits=qubits, clbits=clbits))
+    return out

@@ -1,0 +1,243 @@
+"""What an embedding did, what it left, and what it rested on."""
+
+from __future__ import annotations
+
+import html
+import math
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calibration_store.times import UNDATED
+from graphdd_pulse.compiler.model.idle_problem import budget_with
+from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED, skipped_idles
+from graphdd_pulse.compiler.report.text import report_lines
+from graphdd_pulse.compiler.report.whole_error import (
+    fixed_errors,
+    headline_figures,
+    whole_error_by_cause,
+)
+from graphdd_pulse.embedding.error_budget import (
+    COUPLING_CAUSES,
+    QUBIT_CAUSES,
+    ErrorBudget,
+    total_budget,
+)
+from graphdd_pulse.schedule.read.program import Program, Role
+from graphdd_pulse.schedule.time.scheduling import Schedule, schedule_program
+from graphdd_pulse.schedule.write.padding import NO_PULSES
+from graphdd_pulse.schedule.write.standard_dd import standard_pulses
+from graphdd_pulse.support.words import counted
+
+if TYPE_CHECKING:
+    from graphdd_pulse.compiler.model.decoupling import Decoupling
+    from graphdd_pulse.compiler.model.device_model import DeviceModel
+    from graphdd_pulse.embedding.problem import Floats
+    from graphdd_pulse.schedule.write.feed_forward import StretchTrain
+    from graphdd_pulse.schedule.write.writing import Written
+
+_WORST_LISTED = 5
+_ALREADY_EMBEDDED = "it is already embedded, so nothing was added"
+
+
+@dataclass(frozen=True)
+class Report:
+    """Every field holds plain JSON values. docs/reference.md describes them."""
+
+    circuit: str
+    device: str | None
+    method: str
+    sequence: str
+    duration_dt: int
+    idles: int
+    pulses: int
+    z_left: float
+    zz_left: float
+    predicted_error: float
+    error_by_cause: dict[str, float]
+    worst_qubits: list[dict[str, Any]]
+    worst_edges: list[dict[str, Any]]
+    skipped: list[dict[str, Any]]
+    snapshot: dict[str, Any]
+    thresholds: list[dict[str, Any]]
+    tuned_detunings: list[int]
+    assumed: list[dict[str, Any]]
+    barriers_added: int
+    feed_forward_pulses: int
+    warnings: list[str]
+    pulsed_idles: int
+    whole_error: float
+    whole_error_by_cause: dict[str, float]
+    success_probability: float
+    baselines: dict[str, dict[str, float]]
+    moved: dict[str, Any] | None
+    level_3: dict[str, float] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        return "\n".join(report_lines(self))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def build_report(
+    model: DeviceModel,
+    given: Program,
+    schedule: Schedule,
+    decouplings: list[Decoupling],
+    wait_trains: list[list[StretchTrain]],
+    written: Written,
+    *,
+    embedded: bool,
+) -> Report:
+    calibration, options, snapshot = model.calibration, model.options, model.calibration.snapshot
+    budget = total_budget((own.budget for own in decouplings), model.noise)
+    idling = {qubit for own in decouplings for qubit in np.unique(own.idles.rows["qubit"]).tolist()}
+    used = sorted(idling.union(train.qubit for trains in wait_trains for train in trains))
+    wait_pulses = sum(len(train.phases) for trains in wait_trains for train in trains)
+    skipped = skipped_idles(model, decouplings, embedded=embedded)
+    errors = [*budget.qubit_errors.sum(axis=0), *budget.coupling_errors.sum(axis=0)]
+    assumptions = (assumption.among(set(used)) for assumption in model.assumptions)
+    fixed, idles = fixed_errors(given, model), sum(own.idles.num_live for own in decouplings)
+    pulses = sum(len(own.pulses.qubits) for own in decouplings) + wait_pulses
+    figures: dict[str, Any] = headline_figures(idles, pulses, fixed, budget)
+    return Report(
+        circuit=written.circuit.name,
+        device=snapshot.device or None,
+        method=options.method,
+        sequence=options.sequence.name,
+        duration_dt=schedule.duration_dt,
+        **figures,
+        error_by_cause=dict(
+            zip((*QUBIT_CAUSES, *COUPLING_CAUSES), map(float, errors), strict=True)
+        ),
+        worst_qubits=[
+            {"qubit": qubit, "error": error} for qubit, error in _worst(budget.qubit_errors)
+        ],
+        worst_edges=[
+            {"qubits": list(model.device.couplings[row]), "error": error}
+            for row, error in _worst(budget.coupling_errors)
+        ],
+        skipped=[
+            {"reason": reason, "idles": len(qubits), "qubits": sorted(set(qubits))}
+            for reason, qubits in skipped.items()
+        ],
+        snapshot={
+            "id": snapshot.id,
+            "source": snapshot.source,
+            "taken_at": None if snapshot.taken_at == UNDATED else snapshot.taken_at.isoformat(),
+            "as_of": calibration.stored_at and calibration.stored_at.isoformat(),
+        },
+        thresholds=[_threshold_row(model, qubit) for qubit in used],
+        tuned_detunings=[
+            q for q in used if q in calibration.detunings_hz and q not in options.detunings_hz
+        ],
+        assumed=[
+            {**vars(own), "qubits": list(own.qubits), "edges": [list(edge) for edge in own.edges]}
+            for own in assumptions
+            if own
+        ],
+        barriers_added=written.barriers_added,
+        feed_forward_pulses=wait_pulses,
+        warnings=[_ALREADY_EMBEDDED] if embedded else _warnings(model, schedule, used, skipped),
+        pulsed_idles=sum(
+            len(np.unique(own.idles.containing(*own.pulses[:2])[0])) for own in decouplings
+        ),
+        whole_error_by_cause=whole_error_by_cause(fixed, budget),
+        baselines={
+            name: headline_figures(idles, count, fixed, own)
+            for name, (count, own) in _baseline_budgets(model, decouplings).items()
+        },
+        moved=_what_moved(given, schedule, model) if schedule.program.measure_early else None,
+    )
+
+
+def _baseline_budgets(
+    model: DeviceModel, decouplings: list[Decoupling]
+) -> dict[str, tuple[int, ErrorBudget]]:
+    """The pulses and errors of the same schedule with no DD, and with Qiskit's standard DD."""
+    grid = model.pulse_lengths_dt, model.device.pulse_alignment_dt
+    standard = [standard_pulses(own.idles.section, *grid) for own in decouplings]
+    found = {}
+    for name, pulses in (("none", [NO_PULSES] * len(standard)), ("standard", standard)):
+        budgets = (
+            budget_with(new, own.problem, model)
+            for new, own in zip(pulses, decouplings, strict=True)
+        )
+        found[name] = sum(len(new.qubits) for new in pulses), total_budget(budgets, model.noise)
+    return found
+
+
+def _what_moved(given: Program, schedule: Schedule, model: DeviceModel) -> dict[str, Any]:
+    before, after = (
+        {
+            id(instruction): (step, section.offset_dt + start_dt)
+            for section in own.timed
+            if section.offset_dt is not None
+            for instruction, step, start_dt in zip(
+                section.instructions, *section.timing[:2], strict=True
+            )
+            if step.role <= Role.RESET
+        }
+        for own in (schedule_program(given, model.device), schedule)
+    )
+    shifts = [(step, start_dt - after[key][1]) for key, (step, start_dt) in before.items()]
+    return {
+        "barrier_removed": len(schedule.program.steps) < len(given.steps),
+        "gates": sum(step.role is not Role.MEASURE for step, shift_dt in shifts if shift_dt),
+        "measurements": [
+            {"qubit": step.qubits[0], "earlier_dt": shift_dt}
+            for step, shift_dt in shifts
+            if shift_dt and step.role is Role.MEASURE
+        ],
+    }
+
+
+def _warnings(
+    model: DeviceModel, schedule: Schedule, used: list[int], skipped: dict[str, list[int]]
+) -> list[str]:
+    device, warnings = model.device, []
+    moved = any(section.timing.moved for section in schedule.timed)
+    programs = list(schedule.program.walk())
+    if moved or any(part.rounded_delays for part in programs):
+        has_delays = any(step.is_delay for part in programs for step in part.distinct)
+        warnings.append(
+            f"{'delays were rounded up' if has_delays else 'short waits were added'} "
+            f"to put every gate on the {device.pulse_alignment_dt} dt grid "
+            f"and every measurement on the {device.acquire_alignment_dt} dt grid "
+            f"(dt = {device.dt_s * 1e9:.4g} ns), so gates may have moved"
+        )
+    if trains := len(skipped.get(ALREADY_DECOUPLED, ())):
+        warnings.append(f"what is already decoupled was kept as it is: {counted(trains, 'idle')}")
+    if any(wait.has_stretch for wait in schedule.waits):
+        warnings.append("what stands between the barriers round a stretch was kept as written")
+    for reason, qubits in skipped.items():
+        unable = {q for q in set(qubits) if model.why_no_pulses(q) == reason}
+        if unable := unable - model.options.left_alone:
+            warnings.append(f"qubits {sorted(unable)} got no pulses: {reason}")
+    if raised := [q for q in used if model.raised_to_floor[q] and model.binding[q]]:
+        warnings.append(
+            f"the thresholds of qubits {raised} would fill idles with pulses, and were raised"
+        )
+    return warnings
+
+
+def _worst(errors: Floats) -> list[tuple[int, float]]:
+    totals = errors.sum(axis=1)
+    rows = np.argsort(-totals, kind="stable")[:_WORST_LISTED]
+    return [(int(row), float(totals[row])) for row in rows if totals[row] > 0]
+
+
+def _threshold_row(model: DeviceModel, qubit: int) -> dict[str, Any]:
+    threshold, raised = model.thresholds[qubit], bool(model.raised_to_floor[qubit])
+    seconds = model.thresholds_dt[qubit] * model.device.dt_s if raised else threshold.seconds
+    return {
+        "qubit": qubit,
+        "threshold_us": float(seconds * 1e6) if seconds < math.inf else None,
+        "threshold_source": threshold.source,
+        "raised_to_floor": raised,
+    }

@@ -1,0 +1,49 @@
+"""Why an idle got no pulses."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from graphdd_pulse.compiler.model.decoupling import Decoupling
+from graphdd_pulse.compiler.model.device_model import DeviceModel
+from graphdd_pulse.embedding.problem import BUSY, LIVE
+from graphdd_pulse.schedule.idles.already_decoupled import find_trains
+
+ALREADY_DECOUPLED = "already decoupled"
+NOT_MEASURED = "dephasing there cannot change what is measured"
+
+
+def skipped_idles(
+    model: DeviceModel, decouplings: list[Decoupling], *, embedded: bool
+) -> dict[str, list[int]]:
+    """By reason, the qubit of each idle."""
+    skipped: dict[str, list[int]] = defaultdict(list)
+    for idles, problem, solution, _, _ in decouplings:
+        rows, is_idle, lanes = idles.rows, problem.idles["kind"] != BUSY, idles.section.lanes
+        at = lanes.bare_delays
+        holders, found = idles.containing(lanes.qubits[at], lanes.starts_dt[at])
+        open_nodes = np.append(0, np.cumsum(~solution.split.nodes["pinned"]))
+        has_room = np.diff(open_nodes[solution.split.offsets])[is_idle] > 0
+        live = rows["kind"] == LIVE
+        own_flips = np.diff(idles.flips.offsets)
+        unpulsed = live & (np.diff(solution.idle_flips.offsets)[is_idle] == own_flips)
+        could_take = ~problem.idles["pinned"][is_idle] & (has_room | (own_flips > 0))
+        by_choice = unpulsed & could_take & (model.options.method != "exact")
+
+        # The first reason that applies is given.
+        reasons = {
+            ALREADY_DECOUPLED: find_trains(idles),
+            "a delay kept bare by request": live & np.isin(np.arange(len(rows)), holders[found]),
+            NOT_MEASURED: by_choice & (problem.idles["to_phase"][is_idle] == 0),
+            "pulses would cost more than they save": by_choice,
+        }
+        explained = np.zeros(len(rows), np.bool_)
+        for reason, applies in reasons.items():
+            skipped[reason] += rows["qubit"][applies & ~explained].tolist()
+            explained |= applies
+        for qubit in rows["qubit"][unpulsed & ~explained].tolist():
+            why = ALREADY_DECOUPLED if embedded else model.why_no_pulses(qubit)
+            skipped[why or "no room for a pair of pulses"].append(qubit)
+    return {reason: qubits for reason, qubits in sorted(skipped.items()) if qubits}

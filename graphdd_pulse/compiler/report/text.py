@@ -1,0 +1,72 @@
+"""A report in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
+from graphdd_pulse.support.words import counted
+
+if TYPE_CHECKING:
+    from graphdd_pulse.compiler.report.building import Report
+
+_BASELINES = {"none": "no DD", "standard": "Qiskit's standard DD"}
+_CAUSES = {"t1": "T1", "zz": "ZZ"}
+# What each assumed value is called, and the unit in which it is shown.
+_ASSUMED = {
+    "t1_s": ("T1", " µs", 1e6),
+    "t2_s": ("T2", " µs", 1e6),
+    "x_error": ("X error", "", 1),
+    "detuning_hz": ("detuning", " kHz", 1e-3),
+    "zz_hz": ("ZZ", " kHz", 1e-3),
+    "drift_share": ("1/f share", "", 1),
+    "angle_error_rad": ("angle error", " rad", 1),
+    "axis_error_rad": ("axis error", " rad", 1),
+}
+
+
+def report_lines(report: Report) -> Iterator[str]:
+    yield report.circuit + (f" on {report.device}" if report.device else "")
+    # The baselines keep the pulses that a circuit came with, so their names would mislead.
+    came_with_dd = any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)
+    rows: dict[str, dict[str, Any]] = {
+        _BASELINES[name]: own for name, own in report.baselines.items() if not came_with_dd
+    }
+    if report.level_3:
+        rows = {"Qiskit's level 3 + DD": report.level_3, **rows}
+    rows[f"GraphDD, {report.method}"] = vars(report)
+    yield f"{'':21}  pulses  predicted error  whole error  estimated success"
+    for name, row in rows.items():
+        yield (
+            f"{name:21}{row['pulses']:8}{row['predicted_error']:17.3g}"
+            f"{row['whole_error']:13.3g}{row['success_probability']:19.1%}"
+        )
+    causes = report.whole_error_by_cause.items()
+    yield "Whole error: " + ", ".join(f"{_CAUSES.get(c, c)} {error:.3f}" for c, error in causes)
+
+    if report.pulses:
+        in_waits = " and in feed-forward waits" if report.feed_forward_pulses else ""
+        yield (
+            f"Added {counted(report.pulses, 'pulse')} ({report.sequence}) in "
+            f"{counted(report.pulsed_idles, 'idle')}{in_waits}"
+        )
+    elif not report.skipped:
+        yield "No pulses: no qubit waits in a state that can dephase"
+    for row in report.skipped:
+        yield f"No pulses in {counted(row['idles'], 'idle')}: {row['reason']}"
+    if report.method == "exact" and report.pulses:
+        yield f"Left unrefocused: {report.z_left:.2%} of Z, {report.zz_left:.2%} of ZZ"
+    if report.moved:
+        measurements = counted(len(report.moved["measurements"]), "measurement")
+        barrier = ", and dropped the last barrier" if report.moved["barrier_removed"] else ""
+        yield f"Moved {measurements} and {counted(report.moved['gates'], 'gate')}{barrier}"
+    if report.barriers_added:
+        yield f"Added {counted(report.barriers_added, 'barrier')} round waits of unknown length"
+    if report.assumed:
+        yield "Assumed: " + ", ".join(_assumption(row) for row in report.assumed)
+
+
+def _assumption(row: dict[str, Any]) -> str:
+    name, unit, factor = _ASSUMED[row["figure"]]
+    return f"{name} {row['value'] * factor:.4g}{unit}"

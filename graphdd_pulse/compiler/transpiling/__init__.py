@@ -1,0 +1,1 @@
+"""Qiskit's transpiler, and warnings about what it does to a circuit."""

@@ -1,0 +1,26 @@
+"""Say when a circuit that was made for IBM's fractional gates is about to lose them."""
+
+from __future__ import annotations
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+
+from graphdd_pulse.devices.backends import FRACTIONAL_GATES, TO_KEEP_FRACTIONAL_GATES
+from graphdd_pulse.devices.snapshots import name_of, target_of
+from graphdd_pulse.errors import warn
+from graphdd_pulse.schedule.read.physical import every_instruction
+
+
+def warn_of_lost_fractional_gates(circuit: QuantumCircuit, backend: BackendV2 | Target) -> None:
+    """A logical circuit is meant to be rewritten, and often has an rx or an rzz among others."""
+    target = target_of(backend)
+    names = {step.name for step, _ in every_instruction(circuit) if step.is_standard_gate()}
+    lacking = {name for name in names if name not in target}
+    signs = (circuit.layout is not None, "rzz" in lacking, lacking <= FRACTIONAL_GATES)
+    if (lost := lacking & FRACTIONAL_GATES) and sum(signs) >= 2:
+        warn(
+            f"{circuit.name!r} has {' and '.join(sorted(lost))}, which "
+            f"{name_of(backend) or 'the target'} lacks as it was loaded, so they are rewritten as "
+            f"longer runs of other gates. {TO_KEEP_FRACTIONAL_GATES}"
+        )

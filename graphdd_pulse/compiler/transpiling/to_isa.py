@@ -1,0 +1,262 @@
+"""Bring a circuit to the gates and couplers of a device, changing no more than it must."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Gate
+from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
+from qiskit.exceptions import QiskitError
+from qiskit.providers import BackendV2
+from qiskit.transpiler import (
+    PassManager,
+    StagedPassManager,
+    Target,
+    TranspilerError,
+    generate_preset_pass_manager,
+)
+from qiskit.transpiler.passes import GateDirection, UnrollForLoops
+
+from graphdd_pulse.compiler.transpiling.broken_gates import (
+    ON_EVERY_DEVICE,
+    healthy_target,
+    warn_of_broken_gates,
+    whole_target,
+)
+from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
+from graphdd_pulse.devices.snapshots import name_of, target_of
+from graphdd_pulse.errors import GraphDDError, require_whole, warn
+from graphdd_pulse.private.qiskit import set_layout
+from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
+from graphdd_pulse.schedule.read.physical import every_instruction
+from graphdd_pulse.schedule.read.program import check_is_circuit
+
+_NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}
+_TO_LET_IT_MOVE = (
+    "To have qubits chosen and routed, give the circuit as it was before transpiling, "
+    "or declare them (qubit[n] q;) in place of $n."
+)
+
+
+def ensure_isa(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, *, seed: int = 0
+) -> QuantumCircuit:
+    """`circuit` itself if the device can run it, and else a transpiled copy.
+
+    A circuit with a layout stays on its qubits and is only translated, gate by gate. One that
+    looks scheduled is not optimised, as that would cancel its pulses.
+    """
+    require_whole("seed", seed or 0, 0, 2**64 - 1)
+    isa = to_isa(circuit, backend, seed)
+    if isa is not circuit:
+        warn_of_lost_fractional_gates(circuit, backend)
+        warn_of_broken_gates(isa, backend)
+    return isa
+
+
+def to_isa(
+    circuit: QuantumCircuit, backend: BackendV2 | Target, seed: int, starts: list[int] | None = None
+) -> QuantumCircuit:
+    """`ensure_isa` without its warnings about the device. `starts` is an initial layout."""
+    check_is_circuit(circuit)
+    target, name = target_of(backend), name_of(backend) or "the target"
+    circuit = with_look_alikes_renamed(circuit)
+    try:
+        if circuit.num_qubits > target.num_qubits:
+            raise TranspilerError(
+                f"it spans {circuit.num_qubits} qubits and the device has {target.num_qubits}. "
+                f"Choose a larger device. {_TO_LET_IT_MOVE if circuit.layout else ''}"
+            )
+        if starts is None and not any(_foreign(circuit, target)):
+            return circuit
+        result = _transpiled_once(circuit, target, seed, starts)
+    except QiskitError as error:
+        raise GraphDDError(
+            f"cannot compile {circuit.name!r} for {name}: {error.message.strip()}"
+        ) from error
+    if _looks_scheduled(circuit):
+        warn(
+            f"{circuit.name!r} looks scheduled for another device than {name}. Its delays "
+            "and pulses are kept, but gate lengths and dt differ, so its timing no longer holds. "
+            "Compile the circuit as it was before scheduling."
+        )
+    elif circuit.layout is None:
+        warn_of_tiny_angles(circuit, target)
+    return result
+
+
+def _foreign(circuit: QuantumCircuit, target: Target) -> Iterator[str]:
+    """The instructions that the device cannot run as they stand."""
+    bounded = {name for name in target.operation_names if target.gate_has_angle_bounds(name)}
+    for instruction, qubits in every_instruction(circuit):
+        name = instruction.name
+        if name in ON_EVERY_DEVICE:
+            continue
+        if name in CONTROL_FLOW_OP_NAMES:
+            is_native = name in target
+        elif name in bounded and not instruction.is_parameterized():
+            is_native = target.instruction_supported(name, qubits, parameters=instruction.params)
+        else:
+            is_native = target.instruction_supported(name, qubits)
+        if not is_native:
+            yield f"{name} on qubits {list(qubits)}"
+
+
+def _looks_scheduled(circuit: QuantumCircuit) -> bool:
+    """Files keep no start times, so: native gates only, and most coupled qubits padded in dt."""
+    padded: set[int] = set()
+    coupled: set[int] = set()
+    for instruction, qubits in every_instruction(circuit):
+        if instruction.name == "delay" and instruction.operation.unit == "dt":
+            padded.update(qubits)
+        elif instruction.is_standard_gate():
+            if instruction.name not in _NATIVE_ON_SOME_DEVICE:
+                return False
+            coupled.update(qubits if len(qubits) == 2 else ())
+    return bool(coupled) and 2 * len(padded & coupled) >= len(coupled)
+
+
+def keeps_its_qubits(circuit: QuantumCircuit, target: Target) -> bool:
+    """Whether the search must leave it alone, as it is placed, scheduled or too wide."""
+    is_placed = circuit.layout is not None
+    return is_placed or circuit.num_qubits > target.num_qubits or _looks_scheduled(circuit)
+
+
+def is_free_to_move(circuit: QuantumCircuit, target: Target) -> bool:
+    """Whether it needs transpiling, and its qubits are ours to choose."""
+    return not keeps_its_qubits(circuit, target) and any(_foreign(circuit, target))
+
+
+def _transpiled_once(
+    circuit: QuantumCircuit, target: Target, seed: int, starts: list[int] | None
+) -> QuantumCircuit:
+    level = 0 if circuit.layout is not None or _looks_scheduled(circuit) else 2
+    if circuit.layout is None:
+        with suppress(QiskitError):  # no healthy part of the device is large enough
+            return transpiled(circuit, healthy_target(target), seed, level=level, starts=starts)
+    return transpiled(circuit, whole_target(target), seed, level=level, starts=starts)
+
+
+def transpiled(
+    circuit: QuantumCircuit,
+    target: Target,
+    seed: int,
+    *,
+    level: int,
+    starts: list[int] | None = None,
+) -> QuantumCircuit:
+    """Run Qiskit's transpiler, which may raise QiskitError. `starts` is an initial layout.
+
+    A circuit that has a layout stays on its qubits.
+    """
+    circuit, stay = loops_unrolled(circuit, target), circuit.layout is not None
+    _refuse_the_impossible(circuit, target, is_physical=stay)
+    passes_for = partial(preset_passes, seed=seed, level=level, stay=stay, starts=starts)
+    return _transpiler(target, passes_for)(circuit)
+
+
+def in_place_optimiser(target: Target) -> Callable[[QuantumCircuit], QuantumCircuit]:
+    """A function that translates and optimises a routed circuit as level 3 does, on its qubits."""
+    return _transpiler(target, partial(preset_passes, seed=0, level=3, stay=True))
+
+
+def loops_unrolled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """With each `for` loop written out, if the device has none."""
+    if "for_loop" in target or not circuit.has_control_flow_op():
+        return circuit
+    unrolled = PassManager([UnrollForLoops()]).run(circuit)
+    set_layout(unrolled, circuit.layout)
+    return unrolled
+
+
+def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physical: bool) -> None:
+    for instruction, qubits in every_instruction(circuit):
+        name = instruction.name
+        if name in ON_EVERY_DEVICE:
+            continue
+        if name not in target and (name in CONTROL_FLOW_OP_NAMES or _is_opaque(instruction)):
+            remedy = "rewrite the circuit without" if instruction.is_control_flow() else "define"
+            raise TranspilerError(
+                f"the device has no {name!r}, and it cannot be built from gates. "
+                f"Choose a device that has it, or {remedy if name != 'reset' else 'remove'} it."
+            )
+        is_pair = len(qubits) == 2 and not instruction.is_control_flow()
+        if is_physical and is_pair and not _are_coupled(target, qubits):
+            raise TranspilerError(
+                f"it is on physical qubits, and {name!r} joins {qubits[0]} and {qubits[1]}, "
+                f"which the device does not couple. {_TO_LET_IT_MOVE}"
+            )
+
+
+def _is_opaque(instruction: CircuitInstruction) -> bool:
+    if instruction.is_standard_gate():
+        return False
+    operation = instruction.operation
+    is_plain = type(operation) is Gate or not isinstance(operation, Gate)
+    return is_plain and getattr(operation, "definition", NotImplemented) is None
+
+
+def _are_coupled(target: Target, pair: tuple[int, ...]) -> bool:
+    return target.qargs is None or pair in target.qargs or pair[::-1] in target.qargs
+
+
+def _transpiler(
+    target: Target, passes_for: Callable[[Target], PassManager]
+) -> Callable[[QuantumCircuit], QuantumCircuit]:
+    if _has_mixed_couplers(target):
+        # Qiskit would pick the wrong kind of gate against a coupler's direction.
+        first = passes_for(whole_target(target, both_ways=True))
+        then = [
+            PassManager([GateDirection(None, target)]),
+            preset_passes(target, 0, level=0, stay=True),
+        ]
+    else:
+        first, then = passes_for(target), []
+
+    def run(circuit: QuantumCircuit) -> QuantumCircuit:
+        remedy = _TO_LET_IT_MOVE if circuit.layout else "Simplify it, or choose another device."
+        try:
+            result = first.run(circuit)
+            layout = circuit.layout or result.layout
+            for passes in then:
+                result = passes.run(result)
+        except QiskitError as error:
+            raise TranspilerError(f"Qiskit's transpiler says: {error.message} {remedy}") from error
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # of Qiskit's Rust code; it has no module
+                raise
+            raise TranspilerError(f"Qiskit's transpiler crashed ({error}). {remedy}") from error
+        if left := next(_foreign(result, target), None):
+            raise TranspilerError(f"the device cannot run {left}. {remedy}")
+        set_layout(result, layout)
+        return result
+
+    return run
+
+
+def preset_passes(
+    target: Target, seed: int, *, level: int, stay: bool = False, starts: list[int] | None = None
+) -> StagedPassManager:
+    """Qiskit's own, without scheduling. With `stay`, no qubit is moved or relabelled."""
+    manager = generate_preset_pass_manager(
+        level,
+        target=target,
+        seed_transpiler=seed,
+        initial_layout=starts,
+        layout_method="trivial" if stay else None,
+    )
+    manager.scheduling = None  # it would round delays to dt and drop their labels
+    if stay:
+        manager.layout = manager.routing = None
+        manager.init = None if level > 1 else manager.init  # it would take out the swaps
+    elif level == 0 and starts is None:  # whose own layout takes the first qubits, healthy or not
+        manager.layout = generate_preset_pass_manager(2, target=target, seed_transpiler=seed).layout
+    return manager
+
+
+def _has_mixed_couplers(target: Target) -> bool:
+    return sum(name in target for name in ("cx", "cz", "ecr")) > 1

@@ -1,0 +1,1 @@
+"""Qiskit's binary format, read safely and written reproducibly."""

@@ -1,0 +1,70 @@
+"""QPY whose bytes depend on the circuits alone, so that equal results have equal hashes."""
+
+from __future__ import annotations
+
+import io
+import struct
+from collections.abc import Sequence
+
+from qiskit import QuantumCircuit, qpy
+from qiskit.exceptions import QiskitError
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.private.qiskit import append_unchecked
+
+# The first version with no random names in it. The three lines below describe it.
+_VERSION = 18
+_CIRCUIT_TABLE_OFFSET = 20
+_LAYOUT = struct.Struct("!?iiiIi")  # present, three sizes, number of registers, input qubits
+_REGISTER = struct.Struct("!c?IH??")  # kind, standalone, size, name size, in circuit, contiguous
+
+
+def write_qpy(circuits: Sequence[QuantumCircuit]) -> bytes:
+    buffer = io.BytesIO()
+    try:
+        qpy.dump(
+            [_with_steady_block_names(circuit) for circuit in circuits], buffer, version=_VERSION
+        )
+    except (QiskitError, TypeError, ValueError) as error:
+        names = ", ".join(repr(circuit.name) for circuit in circuits[:5])
+        raise GraphDDError(
+            f"cannot write {names} as QPY: {error}. Metadata must be plain JSON values, "
+            "and boxes must have no annotations."
+        ) from error
+    content = bytearray(buffer.getvalue())
+    starts = struct.unpack_from(f"!{len(circuits)}Q", content, _CIRCUIT_TABLE_OFFSET)
+    for circuit, start, end in zip(circuits, starts, (*starts[1:], len(content)), strict=True):
+        if circuit.layout is not None:
+            _sort_layout_registers(content, start, end, circuit.num_qubits)
+    return bytes(content)
+
+
+def _with_steady_block_names(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Qiskit names each block from a counter of the process, and QPY stores the name."""
+    if not circuit.has_control_flow_op():
+        return circuit
+    # A new circuit, since Qiskit can panic when control flow is replaced in place.
+    renamed = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        if instruction.is_control_flow():
+            operation = instruction.operation
+            blocks = [_with_steady_block_names(block).copy("block") for block in operation.blocks]
+            instruction = instruction.replace(operation=operation.replace_blocks(blocks))
+        append_unchecked(renamed, instruction)
+    return renamed
+
+
+def _sort_layout_registers(content: bytearray, start: int, end: int, num_qubits: int) -> None:
+    """Qiskit writes the registers of a layout, which ends a circuit, in a random order."""
+    # Only indices below `num_qubits` follow the layout's header, so the last match is the header.
+    header = content.rfind(struct.pack("!?ii", True, num_qubits, num_qubits), start, end)
+    if header < 0:  # a partial layout, which no transpiler leaves
+        return
+    first = offset = header + _LAYOUT.size
+    records = []
+    for _ in range(_LAYOUT.unpack_from(content, header)[4]):
+        _, _, size, name_size, _, is_contiguous = _REGISTER.unpack_from(content, offset)
+        length = _REGISTER.size + name_size + 4 * (1 if is_contiguous else size)
+        records.append(content[offset : offset + length])
+        offset += length
+    content[first:offset] = b"".join(sorted(records))

@@ -1,0 +1,1 @@
+"""The processes that compile, on this machine or on a cluster."""

@@ -1,0 +1,40 @@
+"""Keep a runner busy with only a few orders in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import chain
+from typing import TypeVar
+
+from graphdd_pulse.nightly.workers.messages import Built, Failure, Order, Runner, failure_from
+
+Label = TypeVar("Label")
+
+
+def dispatch(
+    orders: Iterable[tuple[Label, Order]],
+    runner: Runner,
+    settle: Callable[[Label, Built | Failure], None],
+) -> None:
+    """Call `settle` in this thread as each order ends. With no orders, nothing is started."""
+    orders = iter(orders)
+    if (first := next(orders, None)) is None:
+        return
+    pending: dict[Future[Built | Failure], Label] = {}
+
+    def collect(*, wait_s: float | None = None) -> None:
+        for future in wait(pending, wait_s, FIRST_COMPLETED).done:
+            error = future.exception()
+            settle(pending.pop(future), failure_from(error) if error else future.result())
+
+    width = runner.start()
+    with ThreadPoolExecutor(width) as threads:
+        try:
+            for label, order in chain([first], orders):
+                pending[threads.submit(runner.run, order)] = label
+                collect(wait_s=0 if len(pending) < 2 * width else None)
+            while pending:
+                collect()
+        finally:
+            runner.close()

@@ -1,0 +1,1 @@
+"""The circuits as they will run: compiled, twirled and checked."""

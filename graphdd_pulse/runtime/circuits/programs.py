@@ -1,0 +1,71 @@
+"""Embed the circuits of a `QuantumProgram`, which are final: twirled, folded and built."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, Unpack
+
+from qiskit.circuit import QuantumCircuit
+from samplomatic.quantum_program import QuantumProgram
+
+from graphdd_pulse.compiler.embed import embed_in
+from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
+from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
+from graphdd_pulse.compiler.report.building import Report
+from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime.circuits.templates import check_pulses_survive
+from graphdd_pulse.schedule.read.bare_delays import labelled_bare, with_bare_labels
+from graphdd_pulse.verification.verifier import verify
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+    from qiskit.transpiler import Target
+
+
+class EmbeddedProgram(NamedTuple):
+    program: QuantumProgram  # for `Executor.run`
+    reports: list[Report]  # one for each of its items
+
+
+@lists_embed_options
+def embed_program(
+    program: QuantumProgram, backend: BackendV2 | Target, **options: Unpack[EmbedOptions]
+) -> EmbeddedProgram:
+    """Embed and verify the circuit of every item. The input is not changed.
+
+    The new program shares the samplexes and the arguments of the old. `options` are `embed`'s.
+    """
+    if not isinstance(program, QuantumProgram):
+        raise GraphDDError(
+            f"expected a QuantumProgram, got {program!r:.80}: a circuit goes to `embed`"
+        )
+    return embed_items(program, load_model(backend, **options))
+
+
+def embed_items(
+    program: QuantumProgram,
+    model: DeviceModel,
+    sources: Sequence[QuantumCircuit | None] | None = None,
+) -> EmbeddedProgram:
+    """`sources` has the circuit that IBM's client made each item from; None for a calibration.
+
+    Building a template drops the name, the bare delays and the mark, which the source still has.
+    """
+    embedded, reports = copy.copy(program), []
+    embedded.items = [copy.copy(item) for item in program.items]
+    if sources is None:
+        sources = [item.circuit for item in program.items]
+    plain_model = model.with_options(bare_delays=frozenset())  # a calibration has no delays
+    for item, source in zip(embedded.items, sources, strict=True):
+        circuit = item.circuit.copy("calibration" if source is None else source.name)
+        if source is not None:
+            check_pulses_survive(source, circuit, model.device)
+            warn_of_broken_gates(source, model.device, model.broken_qubits)
+            circuit = with_bare_labels(circuit, model.options.bare_delays | labelled_bare(source))
+        result = embed_in(plain_model, circuit)
+        verify(circuit, result.circuit, model.device, measure_early=result.report.moved is not None)
+        item.circuit = result.circuit
+        reports.append(result.report)
+    return EmbeddedProgram(embedded, reports)

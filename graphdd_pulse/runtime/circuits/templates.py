@@ -1,0 +1,82 @@
+"""Refuse a twirled or folded template in which an earlier embedding's pulses are out of place."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+
+from qiskit.circuit import QuantumCircuit
+
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.physical import every_instruction, mark_as_physical
+from graphdd_pulse.schedule.time.replay import replay
+
+# Twirling a measurement puts two sx in place of the few one-qubit gates before it.
+_MOST_SHIFT_IN_PULSES = 4
+
+
+def embedded_too_soon(circuit: QuantumCircuit, change: str) -> GraphDDError:
+    return GraphDDError(
+        f"circuit {circuit.name!r} already has DD pulses, and {change} would put them and its "
+        "delays out of step with its gates: give the ISA circuit as it was before it was embedded"
+    )
+
+
+def check_pulses_survive(source: QuantumCircuit, template: QuantumCircuit, device: Device) -> None:
+    """`template` was made from `source`, or is the same circuit."""
+    if _twirls_gates(template):
+        physical = source.copy()
+        mark_as_physical(physical)
+        if is_artefact(physical):
+            raise embedded_too_soon(source, "gate twirling")
+        if _is_padded(source, device):
+            warn(
+                f"circuit {source.name!r} is padded with delays, which gate twirling strings end "
+                "to end, making it longer: transpile it without a scheduling_method"
+            )
+    if not is_artefact(source):
+        return
+    check_artefact(source, device)
+    slack_dt = _MOST_SHIFT_IN_PULSES * max(dt or 0 for dt in device.pulse_lengths_dt)
+    found = _starts_dt(template, device)
+    for (name, qubits), starts_dt in _starts_dt(source, device).items():
+        now_dt = found[name, qubits]
+        if len(now_dt) != len(starts_dt) or any(
+            abs(now - then) > slack_dt for now, then in zip(now_dt, starts_dt, strict=True)
+        ):
+            raise embedded_too_soon(source, f"IBM's moving of {name} on qubits {qubits}")
+
+
+def _twirls_gates(template: QuantumCircuit) -> bool:
+    """Samplomatic opens each box with a barrier labelled L0, L1, … and closes it with R0, R1, …"""
+    boxed: set[int] = set()
+    for instruction, qubits in every_instruction(template):
+        if instruction.name != "barrier":
+            if len(qubits) > 1 and not instruction.is_control_flow() and boxed.issuperset(qubits):
+                return True
+        elif (label := instruction.label or "")[1:2].isdigit():
+            boxed = boxed.difference(qubits) if label[0] == "R" else boxed
+            boxed.update(qubits if label[0] == "L" else ())
+    return False
+
+
+def _is_padded(circuit: QuantumCircuit, device: Device) -> bool:
+    """Whether delays make two wires or more, and all that are used, equally long."""
+    filled_dt: Counter[int] = Counter()
+    for operation in replay(circuit, device) if "delay" in circuit.count_ops() else ():
+        if operation.name != "barrier":
+            filled_dt.update(dict.fromkeys(operation.qubits, operation.duration_dt))
+    return len(filled_dt) > 1 and len(set(filled_dt.values())) == 1
+
+
+def _starts_dt(
+    circuit: QuantumCircuit, device: Device
+) -> defaultdict[tuple[str, tuple[int, ...]], list[int]]:
+    """Of what twirling never merges: two-qubit gates, measurements and resets."""
+    starts_dt = defaultdict(list)
+    for operation in replay(circuit, device):
+        name, qubits = operation.name, operation.qubits
+        if name.startswith(("measure", "reset")) or (len(qubits) > 1 and name != "barrier"):
+            starts_dt[name, qubits].append(operation.start_dt)
+    return starts_dt

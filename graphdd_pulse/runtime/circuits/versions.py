@@ -1,0 +1,161 @@
+"""What runs for one PUB: the circuit with GraphDD and, in a comparison, its rivals.
+
+Each is transpiled, then twirled if that is asked for, and only then given its pulses.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit_ibm_runtime import SamplerOptions
+from qiskit_ibm_runtime.executor_sampler.prepare import prepare
+from samplomatic.quantum_program import QuantumProgram
+
+from graphdd_pulse.compiler.compile_circuit import (
+    check_stays_as_asked,
+    choose_circuit,
+    compile_verified,
+)
+from graphdd_pulse.compiler.model.device_model import DeviceModel
+from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.compiler.report.baselines import BASELINES
+from graphdd_pulse.compiler.search.options import SearchOptions
+from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates, whole_target
+from graphdd_pulse.compiler.transpiling.to_isa import transpiled
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact
+from graphdd_pulse.runtime.circuits.programs import embed_items
+from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
+from graphdd_pulse.runtime.inputs.job_options import twirls
+from graphdd_pulse.runtime.inputs.pubs import Pub, Twirled
+from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
+from graphdd_pulse.verification.verifier import verify
+
+
+class Version(NamedTuple):
+    pub: Pub
+    method: str | None = None  # None: compiled earlier
+    pulses: int | None = None
+    expected: list[str] | None = None
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        return {"method": self.method, "expected": self.expected} if self.expected else {}
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "circuit": self.pub.circuit.name,
+            "method": self.method,
+            "pulses": self.pulses,
+            "instructions": len(self.pub.as_run.data),
+            "parameter_sets": len(self.pub.values),
+            "shots": self.pub.shots,
+        }
+
+
+@dataclass(frozen=True)
+class Compiler:
+    model: DeviceModel
+    options: SamplerOptions
+    search: SearchOptions
+
+    def one(self, pub: Pub) -> Version:
+        if is_artefact(pub.circuit):
+            return self._as_compiled(pub)
+        return self._with_graphdd(pub, self.model)[1]
+
+    def compared(self, pub: Pub) -> list[Version]:
+        """Three on one layout and schedule, then Qiskit's own choice, then early measurement."""
+        model = self.model
+        isa, ours = self._with_graphdd(pub, model.with_options(measure_early=False))
+        versions = [self._baseline(isa, "none"), self._baseline(isa, "standard"), ours]
+        versions.append(
+            self._baseline(self._at_level_3(pub), "standard")._replace(method="level-3")
+        )
+        if model.options.measure_early:
+            early = self._with_graphdd(pub, model)[1]
+            versions.append(early._replace(method=f"{early.method}-early"))
+        return versions
+
+    def _as_compiled(self, pub: Pub) -> Version:
+        circuit, model, device = pub.circuit, self.model, self.model.device
+        if self.options.twirling.enable_gates:
+            raise embedded_too_soon(circuit, "gate twirling")
+        check_artefact(circuit, device)
+        check_stays_as_asked(circuit, self.search)
+        if twirls(self.options):
+            return self._twirled_and_embedded(pub, model)
+        if model.options != check_options(device.num_qubits):
+            warn(
+                f"circuit {circuit.name!r} is already compiled, so the embedding options do not "
+                "apply to it"
+            )
+        warn_of_broken_gates(circuit, device, model.broken_qubits)
+        return Version(pub)
+
+    def _with_graphdd(self, pub: Pub, model: DeviceModel) -> tuple[Pub, Version]:
+        """The PUB with the chosen ISA circuit, and what runs."""
+        if twirls(self.options):
+            model, isa = choose_circuit(pub.circuit, model, self.search)
+            pub = pub._replace(circuit=isa)
+            return pub, self._twirled_and_embedded(pub, model)
+        result = compile_verified(pub.circuit, model, self.search)
+        ours = Version(
+            pub._replace(circuit=result.circuit), model.options.method, result.report.pulses
+        )
+        return pub._replace(circuit=result.original), ours
+
+    def _twirled_and_embedded(self, pub: Pub, model: DeviceModel) -> Version:
+        program, (report,) = embed_items(self._twirl(pub), model, [pub.circuit])
+        return Version(_as_in(program, pub), model.options.method, report.pulses)
+
+    def _baseline(self, pub: Pub, method: str) -> Version:
+        device = self.model.device
+        program = self._twirl(pub) if twirls(self.options) else None
+        bare = program.items[0].circuit if program else pub.circuit
+        circuit = BASELINES[method](bare, device)
+        pulses = verify(bare, circuit, device, strict=False).pulses
+        if program is None:
+            return Version(pub._replace(circuit=circuit), method, pulses)
+        program.items[0].circuit = circuit
+        return Version(_as_in(program, pub), method, pulses)
+
+    def _at_level_3(self, pub: Pub) -> Pub:
+        search, circuit = self.search, with_look_alikes_renamed(pub.circuit)
+        target = whole_target(self.model.device.target, without=search.avoid_qubits)
+        try:
+            isa = transpiled(
+                circuit, target, search.seed, level=3, starts=search.starts_of(circuit)
+            )
+            return pub._replace(circuit=isa)
+        except QiskitError as error:
+            raise GraphDDError(
+                f"Qiskit's level 3 fails on {pub.circuit.name!r}: {error.message}"
+            ) from error
+
+    def _twirl(self, pub: Pub) -> QuantumProgram:
+        circuit = pub.circuit
+        if circuit.has_control_flow_op():
+            raise GraphDDError(
+                f"circuit {circuit.name!r} has control flow or a box, and cannot be twirled: "
+                "submit it without twirling"
+            )
+        try:
+            return prepare([(circuit, np.zeros(circuit.num_parameters))], self.options, pub.shots)[
+                0
+            ]
+        except Exception as error:  # The client's and samplomatic's errors have no common base.
+            raise GraphDDError(
+                f"IBM's client cannot twirl circuit {circuit.name!r} ({error!s:.300}): "
+                "change the twirling options, or submit it without them"
+            ) from error
+
+
+def _as_in(program: QuantumProgram, pub: Pub) -> Pub:
+    """IBM's client rounds the shots to a whole number of randomizations."""
+    (item,) = program.items
+    twirled = Twirled(item.circuit, item.samplex, program.shots)
+    return pub._replace(twirled=twirled, shots=item.size() * program.shots)

@@ -1,0 +1,1 @@
+"""What the user gives: PUBs, parameter values and job options."""

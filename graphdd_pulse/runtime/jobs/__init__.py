@@ -1,0 +1,1 @@
+"""Sending jobs once, keeping their records, and fetching their results."""

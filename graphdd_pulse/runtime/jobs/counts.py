@@ -1,0 +1,56 @@
+"""A Sampler result as plain counts: one entry for each circuit and each set of its parameters."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray, PrimitiveResult
+
+from graphdd_pulse.runtime.jobs.records import PubRecord, Record
+from graphdd_pulse.scoring import score
+
+
+def count_entries(result: PrimitiveResult, record: Record | None) -> list[dict[str, Any]]:
+    entries = []
+    for number, pub_result in enumerate(result):
+        for row, index in enumerate(np.ndindex(pub_result.data.shape)):
+            registers = {name: bits[index] for name, bits in pub_result.data.items()}
+            counts = _joint_counts(list(registers.values()))
+            entry = {
+                "circuit": f"PUB {number}",
+                "shots": sum(counts.values()),
+                "registers": list(registers)[::-1],
+                "counts": counts,
+                "metadata": pub_result.metadata,
+            }
+            entries.append(
+                entry | (_from_record(record.pubs[number], row, counts) if record else {})
+            )
+    return entries
+
+
+def _joint_counts(registers: list[BitArray]) -> dict[str, int]:
+    """Commonest first, keyed as Qiskit does: the last register first, with spaces between."""
+    counts: Counter[str] = Counter()
+    shots = np.concatenate([bits.array for bits in registers], axis=-1)
+    outcomes = np.unique(shots, axis=0, return_index=True, return_counts=True)
+    for _, shot, count in zip(*outcomes, strict=True):
+        counts[" ".join(_bitstring(bits, shot) for bits in reversed(registers))] += int(count)
+    return dict(counts.most_common())
+
+
+def _bitstring(bits: BitArray, shot: int) -> str:
+    return f"{int.from_bytes(bits.array[shot].tobytes()):0{bits.num_bits}b}"[-bits.num_bits :]
+
+
+def _from_record(pub: PubRecord, row: int, counts: dict[str, int]) -> dict[str, Any]:
+    fields: dict[str, Any] = {"circuit": pub.circuit}
+    if pub.parameters:
+        fields["parameters"] = dict(zip(pub.parameters, pub.values[row], strict=True))
+    if pub.expected:
+        answer = pub.expected[row]
+        fields |= {"method": pub.method, "expected": answer, **asdict(score(counts, answer))}
+    return fields

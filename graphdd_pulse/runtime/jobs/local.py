@@ -1,0 +1,88 @@
+"""Jobs on fake backends, which the Sampler simulates in this process with Aer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import psutil  # type: ignore[import-untyped]
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import Session
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+from graphdd_pulse.devices.targets import ByQubits, edited_target
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.formats.common.standard_gates import is_device_instruction
+from graphdd_pulse.private.runtime import with_target
+from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of
+from graphdd_pulse.runtime.jobs.bits import bits_of, save_bits
+from graphdd_pulse.runtime.jobs.records import Record
+from graphdd_pulse.runtime.jobs.sampler import run_sampler
+from graphdd_pulse.runtime.planning.plan import JobPlan
+from graphdd_pulse.schedule.read.physical import every_instruction
+
+LOCAL_PREFIX = "local-"
+_SLOW_ABOVE_QUBITS = 16  # with noise, every shot is a simulation of its own
+_BYTES_PER_AMPLITUDE = 16
+_BYTES_PER_SHOT = 200  # Aer returns each as a string
+
+
+def run_locally(record: Record, plan: JobPlan, mode: BackendV2 | Session, seed: int | None) -> None:
+    """Run to the end and keep the bits, since a local job dies with its process."""
+    for pub in plan.pubs:
+        _check_simulable(pub, record.backend)
+    if isinstance(backend := backend_of(mode), FakeBackendV2):
+        mode = _with_noise_only_on(backend, plan.pubs)
+    if plan.options.simulator.seed_simulator is not None:
+        seed = plan.options.simulator.seed_simulator
+    seeds = np.random.SeedSequence(seed).generate_state(len(record.jobs)).tolist()
+    for job, job_seed in zip(record.jobs, seeds, strict=True):
+        try:
+            result = run_sampler(mode, plan, job, seed=job_seed).result()
+        except Exception as error:  # Aer's and the client's errors have no common base.
+            raise GraphDDError(
+                f"the local simulation of {record.backend} failed: {error!s:.500}"
+            ) from error
+        job.job_id = LOCAL_PREFIX + job.tag
+        save_bits(job.job_id, bits_of(result, job, record))
+    record.save()
+
+
+def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBackendV2:
+    """The same counts, without the many seconds it takes to model the qubits that are not used."""
+    used = {
+        qubit
+        for pub in pubs
+        for instruction, qubits in every_instruction(pub.as_run)
+        if instruction.name != "barrier"
+        for qubit in qubits
+    }
+
+    def only_used(_: str, entries: ByQubits) -> ByQubits:
+        return {at: p if used.issuperset(at or ()) else None for at, p in entries.items()}
+
+    return with_target(backend, edited_target(backend.target, only_used))
+
+
+def _check_simulable(pub: Pub, backend_name: str) -> None:
+    name, remedy = pub.circuit.name, "--dry-run checks it without running it"
+    used: set[int] = set()
+    for instruction, qubits in every_instruction(pub.as_run):
+        is_stretch = instruction.name == "delay" and instruction.operation.unit == "expr"
+        if is_stretch or is_device_instruction(instruction.name):
+            what = "a stretch delay" if is_stretch else instruction.name
+            raise GraphDDError(
+                f"circuit {name!r} has {what}, which only hardware runs: {backend_name} is "
+                f"simulated by Aer. Choose an ibm_* device; {remedy}."
+            )
+        used.update(() if instruction.name in ("barrier", "delay") else qubits)
+    executions = pub.shots * len(pub.values)
+    free_bytes = psutil.virtual_memory().available
+    if (_BYTES_PER_AMPLITUDE << len(used)) + _BYTES_PER_SHOT * executions > free_bytes:
+        raise GraphDDError(
+            f"circuit {name!r}, with {len(used)} qubits in use and {executions:,} executions, "
+            f"cannot be simulated in this machine's {free_bytes / 2**30:.1f} GiB of free memory. "
+            f"Make it smaller or choose an ibm_* device; {remedy}."
+        )
+    if len(used) > _SLOW_ABOVE_QUBITS:
+        warn(f"simulating {len(used)} qubits of circuit {name!r} with noise can take hours")

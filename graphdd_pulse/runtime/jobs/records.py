@@ -1,0 +1,196 @@
+"""What is kept of each submission, in the folder `jobs` of the user's data folder.
+
+NAME.json        the record, rewritten before and after each request that could cost money
+ids/DIGEST       the NAME of a job id's record
+bits/DIGEST.npz  that job's measured bits, once fetched
+open/KEY         the NAME of the submission of this work whose results are not yet collected
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from filelock import FileLock
+from pydantic import AwareDatetime, BaseModel, Field, PositiveInt, model_validator
+
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.runtime.planning.plan import Piece
+from graphdd_pulse.support.paths import data_folder, write_atomically
+
+_HEX = "^[0-9a-f]{16,64}$"
+_Hex = Annotated[str, Field(pattern=_HEX)]
+
+
+def new_name() -> str:
+    return secrets.token_hex(12)
+
+
+class PubRecord(BaseModel):
+    circuit: str
+    shape: tuple[PositiveInt, ...]
+    parameters: tuple[str, ...]
+    values: list[list[float]]
+    registers: dict[str, PositiveInt]  # their widths, in the circuit's order
+    metadata: dict[str, Any]
+    method: str | None = None  # in a comparison
+    expected: list[str] | None = None  # in a comparison: the right answer of each parameter set
+
+
+class JobRecord(BaseModel):
+    shots: PositiveInt
+    pieces: list[Piece]
+    tag: _Hex  # finds the job at IBM if its id never arrived
+    posted_at: AwareDatetime | None  # with no id: the job may exist
+    job_id: str | None
+
+    @classmethod
+    def unsent(cls, shots: int, pieces: list[Piece]) -> Self:
+        """The fields have no defaults, or a record that lost one would read as never sent."""
+        return cls(shots=shots, pieces=pieces, tag=new_name(), posted_at=None, job_id=None)
+
+
+class Record(BaseModel):
+    version: Literal[1] = 1
+    name: _Hex
+    key: _Hex  # the fingerprint of the work asked for
+    created_at: AwareDatetime
+    backend: str
+    is_local: bool
+    pubs: list[PubRecord]
+    jobs: list[JobRecord] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_pieces(self) -> Self:
+        for pub, first_row, stop_row in (piece for job in self.jobs for piece in job.pieces):
+            rows = len(self.pubs[pub].values) if 0 <= pub < len(self.pubs) else 0
+            if not 0 <= first_row < stop_row <= rows:
+                raise ValueError("a job names a PUB that the record lacks")
+        return self
+
+    @property
+    def job_ids(self) -> list[str]:
+        return [job.job_id for job in self.jobs if job.job_id is not None]
+
+    @property
+    def is_sent(self) -> bool:
+        return len(self.job_ids) == len(self.jobs)
+
+    def describe(self) -> dict[str, Any]:
+        if self.is_sent:
+            state = "fetched" if all(bits_path(one).exists() for one in self.job_ids) else "sent"
+        elif any(job.posted_at and not job.job_id for job in self.jobs):
+            state = "no reply"
+        else:
+            state = "partly sent" if self.job_ids else "not sent"
+        return {
+            "job_ids": self.job_ids,
+            "state": state,
+            "created_at": self.created_at.isoformat(timespec="seconds"),
+            "backend": self.backend,
+            "circuits": list(dict.fromkeys(pub.circuit for pub in self.pubs)),
+        }
+
+    def save(self) -> None:
+        for job_id in self.job_ids:
+            if _name_at(pointer := _by_job_id("ids", job_id)) != self.name:
+                write_atomically(pointer, self.name.encode())
+        document = self.model_dump(mode="json")
+        write_atomically(jobs_folder() / f"{self.name}.json", json.dumps(document).encode())
+
+    def open(self) -> None:
+        """From now on, asking for the same work takes this submission up. Hold its lock."""
+        write_atomically(_open_pointer(self.key), self.name.encode())
+
+    def close(self) -> None:
+        """From now on, asking for the same work runs it anew."""
+        if _name_at(_open_pointer(self.key)) == self.name:
+            with locked(self.key):
+                if _name_at(_open_pointer(self.key)) == self.name:
+                    _open_pointer(self.key).unlink()
+
+
+def jobs_folder() -> Path:
+    return data_folder() / "jobs"
+
+
+def bits_path(job_id: str) -> Path:
+    return _by_job_id("bits", job_id).with_suffix(".npz")
+
+
+def record_of_job(job_id: str) -> Record | None:
+    return _follow(_by_job_id("ids", job_id), "Delete it to ask IBM for the job's counts.")
+
+
+def open_record(key: str) -> Record | None:
+    return _follow(
+        _open_pointer(key), "If IBM's list of workloads lacks this work, submit with --again."
+    )
+
+
+def recent_records(count: int) -> list[Record]:
+    records = []
+    for path in sorted(jobs_folder().glob("*.json"), key=lambda p: -p.stat().st_mtime_ns)[:count]:
+        try:
+            records.append(_read(path, "It is left out."))
+        except GraphDDError as error:
+            warn(str(error))
+    return records
+
+
+@contextmanager
+def locked(key: str) -> Iterator[None]:
+    """Let one process at a time send this work."""
+    lock = FileLock(jobs_folder() / "locks" / key[:2])  # so that there are at most 256 such files
+    try:
+        lock.acquire()
+    except OSError as error:
+        raise GraphDDError(
+            f"cannot keep job records in {jobs_folder()}: {error.strerror}. "
+            "Set GRAPHDD_DATA_DIR to a folder you can write to."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _by_job_id(folder: str, job_id: str) -> Path:
+    digest = hashlib.sha256(job_id.encode(errors="backslashreplace")).hexdigest()
+    return jobs_folder() / folder / digest
+
+
+def _open_pointer(key: str) -> Path:
+    return jobs_folder() / "open" / key
+
+
+def _name_at(pointer: Path) -> str | None:
+    try:
+        return pointer.read_text("latin-1").strip()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def _follow(pointer: Path, remedy: str) -> Record | None:
+    if (name := _name_at(pointer)) is None:
+        return None
+    if not re.match(_HEX, name):
+        raise GraphDDError(f"the job record {pointer} is damaged. {remedy}")
+    path = jobs_folder() / f"{name}.json"
+    return _read(path, remedy) if path.exists() else None
+
+
+def _read(path: Path, remedy: str) -> Record:
+    try:
+        document = json.loads(path.read_bytes())
+        if document["version"] > 1:
+            raise GraphDDError(f"the job record {path} is of a newer graphdd-pulse: upgrade it")
+        return Record.model_validate(document)
+    except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:
+        raise GraphDDError(f"the job record {path} is damaged. {remedy}") from error

@@ -1,0 +1,1 @@
+"""IBM's limits on a job, and its estimated QPU time."""

@@ -1,0 +1,89 @@
+"""What one circuit takes of a job's time, control instructions and broadcasts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import IBMBackend, SamplerOptions
+
+from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.runtime.inputs.job_options import repetition_delay_s
+from graphdd_pulse.runtime.inputs.pubs import Pub, check_runnable, section_timings
+from graphdd_pulse.runtime.planning.dynamic_limits import broadcast_load, check_dynamic_limits
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.program import Program, Role, Step
+
+_INITIALISATION_INSTRUCTIONS = 50
+
+
+class Cost(NamedTuple):
+    """Of one parameter set. Each randomization of a twirled circuit counts as a circuit."""
+
+    shot_s: float
+    instructions: Counter[int]  # by qubit
+    broadcast_load: int
+
+    def times(self, randomizations: int) -> Cost:
+        instructions = Counter({q: randomizations * n for q, n in self.instructions.items()})
+        return Cost(self.shot_s, instructions, randomizations * self.broadcast_load)
+
+
+def circuit_cost(pub: Pub, backend: BackendV2, options: SamplerOptions) -> Cost:
+    """A circuit that could not run is refused."""
+    device = Device(backend)
+    program = check_runnable(pub, device)
+    reset_dt = _reset_dt(program, device) if options.execution.init_qubits else 0
+    shot_s = repetition_delay_s(options, backend) + (reset_dt + _length_dt(program)) * device.dt_s
+    return Cost(shot_s, _control_instructions(program), _checked_broadcast_load(pub, backend))
+
+
+def _checked_broadcast_load(pub: Pub, backend: BackendV2) -> int:
+    try:
+        check_dynamic_limits([pub.circuit])
+    except GraphDDError as error:
+        if isinstance(backend, IBMBackend):
+            raise
+        warn(f"{error}. A simulation of {backend.name} has no such limit.")
+        return 0
+    return broadcast_load(pub.circuit)
+
+
+def _reset_dt(program: Program, device: Device) -> int:
+    used = {qubit for step in program.steps for qubit in step.qubits}
+    # A device that lists no reset initialises by measuring.
+    name = "reset" if "reset" in device.target else "measure"
+    return max(device.duration_dt(name, (qubit,)) or 0 for qubit in used)
+
+
+def _length_dt(program: Program) -> int:
+    """Each branch counts as its longest case, and a while loop as one round."""
+    length_dt = sum(timing.duration_dt for timing in section_timings(program))
+    for instruction, step in zip(program.instructions, program.steps, strict=True):
+        if step.bodies:
+            rounds = len(instruction.params[0]) if step.name == "for_loop" else 1
+            length_dt += rounds * max(map(_length_dt, step.bodies))
+    return length_dt
+
+
+def _control_instructions(program: Program) -> Counter[int]:
+    counts: Counter[int] = Counter()
+    for qubit, count in _instruction_costs(program):
+        counts[qubit] += count
+    counts.update(dict.fromkeys(counts, _INITIALISATION_INSTRUCTIONS))
+    return counts
+
+
+def _instruction_costs(program: Program) -> Iterator[tuple[int, int]]:
+    for part in program.walk():
+        for step in part.steps:
+            if cost := _cost(step):
+                yield from ((qubit, cost) for qubit in step.qubits)
+
+
+def _cost(step: Step) -> int:
+    if step.role is Role.GATE:
+        return 2 if len(step.qubits) == 1 else 5
+    return {Role.MEASURE: 10, Role.RESET: 17, Role.BARRIER: 0, Role.CONTROL: 0}.get(step.role, 1)

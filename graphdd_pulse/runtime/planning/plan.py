@@ -1,0 +1,170 @@
+"""Check ready PUBs, fit them into IBM's job limits, and estimate their QPU time.
+
+    plan = plan_jobs(read_pubs(isa_pubs, shots), backend)    # nothing is embedded or sent
+    plan.qpu_seconds, plan.executions, len(plan.jobs)
+
+A job takes OVERHEAD_S + Σ shots · (repetition delay + reset + circuit).
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import SamplerOptions
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime.inputs.job_options import read_options
+from graphdd_pulse.runtime.inputs.pubs import Pub
+from graphdd_pulse.runtime.planning.costs import Cost, circuit_cost
+from graphdd_pulse.runtime.planning.dynamic_limits import (
+    MAX_BROADCAST_LOAD,
+)
+from graphdd_pulse.support.words import counted
+
+MAX_EXECUTIONS = 10_000_000
+MAX_INSTRUCTIONS = 26_800_000  # of the control system, on one qubit
+_LONGEST_JOB_S = 3 * 3600
+MAX_QPU_S = 0.9 * _LONGEST_JOB_S  # as ours is only an estimate
+MAX_JOBS = 100  # our own limit: more is a slip in the shot count
+OVERHEAD_S = 2.0
+
+
+class Piece(NamedTuple):
+    """Consecutive parameter sets of one PUB."""
+
+    pub: int
+    first_row: int
+    stop_row: int
+
+
+@dataclass
+class PlannedJob:
+    shots: int  # the Sampler takes one count for a whole job
+    pieces: list[Piece] = field(default_factory=list)
+    executions: int = 0
+    qpu_seconds: float = OVERHEAD_S
+    instructions: Counter[int] = field(default_factory=Counter)  # by qubit
+    broadcast_load: int = 0
+
+
+@dataclass(frozen=True)
+class JobPlan:
+    pubs: Sequence[Pub]
+    jobs: Sequence[PlannedJob]
+    shot_seconds: Sequence[float]  # by PUB
+    options: SamplerOptions
+    is_dry_run: bool = False  # IBM's: it checks and schedules the jobs, and runs nothing
+
+    @property
+    def executions(self) -> int:
+        return sum(job.executions for job in self.jobs)
+
+    @property
+    def qpu_seconds(self) -> float:
+        return sum(job.qpu_seconds for job in self.jobs)
+
+    @property
+    def instructions_per_qubit(self) -> int:
+        """On the busiest qubit of the fullest job."""
+        return max(max(job.instructions.values()) for job in self.jobs)
+
+    @property
+    def least_cap_s(self) -> int:
+        return sum(math.ceil(job.qpu_seconds) for job in self.jobs)
+
+    def cap_s(self, shots: int, pieces: Sequence[Piece]) -> int | None:
+        """A job's share of the cap on all of them: its estimate, and its part of what is spare."""
+        if (whole_s := self.options.max_execution_time) is None:
+            return None
+        shot_s = sum((stop - first) * self.shot_seconds[pub] for pub, first, stop in pieces)
+        own_s = math.ceil(OVERHEAD_S + shots * shot_s)
+        return int(min(own_s * whole_s // self.least_cap_s, whole_s, _LONGEST_JOB_S))
+
+
+def plan_jobs(
+    pubs: Sequence[Pub], backend: BackendV2, options: SamplerOptions | None = None
+) -> JobPlan:
+    """Split by PUB, then by parameter set, then by shots. What cannot be split is refused."""
+    options = options or read_options(None, backend)
+    jobs: list[PlannedJob] = []
+    shot_seconds = []
+    filling: dict[tuple[int, int], PlannedJob] = {}  # by shots and randomizations
+    for number, pub in enumerate(pubs):
+        once = circuit_cost(pub, backend, options)
+        _check_instructions(pub, once, backend.name)
+        shot_seconds.append(once.shot_s)
+        for shots in _shares(pub, once):
+            randomizations = shots // pub.twirled.shots if pub.twirled else 1
+            cost, row = once.times(randomizations), 0
+            while row < len(pub.values):
+                job = filling.get((shots, randomizations))
+                if job is None or not _rows_that_fit(job, cost):
+                    job = filling[shots, randomizations] = PlannedJob(shots)
+                    jobs.append(job)
+                    _check_job_count(len(jobs))
+                # With no parameter left in the circuit, the Sampler would run all rows as one.
+                wanted = len(pub.values) - row if pub.circuit.num_parameters else 1
+                rows = min(wanted, _rows_that_fit(job, cost))
+                job.pieces.append(Piece(number, row, row + rows))
+                job.executions += rows * shots
+                job.qpu_seconds += rows * shots * cost.shot_s
+                job.instructions.update(cost.times(rows).instructions)
+                job.broadcast_load += rows * cost.broadcast_load
+                row += rows
+    plan = JobPlan(pubs, jobs, shot_seconds, options)
+    if (cap_s := options.max_execution_time) is not None and cap_s < plan.least_cap_s:
+        raise GraphDDError(
+            f"the work needs about {plan.least_cap_s:,} s of QPU time and the cap is {cap_s:,} s, "
+            "so IBM would cancel it part way and still charge: raise the cap, or give fewer shots"
+        )
+    return plan
+
+
+def _check_instructions(pub: Pub, cost: Cost, device: str) -> None:
+    ((qubit, most),) = cost.instructions.most_common(1)
+    if most > MAX_INSTRUCTIONS:
+        raise GraphDDError(
+            f"circuit {pub.circuit.name!r} needs {most:,} control instructions on qubit "
+            f"{qubit}, and {device} holds {MAX_INSTRUCTIONS:,}: shorten it, or raise max_idle"
+        )
+
+
+def _shares(pub: Pub, cost: Cost) -> list[int]:
+    """The shots of each job. Those of one randomization stay together."""
+    unit = pub.twirled.shots if pub.twirled else 1
+    most = min(MAX_EXECUTIONS, int((MAX_QPU_S - OVERHEAD_S) / cost.shot_s)) // unit
+    if not most:
+        raise GraphDDError(
+            f"{counted(unit, 'shot')} of circuit {pub.circuit.name!r} would outlast IBM's three "
+            f"hours or {MAX_EXECUTIONS:,} executions a job: shorten its delays or loops"
+            + (", or give more randomizations" if pub.twirled else "")
+        )
+    if pub.twirled:
+        most = min(most, _rows_that_fit(PlannedJob(unit), cost))
+    units = pub.shots // unit
+    count = -(units // -most)
+    _check_job_count(count)
+    return [unit * (units // count + (share < units % count)) for share in range(count)]
+
+
+def _check_job_count(count: int) -> None:
+    if count > MAX_JOBS:
+        raise GraphDDError(
+            f"this needs over {MAX_JOBS} jobs, each of one shot count and at most "
+            f"{MAX_EXECUTIONS:,} executions and three hours: submit fewer shots or circuits at once"
+        )
+
+
+def _rows_that_fit(job: PlannedJob, cost: Cost) -> int:
+    shot_s, instructions, load = cost
+    return min(
+        (MAX_BROADCAST_LOAD - job.broadcast_load) // load if load else MAX_EXECUTIONS,
+        (MAX_EXECUTIONS - job.executions) // job.shots,
+        max(int((MAX_QPU_S - job.qpu_seconds) / shot_s), 0) // job.shots,
+        *((MAX_INSTRUCTIONS - job.instructions[q]) // count for q, count in instructions.items()),
+    )

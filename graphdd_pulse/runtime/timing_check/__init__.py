@@ -1,0 +1,1 @@
+"""Comparing IBM's own schedule of a circuit with ours."""

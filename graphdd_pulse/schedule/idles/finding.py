@@ -1,0 +1,81 @@
+"""Find the idles of a timed section: the times between gates on each qubit.
+
+An x gate is a π pulse, so an idle runs on through it, and it leaves a quiet qubit quiet.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.embedding.problem import (
+    GROUND,
+    LIVE,
+    MEASURED,
+    Flags,
+    Flips,
+    Ints,
+    Records,
+    gather_flips,
+    new_idles,
+)
+from graphdd_pulse.schedule.read.program import Role
+from graphdd_pulse.schedule.time.lanes import along_lanes, previous_in_lane
+from graphdd_pulse.schedule.time.scheduling import KIND_AFTER, Timed
+
+
+class Idles(NamedTuple):
+    section: Timed
+    rows: Records  # by qubit, then by time
+    flips: Flips  # of the x gates inside them
+
+    @property
+    def num_live(self) -> int:
+        return int(np.count_nonzero(self.rows["kind"] == LIVE))
+
+    def containing(self, qubits: Ints, times_dt: Ints) -> tuple[Ints, Flags]:
+        """For each time on a qubit: the idle that it lies in, and whether there is one."""
+        return find_containing(self.rows, qubits, times_dt, self.section.timing.duration_dt)
+
+
+def find_idles(section: Timed) -> Idles:
+    """Unused qubits have none."""
+    lanes, end_dt = section.lanes, section.timing.duration_dt
+    gates = np.flatnonzero(lanes.roles <= Role.RESET)
+    used = np.array(sorted(section.states), np.int64)
+    lane_ends = np.searchsorted(lanes.qubits[gates], used, side="right")
+    # A row for the time before each gate and before each lane's end, though most are empty.
+    qubits = np.insert(lanes.qubits[gates], lane_ends, used)
+    ends_dt = np.insert(lanes.starts_dt[gates], lane_ends, end_dt)
+    starts_dt = previous_in_lane(qubits, np.insert(lanes.ends_dt[gates], lane_ends, end_dt), 0)
+    after_x = (
+        previous_in_lane(qubits, np.insert(lanes.named({"x"})[gates], lane_ends, False), 0) > 0
+    )
+
+    kinds_after = np.array([KIND_AFTER[role] for role in sorted(KIND_AFTER)])[lanes.roles[gates]]
+    at_start = np.array([section.states[qubit] for qubit in used.tolist()], np.int64)
+    kinds = previous_in_lane(
+        qubits, np.insert(kinds_after, lane_ends, 0), at_start[np.searchsorted(used, qubits)]
+    )
+    # Rows that only x gates part form a run, and an idle is a run less its empty rows at each end.
+    runs, filled = np.cumsum(~after_x) - 1, np.flatnonzero(ends_dt > starts_dt)
+    firsts = filled[np.diff(runs[filled], prepend=-1) > 0]
+    lasts = filled[np.diff(runs[filled], append=len(runs)) > 0]
+    kinds = kinds[~after_x][runs[firsts]]
+    kinds[(kinds == GROUND) & after_x[firsts]] = MEASURED
+    rows = new_idles(qubits[firsts], starts_dt[firsts], ends_dt[lasts], kinds)
+    return Idles(
+        section, rows, gather_flips(firsts, lasts - firsts, (ends_dt[:-1] + starts_dt[1:]) / 2)
+    )
+
+
+def find_containing(
+    idles: Records, qubits: Ints, times_dt: Ints, duration_dt: int
+) -> tuple[Ints, Flags]:
+    keys = along_lanes(qubits, times_dt, duration_dt)
+    begun, ended = (
+        np.searchsorted(along_lanes(idles["qubit"], idles[edge], duration_dt), keys, side="right")
+        for edge in ("start_dt", "end_dt")
+    )
+    return ended, begun > ended

@@ -1,0 +1,1 @@
+"""A circuit read into steps, and checked against the device."""

@@ -1,0 +1,251 @@
+"""Read a circuit once, checking it against the device's instruction set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit, Qubit
+from qiskit.circuit.classical import expr
+from qiskit.circuit.controlflow import condition_resources, node_resources
+
+from graphdd_pulse.embedding.problem import Ints
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.delays import BARE_LABEL, delay_length_dt
+from graphdd_pulse.schedule.read.look_alikes import is_look_alike
+
+MAX_NESTING = 32
+_UNTIMED = frozenset(
+    {"if_else", "switch_case", "for_loop", "while_loop", "break_loop", "continue_loop"}
+)
+_ON_EVERY_DEVICE = frozenset({"box", "store"})
+
+
+class Role(IntEnum):
+    """What an instruction means to an idle. Those up to RESET end it."""
+
+    GATE = 0
+    MEASURE = 1
+    RESET = 2
+    FRAME = 3  # rz
+    BARRIER = 4
+    DELAY = 5
+    BARE_DELAY = 6
+    STRETCH = 7  # a delay whose length the hardware's compiler chooses
+    CONTROL = 8  # control flow, a box or a store: its length is unknown
+
+
+class Step(NamedTuple):
+    name: str
+    role: Role
+    qubits: tuple[int, ...]  # physical
+    wires: tuple[int, ...]  # those qubits, then the classical wires that order it, numbered on
+    duration_dt: int
+    bodies: tuple[Program, ...] = ()
+
+    @property
+    def is_delay(self) -> bool:
+        return self.role is Role.DELAY or self.role is Role.BARE_DELAY
+
+
+class Program(NamedTuple):
+    """A circuit, or the body of a control-flow operation, with a step for each instruction."""
+
+    circuit: QuantumCircuit
+    bits: dict[int, Qubit]  # by physical qubit
+    instructions: list[CircuitInstruction]
+    steps: list[Step]
+    distinct: list[Step]  # like instructions share a step, so these are few
+    num_wires: int
+    rounded_delays: int  # given in seconds, and no whole number of dt
+    delay_labels: frozenset[str]
+    is_dynamic: bool
+    measure_early: bool = False
+
+    @property
+    def measures(self) -> bool:
+        return any(step.role is Role.MEASURE for part in self.walk() for step in part.distinct)
+
+    @property
+    def used(self) -> set[int]:
+        """The qubits on which it has a gate, a measurement or a reset."""
+        steps = (step for part in self.walk() for step in part.distinct if step.role <= Role.RESET)
+        return {qubit for step in steps for qubit in step.qubits}
+
+    def walk(self) -> Iterator[Program]:
+        yield self
+        if self.is_dynamic:
+            for step in self.steps:
+                for body in step.bodies:
+                    yield from body.walk()
+
+
+def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
+    """The steps that are different objects, and which of them each step is."""
+    objects = np.fromiter(steps, object, len(steps))
+    addresses = np.frombuffer(objects.tobytes(), np.intp)  # as `id` gives, in a third of the time
+    different, numbers = np.unique(addresses, return_inverse=True)
+    places = np.empty(len(different), np.int64)  # `return_index` would need a slower, stable sort
+    places[numbers] = np.arange(len(steps))
+    return objects[places].tolist(), numbers
+
+
+def check_is_circuit(circuit: object) -> None:
+    if not isinstance(circuit, QuantumCircuit):
+        hint = ": give its .circuit" if hasattr(circuit, "circuit") else ""
+        raise GraphDDError(f"expected a QuantumCircuit, got {circuit!r:.80}{hint}")
+
+
+def read_program(circuit: QuantumCircuit, device: Device) -> Program:
+    check_is_circuit(circuit)
+    if circuit.num_qubits > device.num_qubits:
+        raise GraphDDError(
+            f"circuit {circuit.name!r} has {circuit.num_qubits} qubits and {device.name} has "
+            f"{device.num_qubits}: transpile it for this backend, or choose a larger one"
+        )
+    return _Reader(circuit, tuple(range(circuit.num_qubits)), device, circuit.name, 0).read()
+
+
+class _Reader:
+    def __init__(
+        self,
+        circuit: QuantumCircuit,
+        qubits: tuple[int, ...],
+        device: Device,
+        name: str,
+        depth: int,
+    ) -> None:
+        self.circuit, self.device, self.name, self.depth = circuit, device, name, depth
+        self.physical = dict(zip(circuit.qubits, qubits, strict=True))
+        self.clbit_wires = {bit: device.num_qubits + i for i, bit in enumerate(circuit.clbits)}
+        self.variable_wire = device.num_qubits + circuit.num_clbits
+        self.rounded_delays = 0
+        self.delay_labels: set[str] = set()
+        self.is_dynamic = False
+
+    def read(self) -> Program:
+        instructions = list(self.circuit.data)
+        known: dict[tuple[str, Any], Step] = {}
+        steps, made = [], []
+        for instruction in instructions:
+            key = instruction.name, instruction.qubits
+            step = known.get(key)
+            if step is None or (
+                step.role is not Role.BARRIER and not instruction.is_standard_gate()
+            ):
+                step = self._step(instruction)
+                made.append(step)
+                alike = step.role < Role.DELAY or step.name == "id"
+                if alike and not instruction.clbits and self._is_plain(step):
+                    known[key] = step
+            steps.append(step)
+        bits = {qubit: bit for bit, qubit in self.physical.items()}
+        num_wires = self.variable_wire + 1
+        return Program(
+            self.circuit,
+            bits,
+            instructions,
+            steps,
+            made,
+            num_wires,
+            self.rounded_delays,
+            frozenset(self.delay_labels),
+            self.is_dynamic,
+        )
+
+    def _is_plain(self, step: Step) -> bool:
+        """Whether every instruction of this name on these qubits is as good as the first."""
+        return not self.device.target.gate_has_angle_bounds(step.name)
+
+    def _step(self, instruction: CircuitInstruction) -> Step:
+        name = instruction.name
+        qubits = tuple(self.physical[bit] for bit in instruction.qubits)
+        if not instruction.is_standard_gate() and is_look_alike(instruction.operation):
+            problem = "is a sub-circuit, and no instruction of the device: transpile it first, "
+            raise self._refusal(name, qubits, problem + "or give it to compile_circuit")
+        if name == "barrier":
+            return Step(name, Role.BARRIER, qubits, qubits, 0)
+        if name in _UNTIMED or name in _ON_EVERY_DEVICE:
+            return self._control_step(instruction, qubits)
+        if not self.device.supports(name, qubits):
+            raise self._refusal(
+                name, qubits, f"is not an instruction of {self.device.name}: transpile it first"
+            )
+        if name == "delay":
+            return self._delay_step(instruction, qubits)
+        duration_dt = self.device.duration_dt(name, qubits)
+        if duration_dt is None:
+            problem = f"has no duration on {self.device.name}: use a backend with timing data"
+            raise self._refusal(name, qubits, problem)
+        role = Role.GATE
+        if name.startswith(("measure", "reset")):
+            role = Role.MEASURE if name.startswith("measure") else Role.RESET
+        elif name == "rz" and duration_dt == 0:
+            role = Role.FRAME
+        elif name == "id":  # IBM runs it as a delay
+            role = Role.DELAY
+        wires = qubits + tuple(self.clbit_wires[bit] for bit in instruction.clbits)
+        step = Step(name, role, qubits, wires, duration_dt)
+        if not (self._is_plain(step) or self._angles_in_bounds(instruction)):
+            problem = f"has the angle {instruction.params}, out of bounds: transpile it first"
+            raise self._refusal(name, qubits, problem)
+        return step
+
+    def _angles_in_bounds(self, instruction: CircuitInstruction) -> bool:
+        angles = instruction.params
+        if any(isinstance(angle, ParameterExpression) for angle in angles):
+            return True
+        return bool(self.device.target.supported_angle_bound(instruction.name, angles))
+
+    def _delay_step(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> Step:
+        try:
+            length_dt = delay_length_dt(instruction.operation, self.device.dt_s)
+        except ValueError as error:
+            raise self._refusal("delay", qubits, str(error)) from None
+        if length_dt is None:
+            self.is_dynamic = True
+            return Step("delay", Role.STRETCH, qubits, qubits, 0)
+        self.rounded_delays += length_dt % 1 != 0
+        self.delay_labels.add(label := instruction.label or "")
+        role = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY
+        return Step("delay", role, qubits, qubits, math.ceil(length_dt))
+
+    def _control_step(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> Step:
+        name, operation = instruction.name, instruction.operation
+        if name in _UNTIMED and name not in self.device.target:
+            problem = f"is not supported by {self.device.name}: remove it or choose another backend"
+            raise self._refusal(name, qubits, problem)
+        if self.depth == MAX_NESTING:
+            raise self._refusal(name, qubits, f"is nested over {MAX_NESTING} deep: flatten it")
+        self.is_dynamic = True
+        bodies = tuple(
+            _Reader(block, qubits, self.device, self.name, self.depth + 1).read()
+            for block in getattr(operation, "blocks", ())
+        )
+        clbits = [*instruction.clbits, *_clbits_read(operation)]
+        wires = {*(qubits or self.physical.values()), *(self.clbit_wires[bit] for bit in clbits)}
+        if self.circuit.num_vars:
+            wires.add(self.variable_wire)
+        return Step(name, Role.CONTROL, qubits, tuple(sorted(wires)), 0, bodies)
+
+    def _refusal(self, name: str, qubits: tuple[int, ...], problem: str) -> GraphDDError:
+        where = f"qubit {qubits[0]}" if len(qubits) == 1 else f"qubits {qubits}"
+        return GraphDDError(f"in circuit {self.name!r}, {name} on {where} {problem}")
+
+
+def _clbits_read(operation: Any) -> list[Any]:
+    """A condition's bits need not be among the instruction's own."""
+    if operation.name == "store":
+        resources = [node_resources(operation.lvalue), node_resources(operation.rvalue)]
+    elif operation.name == "switch_case":
+        resources = [node_resources(expr.lift(operation.target))]
+    elif operation.name in ("if_else", "while_loop"):
+        resources = [condition_resources(operation.condition)]
+    else:
+        resources = []
+    groups = [group for found in resources for group in (found.clbits, *found.cregs)]
+    return [bit for group in groups for bit in group]

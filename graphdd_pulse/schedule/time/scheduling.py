@@ -1,0 +1,160 @@
+"""Time a whole program: its timed sections, and the waits of unknown length between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+from qiskit.circuit import CircuitInstruction
+
+from graphdd_pulse.embedding.problem import GROUND, LIVE, MEASURED
+from graphdd_pulse.private.qiskit import start_times
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.program import Program, Role, Step
+from graphdd_pulse.schedule.time.control_flow import Section, find_sections
+from graphdd_pulse.schedule.time.lanes import Lanes, find_lanes
+from graphdd_pulse.schedule.time.timing import Timing, choose_start_times
+
+States: TypeAlias = Mapping[int, int]
+"""For each qubit that some gate touches, the kind of an idle that would start now."""
+
+KIND_AFTER = {Role.GATE: LIVE, Role.MEASURE: MEASURED, Role.RESET: GROUND}
+
+
+class Timed(NamedTuple):
+    instructions: list[CircuitInstruction]
+    timing: Timing
+    lanes: Lanes
+    states: States  # at its start
+    offset_dt: int | None  # its start, with waits counted as nothing; None inside control flow
+    finished: frozenset[int]  # the qubits whose state no longer matters at its end
+
+
+class Wait(NamedTuple):
+    """Control flow, or the region round a stretch."""
+
+    instructions: list[CircuitInstruction]
+    steps: list[Step]
+    bodies: list[tuple[Schedule, ...]]  # by step
+    waiting: list[int]  # the live qubits that only wait for its branches and loops
+    offset_dt: int | None
+
+    @property
+    def has_stretch(self) -> bool:
+        return any(step.role is Role.STRETCH for step in self.steps)
+
+
+class Schedule(NamedTuple):
+    program: Program
+    used: frozenset[int]
+    sections: tuple[Timed | Wait, ...]
+    duration_dt: int
+
+    def walk(self) -> Iterator[Timed | Wait]:
+        """Every section in the order of writing, with a wait's bodies after it."""
+        for section in self.sections:
+            yield section
+            for bodies in section.bodies if isinstance(section, Wait) else ():
+                for body in bodies:
+                    yield from body.walk()
+
+    @property
+    def timed(self) -> list[Timed]:
+        return [section for section in self.walk() if isinstance(section, Timed)]
+
+    @property
+    def waits(self) -> list[Wait]:
+        return [section for section in self.walk() if isinstance(section, Wait)]
+
+
+def schedule_program(program: Program, device: Device, inside: States | None = None) -> Schedule:
+    """`inside` is given for the body of control flow: the states in which it finds its qubits."""
+    states = dict(initial_states(program) if inside is None else inside)
+    found, clock_dt = find_sections(program), 0
+    sections: list[Timed | Wait] = []
+    finished = finished_qubits(program, found, nested=inside is not None)
+    for section, done in zip(found, finished, strict=True):
+        offset_dt = clock_dt if inside is None else None
+        if section.timed:
+            is_last = section is found[-1] and inside is None
+            timing = time_section(program, section, device, is_last=is_last)
+            timed = Timed(section.instructions, timing, find_lanes(timing), states, offset_dt, done)
+            sections.append(timed)
+            states = states if is_last else states_after(section.steps, states)
+            clock_dt += timing.duration_dt
+            continue
+        waiting = _waiting_qubits(section.steps, states) if inside is None else []
+        bodies = []
+        for step in section.steps:
+            within = states_in_body(step, states)
+            bodies.append(tuple(schedule_program(body, device, within) for body in step.bodies))
+            states = woken([step], states)
+        sections.append(Wait(section.instructions, section.steps, bodies, waiting, offset_dt))
+    return Schedule(program, frozenset(states), tuple(sections), clock_dt)
+
+
+def finished_qubits(
+    program: Program, sections: list[Section], *, nested: bool
+) -> list[frozenset[int]]:
+    """By section, the qubits that nothing later acts on, and whose state no shot can then see.
+
+    A circuit with no measurement has none, as an Estimator may measure any of its qubits.
+    """
+    finished = [frozenset(program.used if program.measures and not nested else ())]
+    for section in reversed(sections[1:]):
+        gates = (step for step in section.steps if step.role <= Role.RESET or step.bodies)
+        finished.append(finished[-1].difference(*(step.qubits for step in gates)))
+    return finished[::-1][: len(sections)]
+
+
+def time_section(program: Program, section: Section, device: Device, *, is_last: bool) -> Timing:
+    """The one rule for start times. What follows a section must find the clock on the grid."""
+    return choose_start_times(
+        section.steps,
+        program.num_wires,
+        device,
+        given_starts_dt=None
+        if program.is_dynamic or program.measure_early
+        else start_times(program.circuit),
+        measure_early=program.measure_early,
+        end_on_grid=not is_last,
+    )
+
+
+def initial_states(program: Program) -> dict[int, int]:
+    return dict.fromkeys(sorted(program.used), GROUND)
+
+
+def states_after(steps: list[Step], states: States) -> dict[int, int]:
+    after = dict(states)
+    for step in steps:
+        if step.name == "x":
+            after[step.qubits[0]] = LIVE if after[step.qubits[0]] == LIVE else MEASURED
+        elif step.role in KIND_AFTER:
+            after.update(dict.fromkeys(step.qubits, KIND_AFTER[step.role]))
+    return after
+
+
+def woken(steps: Iterable[Step], states: States) -> dict[int, int]:
+    """Count as live every qubit that these untimed steps may have touched."""
+    after = dict(states)
+    for step in steps:
+        if step.role <= Role.RESET:
+            after.update(dict.fromkeys(step.qubits, LIVE))
+        for body in step.bodies:
+            after.update(dict.fromkeys(initial_states(body), LIVE))
+    return after
+
+
+def states_in_body(step: Step, states: States) -> dict[int, int]:
+    """How a control-flow operation finds its qubits; a loop also finds them as it left them."""
+    inside = {qubit: states[qubit] for qubit in step.qubits if qubit in states}
+    return woken([step], inside) if step.name.endswith("_loop") else inside
+
+
+def _waiting_qubits(steps: list[Step], states: States) -> list[int]:
+    branches = any(step.bodies and step.name != "box" for step in steps)
+    if not branches or any(step.role is Role.STRETCH for step in steps):
+        return []
+    taking_part = {qubit for step in steps for qubit in step.qubits}
+    return [qubit for qubit, kind in states.items() if kind == LIVE and qubit not in taking_part]

@@ -1,0 +1,1 @@
+"""A timed circuit written out again, with pulses and delays."""

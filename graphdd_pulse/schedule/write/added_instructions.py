@@ -1,0 +1,84 @@
+"""The instructions that decoupling adds, each with its step."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from qiskit.circuit import Barrier, CircuitInstruction, Delay, Qubit
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import RZGate, XGate
+
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.delays import BARE_LABEL
+from graphdd_pulse.schedule.read.program import Role, Step
+
+Entry = tuple[CircuitInstruction, Step]
+
+
+class Entries(NamedTuple):
+    """Instructions, with the step and the start time of each."""
+
+    instructions: list[CircuitInstruction]
+    steps: list[Step]
+    starts_dt: list[int]
+
+    def add(self, entry: Entry, start_dt: int) -> None:
+        self.instructions.append(entry[0])
+        self.steps.append(entry[1])
+        self.starts_dt.append(start_dt)
+
+    def extend(self, instructions: list[Any], steps: list[Step], starts_dt: list[int]) -> None:
+        self.instructions.extend(instructions)
+        self.steps.extend(steps)
+        self.starts_dt.extend(starts_dt)
+
+
+class AddedInstructions:
+    """Each is made once for a circuit, and then reused."""
+
+    def __init__(self, bits: dict[int, Qubit], device: Device) -> None:
+        self._bits = bits
+        self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
+        self._made: dict[tuple[Any, ...], Any] = {}
+
+    def pulse(self, qubit: int, phase: float) -> list[Entry]:
+        """X·cos φ + Y·sin φ: the native x, between two frame changes unless φ is 0."""
+        entries: list[Entry] | None = self._made.get(("x", qubit, phase))
+        if entries is None:
+            bits, on = (self._bits[qubit],), (qubit,)
+            length_dt = int(self.pulse_lengths_dt[qubit])
+            entries = [(CircuitInstruction(XGate(), bits), Step("x", Role.GATE, on, on, length_dt))]
+            if phase:
+                frame = Step("rz", Role.FRAME, on, on, 0)
+                before, after = (self._turn(a).replace(qubits=bits) for a in (-phase, phase))
+                entries = [(before, frame), *entries, (after, frame)]
+            self._made["x", qubit, phase] = entries
+        return entries
+
+    def _turn(self, angle: float) -> CircuitInstruction:
+        if ("rz", angle) not in self._made:
+            self._made["rz", angle] = CircuitInstruction(RZGate(angle))
+        return self._made["rz", angle]
+
+    def delay(self, qubit: int, length_dt: int, label: str | None = None) -> Entry:
+        """Always in dt. QPY, which carries circuits to IBM, would turn 5 µs into 5 dt."""
+        entry: Entry | None = self._made.get((qubit, length_dt, label))
+        if entry is None:
+            # `replace(params=...)` would be quicker, but leaves the old length in `operation`.
+            if (length_dt, label) not in self._made:
+                delay = Delay(length_dt)
+                delay.label = label
+                self._made[length_dt, label] = CircuitInstruction(delay)
+            instruction = self._made[length_dt, label].replace(qubits=(self._bits[qubit],))
+            role, on = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY, (qubit,)
+            entry = instruction, Step("delay", role, on, on, length_dt)
+            self._made[qubit, length_dt, label] = entry
+        return entry
+
+    def stretch_delay(self, qubit: int, length: expr.Expr) -> Entry:
+        instruction = CircuitInstruction(Delay(length), (self._bits[qubit],))
+        return instruction, Step("delay", Role.STRETCH, (qubit,), (qubit,), 0)
+
+    def barrier(self, qubits: tuple[int, ...]) -> Entry:
+        instruction = CircuitInstruction(Barrier(len(qubits)), [self._bits[q] for q in qubits])
+        return instruction, Step("barrier", Role.BARRIER, qubits, qubits, 0)

@@ -1,0 +1,30 @@
+"""Where Qiskit's standard DD puts its pulses, so that a report can be set beside it cheaply."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphdd_pulse.embedding.problem import GROUND, Ints
+from graphdd_pulse.schedule.read.program import Role
+from graphdd_pulse.schedule.time.lanes import along_lanes
+from graphdd_pulse.schedule.time.scheduling import Timed
+from graphdd_pulse.schedule.write.padding import Pulses, unfilled_times
+
+
+def standard_pulses(section: Timed, pulse_lengths_dt: Ints, alignment_dt: int) -> Pulses:
+    """X at 25% and 75% of every wait between two instructions, except at first or after a reset."""
+    lanes, end_dt = section.lanes, section.timing.duration_dt
+    _, qubits, from_dt, to_dt = unfilled_times(section, np.array(sorted(section.states), np.int64))
+    keys, pulse_dt = along_lanes(qubits, from_dt, end_dt), pulse_lengths_dt[qubits]
+    resets = along_lanes(lanes.qubits, lanes.ends_dt, end_dt)[lanes.roles == Role.RESET]
+    slack_dt = to_dt - from_dt - 2 * pulse_dt
+    # After control flow, a qubit can be in use from the very start of the section.
+    unused = [qubit for qubit, state in section.states.items() if state == GROUND]
+    in_ground = np.isin(keys, resets) | ((from_dt == 0) & np.isin(qubits, unused))
+    at = np.flatnonzero((slack_dt > 0) & (pulse_dt > 0) & ~in_ground)
+    at = at[np.argsort(keys[at])]
+    edge_dt = slack_dt[at] // (4 * alignment_dt) * alignment_dt
+    middle_dt = (slack_dt[at] - 2 * edge_dt) // alignment_dt * alignment_dt
+    first_dt = from_dt[at] + edge_dt
+    starts_dt = np.column_stack((first_dt, first_dt + pulse_dt[at] + middle_dt)).ravel()
+    return Pulses(np.repeat(qubits[at], 2), starts_dt, np.zeros(len(starts_dt)))

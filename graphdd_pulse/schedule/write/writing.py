@@ -1,0 +1,145 @@
+"""Write a schedule out as a circuit, with pulses and delays in its idles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from qiskit.circuit import QuantumCircuit
+
+from graphdd_pulse.embedding.sequences import net_turn
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.private.qiskit import extend_unchecked, set_start_times
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.idles.already_decoupled import mark_for
+from graphdd_pulse.schedule.read.delays import BARE_LABEL
+from graphdd_pulse.schedule.read.program import Role, Step
+from graphdd_pulse.schedule.time.control_flow import padded_qubits
+from graphdd_pulse.schedule.time.scheduling import Schedule, Timed, Wait
+from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, Entries, Entry
+from graphdd_pulse.schedule.write.feed_forward import StretchTrain, stretch_entries
+from graphdd_pulse.schedule.write.padding import NO_PULSES, Pulses, pad_section
+
+
+class Written(NamedTuple):
+    circuit: QuantumCircuit
+    entries: Entries
+    barriers_added: int
+
+
+def write_circuit(
+    schedule: Schedule,
+    device: Device,
+    pulses: Iterable[Pulses] = (),
+    wait_trains: Iterable[list[StretchTrain]] = (),
+    *,
+    marked: bool = False,
+) -> Written:
+    """`pulses` are for `schedule.timed` and `wait_trains` for `schedule.waits`, in their order."""
+    writer = _Writer(schedule, device, iter(pulses), iter(wait_trains))
+    if marked:
+        writer.mark()
+    return writer.finish(timed=not schedule.program.is_dynamic)
+
+
+class _Writer:
+    def __init__(
+        self,
+        schedule: Schedule,
+        device: Device,
+        pulses: Iterator[Pulses],
+        wait_trains: Iterator[list[StretchTrain]],
+    ) -> None:
+        self.device, self.pulses, self.wait_trains = device, pulses, wait_trains
+        self.circuit = schedule.program.circuit.copy_empty_like()
+        self.added = AddedInstructions(schedule.program.bits, device)
+        self.padded = _paddable(schedule, device)
+        self.entries = Entries([], [], [])
+        self.clock_dt = self.barriers_added = 0
+        self.turn = 0.0  # the pulses multiply to exp(−i·turn·Z), and it is a multiple of π
+        for section in schedule.sections:
+            is_first, is_last = section is schedule.sections[0], section is schedule.sections[-1]
+            if isinstance(section, Timed):
+                if not is_first:
+                    self.synchronise(section.timing.steps)
+                self.write_timed(section, next(pulses, NO_PULSES))
+                continue
+            trains = next(wait_trains, [])
+            if trains or not is_first:
+                self.synchronise(section.steps)
+            self.write_wait(section, trains)
+            if trains and is_last:
+                self.synchronise([])
+
+    def add(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            self.entries.add(entry, self.clock_dt)
+
+    def synchronise(self, upcoming: list[Step]) -> None:
+        """Make all qubits meet between two sections, unless the circuit does so already."""
+        beside = (*self.entries.steps[-1:], *upcoming[:1])
+        if len(self.padded) > 1 and not any(
+            step.role is Role.BARRIER and self.padded.issubset(step.qubits) for step in beside
+        ):
+            self.add([self.added.barrier(tuple(sorted(self.padded)))])
+            self.barriers_added += 1
+
+    def write_timed(self, section: Timed, pulses: Pulses) -> None:
+        instructions, steps, starts_dt = pad_section(section, pulses, self.padded, self.added)
+        starts_dt = [self.clock_dt + dt for dt in starts_dt] if self.clock_dt else starts_dt
+        self.entries.extend(instructions, steps, starts_dt)
+        self.clock_dt += section.timing.duration_dt
+        self.turn += net_turn(pulses.phases.tolist())  # every qubit has an even number
+
+    def write_wait(self, wait: Wait, trains: list[StretchTrain]) -> None:
+        for instruction, step, bodies in zip(
+            wait.instructions, wait.steps, wait.bodies, strict=True
+        ):
+            if bodies:
+                operation = instruction.operation.replace_blocks([*map(self.body, bodies)])
+                instruction = instruction.replace(operation=operation)
+            if step.is_delay:
+                label = BARE_LABEL if step.role is Role.BARE_DELAY else None
+                instruction, step = self.added.delay(step.qubits[0], step.duration_dt, label)
+            self.add([(instruction, step)])
+        for train in trains:
+            self.add(stretch_entries(train, self.circuit, self.added))
+            self.turn += net_turn(train.phases)
+
+    def body(self, body: Schedule) -> QuantumCircuit:
+        written = _Writer(body, self.device, self.pulses, self.wait_trains).finish(timed=False)
+        self.barriers_added += written.barriers_added
+        return written.circuit
+
+    def mark(self) -> None:
+        """Label the last delay, so that the circuit can be recognised as embedded."""
+        for place in reversed(range(len(self.entries.steps))):
+            step = self.entries.steps[place]
+            if step.role is Role.DELAY:
+                label = mark_for(self.entries.steps, self.device)
+                self.entries.instructions[place], _ = self.added.delay(
+                    step.qubits[0], step.duration_dt, label
+                )
+                return
+
+    def finish(self, *, timed: bool) -> Written:
+        circuit = self.circuit
+        extend_unchecked(circuit, self.entries.instructions)
+        set_start_times(
+            circuit, *((list(self.entries.starts_dt), self.clock_dt) if timed else (None,))
+        )
+        if round(self.turn / math.pi) % 2:
+            circuit.global_phase += math.pi
+        return Written(circuit, self.entries, self.barriers_added)
+
+
+def _paddable(schedule: Schedule, device: Device) -> set[int]:
+    qubits = padded_qubits(schedule.program) | schedule.used
+    lacking = {qubit for qubit in qubits if not device.supports("delay", (qubit,))}
+    if needed := lacking & schedule.used:
+        raise GraphDDError(
+            f"{device.name} has no delay on qubit {min(needed)}, so nothing on it can "
+            "be timed: add Delay to the Target, or keep the circuit off that qubit"
+        )
+    return qubits - lacking

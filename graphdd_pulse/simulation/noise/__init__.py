@@ -1,0 +1,1 @@
+"""A circuit's noise, written out as events and drawn for each shot."""

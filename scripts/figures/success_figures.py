@@ -1,0 +1,222 @@
+"""Simulate `compile_circuit` beside the best that Qiskit alone gives.
+
+    python scripts/figures/success_figures.py          # simulate what has changed
+    python scripts/figures/success_figures.py --fresh  # all, if the simulator has changed
+
+Each row is saved as it ends, so a run can be interrupted.
+"""
+
+import argparse
+import json
+import math
+import time
+import zlib
+from functools import partial
+from itertools import combinations, product
+
+import numpy as np
+from doc_tables import DOCS, markdown_table, replace_marked
+from qiskit import generate_preset_pass_manager
+from qiskit.transpiler.passes import StarPreRouting
+from scipy.stats import spearmanr
+from success_circuits import adder, measured_qft, qaoa, repetition_memory, trotter
+
+from graphdd_pulse import compile_circuit, load_backend
+from graphdd_pulse.compiler.compile_circuit import choose_circuit
+from graphdd_pulse.compiler.model.device_model import load_model
+from graphdd_pulse.compiler.report.baselines import BASELINES, without_dd
+from graphdd_pulse.compiler.report.prediction import headline
+from graphdd_pulse.compiler.search.forms import expanded
+from graphdd_pulse.compiler.search.options import SearchOptions
+from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from graphdd_pulse.schedule.read.physical import every_instruction
+from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.time.scheduling import schedule_program
+from graphdd_pulse.schedule.write.standard_dd import standard_pulses
+from graphdd_pulse.schedule.write.writing import write_circuit
+from graphdd_pulse.simulation.comparison import noise_of, simulated_score
+from graphdd_pulse.simulation.experiment import Simulation
+from graphdd_pulse.support.paths import write_atomically
+
+DATA = DOCS / "data" / "success.json"
+DEVICES = ("fake_pittsburgh", "fake_fez", "fake_berlin")
+CIRCUITS = {
+    "Trotter-20": partial(trotter, 20),
+    "QAOA-10": partial(qaoa, 10),
+    "adder-10": partial(adder, 4),
+    "QFT-10": partial(one_hot_qft, 10),
+    "BV-12": partial(bernstein_vazirani, 12),
+    "memory": partial(repetition_memory, 5, 3),
+    "measured QFT-8": partial(measured_qft, 8),
+}
+TITLES = {
+    "Trotter-20": "Trotter steps of an Ising chain, 20 qubits",
+    "QAOA-10": "QAOA, 10 qubits",
+    "adder-10": "Adder, 10 qubits",
+    "QFT-10": "Fourier transform, 10 qubits",
+    "BV-12": "Bernstein-Vazirani, 12 qubits",
+    "memory": "Repetition-code memory, 9 qubits",
+    "measured QFT-8": "Fourier transform with mid-circuit measurement, 8 qubits",
+}
+SHOTS, BATCH_SHOTS = 2000, 500  # each batch has its own seed, so more shots keep what is done
+COLUMNS = ("Qiskit", "best of 12", "+ layering", "+ search", "+ pulses", "+ measure early")
+
+
+def with_qiskit_dd(isa, model):
+    """With the DD of least whole error, and with none if that is close: circuits and errors."""
+    device = model.device
+    if isa.has_control_flow_op():  # Qiskit's passes refuse it, so place standard DD for them
+        schedule = schedule_program(read_program(isa, device), device)
+        grid = model.pulse_lengths_dt, device.pulse_alignment_dt
+        pulses = [standard_pulses(section, *grid) for section in schedule.timed]
+        forms = [without_dd(isa, device.target), write_circuit(schedule, device, pulses).circuit]
+    else:
+        forms = [add_dd(isa, device.target) for add_dd in BASELINES.values()]
+    bare, *decoupled = ((form, headline(model, isa, form)["whole_error"]) for form in forms)
+    best = min(decoupled, key=lambda pair: pair[1])
+    # The model does not know the state, and so can be wrong about a small gain from DD.
+    return [bare, best] if bare[1] < 1.25 * best[1] else [best]
+
+
+def level_3_runs(circuit, backend):
+    """Twelve seeds. A third have Qiskit's StarPreRouting, which our search uses too."""
+    for seed in range(12):
+        manager = generate_preset_pass_manager(3, backend, seed_transpiler=seed)
+        if seed % 3 == 1:
+            manager.init += StarPreRouting()
+        yield manager.run(circuit)
+
+
+def compilations(circuit, backend, model):
+    """For each of COLUMNS, the circuits of which the best counts, with their whole errors."""
+    layered = expanded(circuit, backend.target).layered(None).unpermuted()
+    runs = [
+        with_qiskit_dd(isa, model)
+        for form in (circuit, layered)
+        for isa in level_3_runs(form, backend)
+    ]
+    for entrants in (runs[:1], runs[:12], runs):
+        yield min(entrants, key=lambda forms: min(error for _, error in forms))
+    yield with_qiskit_dd(choose_circuit(circuit, model, SearchOptions())[1], model)
+    for early in (False, True):
+        result = compile_circuit(circuit, backend, measure_early=early)
+        yield [(result.circuit, result.report.whole_error)]
+
+
+def digest_of(circuit, model):
+    steps = [
+        (step.name, qubits, [] if step.is_control_flow() else step.params)
+        for step, qubits in every_instruction(circuit)
+    ]
+    return zlib.crc32(np.concatenate(model.figures[:5]).tobytes() + repr(steps).encode())
+
+
+def with_more_shots(point, experiment, answer):
+    began_s, rng = time.process_time(), np.random.default_rng([point["digest"], point["shots"]])
+    share = simulated_score(experiment, answer, BATCH_SHOTS, rng).success_probability
+    return point | {
+        "right": point["right"] + round(share * BATCH_SHOTS),
+        "shots": point["shots"] + BATCH_SHOTS,
+        "cpu_s": round(point["cpu_s"] + time.process_time() - began_s, 1),
+    }
+
+
+def update(rows, name, device):
+    """Equal circuits share one simulation."""
+    (circuit, answer), backend = CIRCUITS[name](), load_backend(device)
+    if circuit.has_control_flow_op() and "if_else" not in backend.target:
+        return
+    model, key = load_model(backend), f"{name} | {device}"
+    saved = points_of(rows.get(key, {}))
+    known = {point["digest"]: point for point in saved if point["shots"] <= SHOTS}
+    row = rows[key] = {}
+    for column, forms in zip(COLUMNS, compilations(circuit, backend, model), strict=True):
+        for form, error in forms:
+            digest, experiment = digest_of(form, model), Simulation(form, noise_of(model))
+            point = known.get(digest, {"digest": digest, "right": 0, "shots": 0, "cpu_s": 0})
+            while point["shots"] < SHOTS:
+                point = with_more_shots(point, experiment, answer)
+            known[digest] = point | {"whole_error": round(error, 6)}
+            row.setdefault(column, []).append(known[digest])
+    print(key, *(f"{success(best(row[column])):.3f}" for column in COLUMNS), flush=True)
+    write_atomically(DATA, (json.dumps(rows, indent=1) + "\n").encode())
+
+
+def points_of(row):
+    return list({point["digest"]: point for points in row.values() for point in points}.values())
+
+
+def best(points):
+    return max(points, key=success)
+
+
+def success(point):
+    return point["right"] / point["shots"]
+
+
+def standard_error(point):
+    return math.sqrt(success(point) * (1 - success(point)) / point["shots"])
+
+
+def success_table(rows):
+    lines = []
+    for name, device in product(CIRCUITS, DEVICES):
+        if (row := rows.get(f"{name} | {device}")) is None:
+            continue
+        cells = [f"{success(best(row[column])):.3f}" for column in COLUMNS]
+        spread = max(standard_error(best(points)) for points in row.values())
+        lines.append([name, device.removeprefix("fake_").title(), *cells, f"{spread:.3f}"])
+    return markdown_table(["circuit", "device", *COLUMNS, "±"], lines)
+
+
+def headline_table(rows):
+    names = {"Qiskit": "Qiskit", "best of 12": "Qiskit, best of 12"}
+    names["+ pulses"] = "**graphdd-pulse**"
+    lines = []
+    for circuit in CIRCUITS:
+        row = rows[f"{circuit} | {DEVICES[0]}"]
+        points = (best(row[column]) for column in names)
+        cells = (f"{success(own):.1%} ± {100 * standard_error(own):.1f}" for own in points)
+        lines.append([TITLES[circuit], *cells])
+    return markdown_table(["circuit", *names.values()], lines)
+
+
+def agreement(rows):
+    distinct = [points_of(row) for row in rows.values()]
+    apart = [
+        (success(a) > success(b)) == (a["whole_error"] < b["whole_error"])
+        for row in distinct
+        for a, b in combinations(row, 2)
+        if abs(success(a) - success(b)) > 2 * math.hypot(standard_error(a), standard_error(b))
+    ]
+    points = [point for row in distinct for point in row]
+    simulated = np.array([success(point) for point in points])
+    estimate = np.exp([-point["whole_error"] for point in points])
+    low, middle, high = np.quantile(estimate - simulated, [0, 0.5, 1])
+    print(f"Simulating took {sum(point['cpu_s'] for point in points) / 60:.0f} minutes of CPU")
+    return (
+        f"The simulator tells {len(apart)} pairs within a row apart by two standard errors, and "
+        f"the whole error orders {sum(apart)} of them the same way.\n"
+        f"Over all {len(points)} distinct compilations, the rank correlation of estimated and "
+        f"simulated success is {spearmanr(estimate, simulated).statistic:.2f}.\n"
+        f"Estimate minus simulation runs from {low:+.2f} to {high:+.2f}, "
+        f"with a median of {middle:+.2f}.\n"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--fresh", action="store_true", help="simulate every point again")
+    is_saved = not parser.parse_args().fresh and DATA.exists()
+    rows = json.loads(DATA.read_text()) if is_saved else {}
+    rows = {key: row for key, row in rows.items() if key.split(" | ")[0] in CIRCUITS}
+    for device in DEVICES:
+        for name in CIRCUITS:
+            update(rows, name, device)
+    replace_marked("../README.md", "headline", headline_table(rows))
+    replace_marked("results.md", "success", success_table(rows))
+    replace_marked("results.md", "agreement", agreement(rows))
+
+
+if __name__ == "__main__":
+    main()

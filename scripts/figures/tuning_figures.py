@@ -1,0 +1,135 @@
+"""Regenerate the tables of docs/tuning.md. Everything is simulated or modelled.
+
+python scripts/figures/tuning_figures.py
+"""
+
+import tempfile
+import warnings
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+from qiskit import transpile
+
+from calibration_store import Calibration, QubitCalibration, TunedValue
+from graphdd_pulse import GraphDDWarning, embed, load_backend, snapshot_from_backend
+from graphdd_pulse.compiler.embed import embed_in
+from graphdd_pulse.compiler.model.device_model import load_model, make_model
+from graphdd_pulse.compiler.report.prediction import headline
+from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from graphdd_pulse.simulation import NoisySampler
+from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
+
+QUBITS = 10
+
+
+def plant(backend, rng):
+    """A calibration and options whose noise is far from the snapshot's and from the defaults."""
+    snapshot, count = snapshot_from_backend(backend), backend.num_qubits
+
+    def spread(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    qubits = dict(snapshot.qubits)
+    for qubit, own in snapshot.qubits.items():
+        if own.t2_s and own.x_error < 1:
+            rate = max(1 / own.t2_s - 0.5 / own.t1_s, 0.1 / own.t2_s) * spread(0.5, 4)
+            x_error = min(own.x_error * spread(0.5, 8), 0.02)
+            qubits[qubit] = QubitCalibration(own.t1_s, 1 / (rate + 0.5 / own.t1_s), x_error)
+    typical_hz = np.median(np.abs([*snapshot.zz_hz.values()] or [10e3]))
+    edges = sorted({tuple(sorted(edge)) for edge in backend.coupling_map})
+    zz_hz = {edge: typical_hz * spread(0.25, 4) for edge in edges}
+    detunings_hz = {
+        qubit: TunedValue(rng.choice([-1, 1]) * spread(1e3, 100e3), "manual", datetime.now(UTC))
+        for qubit in range(count)
+    }
+    options = {
+        "drift_share": rng.choice([0.02, 0.5, 0.95], count).tolist(),
+        "angle_error_rad": [spread(0.002, 0.06) for _ in range(count)],
+        "axis_error_rad": [spread(0.002, 0.06) for _ in range(count)],
+    }
+    return Calibration(replace(snapshot, qubits=qubits, zz_hz=zz_hz), {}, detunings_hz), options
+
+
+def measure(backend, store, qubits, seed):
+    """Tune a simulated device with planted noise, and return the model of that noise."""
+    truth, options = plant(backend, np.random.default_rng(seed))
+    experiment = prepare_experiment(backend, store, qubits=qubits)
+    sampler = NoisySampler(backend, calibration=truth, seed=seed, **options)
+    tune_from_result(backend, store, experiment.run(sampler))
+    return make_model(backend, truth, **options)
+
+
+def error_ratios(true_model, model, circuits):
+    """The error of each circuit compiled with `model`, over that with the truth; both judged so."""
+
+    def error(circuit, believed):
+        output = embed_in(believed, circuit).circuit
+        return headline(true_model, circuit, output)["predicted_error"]
+
+    return [error(circuit, model) / error(circuit, true_model) for circuit in circuits]
+
+
+def circuits_on(backend, qubits, examples):
+    """Routed within these qubits."""
+    edges = [list(edge) for edge in backend.coupling_map if set(qubits).issuperset(edge)]
+    within = nx.Graph(edges)
+    circuits = []
+    for example, _ in examples:
+        layout = [*nx.bfs_tree(within, qubits[0])][: example.num_qubits]
+        links = [[layout.index(a), layout.index(b)] for a, b in within.subgraph(layout).edges]
+        both_ways = links + [link[::-1] for link in links]
+        routed = transpile(
+            example, coupling_map=both_ways, basis_gates=["u", "cx"], seed_transpiler=1
+        )
+        circuits.append(transpile(routed, backend, initial_layout=layout, routing_method="none"))
+    return circuits
+
+
+def patch_of(backend):
+    """Connected qubits whose gates all work."""
+    gate = next(name for name in ("cz", "ecr", "cx") if name in backend.target)
+    graph = nx.Graph([edge for edge, own in backend.target[gate].items() if own.error < 1])
+    return [*nx.bfs_tree(graph, sorted(graph)[len(graph) // 2])][:QUBITS]
+
+
+def print_table(headers, rows):
+    lines = (f"| {' | '.join(map(str, row))} |" for row in rows)
+    print(f"| {' | '.join(headers)} |", "|---" * len(headers) + "|", *lines, "", sep="\n")
+
+
+def main(folder):
+    examples = bernstein_vazirani(QUBITS - 1), one_hot_qft(5), one_hot_qft(8)
+    costs, gains, derived = [], [], []
+    for name in ("fake_brisbane", "fake_fez", "fake_berlin"):
+        backend = load_backend(name)
+        qubits, store = patch_of(backend), folder / f"{name}.db"
+        circuits = circuits_on(backend, qubits, examples)
+        for chosen in (qubits, None):
+            experiment = prepare_experiment(backend, store, qubits=chosen)
+            size = len(chosen) if chosen else "all"
+            costs.append([name, size, len(experiment.circuits), round(experiment.qpu_seconds)])
+
+        tune_from_model(backend, store)
+        before, after = (embed(circuits, backend, method="exact", store=s) for s in (None, store))
+        pairs = zip(before, after, strict=True)
+        ratios = (new.report.predicted_error / old.report.predicted_error for old, new in pairs)
+        derived.append([name, *(f"{ratio:.2f}" for ratio in ratios)])
+
+        true_model = measure(backend, store, qubits, seed=0)
+        untuned, tuned = (
+            error_ratios(true_model, load_model(backend, store=s), circuits) for s in (None, store)
+        )
+        gains.append([name, *(f"{a:.2f} → {b:.2f}" for a, b in zip(untuned, tuned, strict=True))])
+    names = [f"BV-{QUBITS - 1}", "QFT-5", "QFT-8"]
+    print_table(["device", "qubits", "circuits", "QPU time (s)"], costs)
+    print_table(["device", *names], gains)
+    print_table(["device", *names], derived)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", GraphDDWarning)
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

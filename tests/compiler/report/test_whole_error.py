@@ -1,0 +1,73 @@
+import math
+
+import pytest
+from qiskit import QuantumCircuit
+
+from graphdd_pulse import embed
+from graphdd_pulse.compiler.model.device_model import load_model
+from graphdd_pulse.compiler.report.baselines import BASELINES
+from graphdd_pulse.compiler.report.prediction import headline
+from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from tests.devices import line, make_target
+from tests.support import backend, isa, waiting
+
+
+def test_each_cause_in_closed_form():
+    target = make_target(line(3), t2_s=100e-6, x_error=2e-4)
+    target["ecr"][1, 2].error, target["measure"][(0,)].error = 0.008, 0.02
+    circuit = waiting([0], 10_000, width=3)
+    circuit.ecr(1, 2)
+    report = embed(circuit, target, qubits=[], detuning_hz=0, drift_share=0, zz_hz=0).report
+    assert report.whole_error_by_cause == pytest.approx(
+        {
+            "gates": -2 * math.log(1 - 1.5 * 2e-4) - math.log(1 - 1.25 * 0.008),
+            "readout": -math.log(1 - 0.02),
+            "t1": 10e-6 / 200e-6 / 4,  # of X and Y errors, only one changes a measured Y
+            "dephasing": -math.log((1 + math.exp(-10e-6 * (1 / 100e-6 - 1 / 400e-6))) / 2),
+            "zz": 0,
+            "pulses": 0,
+        }
+    )
+    assert report.whole_error == pytest.approx(sum(report.whole_error_by_cause.values()))
+    assert report.success_probability == pytest.approx(math.exp(-report.whole_error))
+
+
+@pytest.mark.parametrize("name", ["fake_brisbane", "fake_fez"])
+@pytest.mark.parametrize("example", [bernstein_vazirani, one_hot_qft])
+def test_the_baselines_are_those_of_qiskits_own_passes(name, example):
+    logical = example(5)[0]
+    logical.reset(0)
+    logical.barrier()
+    logical.sx(0)
+    circuit, device = isa(logical, name), backend(name)
+    baselines, model = embed(circuit, device).report.baselines, load_model(device)
+    for method in ("none", "standard"):
+        replayed = headline(model, circuit, BASELINES[method](circuit, device))
+        assert baselines[method] == pytest.approx(replayed)
+
+
+def test_a_report_without_pulses_says_why():
+    busy = QuantumCircuit(1)
+    busy.sx(0)
+    assert "no qubit waits" in str(embed(busy, make_target(line(2))))
+    result = embed(waiting([0], 160), make_target(line(2)))
+    assert "No pulses in 1 idle: pulses would cost more than they save" in str(result.report)
+    assert "detuning 18 kHz" in result._repr_html_()
+
+
+def test_a_report_counts_only_the_idles_that_got_pulses():
+    circuit = waiting([0], 4000)
+    circuit.sx(0)
+    circuit.delay(100, 0)
+    assert "Added 2 pulses (robust) in 1 idle\n" in str(embed(circuit, make_target(line(2))))
+
+
+def test_the_standard_baseline_pulses_a_qubit_that_waits_on_after_control_flow():
+    circuit = QuantumCircuit(2, 2)
+    circuit.sx([0, 1])
+    circuit.barrier()
+    for clbit in (0, 1):  # qubit 1 waits through both measurements, and qubit 0 never
+        circuit.measure(0, clbit)
+        with circuit.if_test((clbit, 1)):
+            circuit.rz(1, 0)
+    assert embed(circuit, backend("fake_manila")).report.baselines["standard"]["pulses"] == 4

@@ -1,3 +1,0 @@
-from tests.core.ways_in import way_in
-
-__all__ = ["way_in"]

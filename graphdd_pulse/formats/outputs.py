@@ -29,7 +29,7 @@ class OutputPlan(NamedTuple):
 def plan_outputs(
     sources: Sequence[Path], output: str, chosen_format: str | None, waveforms: Path | None = None
 ) -> OutputPlan:
-    """`sources` has each circuit's file. A folder gets a file for each circuit."""
+    """Choose a file for each circuit, given its input file. In a folder, each gets its own."""
     place = Path(output)
     is_text = place.suffix.lower() in (".qasm", ".qasm3")
     file_format = str(chosen_format or ("qasm3" if is_text else "qpy"))
@@ -65,7 +65,7 @@ def _distinct_paths(sources: Sequence[Path], folder: Path, suffix: str) -> list[
 def write_outputs(
     plan: OutputPlan, results: Sequence[Result], device: Device, waveforms: Given
 ) -> None:
-    """Nothing is written unless every file can be made. `waveforms` serve OpenPulse alone."""
+    """Write the files, or none if one cannot be serialised. Only OpenPulse uses `waveforms`."""
     groups = defaultdict(list)
     for path, result in zip(plan.paths, results, strict=True):
         groups[path].append(result.circuit)

@@ -1,4 +1,4 @@
-"""OpenQASM 2 through Qiskit's parser, once a survey has shown that the program is in bounds."""
+"""Read OpenQASM 2 with Qiskit's parser, after checking the program against the size limits."""
 
 from __future__ import annotations
 
@@ -111,7 +111,7 @@ def _built_in() -> dict[str, KnownGate]:
 
 
 def _inverse_function(name: str, value: float) -> float:
-    """Outside its domain it gives NaN, which is refused with the gate's name and line."""
+    """Apply asin, acos or atan. Out of domain, return NaN so that the gate is refused later."""
     return getattr(math, name)(value) if name == "atan" or abs(value) <= 1 else math.nan
 
 
@@ -135,7 +135,7 @@ def _fails(text: str, survey: _Survey) -> bool:
 
 
 def _built(text: str, survey: _Survey) -> QuantumCircuit:
-    # Qiskit would put its own gate in place of the file's, so it hears only of the free names.
+    # Qiskit's gates would override the file's, so register only the names the file leaves free.
     taken = survey.registers.keys() | survey.gate_sizes.keys()
     built_in = [
         qasm2.CustomInstruction(name, gate.num_angles, gate.num_qubits, gate.build, builtin=True)
@@ -160,7 +160,7 @@ def _built(text: str, survey: _Survey) -> QuantumCircuit:
 
 
 def _inlined(parsed: QuantumCircuit, own_gates: Mapping[str, int]) -> QuantumCircuit:
-    """Put their bodies in place of the file's own gates: the transpiler goes by names alone."""
+    """Inline the gates that the file defines, since the transpiler knows a gate only by name."""
     circuit = parsed.copy_empty_like()
     expansions: dict[tuple[object, ...], Steps] = {}
     for instruction in parsed.data:

@@ -1,4 +1,4 @@
-"""Circuits from a file, whose format is told by its content."""
+"""Read circuits from a file, detecting its format from the content."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def read_circuits(path: str | Path) -> list[QuantumCircuit]:
 
 
 def read_content(path: Path) -> bytes:
-    """The bytes for `parse_circuits`. Of a file over the limit, just enough to be refused."""
+    """Read a file's bytes, stopping one byte past the size limit."""
     try:
         with path.open("rb") as file:
             return file.read(limits.FILE_BYTES.most + 1)
@@ -36,7 +36,7 @@ def read_content(path: Path) -> bytes:
 
 
 def parse_circuits(content: bytes, path: Path) -> list[QuantumCircuit]:
-    """The circuits in `content`. No file is opened: `path` only names them, and the errors."""
+    """Parse a file's bytes. `path` is not opened: it only names the circuits and the errors."""
     try:
         limits.FILE_BYTES.check(len(content))
         if content.startswith(b"\x1f\x8b"):

@@ -20,7 +20,7 @@ from graphdd_pulse.schedule.read.physical import every_instruction, mark_as_phys
 
 
 def serialise(circuits: Sequence[QuantumCircuit], format: Literal["qpy", "qasm3"]) -> bytes:
-    """The same bytes for the same circuits. Qubit n of a circuit is the device's qubit n."""
+    """Serialise circuits reproducibly. Qubit n of a circuit is the device's qubit n."""
     if format not in ("qpy", "qasm3"):
         raise GraphDDError(f"unknown circuit format {format!r}: choose qpy or qasm3")
     if not circuits:
@@ -67,7 +67,7 @@ def _marked(indent: str, annotation: str) -> str:
 def _device_instructions(
     instructions: Sequence[CircuitInstruction],
 ) -> dict[str, qasm3.DefcalInstruction]:
-    """Those such as `measure_2`, which the device defines and the file only calls."""
+    """Describe instructions such as `measure_2`, which the device defines and the file calls."""
     return {
         step.name: qasm3.DefcalInstruction(step.name, 0, 1, types.Bool() if step.clbits else None)
         for step in instructions

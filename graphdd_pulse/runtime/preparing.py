@@ -56,7 +56,7 @@ class Prepared:
         }
 
     def send(self, *, again: bool = False) -> Submission:
-        """`again` runs it anew even if the same work was sent before and is not yet collected."""
+        """Send the jobs. With `again`, do so even if this work is already sent and uncollected."""
         key, *former_keys = self._keys
         return send(
             self._plan,
@@ -74,8 +74,8 @@ class Prepared:
         """Wait for IBM's schedule of each circuit, and compare it with ours. The work is not sent.
 
         Args:
-            pay: whether to run one shot of each if the plan has no free dry run, or a function of
-                their QPU seconds that says so.
+            pay: whether to pay for one shot of each circuit if your IBM plan has no free dry run;
+                or a function that takes the QPU seconds and decides.
         """
         decide = pay if callable(pay) else lambda _: pay
         check = check_timing(self._plan, self._mode, pay=decide, again=again)
@@ -157,7 +157,7 @@ def prepare(
         else:
             entries.append(compiler.one(pub))
     reading = {name: embedding.get(name) for name in HISTORY_KEYWORDS}
-    # The key is of the request, as a retry may meet a newer calibration and so other pulses.
+    # Key the work by the request, since a newer calibration may give a retry different pulses.
     ways = ways_to_write(
         model.options,
         fractional=has_fractional_gates(backend),
@@ -180,7 +180,7 @@ def prepare(
 
 
 def _with_registers(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The Sampler returns registers only, so bits that are in none, as in `bit b;`, get one."""
+    """Put loose classical bits into a new register, since the Sampler returns only registers."""
     loose = [bit for bit in circuit.clbits if not circuit.find_bit(bit).registers]
     if not loose:
         return circuit

@@ -1,6 +1,6 @@
 """IBM's Sampler and Estimator, with GraphDD in the place of IBM's own DD.
 
-Theirs is `Executor.run(prepare(pubs))`, and `prepare` twirls and folds. Ours embeds in between.
+IBM's primitives twirl and fold in `prepare`, then call `Executor.run`. These embed in between.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from graphdd_pulse.compiler.options import (
     reusable,
     separate_store_options,
 )
-from graphdd_pulse.compiler.report.building import Report
+from graphdd_pulse.compiler.report.report import Report
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.private.runtime import set_semantic_role
@@ -38,7 +38,7 @@ from graphdd_pulse.runtime.planning.plan import plan_jobs
 
 
 class _Embedding:
-    """What the two primitives share. It stands before IBM's class, which supplies the rest."""
+    """A mixin that adds the embedding step. List it before IBM's class among the bases."""
 
     mode: ibm.Session | None
     backend: Any
@@ -132,7 +132,7 @@ def _check_options_suit(
 
 
 def _check_one_job_holds(program: QuantumProgram, backend: BackendV2, options: Any) -> None:
-    """Make the checks of `submit`, which can split what is too large. A primitive has one job."""
+    """Run the checks of `submit`, and refuse work that needs more than one job."""
     pubs = []
     for item in program.items:
         names = tuple(parameter.name for parameter in item.circuit.parameters)

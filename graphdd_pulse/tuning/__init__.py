@@ -1,4 +1,4 @@
-"""A device's noise from measurement, and long-idle thresholds from that or from the model."""
+"""Measure a device's noise, and tune long-idle thresholds from measurements or the calibration."""
 
 from graphdd_pulse.tuning.experiment import prepare_experiment
 from graphdd_pulse.tuning.measured import tune_from_result

@@ -1,4 +1,4 @@
-"""What tuning does to each qubit, and the one place that writes it to the store."""
+"""Decide which tuned values replace the old ones, and write them to the store."""
 
 from __future__ import annotations
 
@@ -39,12 +39,12 @@ class Change:
     detuning_hz: float | None  # in force afterwards
     detuning_uncertainty_hz: float | None
     detuning_note: str | None  # why the old detuning was kept
-    noise: Mapping[Slot, TunedValue] = field(hash=False)  # just measured, with some of its edges
+    noise: Mapping[Slot, TunedValue] = field(hash=False)  # newly measured, with ZZ of some edges
     noise_note: str | None  # why a part of it is missing
 
 
 class Proposal(NamedTuple):
-    """In place of a value, a text says why there is none."""
+    """The values that tuning suggests for one qubit. A string is the reason a value is missing."""
 
     threshold: TunedValue | str
     spacing_s: float | None = None
@@ -59,7 +59,7 @@ def tuning_model(backend: BackendV2, calibration: Calibration) -> DeviceModel:
 
 
 def allowed_threshold_s(model: DeviceModel, qubit: int, pulse: float, drift: float) -> float:
-    """The best threshold to three digits, or the shortest of a `tuning_model`."""
+    """The best threshold to three digits, but no shorter than `model.thresholds_dt` allows."""
     dt_s = model.device.dt_s
     best_s = float(f"{best_threshold_s(pulse, drift, dt_s):.3g}")
     return max(best_s, float(model.thresholds_dt[qubit]) * dt_s)
@@ -78,7 +78,7 @@ def settle(
     protected: tuple[str, ...],
     dry_run: bool,
 ) -> list[Change]:
-    """Store the proposed values that are news, all or none.
+    """Store the proposed values that differ from the old ones, in one transaction.
 
     A value whose origin is `protected` stays, unless T2 has drifted since it was tuned.
     """
@@ -133,7 +133,7 @@ def _choose(
     snapshot: Snapshot,
     protected: tuple[str, ...],
 ) -> tuple[TunedValue | None, str | None]:
-    """The value to hold from now on and, if that is the old one, any reason for it."""
+    """Choose the old or the proposed value. Also return the reason, if any, for keeping the old."""
     has_drifted = old and Calibration(snapshot).has_drifted(qubit, old)
     proposed = None if proposed == old else proposed  # the same result, read again
     if not isinstance(proposed, TunedValue):

@@ -1,4 +1,4 @@
-"""A plan's probes as padded and verified circuits."""
+"""Build the padded and verified circuits of a tuning experiment from its plan."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def build_circuits(plan: Plan, backend: BackendV2) -> list[QuantumCircuit]:
 
 
 def _circuit(probes: Sequence[Probe], device: Device) -> QuantumCircuit:
-    """The probes end together, so that no qubit's idle overlaps another's readout."""
+    """Build one circuit. Its probes end together, so that no idle overlaps a readout."""
     circuit = QuantumCircuit(device.num_qubits, len(probes))
     step_dt = device.common_alignment_dt
     margin_dt = round_up(device.min_length_dt, step_dt)

@@ -1,4 +1,4 @@
-"""Rotations that add up: a pulse's two coherent errors, and the ZZ of an edge.
+"""Fit the coherent errors: an X pulse's angle and axis errors, and the ZZ rate of an edge.
 
 angle, axis       P(1) = middle ± amplitude · exp(−loss·n) · sin(n·error)     after n pulses
 zz_cos, zz_sin    P(1) = middle + amplitude(t) · (cos or sin)(πζt)

@@ -1,4 +1,4 @@
-"""The experiment of measured tuning: what it costs, and the ways to run it."""
+"""The experiment that measures a device's noise: building it, its cost, and running it."""
 
 from __future__ import annotations
 
@@ -62,14 +62,14 @@ class Experiment:
     def send(self, *, again: bool = False) -> Submission:
         """Spend QPU time: send one job to the IBM device, and save its id.
 
-        Until that job's result is collected, the same request takes it up, unless `again`.
+        Until the result is collected, repeating the request reuses that job, unless `again` is set.
         """
         if not hasattr(self._backend, "service"):
             raise GraphDDError(
                 f"{self._backend.name} is no IBM device, and local mode has none of the noise "
                 "that is measured here: use Experiment.run with a NoisySampler"
             )
-        # The request, not the circuits: they change with each calibration.
+        # Key the job by the request, since the circuits change with each calibration.
         changed = part_of_the_work(self._plan.options)
         key = fingerprint([], "tune", self._backend.name, self._qubits, self.shots, *changed)
         return send(self._plan, self._backend, again=again, key=key)

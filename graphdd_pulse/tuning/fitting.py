@@ -1,8 +1,8 @@
-"""One qubit's sweep to its noise figures, with standard errors, or to the reason why not.
+"""Fit a qubit's decay rate, pulse loss and drift to its pulse-count sweep, with standard errors.
 
     P(1) = middle + amplitude · exp(−rate·L − loss·n − drift·L²·g(n)/2)     n pulses in a length L
 
-g is the error model's, and the rate is that of T1 and white dephasing together. The readout's two
+g is `train_variances`, and the rate covers both T1 and white dephasing. The readout's two
 reference circuits give the middle and the amplitude.
 """
 
@@ -21,13 +21,13 @@ from graphdd_pulse.tuning.optimum import train_variances
 from graphdd_pulse.tuning.plan import Probe
 
 SIGNIFICANT = 3.0  # standard errors
-CLEAR = 5.0  # the same, for a signal whose angle is taken
+CLEAR = 5.0  # standard errors that a signal needs before its phase is read
 _LEAST_P_VALUE = 1e-3
 _GATE_LOSS = 0.01  # how much of the amplitude the two sx gates may take
 
 
 class Undecided(Exception):
-    """The data do not decide. The message says why."""
+    """The counts do not determine the value being fitted. The message says why."""
 
 
 class Estimate(NamedTuple):
@@ -55,7 +55,7 @@ class Point(NamedTuple):
 
 class Readout(NamedTuple):
     middle: float  # what an even mixture reads as
-    amplitude: float  # and how far from that a pure state does
+    amplitude: float  # how far from `middle` a pure state reads
     variance: float  # of either
 
 

@@ -1,4 +1,4 @@
-"""Each tuning circuit says in its metadata what it is, so that a result can be read by itself.
+"""Describe each tuning circuit in its metadata, so that a result can be read without the plan.
 
 A job may be finished days later, on another machine, after the device has been recalibrated.
 """

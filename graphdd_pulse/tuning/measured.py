@@ -1,4 +1,4 @@
-"""An experiment's counts to measured noise and detunings, and the thresholds that follow."""
+"""Turn a tuning experiment's counts into noise figures, detunings and thresholds."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def tune_from_result(
     overwrite: bool = False,
     dry_run: bool = False,
 ) -> list[Change]:
-    """Fit the result of `prepare_experiment`'s circuits, store what it decides, list every qubit.
+    """Fit the result of a tuning experiment, store the values, and return a `Change` per qubit.
 
     Args:
         overwrite: also replace hand-set values whose T2 has not drifted.
@@ -90,7 +90,7 @@ def tune_from_result(
 def _fit_noise(
     model: DeviceModel, qubit: int, points: Sequence[Point]
 ) -> Iterator[tuple[Slot, Estimate | str]]:
-    """In the store's units. In place of a value, a text says why there is none."""
+    """Yield a qubit's noise figures in the store's units, or the reason that a fit failed."""
     dt_s, decays = model.device.dt_s, model.noise.qubits["decay"].tolist()
     loss = 2 * float(model.figures.x_errors[qubit])
     try:
@@ -127,7 +127,7 @@ def _propose(
     fits: Mapping[Slot, Estimate | str],
     measured: Callable[[int, Estimate], TunedValue],
 ) -> Proposal:
-    """The threshold and the detuning, given a model that holds the measured noise."""
+    """Propose a qubit's threshold and detuning. `model` must already hold the measured noise."""
     dt_s, noise = model.device.dt_s, model.noise.qubits[qubit]
     drift, x_error = fits[Slot("drift_per_s2", (qubit,))], fits.get(Slot("x_error", (qubit,)))
     causes = [own for own in (drift, x_error) if isinstance(own, Estimate)]

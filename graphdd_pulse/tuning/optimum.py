@@ -29,10 +29,10 @@ _EXACT_PULSES = 32  # beyond so many, the variance falls as their inverse
 
 
 def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:
-    """Minimise the error of idles whose time is spread evenly over the octaves of their length.
+    """The threshold that minimises the mean error of idles with log-uniform lengths.
 
-    `pulse` and `drift` are the error model's. Idles under every candidate are never split and do
-    not matter. Those of a qubit so good that no typical one is split are taken to be longer.
+    `pulse` and `drift` are the error model's. Idles shorter than every candidate are left out.
+    For a qubit so good that no typical idle would be split, longer idles are assumed.
     """
     piece_dt = 2 * best_spacing_dt(pulse, drift)
     thresholds_dt = piece_dt * _CANDIDATES
@@ -45,7 +45,7 @@ def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:
 
 
 def train_variances(pulses: Ints) -> Floats:
-    """σ² / (drift·L²) of so many evenly spaced pulses, centred in a length L."""
+    """σ² / (drift·L²) for each count of evenly spaced pulses, centred in an idle of length L."""
     exact = np.minimum(pulses, _EXACT_PULSES)
     table = np.array([_exact_variance(count) for count in range(1, _EXACT_PULSES + 1)])
     variances: Floats = table[exact - 1] * exact / pulses

@@ -7,7 +7,7 @@
     zz_cos, zz_sin  sx ─── x ─────── x ─────── sx    pulses on both ends of an edge keep its ZZ,
     partner         ────── x ─────── x ──────────    and cancel all else
 
-Apart from those two ends, the qubits of one circuit are never neighbours.
+Except for the two ends of a ZZ probe, the qubits of one circuit are never neighbours.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _SWEEPS = {0.15: (1, 16), 0.55: (1, 1, 16), 1.2: (1, 1, 2, 16, 32)}
 _DENSE_COUNTS = (32, 128, 512, 1024)  # packed closely, they show the pulses' incoherent error
 _ALWAYS_FITTED = 32  # an idle is lengthened to hold so many pulses
 _COHERENT_COUNTS = (8, 36)
-# Each time counts the turns of the next. No two are in a simple ratio, so that a detuning too
+# Each delay's frequency unwraps the next phase. No two are in a simple ratio, so a detuning too
 # large for the first, over about 1 MHz, shows as a disagreement and not as a small one.
 _RAMSEY_TIMES_S = (0.4e-6, 1.75e-6, 7.3e-6, 19.1e-6)
 _ZZ_TIMES_S = (1.9e-6, 17.7e-6)  # the first tells rates apart up to 500 kHz
@@ -70,7 +70,7 @@ def plan_probes(model: DeviceModel, qubits: Sequence[int]) -> Plan:
 
 
 def _groups_apart(graph: nx.Graph[Any]) -> list[list[Any]]:
-    """Few groups, none of which holds two neighbours."""
+    """Split the nodes into a few groups, with no two neighbours in one group."""
     colours = nx.greedy_color(graph, "saturation_largest_first")
     return [[n for n in sorted(graph) if colours[n] == own] for own in sorted({*colours.values()})]
 
@@ -112,7 +112,7 @@ def _sweep(model: DeviceModel, qubit: int) -> Iterator[Probe]:
 
 
 def _probes_of_edge(model: DeviceModel, edge: tuple[int, int]) -> tuple[list[Probe], list[Probe]]:
-    """Those of the end with the longer T2, which reads the phase, and those of the other."""
+    """The ZZ probes for an edge's longer-T2 qubit, which reads the phase, and for its partner."""
     partner, qubit = sorted(edge, key=lambda end: model.figures.t2_s[end])
     step_dt = 2 * model.device.common_alignment_dt
     shortest_dt = 2 * max(_closest_dt(model, end) for end in edge)

@@ -1,4 +1,4 @@
-"""One qubit's Ramsey points to its detuning.
+"""Fit a qubit's detuning to its Ramsey counts.
 
     P(1) = middle + amplitude(t) · (cos or sin)(2πδt)
 
@@ -32,7 +32,7 @@ _DRIFT_ERROR = 0.15  # relative, of the fading that the error model expects
 
 
 class Arrow(NamedTuple):
-    """The mean state in the equator."""
+    """The mean Bloch vector in the equatorial plane after one delay, in polar form."""
 
     time_dt: int
     turns: float
@@ -69,7 +69,7 @@ def clear_arrows(points: Sequence[Point], sx_dt: int, prefix: str = "") -> Itera
 
 
 def mean_rate(arrows: Sequence[Arrow], sx_dt: int) -> tuple[float, float]:
-    """Each time counts the whole turns of the next."""
+    """The mean frequency and its error. Each phase is unwrapped with the previous frequency."""
     estimates: list[tuple[float, float]] = []
     for time_dt, turns, _, relative_error in arrows:
         turns += round(estimates[-1][0] * time_dt - turns) if estimates else 0
@@ -87,7 +87,7 @@ def mean_rate(arrows: Sequence[Arrow], sx_dt: int) -> tuple[float, float]:
 
 
 def _squared_spread(first: Arrow, last: Arrow, noise: Record) -> tuple[float, float]:
-    """From the variance of the phase: an arrow's length goes as exp(−σ²/2)."""
+    """The detuning's variance and its error, from how the signal fades: length ∝ exp(−σ²/2)."""
     noise = noise.copy()
     noise["static"] = 0
     early, late = (

@@ -49,9 +49,9 @@ TOO_DEEP = "this is nested too deeply. Break it into steps."
 
 
 class Work:
-    """The steps that reading a program takes, counted as they are taken.
+    """Counts the steps spent on reading a program, and refuses the program past `STEPS`.
 
-    A step is a name, number or operator worked out, which takes about two microseconds.
+    A step is the evaluation of one name, number or operator: about two microseconds.
     """
 
     STATEMENT = 5  # or a pass of a loop
@@ -69,7 +69,7 @@ class Work:
 
 @contextmanager
 def blaming(line: int | None) -> Iterator[None]:
-    """Give `line` to whatever goes wrong inside, unless it has a line already."""
+    """Turn an error in the block into a `SourceError` at `line`, unless it already has a line."""
     try:
         yield
     except SourceError as error:

@@ -1,4 +1,4 @@
-"""What Qiskit and PennyLane export that is not quite OpenQASM, rewritten line for line."""
+"""Rewrite the non-standard OpenQASM that Qiskit and PennyLane export, keeping line numbers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from graphdd_pulse.formats.common.qasm_text import blank
 _UNTYPED_LOOP = re.compile(r"\bfor(?=\s+\w+\s+in\b)")
 # Qiskit spells out GlobalPhaseGate as an empty gate on no qubits.
 _EMPTY_PHASE_GATE = re.compile(r"\bgate\s+(global_phase\w*)\s*\(\w+\)\s*\{\s*\}")
-# Qiskit, and stdgates.inc itself, define the CNOT so, from when U had no phase.
+# Qiskit and stdgates.inc define CNOT this way, which dates from when U had no phase.
 _CNOT_FROM_U = re.compile(
     r"\bgate\s+(?:cx|CX)\s+(\w+),\s*(\w+)\s*\{\s*"
     r"ctrl\s*@\s*U\((?:pi|π),\s*0,\s*(?:pi|π)\)\s*\1,\s*\2;\s*\}"
@@ -26,12 +26,12 @@ _TEST_OF_A_BIT = re.compile(r"\bif\s*\(\s*\w+\s*\[")
 
 
 def standardised(version: int, text: str) -> tuple[int, str]:
-    """The version to read a program as, and its text."""
+    """Return the OpenQASM version to parse a program as, and its text in standard form."""
     if version == 3:
         for name in _EMPTY_PHASE_GATE.findall(text):
             text = re.sub(rf"\b{name}\b", "gphase", _EMPTY_PHASE_GATE.sub(blank, text))
         return 3, _UNTYPED_LOOP.sub("for int", _CNOT_FROM_U.sub(blank, text))
     if "gphase" in text and not _OWN_GLOBAL_PHASE.search(text):
         text = _GLOBAL_PHASE.sub(blank, text)  # with no modifiers, nothing can observe it
-    # Only version 3 tests a bit. It reads the rest alike or refuses it, but for ^, a power in 2.
+    # Only version 3 can test one bit. It never misreads version 2, except for ^ (a power in 2).
     return (3 if _TEST_OF_A_BIT.search(text) and "^" not in text else 2), text

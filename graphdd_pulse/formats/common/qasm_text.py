@@ -15,7 +15,7 @@ _VERSION = re.compile(r"\s*(OPENQASM\s+([^\s;]*)\s*;?)", re.IGNORECASE)
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;?""")
 _ONLY_IN_3 = re.compile(r"\$\d|\b(?:qu)?bit(?:\s*\[[^]\n]{1,80}\]\s*|\s+)\w|=\s*measure\b")
 _STANDARD_LIBRARIES = {"qelib1.inc": 2, "stdgates.inc": 3}
-# What editors and web pages leave behind, and a reader cannot see.
+# Invisible characters that editors and web pages leave behind.
 _INVISIBLE = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff\f\v\x1a]")
 
 
@@ -24,7 +24,7 @@ def line_at(text: str, offset: int) -> int:
 
 
 def prepare(text: str) -> tuple[int, str]:
-    """The OpenQASM version, and the statements alone, each still on its own line number."""
+    """Return the version, and the text with comments, header and includes blanked out."""
     text = _INVISIBLE.sub(" ", text)
     text = _STRING_OR_COMMENT.sub(_without_comment, text)
     if not text.strip():
@@ -38,7 +38,7 @@ def prepare(text: str) -> tuple[int, str]:
 
 
 def blank(match: re.Match[str]) -> str:
-    """Nothing in place of a match, but the lines that it took."""
+    """Replace a match with white space, keeping its line breaks."""
     return " " + "\n" * match[0].count("\n")
 
 

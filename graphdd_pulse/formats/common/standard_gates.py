@@ -37,7 +37,7 @@ STANDARD_GATES |= {
 
 
 def is_device_instruction(name: str) -> bool:
-    """IBM's one-qubit instructions, such as `measure_2`, that have no definition in gates."""
+    """Whether this is an IBM one-qubit instruction with no gate definition, like `measure_2`."""
     return name.startswith(("measure_", "reset_")) or name == "xslow"
 
 
@@ -51,7 +51,7 @@ def as_circuit(steps: Iterable[tuple[Operation, Sequence[int]]], num_qubits: int
 def as_standard_gate(
     name: str, angles: Sequence[float], num_qubits: int, body: Steps
 ) -> Operation | None:
-    """The standard gate of this name, if `body` does the same up to a phase.
+    """Return the standard gate called `name` if `body` equals it up to a phase, else None.
 
     Exporters spell out `ecr` and `rzz`, which must come back as native gates. The name alone
     proves nothing: anybody may call a gate `ecr`.

@@ -34,7 +34,7 @@ _TYPES = {"port", "frame", "waveform"}
 def to_openpulse(
     circuit: QuantumCircuit, backend: BackendV2 | Target, *, waveforms: str | Path | None = None
 ) -> str:
-    """The program for an embedded circuit. `waveforms` names a TOML file of pulse parameters.
+    """Export an embedded circuit as OpenPulse. `waveforms` is a TOML file of pulse parameters.
 
     Times and lengths are the device's. Waveform parameters that the file does not give are
     assumptions. IBM does not accept this format.
@@ -53,7 +53,7 @@ def write_openpulse(circuit: QuantumCircuit, device: Device, given: Given) -> st
     waveforms = Waveforms(device, given)
     calibrations = _Calibrations([gates[key] for key in sorted(gates)], waveforms)
     definitions = calibrations.lines()
-    # The calls and their delays are the plain export's, so it alone knows expressions and branches.
+    # Reuse the OpenQASM 3 export for the body, as it already handles expressions and branches.
     version, _, body = serialise([circuit], "qasm3").decode().partition("\n")
     if taken := sorted(calibrations.names().intersection(re.findall(r"\w+", body))):
         raise GraphDDError(
@@ -125,7 +125,7 @@ class _Calibrations:
         return f"frame {name} = newframe({name}_port, {frequency_ghz * 1e9:.3f}, {phase!r});"
 
     def _statements(self, gate: Step) -> list[str]:
-        """Every frame that plays, and each qubit's drive, is filled to the gate's whole length."""
+        """A `defcal` body. Delays pad each used frame and drive frame to the gate's length."""
         statements: list[str] = []
         clocks_dt = {drive(qubit): 0 for qubit in gate.qubits}
 

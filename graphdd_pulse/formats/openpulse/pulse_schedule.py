@@ -50,7 +50,7 @@ class FrameChange(NamedTuple):
 
 
 PulseSchedule = list[Play | FrameChange]
-"""In circuit order, which is the order in time on each channel."""
+"""Pulses in circuit order, which is also their time order on each channel."""
 
 
 def drive(qubit: int) -> Channel:

@@ -45,12 +45,12 @@ _ASSUMED = {
 _LABELS = {"qubits": (r"[0-9]{1,6}", "3"), "pairs": (r"[0-9]{1,6}-[0-9]{1,6}", "3-4")}
 
 Given = dict[tuple[int, ...], dict[str, float]]
-"""The user's values by qubit or pair; those for all stand under ()."""
+"""The user's waveform parameters by qubit or pair. The defaults are under the key ()."""
 
 
 @dataclass
 class Waveforms:
-    """Looks values up for one program, and notes in `assumed` those that nobody gave."""
+    """Looks up waveform parameters, and lists in `assumed` the keys that had to be guessed."""
 
     device: Device
     given: Given

@@ -14,14 +14,14 @@ _UNKNOWN = "not a name"
 
 
 class Assignments:
-    """For each block, the names that it assigns to and the names that their values come from."""
+    """Tracks, for each block, which names the value of each assigned variable depends on."""
 
     def __init__(self, program: SyntaxTree) -> None:
         self._program = program
         self._sources: dict[int, dict[str, set[str]]] = {}
 
     def may_be_measured(self, name: str, block: Sequence[Any], scope: Scope) -> bool:
-        """Whether `block` assigns to `name` in a branch, or from anything not known by now."""
+        """Whether `block` assigns to `name` in a branch, or from a value that is not yet known."""
         if id(block) not in self._sources:
             self._sources[id(block)] = {}
             self._find_sources(block, self._sources[id(block)], frozenset(), in_a_branch=False)
@@ -37,7 +37,7 @@ class Assignments:
         *,
         in_a_branch: bool,
     ) -> None:
-        """Gather the names that each variable is assigned from, but for the loops' `counters`."""
+        """Add to `sources` the names that each variable is assigned from, except `counters`."""
         for _, node in self._program.lines(block):
             if isinstance(node, ast.ClassicalAssignment):
                 found = sources.setdefault(next(_names(node.lvalue)), set())

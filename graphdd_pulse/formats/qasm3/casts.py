@@ -1,4 +1,4 @@
-"""An OpenQASM 3 value as another type, by a cast or by being stored in a variable."""
+"""Convert an OpenQASM 3 value to another type, for a cast or an assignment."""
 
 from __future__ import annotations
 

@@ -29,9 +29,9 @@ _NAMESPACE = uuid.uuid5(uuid.NAMESPACE_OID, "graphdd-pulse")
 
 
 class Declarations:
-    """Adds what a program declares to `circuit`, and to the scope that it is declared in.
+    """Adds each declared qubit, bit, input or variable to `circuit` and to its scope.
 
-    A variable is worked out while reading. A `bool` or `uint` becomes a variable of the circuit
+    Variables are evaluated while reading. A `bool` or `uint` becomes a variable of the circuit
     instead if it has no initial value, or may come to depend on a measurement.
     """
 
@@ -57,12 +57,12 @@ class Declarations:
         self.globals.names.update({name: register[int(name[1:])] for name in names})
 
     def _identity(self, name: str) -> uuid.UUID:
-        """Qiskit would draw a random one, and the same file would give another circuit."""
+        """A reproducible UUID for `name`, so that one file always gives an equal circuit."""
         self._identities[name] += 1
         return uuid.uuid5(_NAMESPACE, f"{name} {self._identities[name]}")
 
     def _new_variable(self, name: str) -> tuple[uuid.UUID, str]:
-        """Its identity and its name in the circuit, where unrolled blocks share one scope."""
+        """A variable's UUID, and a name for it that is unique in the whole circuit."""
         identity, unique = self._identity(name), name
         while unique in self._variable_names:
             unique += f"_{self._identities[name]}"
@@ -82,7 +82,7 @@ class Declarations:
         self._add_register(QuantumRegister(width or 1, node.qubit.name), width, scope)
 
     def _add_register(self, register: Any, width: int | None, scope: Scope) -> None:
-        """A single bit gets a register too, since the Sampler returns only those."""
+        """Add and bind a register. A lone bit gets one too: the Sampler returns only registers."""
         if scope is not self.globals:
             raise SourceError("declare bits at the top level, outside any block")
         self.bind(register.name, register if width else register[0], scope)
@@ -156,7 +156,7 @@ class Declarations:
 
 
 def _update(name: str, value: Any, scope: Scope) -> bool:
-    """Set a variable that is worked out while reading. False if `name` is not one."""
+    """Set a variable that is evaluated while reading. Return False if `name` is not one."""
     in_a_branch = False
     for names in scope.names.maps:
         if name in names:
@@ -174,7 +174,7 @@ def _update(name: str, value: Any, scope: Scope) -> bool:
 
 
 def _stored(value: Any, place: Any) -> Any:
-    """`value` in the type of the bit, register or variable of the circuit that is to hold it."""
+    """Convert `value` to the type of `place`: a bit, register or variable of the circuit."""
     kind, value = expr.lift(place).type, unsigned(value)
     if isinstance(value, int | float) and kind == types.Bool():
         return numbers.truth(value)
@@ -186,7 +186,7 @@ def _stored(value: Any, place: Any) -> Any:
 
 
 def known_value(value: Any, kind: Any, scope: Scope) -> Any:
-    """The value for a name of type `kind` that is worked out while reading."""
+    """Convert `value` to the type `kind`, refusing a value that depends on a measurement."""
     if isinstance(value, list | Signed) or (is_run_time(value) and not is_duration(value)):
         raise SourceError("only a bit, bool or uint variable can hold a measured value")
     return scope.converted(value, kind)

@@ -17,7 +17,7 @@ from graphdd_pulse.formats.qasm3.library import BuiltIn, built_in
 from graphdd_pulse.formats.qasm3.modifiers import controlled, power
 from graphdd_pulse.formats.qasm3.values import Scope, unsupported
 
-# No rational multiple of π, of both signs and beyond a period: two gates agree here by no accident.
+# Generic angles, of both signs and beyond one period, so that no two gates agree by accident.
 _SAMPLE_ANGLES = ((0.7311, 1.9043, 0.2897, 2.4571), (-7.1193, 4.3307, -2.6149, 8.0923))
 _LONGEST_STANDARD_DEFINITION = 200
 _OPERATIONS_PER_CONTROL = 20  # about what one more control costs a gate, once synthesised
@@ -26,7 +26,7 @@ _OPERATIONS_PER_CONTROL = 20  # about what one more control costs a gate, once s
 class _Call(NamedTuple):
     line: int
     node: Any
-    gate: _Definition | BuiltIn  # what its name meant there, whatever is defined later
+    gate: _Definition | BuiltIn  # resolved at the call, so later definitions do not change it
     places: tuple[int, ...]
 
 
@@ -146,7 +146,7 @@ class Gates:
         return size
 
     def expand(self, call: Any, scope: Scope) -> Steps:
-        """The operations of a call that `size` has passed."""
+        """Expand a gate call into operations. Check the call with `size` first."""
         if _name(call) in ("U", "u2", "u3") and isinstance(self._gate(call), BuiltIn):
             self.has_controlled_u |= any("ctrl" in one.modifier.name for one in call.modifiers)
         return self._steps(call, self._gate(call), scope, phase_matters=False)

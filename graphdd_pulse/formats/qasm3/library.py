@@ -21,7 +21,7 @@ class BuiltIn(NamedTuple):
     steps: Callable[..., Steps]
     num_angles: int
     num_qubits: int
-    phase: Callable[..., Any] | None = None  # what the specification's matrix has beyond `steps`
+    phase: Callable[..., Any] | None = None  # the specified matrix's global phase beyond `steps`
 
 
 def _single(gate: KnownGate, phase: Callable[..., Any] | None = None) -> BuiltIn:

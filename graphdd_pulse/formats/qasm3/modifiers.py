@@ -1,4 +1,4 @@
-"""What `pow`, `inv`, `ctrl` and `negctrl` make of a gate's operations."""
+"""Apply the modifiers `pow`, `inv`, `ctrl` and `negctrl` to a gate's operations."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""OpenQASM 3's numbers that are known while reading, each within the width of its type.
+"""Arithmetic on OpenQASM 3 numbers that are known while reading, respecting each type's width.
 
 Literals and a plain `int`, `float` or `bool` are Python's own. Where implementations of the
 language would give different results, the value is refused.
@@ -37,7 +37,7 @@ _REAL: _Operators = REAL_ARITHMETIC | _COMPARISONS | {"%": math.fmod, "**": math
 
 
 class Integer(int):
-    """An `int`, `uint` or `bit` value. One that arithmetic took out of range is not wrapped yet."""
+    """An `int`, `uint` or `bit` value. Arithmetic may overflow `width`; wrapping comes later."""
 
     kind: str
     width: int | None
@@ -72,7 +72,7 @@ def wrapped(value: int, kind: str, width: int) -> Integer:
 
 
 def settled(value: int) -> int:
-    """A plain integer. C would widen an overflow and a register would wrap it, so it is refused."""
+    """Convert to a Python int. Overflow is refused: C would widen it, a register would wrap it."""
     if (
         isinstance(value, Integer)
         and value.width

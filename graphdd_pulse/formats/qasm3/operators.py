@@ -1,4 +1,4 @@
-"""OpenQASM 3's operators and functions, on values known now or only as the circuit runs."""
+"""OpenQASM 3's operators and functions, on constants and on values known only at run time."""
 
 from __future__ import annotations
 
@@ -81,13 +81,13 @@ class Signed:
     can_be_negative: bool
 
     def pattern(self, value: int) -> int:
-        """The specification's own examples test `int[2](c) == 3`, so both readings are taken."""
+        """The bit pattern of `value`, signed or not: the specification tests `int[2](c) == 3`."""
         is_negative = self.can_be_negative and -(2 ** (self.width - 1)) <= value < 0
         return value + 2**self.width if is_negative else value
 
 
 def unsigned(value: Any) -> Any:
-    """The bits of an `int` that cannot be negative. Anything else as it is."""
+    """Unwrap a `Signed` that cannot be negative. Other values are returned unchanged."""
     return value.bits if isinstance(value, Signed) and not value.can_be_negative else value
 
 
@@ -96,7 +96,7 @@ def is_run_time(value: Any) -> bool:
 
 
 def described(value: Any) -> str:
-    """What a value is, in the words of the language."""
+    """Describe a value in OpenQASM's terms, for an error message."""
     if isinstance(value, int | float):
         return f"the number {value}"
     if is_run_time(value):
@@ -111,7 +111,7 @@ def described(value: Any) -> str:
 
 
 def bounded(value: Any) -> Any:
-    """Check a symbolic value's size, which `a = a * sin(a)` in a loop doubles at each pass."""
+    """Return `value`, refusing an oversized expression such as `a = a * sin(a)` in a loop makes."""
     if isinstance(value, ParameterExpression):
         limits.OPERATORS.check(len(re.findall(r"[-+*/]+|\w\(", str(value))))
     elif isinstance(value, expr.Expr):
@@ -166,7 +166,7 @@ def _of_inputs(symbol: str, left: Any, right: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """A number without its width, to be used as a real one. Anything else as it is."""
+    """Convert a sized number to a Python int or float. Other values are returned unchanged."""
     if not isinstance(value, int | float):
         return value
     checked = numbers.real(value)
@@ -182,7 +182,7 @@ def _slice_equals(bits: list[Any], wanted: int) -> Any:
 
 
 def _lifted(value: Any, other: Any) -> Any:
-    """An operand for `expr`, which compares a bit with true and false but not with 1 and 0."""
+    """Convert an operand for Qiskit's `expr`, which compares a bit with bools but not with ints."""
     if isinstance(value, Length):
         amount, unit = value.for_qiskit()
         return getattr(Duration, unit)(amount)

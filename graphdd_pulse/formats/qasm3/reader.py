@@ -1,4 +1,4 @@
-"""An OpenQASM 3 program run statement by statement, to build its circuit.
+"""Build a circuit by interpreting an OpenQASM 3 program statement by statement.
 
 Qiskit's importer cannot read much of what its exporter writes (stretches, classical expressions,
 `measure_2`), binds a gate's angles in alphabetical order, and expands without limit.
@@ -49,7 +49,7 @@ _CONTROLLED_U = (
 
 
 def read_qasm3(text: str) -> tuple[QuantumCircuit, list[str]]:
-    """The circuit, and what to warn of."""
+    """Return the program's circuit, and the warnings to show."""
     program = parse_program(text)
     if len(text) <= _LONGEST_REHEARSED_TEXT:
         try:
@@ -63,7 +63,7 @@ def read_qasm3(text: str) -> tuple[QuantumCircuit, list[str]]:
 
 
 class _Run:
-    """One pass over a program. A rehearsal builds no gate, so it meets a limit sooner."""
+    """One pass over a program. A `rehearsal` builds no gates, so it finds a broken limit fast."""
 
     def __init__(self, program: SyntaxTree, text: str, *, rehearsal: bool) -> None:
         self._ignored: dict[str, None] = {}
@@ -219,7 +219,7 @@ class _Run:
         return True
 
     def _condition(self, node: Any, scope: Scope) -> Any:
-        """A bool if it is known now, and else Qiskit's plainest form of it."""
+        """Evaluate a condition to a bool if it is constant, else to Qiskit's simplest form."""
         value = scope.value(node)
         if isinstance(value, int | list | Signed):
             value = scope.converted(value, ast.BoolType())
@@ -317,7 +317,7 @@ class _Run:
                 raise unsupported(node)
 
     def _assign(self, target: Any, symbol: str, source: Any, scope: Scope) -> None:
-        """`target = source`, or with a `symbol` such as + `target += source`."""
+        """Run `target = source`, or `target += source` and the like if `symbol` is given."""
         if isinstance(source, _MEASUREMENTS):
             self._measure(source, target, scope)
             return

@@ -1,8 +1,8 @@
 """OpenQASM 3 text to the reference parser's syntax tree, fast enough for scheduled circuits.
 
 That parser reads a few thousand statements a second. But `rz(0.3) $5;` and `p(1.2) $9;` differ
-only in their names and numbers, so it is given each such shape once, and the rest of the program
-with a marker where each run of plain lines stood. A run starts only after a line that ends with
+only in their names and numbers, so each such shape is parsed once. In the rest of the program,
+a marker stands for each run of these simple lines. A run starts only after a line that ends with
 `;` or `{`, so it is never the body of a loop or branch that has no braces.
 """
 
@@ -43,7 +43,7 @@ class SyntaxTree:
     _runs: list[list[tuple[int, Any]]] = field(default_factory=list)
 
     def lines(self, block: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Each statement of a block, after the number of its line."""
+        """Yield (line number, statement) for each statement of a block."""
         for statement in block:
             if isinstance(statement, _reference.ast.QuantumGate) and statement.name.name == _MARKER:
                 yield from self._runs[int(statement.qubits[0].name[1:])]
@@ -77,14 +77,14 @@ def parse_program(text: str) -> SyntaxTree:
 
 
 class _Shapes:
-    """Parses plain statements, remembering each shape and each whole statement."""
+    """Parses simple statements, caching by exact text and by shape (names and numbers removed)."""
 
     def __init__(self) -> None:
         self._templates: dict[str, Any] = {}
         self._statements: dict[str, Any] = {}
 
     def parse(self, text: str, line: int) -> Any:
-        """The statement, or None if it is for the reference parser to read in its context."""
+        """Parse one statement. Return None if the reference parser must read it in context."""
         if text not in self._statements:
             with blaming(line):
                 self._statements[text] = self._parse(text) if _PLAIN.fullmatch(text) else None
@@ -118,7 +118,7 @@ class _Shapes:
 
 
 def _filled(template: Any, words: Sequence[str]) -> Any:
-    """A copy of a tree in which each name and number is the word of that index."""
+    """Copy a syntax tree, replacing each numbered placeholder with its entry in `words`."""
     kind = type(template)
     if kind is ast.Identifier:
         return kind(words[int(template.name[1:])])
@@ -149,11 +149,11 @@ class _RaiseAtFirstError(ErrorListener):  # type: ignore[misc]
 
 class _Visitor(_reference.QASMNodeVisitor):  # type: ignore[misc]
     def _in_gate(self) -> bool:
-        """A shape is parsed out of context, so what a gate's body may hold is checked later."""
+        """Turn off the parser's checks of gate bodies, which `Gates.define` makes instead."""
         return False
 
     def visitAssignmentStatement(self, ctx: Any) -> Any:
-        """The reference drops the operator of `c ^= measure q;`."""
+        """Refuse `c ^= measure q;`, whose operator the reference parser would drop."""
         statement = super().visitAssignmentStatement(ctx)
         if isinstance(statement, ast.QuantumMeasurementStatement) and ctx.op.text != "=":
             raise SourceError(f"a measurement is stored with =, not {ctx.op.text}", ctx.start.line)
@@ -161,7 +161,7 @@ class _Visitor(_reference.QASMNodeVisitor):  # type: ignore[misc]
 
 
 def parse_plainly(text: str) -> list[Any]:
-    """`openqasm3.parse` prints its errors and drops their lines, so its parts are used here."""
+    """Parse like `openqasm3.parse`, but print nothing and keep the line number of an error."""
     lexer = _reference.qasm3Lexer(InputStream(text))
     parser = _reference.qasm3Parser(CommonTokenStream(lexer))
     # Full-context prediction takes seconds over a few nested `else`, and this grammar needs none.

@@ -1,4 +1,4 @@
-"""OpenQASM 3 expressions as numbers, lengths of time, bits or Qiskit's run-time expressions."""
+"""Evaluate OpenQASM 3 expressions to numbers, durations, bits or Qiskit's run-time expressions."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def unsupported(node: Any) -> SourceError:
 
 @dataclass(frozen=True)
 class Scope:
-    """The names in sight, and the value of an expression among them."""
+    """The names visible at one point of a program, with methods to evaluate expressions there."""
 
     names: ChainMap[str, Any]
     work: Work
@@ -97,7 +97,7 @@ class Scope:
             raise SourceError(
                 f"expected an integer that is known before the circuit runs, not {described(value)}"
             )
-        # `[0:i - 1]` with a uint of 0: no size, index or bound is meant to wrap to billions.
+        # Keep it negative: in `[0:i - 1]` with a uint i of 0, nobody means billions.
         if value < 0 and (numbers.width_of(value) or 0) >= numbers.NARROWEST_MACHINE_BITS:
             return int(value)
         return numbers.settled(value)
@@ -118,7 +118,7 @@ class Scope:
         return bits
 
     def integers(self, node: Any, length: int | None = None) -> range | list[int]:
-        """A set, or a range with both ends in it. `length` is that of the array it indexes."""
+        """Evaluate a set or an inclusive range. `length` is the size of the array it indexes."""
         if isinstance(node, ast.DiscreteSet):
             return [self.integer(value) for value in node.values]
         if not isinstance(node, ast.RangeDefinition):

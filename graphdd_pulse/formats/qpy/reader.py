@@ -1,4 +1,4 @@
-"""QPY, loaded only after a trial in a process of its own has shown that it is safe to."""
+"""Read QPY, after a trial load in a subprocess has shown that the file is safe."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def _has_delay(circuit: QuantumCircuit) -> bool:
 
 
 def _try_loading(content: bytes) -> None:
-    """Qiskit allocates whatever a file declares, at any depth, and aborts when that fails."""
+    """Load in a subprocess, since Qiskit allocates whatever a file declares and can abort."""
     try:
         trial = subprocess.run(
             [sys.executable, "-P", "-m", "graphdd_pulse.formats.qpy.trial"],

@@ -71,7 +71,7 @@ def expanded_size(circuit: QuantumCircuit, gate_depth: int = 0, block_depth: int
 
 
 def _check_delay(length: object) -> None:
-    """QPY stores no unit, and Qiskit loads 5 µs as 5 dt. Only a length in dt is an integer."""
+    """Refuse an unbound or float delay. QPY stores no unit, so 5 µs would load as 5 dt."""
     if isinstance(length, float):
         raise SourceError(
             f"a delay of {length} has lost its unit, which QPY does not store. Give delays as "

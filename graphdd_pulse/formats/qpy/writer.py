@@ -40,7 +40,7 @@ def write_qpy(circuits: Sequence[QuantumCircuit]) -> bytes:
 
 
 def _with_steady_block_names(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Qiskit names each block from a counter of the process, and QPY stores the name."""
+    """Give control-flow blocks a fixed name, since QPY stores Qiskit's counter-based ones."""
     if not circuit.has_control_flow_op():
         return circuit
     # A new circuit, since Qiskit can panic when control flow is replaced in place.
@@ -55,7 +55,7 @@ def _with_steady_block_names(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _sort_layout_registers(content: bytearray, start: int, end: int, num_qubits: int) -> None:
-    """Qiskit writes the registers of a layout, which ends a circuit, in a random order."""
+    """Sort the layout's registers at the end of a circuit's bytes: Qiskit's order is random."""
     # Only indices below `num_qubits` follow the layout's header, so the last match is the header.
     header = content.rfind(struct.pack("!?ii", True, num_qubits, num_qubits), start, end)
     if header < 0:  # a partial layout, which no transpiler leaves

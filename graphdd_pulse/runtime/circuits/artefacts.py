@@ -18,9 +18,10 @@ from graphdd_pulse.schedule.read.program import Program, Role, read_program
 
 
 def is_artefact(circuit: QuantumCircuit) -> bool:
-    """It has `embed`'s mark or, as OpenQASM keeps none, pulse trains on physical qubits.
+    """Whether a circuit is already compiled: it has `embed`'s mark, or DD trains and a layout.
 
-    The device is not consulted: an artefact that no longer fits it must not pass for a source.
+    OpenQASM loses the mark, hence the second test. The device is not consulted, so that a
+    compiled circuit that no longer fits it is not mistaken for an uncompiled one.
     """
     return _is_marked(circuit) or (circuit.layout is not None and bool(_pulsed_qubits(circuit)))
 
@@ -73,7 +74,7 @@ def _pulsed_qubits(circuit: QuantumCircuit) -> set[int]:
 
 
 def _runs_of_x(circuit: QuantumCircuit) -> Iterator[tuple[int, list[int]]]:
-    """For each stretch of a wire with no gate but x and rz: the waits that the x gates part."""
+    """Yield (qubit, waits around each X gate) for each stretch of a wire with only x and rz."""
     waits_dt: dict[int, list[int]] = defaultdict(lambda: [0])
     for instruction, qubits in every_instruction(circuit):
         name = instruction.name
@@ -90,7 +91,7 @@ def _runs_of_x(circuit: QuantumCircuit) -> Iterator[tuple[int, list[int]]]:
 
 
 def _is_train(waits_dt: list[int]) -> bool:
-    """Two x gates or more that part three waits, or that refocus two."""
+    """Whether two or more X gates look like DD: they separate three waits or refocus two."""
     count = sum(map(bool, waits_dt))
     refocused = count == 2 and refocuses(0, sum(waits_dt), list(accumulate(waits_dt[:-1])))
     return len(waits_dt) > 2 and (count > 2 or refocused)

@@ -1,4 +1,4 @@
-"""Embed the circuits of a `QuantumProgram`, which are final: twirled, folded and built."""
+"""Add DD to the circuits of a `QuantumProgram`, after IBM's client has twirled and folded them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from samplomatic.quantum_program import QuantumProgram
 from graphdd_pulse.compiler.embed import embed_in
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
-from graphdd_pulse.compiler.report.building import Report
+from graphdd_pulse.compiler.report.report import Report
 from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.circuits.templates import check_pulses_survive
@@ -49,9 +49,9 @@ def embed_items(
     model: DeviceModel,
     sources: Sequence[QuantumCircuit | None] | None = None,
 ) -> EmbeddedProgram:
-    """`sources` has the circuit that IBM's client made each item from; None for a calibration.
+    """Embed and verify each item. `sources` has its original circuit, or None for a calibration.
 
-    Building a template drops the name, the bare delays and the mark, which the source still has.
+    IBM's client drops a circuit's name, bare delays and DD mark, so they are read from `sources`.
     """
     embedded, reports = copy.copy(program), []
     embedded.items = [copy.copy(item) for item in program.items]

@@ -24,7 +24,7 @@ def embedded_too_soon(circuit: QuantumCircuit, change: str) -> GraphDDError:
 
 
 def check_pulses_survive(source: QuantumCircuit, template: QuantumCircuit, device: Device) -> None:
-    """`template` was made from `source`, or is the same circuit."""
+    """Refuse a `template` in which twirling or folding has displaced the DD pulses of `source`."""
     if _twirls_gates(template):
         physical = source.copy()
         mark_as_physical(physical)
@@ -49,7 +49,7 @@ def check_pulses_survive(source: QuantumCircuit, template: QuantumCircuit, devic
 
 
 def _twirls_gates(template: QuantumCircuit) -> bool:
-    """Samplomatic opens each box with a barrier labelled L0, L1, … and closes it with R0, R1, …"""
+    """Whether a multi-qubit gate lies in a twirling box, between barriers labelled Ln and Rn."""
     boxed: set[int] = set()
     for instruction, qubits in every_instruction(template):
         if instruction.name != "barrier":
@@ -62,7 +62,7 @@ def _twirls_gates(template: QuantumCircuit) -> bool:
 
 
 def _is_padded(circuit: QuantumCircuit, device: Device) -> bool:
-    """Whether delays make two wires or more, and all that are used, equally long."""
+    """Whether the circuit has delays and uses two or more wires, all of equal length."""
     filled_dt: Counter[int] = Counter()
     for operation in replay(circuit, device) if "delay" in circuit.count_ops() else ():
         if operation.name != "barrier":
@@ -73,7 +73,7 @@ def _is_padded(circuit: QuantumCircuit, device: Device) -> bool:
 def _starts_dt(
     circuit: QuantumCircuit, device: Device
 ) -> defaultdict[tuple[str, tuple[int, ...]], list[int]]:
-    """Of what twirling never merges: two-qubit gates, measurements and resets."""
+    """Start times of two-qubit gates, measurements and resets, which twirling never merges."""
     starts_dt = defaultdict(list)
     for operation in replay(circuit, device):
         name, qubits = operation.name, operation.qubits

@@ -1,4 +1,4 @@
-"""What runs for one PUB: the circuit with GraphDD and, in a comparison, its rivals.
+"""Compile the versions of a PUB that will run: GraphDD's and, in a comparison, the baselines.
 
 Each is transpiled, then twirled if that is asked for, and only then given its pulses.
 """
@@ -68,7 +68,7 @@ class Compiler:
         return self._with_graphdd(pub, self.model)[1]
 
     def compared(self, pub: Pub) -> list[Version]:
-        """Three on one layout and schedule, then Qiskit's own choice, then early measurement."""
+        """No DD, standard DD and GraphDD on one schedule; level 3; early measurement if asked."""
         model = self.model
         isa, ours = self._with_graphdd(pub, model.with_options(measure_early=False))
         versions = [self._baseline(isa, "none"), self._baseline(isa, "standard"), ours]
@@ -97,7 +97,7 @@ class Compiler:
         return Version(pub)
 
     def _with_graphdd(self, pub: Pub, model: DeviceModel) -> tuple[Pub, Version]:
-        """The PUB with the chosen ISA circuit, and what runs."""
+        """Return the PUB transpiled but without DD, and its version with DD."""
         if twirls(self.options):
             model, isa = choose_circuit(pub.circuit, model, self.search)
             pub = pub._replace(circuit=isa)
@@ -155,7 +155,7 @@ class Compiler:
 
 
 def _as_in(program: QuantumProgram, pub: Pub) -> Pub:
-    """IBM's client rounds the shots to a whole number of randomizations."""
+    """Attach the program's twirled template to `pub`, rounding shots to whole randomizations."""
     (item,) = program.items
     twirled = Twirled(item.circuit, item.samplex, program.shots)
     return pub._replace(twirled=twirled, shots=item.size() * program.shots)

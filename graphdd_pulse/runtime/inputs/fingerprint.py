@@ -36,7 +36,10 @@ _FirstOptions = make_dataclass("Options", _FIRST_OPTIONS)
 def ways_to_write(
     options: Options, *, fractional: bool = False, **others: object
 ) -> Iterator[object]:
-    """The options in a form that a new one does not change, then as the first release had them."""
+    """Yield the options for a job key: first only those set, then in the first release's form.
+
+    Leaving out unset options keeps a key valid when a release adds an option.
+    """
     given = {
         name: value
         for name, value in (vars(options) | others).items()

@@ -14,7 +14,7 @@ from graphdd_pulse.errors import GraphDDError
 
 OptionsLike: TypeAlias = Mapping[str, Any] | SamplerOptions | None
 _DEFAULT_REPETITION_DELAY_S = 250e-6
-# A retry may change these, such as to raise the cap, and still be the same work.
+# A retry may change these options, say to raise the time cap, and still count as the same work.
 _NOT_THE_WORK = (
     "default_shots",
     "max_execution_time",
@@ -27,7 +27,7 @@ _NOT_THE_WORK = (
 
 
 def read_options(given: OptionsLike, backend: BackendV2) -> SamplerOptions:
-    """A checked copy, in which twirling is on or off and the cap has one place."""
+    """Return checked options, with boolean twirling flags and the time cap at the top level."""
     options = _validated(given)
     if options.dynamical_decoupling.enable:
         raise GraphDDError(
@@ -64,7 +64,7 @@ def repetition_delay_s(options: SamplerOptions, backend: BackendV2) -> float:
 
 
 def part_of_the_work(options: SamplerOptions) -> list[tuple[str, Any]]:
-    """For a fingerprint: the options that change what is run or returned. Empty by default."""
+    """The non-default options that change what is run or returned, for use in a fingerprint."""
     defaults = dict(_flattened(SamplerOptions().model_dump()))
     ignored = _NOT_THE_WORK if twirls(options) else (*_NOT_THE_WORK, "twirling.")
     return sorted(

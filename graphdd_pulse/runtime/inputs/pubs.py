@@ -44,14 +44,14 @@ class Pub(NamedTuple):
     shape: tuple[int, ...]  # of the sweep; () for one set of values, or none
     parameters: tuple[str, ...]  # as given: the transpiler may drop one that has no effect
     values: NDArray[np.float64]  # a row for each set, a column for each parameter
-    twirled: Twirled | None = None  # given: `circuit` is what it was made from
+    twirled: Twirled | None = None  # if set, it was made from `circuit`
 
     @property
     def as_run(self) -> QuantumCircuit:
         return self.twirled.template if self.twirled else self.circuit
 
     def circuit_values(self) -> NDArray[np.float64]:
-        """The columns of the parameters that the circuit has, in its order."""
+        """The columns of `values` for the parameters that the circuit still has, in its order."""
         columns = {name: column for column, name in enumerate(self.parameters)}
         return self.values[:, [columns[parameter.name] for parameter in self.circuit.parameters]]
 
@@ -64,7 +64,7 @@ def backend_of(mode: BackendV2 | Session) -> BackendV2:
 
 
 def read_pubs(pubs: Any, shots: int | None) -> list[Pub]:
-    """One circuit or PUB, or a list of them. A PUB's own shots come before `shots`."""
+    """Read one circuit or PUB, or a list of them. A PUB's own shots override `shots`."""
     shots = DEFAULT_SHOTS if shots is None else shots
     if isinstance(shots, bool) or not isinstance(shots, Integral) or int(shots) < 1:
         raise GraphDDError(f"shots must be a whole number from 1, got {shots!r:.60}")
@@ -123,7 +123,7 @@ def plain_metadata(circuit: QuantumCircuit) -> dict[str, Any]:
 
 
 def check_runnable(pub: Pub, device: Device) -> Program:
-    """The Sampler checks neither ISA, faulty qubits nor alignment, so they are checked here."""
+    """Refuse a PUB that cannot run. The Sampler does not check ISA, faulty qubits or alignment."""
     circuit = pub.circuit
     program = read_program(pub.as_run, device)
     names = {step.name for part in program.walk() for step in part.steps}
@@ -167,7 +167,7 @@ def check_alignment(program: Program, device: Device) -> None:
 
 
 def _check_angles(pub: Pub, device: Device) -> None:
-    """The bounds of a fractional gate can only be checked once its parameters have values."""
+    """Refuse parameter values that put a fractional gate's angle outside the device's bounds."""
     target, circuit = device.target, pub.circuit
     bounded = {name for name in target.operation_names if target.gate_has_angle_bounds(name)}
     gates = {

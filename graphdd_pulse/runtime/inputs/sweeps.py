@@ -12,7 +12,7 @@ from graphdd_pulse.errors import GraphDDError
 
 
 def with_values(circuits: Sequence[QuantumCircuit], assignments: Sequence[str]) -> list[Any]:
-    """A PUB for each circuit. Lists run side by side, and a single value holds throughout."""
+    """Make a PUB for each circuit. Lists of values are zipped, and a single value is repeated."""
     values: dict[str, list[float]] = {}
     for assignment in assignments:
         name, numbers = _parse(assignment)

@@ -58,7 +58,7 @@ def save_bits(job_id: str, bits: Bits) -> None:
 
 
 def saved_bits(job_id: str, job: JobRecord, record: Record) -> Bits | None:
-    """None if they are missing or damaged."""
+    """Load a job's bits from disk. Return None if the file is missing or damaged."""
     try:
         with bits_path(job_id).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             bits = [
@@ -73,7 +73,7 @@ def saved_bits(job_id: str, job: JobRecord, record: Record) -> Bits | None:
 
 
 def joined(record: Record, bits_by_job: Sequence[Bits]) -> PrimitiveResult:
-    """The result that one job without limits would have given."""
+    """Join the bits of a submission's jobs into one result, as if it had not been split."""
     shares: dict[tuple[int, str, int], list[NDArray[np.uint8]]] = {}
     by_pub: dict[int, list[dict[str, Any]]] = {}  # the metadata of each share of its first row
     for job, bits in zip(record.jobs, bits_by_job, strict=True):

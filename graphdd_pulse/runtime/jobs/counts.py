@@ -33,7 +33,7 @@ def count_entries(result: PrimitiveResult, record: Record | None) -> list[dict[s
 
 
 def _joint_counts(registers: list[BitArray]) -> dict[str, int]:
-    """Commonest first, keyed as Qiskit does: the last register first, with spaces between."""
+    """Count outcomes, commonest first. Keys are Qiskit's: last register first, space-separated."""
     counts: Counter[str] = Counter()
     shots = np.concatenate([bits.array for bits in registers], axis=-1)
     outcomes = np.unique(shots, axis=0, return_index=True, return_counts=True)

@@ -28,7 +28,7 @@ _BYTES_PER_SHOT = 200  # Aer returns each as a string
 
 
 def run_locally(record: Record, plan: JobPlan, mode: BackendV2 | Session, seed: int | None) -> None:
-    """Run to the end and keep the bits, since a local job dies with its process."""
+    """Simulate the jobs and save their bits at once, since a local job dies with its process."""
     for pub in plan.pubs:
         _check_simulable(pub, record.backend)
     if isinstance(backend := backend_of(mode), FakeBackendV2):
@@ -49,7 +49,7 @@ def run_locally(record: Record, plan: JobPlan, mode: BackendV2 | Session, seed: 
 
 
 def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBackendV2:
-    """The same counts, without the many seconds it takes to model the qubits that are not used."""
+    """Copy the backend without the noise of unused qubits, which takes many seconds to model."""
     used = {
         qubit
         for pub in pubs

@@ -53,9 +53,9 @@ class _PostOnce(HTTPAdapter):
 
 
 def post(job: JobRecord, record: Record, plan: JobPlan, mode: IBMBackend | Session) -> None:
-    """Give `job` its id and save it. After an error, `job.posted_at` says if it may exist."""
+    """Send `job` and save its id. After an error, it may exist at IBM if `posted_at` is set."""
     _keep_to_the_rate(record)
-    # A lone job that is refused leaves nothing half done, so its sender is told at once.
+    # Only a split submission waits out HTTP 429: a single job leaves nothing half done.
     waits_s = iter(_WAITS_AFTER_429_S if len(record.jobs) > 1 else ())
     while True:
         try:

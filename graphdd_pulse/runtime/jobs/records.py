@@ -52,7 +52,7 @@ class JobRecord(BaseModel):
 
     @classmethod
     def unsent(cls, shots: int, pieces: list[Piece]) -> Self:
-        """The fields have no defaults, or a record that lost one would read as never sent."""
+        """A record for a new job. No field has a default, lest a damaged record read as unsent."""
         return cls(shots=shots, pieces=pieces, tag=new_name(), posted_at=None, job_id=None)
 
 
@@ -105,11 +105,11 @@ class Record(BaseModel):
         write_atomically(jobs_folder() / f"{self.name}.json", json.dumps(document).encode())
 
     def open(self) -> None:
-        """From now on, asking for the same work takes this submission up. Hold its lock."""
+        """Make later requests for the same work reuse this submission. Hold `locked(key)`."""
         write_atomically(_open_pointer(self.key), self.name.encode())
 
     def close(self) -> None:
-        """From now on, asking for the same work runs it anew."""
+        """Mark this submission as collected, so that a repeated request runs anew."""
         if _name_at(_open_pointer(self.key)) == self.name:
             with locked(self.key):
                 if _name_at(_open_pointer(self.key)) == self.name:
@@ -146,7 +146,7 @@ def recent_records(count: int) -> list[Record]:
 
 @contextmanager
 def locked(key: str) -> Iterator[None]:
-    """Let one process at a time send this work."""
+    """Lock a fingerprint, so that only one process at a time sends that work."""
     lock = FileLock(jobs_folder() / "locks" / key[:2])  # so that there are at most 256 such files
     try:
         lock.acquire()

@@ -17,7 +17,7 @@ from graphdd_pulse.runtime.planning.plan import JobPlan
 def run_sampler(
     mode: BackendV2 | Session, plan: JobPlan, job: JobRecord, *, seed: int | None = None
 ) -> Any:
-    """`seed` is for local mode."""
+    """Start one job of the plan and return IBM's job object. `seed` is for local mode."""
     options = plan.options.model_copy(deep=True)
     options.environment.job_tags = ["graphdd-pulse", job_tag(job), *options.environment.job_tags]
     options.simulator.seed_simulator = seed

@@ -7,7 +7,7 @@
     retrieve(job_id).result()                                # submission.py: from any process
 
 Each entry has its circuit's metadata in `.metadata["circuit_metadata"]`. Until its results have
-been collected, sending the same work again takes up the earlier jobs and pays for nothing twice.
+been collected, sending the same work again reuses the earlier jobs and pays for nothing twice.
 """
 
 from __future__ import annotations
@@ -52,9 +52,9 @@ def send(
     Args:
         again: run the work anew even though it was sent before and is not yet collected.
         seed: of the simulation on a fake backend.
-        key: the `fingerprint` that says what counts as the same work; None: that of these PUBs.
-            Give that of the request, if the circuits can change with the calibration.
-        former_keys: those under which earlier releases recorded the same work.
+        key: the `fingerprint` that identifies the work; None: the fingerprint of the plan's PUBs.
+            Fingerprint the request instead if the circuits can change with the calibration.
+        former_keys: the keys under which earlier releases recorded this work.
         notes: for each PUB, further fields of its PubRecord.
     """
     backend = backend_of(mode)
@@ -94,7 +94,7 @@ def _pub_record(pub: Pub, notes: Mapping[str, Any]) -> PubRecord:
 
 
 def _earlier(key: str, backend: IBMBackend, *, again: bool) -> Record | None:
-    """The submission to take up, in which only jobs that are safe to send lack an id."""
+    """Find an uncollected submission to reuse. Any job in it without an id is safe to send."""
     try:
         record = open_record(key)
     except GraphDDError:

@@ -48,13 +48,13 @@ class Submission:
         return result
 
     def counts(self, timeout: float | None = None) -> list[dict[str, Any]]:
-        """As `result`, in plain values: the `results` of the command's JSON."""
+        """Like `result`, but return plain counts, as under `results` in the command's JSON."""
         with self.collecting(timeout) as entries:
             return entries
 
     @contextmanager
     def collecting(self, timeout: float | None = None) -> Iterator[list[dict[str, Any]]]:
-        """Yield `counts`. They count as collected only if the block ends without an error."""
+        """Yield `counts()`, and mark the work collected only if the block ends without an error."""
         yield count_entries(self._fetch(timeout), self._record)
         self._mark_collected()
 
@@ -115,7 +115,7 @@ class Submission:
 
 
 def retrieve(job_id: str, *, service: QiskitRuntimeService | None = None) -> Submission:
-    """The submission that a job belongs to. `service` stands in for the saved account."""
+    """Find the submission that a job belongs to. `service` overrides the saved account."""
     if not isinstance(job_id, str):
         raise GraphDDError(f"a job id is a string, got {job_id!r:.80}")
     if record := record_of_job(job_id) or record_of_job(job_id := job_id.strip()):

@@ -1,4 +1,4 @@
-"""What one circuit takes of a job's time, control instructions and broadcasts."""
+"""Estimate the QPU time, control instructions and broadcasts that one circuit needs."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _INITIALISATION_INSTRUCTIONS = 50
 
 
 class Cost(NamedTuple):
-    """Of one parameter set. Each randomization of a twirled circuit counts as a circuit."""
+    """The cost of one parameter set. Each randomization of a twirled circuit counts separately."""
 
     shot_s: float
     instructions: Counter[int]  # by qubit
@@ -32,7 +32,7 @@ class Cost(NamedTuple):
 
 
 def circuit_cost(pub: Pub, backend: BackendV2, options: SamplerOptions) -> Cost:
-    """A circuit that could not run is refused."""
+    """Estimate the cost of one parameter set of a PUB, refusing a circuit that cannot run."""
     device = Device(backend)
     program = check_runnable(pub, device)
     reset_dt = _reset_dt(program, device) if options.execution.init_qubits else 0
@@ -59,7 +59,7 @@ def _reset_dt(program: Program, device: Device) -> int:
 
 
 def _length_dt(program: Program) -> int:
-    """Each branch counts as its longest case, and a while loop as one round."""
+    """A program's length, taking each branch's longest case and one round of a while loop."""
     length_dt = sum(timing.duration_dt for timing in section_timings(program))
     for instruction, step in zip(program.instructions, program.steps, strict=True):
         if step.bodies:

@@ -1,7 +1,7 @@
-"""What IBM's hardware forbids in dynamic circuits. Neither a Target nor the client says so.
+"""Check IBM's limits on dynamic circuits, which neither a Target nor the client reports.
 
 A broadcast carries measured bits to the control logic. IBM gives two sizes of a full job: 2,400
-broadcasts of one bit, or 300 of 60 bits. The load of a broadcast is the line through those two.
+broadcasts of one bit, or 300 of 60 bits. A broadcast's load is interpolated linearly from these.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ def check_dynamic_limits(circuits: Iterable[QuantumCircuit]) -> None:
 
 
 def broadcast_load(circuit: QuantumCircuit) -> int:
-    """Bits are broadcast when they are first read, and again only after they change."""
+    """A circuit's total broadcast load. A bit is sent when first read, and after each change."""
     load = 0
     known: set[Clbit] = set()
     for instruction, _ in every_instruction(circuit) if circuit.has_control_flow_op() else ():
@@ -83,7 +83,7 @@ def _value_read(operation: Any) -> expr.Expr | None:
 
 
 def _nodes(node: expr.Expr | None) -> Iterator[expr.Expr]:
-    """The parts of an expression. One bit of a register comes as that bit."""
+    """Yield every node of an expression. A register with a constant index becomes that bit."""
     waiting = [node]
     while waiting:
         if (node := waiting.pop()) is None:

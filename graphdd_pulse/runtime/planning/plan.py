@@ -70,7 +70,7 @@ class JobPlan:
 
     @property
     def instructions_per_qubit(self) -> int:
-        """On the busiest qubit of the fullest job."""
+        """The most control instructions that any one qubit needs in any one job."""
         return max(max(job.instructions.values()) for job in self.jobs)
 
     @property
@@ -78,7 +78,7 @@ class JobPlan:
         return sum(math.ceil(job.qpu_seconds) for job in self.jobs)
 
     def cap_s(self, shots: int, pieces: Sequence[Piece]) -> int | None:
-        """A job's share of the cap on all of them: its estimate, and its part of what is spare."""
+        """A job's share of `max_execution_time`, in proportion to its estimated QPU time."""
         if (whole_s := self.options.max_execution_time) is None:
             return None
         shot_s = sum((stop - first) * self.shot_seconds[pub] for pub, first, stop in pieces)
@@ -89,7 +89,7 @@ class JobPlan:
 def plan_jobs(
     pubs: Sequence[Pub], backend: BackendV2, options: SamplerOptions | None = None
 ) -> JobPlan:
-    """Split by PUB, then by parameter set, then by shots. What cannot be split is refused."""
+    """Split work into jobs by PUB, then parameter set, then shots. Refuse what cannot fit."""
     options = options or read_options(None, backend)
     jobs: list[PlannedJob] = []
     shot_seconds = []
@@ -135,7 +135,7 @@ def _check_instructions(pub: Pub, cost: Cost, device: str) -> None:
 
 
 def _shares(pub: Pub, cost: Cost) -> list[int]:
-    """The shots of each job. Those of one randomization stay together."""
+    """Divide a PUB's shots evenly among jobs, never splitting a randomization."""
     unit = pub.twirled.shots if pub.twirled else 1
     most = min(MAX_EXECUTIONS, int((MAX_QPU_S - OVERHEAD_S) / cost.shot_s)) // unit
     if not most:

@@ -24,7 +24,7 @@ from graphdd_pulse.schedule.device import Device
 def check_timing(
     plan: JobPlan, mode: BackendV2 | Session, *, pay: Callable[[float], bool], again: bool
 ) -> dict[str, Any]:
-    """`pay` is given the QPU seconds, and says whether to spend them."""
+    """Compare IBM's schedules with ours. With no free dry run, `pay(qpu_seconds)` must agree."""
     backend = backend_of(mode)
     if not isinstance(backend, IBMBackend):
         raise GraphDDError(
@@ -34,7 +34,7 @@ def check_timing(
     options = plan.options.model_copy(deep=True)
     options.execution.scheduler_timing = True
     plan = plan_jobs([_one_shot(pub) for pub in plan.pubs], backend, options)
-    # Unlike a submission's, this key is of the circuits: a schedule fits no other pulses.
+    # Key this job by the circuits, not the request: a schedule holds only for these exact pulses.
     as_run = [pub._replace(circuit=pub.as_run) for pub in plan.pubs]
     work = fingerprint(as_run, part_of_the_work(options))
 
@@ -46,7 +46,7 @@ def check_timing(
         try:
             submission = sent(replace(plan, is_dry_run=True), backend, dry_run_name(backend))
         except GraphDDError as error:
-            if http_status(error) != 403:  # the plan lists the stand-in, and may not use it
+            if http_status(error) != 403:  # the dry-run device is listed but not allowed
                 raise
     if submission is None:
         if not pay(qpu_seconds := plan.qpu_seconds):

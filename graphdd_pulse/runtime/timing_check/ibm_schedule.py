@@ -74,7 +74,7 @@ def _key(step: Step) -> _Key | None:
 
 
 def _written(program: Program) -> defaultdict[_Key, list[_Event]]:
-    """Times leave out the waits, so that they still run in order."""
+    """Our pulses and measurements by gate and qubit. Times leave out feed-forward waits."""
     events, elapsed_dt = defaultdict(list), 0
     for number, section in enumerate(find_sections(program)):
         timing = as_soon_as_possible(section.steps, program.num_wires)
@@ -104,7 +104,7 @@ def _scheduled(timing: str) -> defaultdict[_Key, list[_Event]]:
 
 
 def _measurements(rows: list[_Event], written: list[_Event]) -> list[_Event]:
-    """A measurement is several tones and a capture, which all start within its length."""
+    """Keep the first row of each measurement, which IBM lists as several tones and a capture."""
     firsts: list[_Event] = []
     lengths_dt = (own.length_dt for own in written)
     end_dt = length_dt = 0
@@ -117,7 +117,7 @@ def _measurements(rows: list[_Event], written: list[_Event]) -> list[_Event]:
 
 
 def _offsets_dt(pairs: list[tuple[_Key, _Event, _Event]]) -> dict[int | None, int]:
-    """By section. Measurements have a vote only where there is no pulse."""
+    """The commonest clock offset in each section, from its pulses or else its measurements."""
     votes: dict[int | None, dict[bool, Counter[int]]] = defaultdict(lambda: defaultdict(Counter))
     for (gate, _), own, other in pairs:
         votes[own.section][gate == _MEASURE][other.start_dt - own.start_dt] += 1

@@ -31,6 +31,17 @@ _WITH_ANGLES = re.compile(r"(?:gate\s+|opaque\s+)?\w+\s*\(\s*[^\s)]")
 _WHOLE_REGISTER = re.compile(r"\b(\w+)\b(?!\s*\[)")
 
 
+def _delay(length_dt: float) -> Delay:
+    limits.DELAY.check(length_dt)
+    if length_dt < 0 or length_dt != int(length_dt):
+        raise SourceError(f"delay({length_dt}) must be a whole, non-negative number of dt")
+    return Delay(int(length_dt))
+
+
+_BUILT_IN = STANDARD_GATES | {"delay": KnownGate(_delay, 1, 1)}
+_TAKES_ANGLES = {name: gate.num_angles > 0 for name, gate in _BUILT_IN.items()} | {"U": True}
+
+
 @dataclass
 class _Survey:
     """The names that a program declares, with their sizes."""
@@ -41,11 +52,7 @@ class _Survey:
     gate_lines: dict[str, int] = field(default_factory=dict)
     bits: dict[str, int] = field(default_factory=lambda: {"qreg": 0, "creg": 0})
     operations: int = 0
-    takes_angles: dict[str, bool] = field(
-        default_factory=lambda: (
-            {name: gate.num_angles > 0 for name, gate in _built_in().items()} | {"U": True}
-        )
-    )
+    takes_angles: dict[str, bool] = field(default_factory=_TAKES_ANGLES.copy)
     open_gate: str | None = None
     ends: list[int] = field(default_factory=list)  # of each statement at the top level
 
@@ -99,17 +106,6 @@ def _survey(text: str) -> _Survey:
     return survey
 
 
-def _delay(length_dt: float) -> Delay:
-    limits.DELAY.check(length_dt)
-    if length_dt < 0 or length_dt != int(length_dt):
-        raise SourceError(f"delay({length_dt}) must be a whole, non-negative number of dt")
-    return Delay(int(length_dt))
-
-
-def _built_in() -> dict[str, KnownGate]:
-    return {**STANDARD_GATES, "delay": KnownGate(_delay, 1, 1)}
-
-
 def _inverse_function(name: str, value: float) -> float:
     """Apply asin, acos or atan. Out of domain, return NaN so that the gate is refused later."""
     return getattr(math, name)(value) if name == "atan" or abs(value) <= 1 else math.nan
@@ -139,7 +135,7 @@ def _built(text: str, survey: _Survey) -> QuantumCircuit:
     taken = survey.registers.keys() | survey.gate_sizes.keys()
     built_in = [
         qasm2.CustomInstruction(name, gate.num_angles, gate.num_qubits, gate.build, builtin=True)
-        for name, gate in _built_in().items()
+        for name, gate in _BUILT_IN.items()
         if name not in taken
     ]
     functions = [
@@ -172,9 +168,8 @@ def _inlined(parsed: QuantumCircuit, own_gates: Mapping[str, int]) -> QuantumCir
             if (call := (instruction.name, *instruction.params)) not in expansions:
                 expansions[call] = _expanded(instruction, own_gates)
             for gate, places in expansions[call]:
-                append_unchecked(
-                    circuit, CircuitInstruction(gate, [instruction.qubits[at] for at in places])
-                )
+                qubits = [instruction.qubits[at] for at in places]
+                append_unchecked(circuit, CircuitInstruction(gate, qubits))
         else:
             append_unchecked(circuit, instruction)
     return circuit

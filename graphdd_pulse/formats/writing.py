@@ -56,12 +56,8 @@ def _qasm3(circuit: QuantumCircuit) -> str:
             f"cannot write {circuit.name!r} as OpenQASM 3: {cause}. Write QPY instead."
         ) from error
     _warn_of_losses(circuit, text)
-    marks = (f"@{BARE_ANNOTATION}\n" if delay.label == BARE_LABEL else "" for delay in delays)
-    return re.sub(r"(?m)^( *)(?=delay\[)", lambda at: _marked(at[1], next(marks)), text)
-
-
-def _marked(indent: str, annotation: str) -> str:
-    return indent + annotation + indent if annotation else indent
+    marks = (rf"\1@{BARE_ANNOTATION}\n" if delay.label == BARE_LABEL else "" for delay in delays)
+    return re.sub(r"(?m)^( *)(?=delay\[)", lambda at: at.expand(next(marks)) + at[1], text)
 
 
 def _device_instructions(

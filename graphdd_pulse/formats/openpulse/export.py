@@ -18,8 +18,6 @@ from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.program import Role, Step, read_program
 from graphdd_pulse.schedule.time.timeline import TimedOperation
 
-__all__ = ["to_openpulse"]
-
 _ANGLE = Parameter("theta")
 _EDGE_FRACTION = 0.1  # of a flat-top's length, for each of its two edges
 _EXTERNS = (
@@ -75,10 +73,6 @@ def _frame(channel: Channel) -> str:
     return "_".join([channel.kind, *map(str, channel.qubits)])
 
 
-def _capture_channel(readout: Channel) -> Channel:
-    return readout._replace(kind="capture")
-
-
 def _block(head: str, statements: list[str]) -> list[str]:
     return [f"{head} {{", *(f"  {statement}" for statement in statements), "}"]
 
@@ -94,7 +88,7 @@ class _Calibrations:
             for gate in gates
         }
         played = {p.channel for own in self._pulses.values() for p in own if isinstance(p, Play)}
-        captures = (_capture_channel(channel) for channel in played if channel.kind == "readout")
+        captures = (Channel("capture", qubits) for kind, qubits in played if kind == "readout")
         drives = (drive(qubit) for gate in gates for qubit in gate.qubits)
         self._channels = sorted(played.union(captures, drives))
 
@@ -145,7 +139,7 @@ class _Calibrations:
                 play = f"if (outcome) {{ {play} }} else {{ delay[{length}] {_frame(channel)}; }}"
             statements.append(play)
             if channel.kind == "readout":
-                capture = _capture_channel(channel)
+                capture = Channel("capture", channel.qubits)
                 statements.append(f"bit outcome = capture_v2({_frame(capture)}, {length});")
                 clocks_dt[capture] = pulse.end_dt
         for channel in clocks_dt:

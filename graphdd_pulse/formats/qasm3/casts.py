@@ -10,7 +10,7 @@ from qiskit.circuit.classical import expr, types
 
 from graphdd_pulse.formats.common import limits
 from graphdd_pulse.formats.common.limits import SourceError
-from graphdd_pulse.formats.qasm3 import numbers as numbers
+from graphdd_pulse.formats.qasm3 import numbers
 from graphdd_pulse.formats.qasm3.operators import (
     Length,
     Signed,
@@ -61,12 +61,9 @@ def _from_number(value: float, name: str, width: int | None) -> Any:
 
 
 def _from_measured(value: Any, name: str, width: int | None) -> Any:
+    full_width = width or numbers.MACHINE_BITS
     if isinstance(value, Signed):
-        if (
-            value.can_be_negative
-            and name != "bool"
-            and (width or numbers.MACHINE_BITS) > value.width
-        ):
+        if value.can_be_negative and name != "bool" and full_width > value.width:
             return None  # the sign would have to be extended
         value = value.bits
     if isinstance(value, list) and all(isinstance(bit, Clbit) for bit in value):
@@ -84,5 +81,5 @@ def _from_measured(value: Any, name: str, width: int | None) -> Any:
     else:
         return None
     if name == "int" or (name == "uint" and width is None):
-        return Signed(bits, width or numbers.MACHINE_BITS, width is not None and width <= num_bits)
+        return Signed(bits, full_width, width is not None and width <= num_bits)
     return bits if name == "uint" else None

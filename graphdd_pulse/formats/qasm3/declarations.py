@@ -16,7 +16,7 @@ from qiskit.circuit.classical import expr, types
 from graphdd_pulse.formats.common import limits
 from graphdd_pulse.formats.common.limits import SourceError, Work
 from graphdd_pulse.formats.common.qasm_text import line_at
-from graphdd_pulse.formats.qasm3 import numbers as numbers
+from graphdd_pulse.formats.qasm3 import numbers
 from graphdd_pulse.formats.qasm3.assignments import Assignments
 from graphdd_pulse.formats.qasm3.casts import is_duration
 from graphdd_pulse.formats.qasm3.operators import Signed, described, is_run_time, unsigned

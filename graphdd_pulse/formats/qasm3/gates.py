@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from openqasm3 import ast
-from qiskit.circuit import ParameterExpression
+from qiskit.circuit import AnnotatedOperation, Gate, ParameterExpression
 from qiskit.circuit.library import GlobalPhaseGate
 
 from graphdd_pulse.formats.common import limits
@@ -169,6 +169,9 @@ class Gates:
         width = gate.num_qubits
         for kind, argument in modifiers:
             scope.work.spend(Work.STATEMENT * len(steps))
+            for step, _ in steps:
+                if not isinstance(step, Gate | AnnotatedOperation):
+                    raise SourceError(f"{step.name!r} is not a gate, so it takes no modifier")
             if kind == "pow":
                 steps = power(steps, argument, width, scope.work)
             else:

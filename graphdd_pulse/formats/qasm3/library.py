@@ -6,7 +6,7 @@ from collections.abc import Callable
 from math import pi
 from typing import Any, NamedTuple
 
-from qiskit.circuit import Instruction, Operation, library
+from qiskit.circuit import Instruction, library
 
 from graphdd_pulse.formats.common.limits import SourceError
 from graphdd_pulse.formats.common.standard_gates import (
@@ -40,7 +40,7 @@ def _pswap(angle: Any) -> Steps:
 
 
 def _molmer_sorensen(first: Any, second: Any, angle: Any) -> Steps:
-    def turns(sign: int) -> list[tuple[Operation, tuple[int, ...]]]:
+    def turns(sign: int) -> Steps:
         return [(library.RZGate(sign * first), (0,)), (library.RZGate(sign * second), (1,))]
 
     return [*turns(-1), (library.RXXGate(angle), (0, 1)), *turns(1)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import AnnotatedOperation, Gate, Operation
+from qiskit.circuit import Operation
 from qiskit.circuit.library import GlobalPhaseGate, PhaseGate, UnitaryGate, XGate
 from qiskit.quantum_info import Operator
 
@@ -18,7 +18,6 @@ _BRANCH_CUT_ROTATION = 1e-10
 
 
 def power(steps: Steps, exponent: Any, width: int, work: Work) -> Steps:
-    _check_gates(steps)
     if isinstance(exponent, int | float):
         limits.OPERATIONS.check(max(len(steps), 1) * abs(exponent))
     if isinstance(exponent, int):
@@ -36,7 +35,6 @@ def power(steps: Steps, exponent: Any, width: int, work: Work) -> Steps:
 
 
 def controlled(steps: Steps, count: int, *, negated: bool) -> Steps:
-    _check_gates(steps)
     controls = tuple(range(count))
     flips: Steps = [(XGate(), (control,)) for control in controls] if negated else []
     inner = [
@@ -50,9 +48,3 @@ def _with_controls(gate: Operation, count: int) -> Operation:
     if gate.name == "global_phase":
         gate, count = PhaseGate(gate.params[0]), count - 1
     return gate.control(count, annotated=True) if count else gate
-
-
-def _check_gates(steps: Steps) -> None:
-    for gate, _ in steps:
-        if not isinstance(gate, Gate | AnnotatedOperation):
-            raise SourceError(f"{gate.name!r} is not a gate, so it takes no modifier")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -14,10 +15,9 @@ from qiskit.circuit.classical import expr, types
 
 from graphdd_pulse.formats.common import limits
 from graphdd_pulse.formats.common.limits import SourceError
-from graphdd_pulse.formats.qasm3 import numbers as numbers
+from graphdd_pulse.formats.qasm3 import numbers
 from graphdd_pulse.schedule.read.delays import SECONDS_PER_UNIT
 
-_RUN_TIME = (expr.Expr, Clbit, ClassicalRegister)
 _RUN_TIME_OPERATORS: dict[str, Callable[..., Any]] = {
     "+": expr.add,
     "-": expr.sub,
@@ -92,7 +92,7 @@ def unsigned(value: Any) -> Any:
 
 
 def is_run_time(value: Any) -> bool:
-    return isinstance(value, _RUN_TIME)
+    return isinstance(value, expr.Expr | Clbit | ClassicalRegister)
 
 
 def described(value: Any) -> str:
@@ -133,8 +133,10 @@ def binary(symbol: str, left: Any, right: Any) -> Any:
         if isinstance(left, list):
             equal = _slice_equals(left, right)
             return equal if symbol == "==" else expr.logic_not(equal)
+    result = None
     if is_run_time(left) or is_run_time(right):
-        result = _at_run_time(symbol, left, right)
+        with suppress(KeyError, TypeError, ValueError):  # Qiskit has no such expression
+            result = _RUN_TIME_OPERATORS[symbol](_lifted(left, right), _lifted(right, left))
     elif isinstance(left, Length) or isinstance(right, Length):
         result = _of_durations(symbol, left, right)
     else:
@@ -147,13 +149,6 @@ def binary(symbol: str, left: Any, right: Any) -> Any:
             )
         raise SourceError(fault)
     return bounded(result)
-
-
-def _at_run_time(symbol: str, left: Any, right: Any) -> Any:
-    try:
-        return _RUN_TIME_OPERATORS[symbol](_lifted(left, right), _lifted(right, left))
-    except (KeyError, TypeError, ValueError):  # Qiskit has no such expression
-        return None
 
 
 def _of_inputs(symbol: str, left: Any, right: Any) -> Any:
@@ -236,9 +231,7 @@ def called(name: str, arguments: list[Any]) -> Any:
     value = _plain(arguments[0])
     if isinstance(value, ParameterExpression) and (method or name == "sqrt"):
         return bounded(getattr(value, method)() if method else value**0.5)
-    try:
-        if isinstance(value, int | float):
+    if isinstance(value, int | float):
+        with suppress(ValueError):  # outside the function's domain
             return function(value)
-    except ValueError:  # outside the function's domain
-        pass
     raise SourceError(f"{name} is not defined for {described(value)}")

@@ -21,11 +21,8 @@ from openqasm3 import parser as reference_parser
 from graphdd_pulse.formats.common.limits import TOO_DEEP, SourceError, blaming
 
 _reference: Any = reference_parser  # its generated parts have no types
-_KEYWORDS = {name.strip("'") for name in _reference.qasm3Lexer.literalNames} | {
-    "true",
-    "false",
-    "pragma",
-}
+_KEYWORDS = {name.strip("'") for name in _reference.qasm3Lexer.literalNames}
+_KEYWORDS |= {"true", "false", "pragma"}
 _PLAIN_KEYWORDS = {"delay", "barrier", "measure", "reset"}
 # An annotation or pragma runs to the end of its line, whatever that holds.
 _DIRECTIVE = re.compile(r"@\S|pragma")

@@ -13,7 +13,7 @@ from qiskit.circuit import Bit, ClassicalRegister, Clbit, ParameterExpression, Q
 from qiskit.circuit.classical import expr, types
 
 from graphdd_pulse.formats.common.limits import SourceError, Work
-from graphdd_pulse.formats.qasm3 import numbers as numbers
+from graphdd_pulse.formats.qasm3 import numbers
 from graphdd_pulse.formats.qasm3.casts import cast
 from graphdd_pulse.formats.qasm3.operators import (
     Length,
@@ -126,10 +126,8 @@ class Scope:
         step = 1 if node.step is None else self.integer(node.step)
         if not step:
             raise SourceError("the step of a range cannot be 0")
-        ends = []
-        for end, default in zip(
-            (node.start, node.end), (0, -1) if step > 0 else (-1, 0), strict=True
-        ):
+        ends, defaults = [], (0, -1) if step > 0 else (-1, 0)
+        for end, default in zip((node.start, node.end), defaults, strict=True):
             if end is None and length is None:
                 raise SourceError("a loop's range needs a start and an end")
             value = default if end is None else self.integer(end)

@@ -22,9 +22,7 @@ _REGISTER = struct.Struct("!c?IH??")  # kind, standalone, size, name size, in ci
 def write_qpy(circuits: Sequence[QuantumCircuit]) -> bytes:
     buffer = io.BytesIO()
     try:
-        qpy.dump(
-            [_with_steady_block_names(circuit) for circuit in circuits], buffer, version=_VERSION
-        )
+        qpy.dump(list(map(_with_steady_block_names, circuits)), buffer, version=_VERSION)
     except (QiskitError, TypeError, ValueError) as error:
         names = ", ".join(repr(circuit.name) for circuit in circuits[:5])
         raise GraphDDError(

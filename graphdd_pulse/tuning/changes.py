@@ -13,6 +13,7 @@ from graphdd_pulse.compiler.model.device_model import DeviceModel, make_model
 from graphdd_pulse.compiler.model.thresholds import effective_thresholds
 from graphdd_pulse.compiler.options import check_options
 from graphdd_pulse.devices.unused_tuning import note_tuning
+from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.tuning.optimum import best_threshold_s
 
 if TYPE_CHECKING:
@@ -58,11 +59,12 @@ def tuning_model(backend: BackendV2, calibration: Calibration) -> DeviceModel:
     return make_model(backend, calibration, max_idle=_INSTANT_S)
 
 
-def allowed_threshold_s(model: DeviceModel, qubit: int, pulse: float, drift: float) -> float:
-    """The best threshold to three digits, but no shorter than `model.thresholds_dt` allows."""
-    dt_s = model.device.dt_s
-    best_s = float(f"{best_threshold_s(pulse, drift, dt_s):.3g}")
-    return max(best_s, float(model.thresholds_dt[qubit]) * dt_s)
+def best_timing_s(model: DeviceModel, qubit: int) -> tuple[float, float]:
+    """A qubit's best threshold (three digits, at least `model.thresholds_dt`) and pulse spacing."""
+    dt_s, noise = model.device.dt_s, model.noise.qubits[qubit]
+    best_s = float(f"{best_threshold_s(noise['pulse'], noise['drift'], dt_s):.3g}")
+    spacing_s = best_spacing_dt(noise["pulse"], noise["drift"]) * dt_s
+    return max(best_s, float(model.thresholds_dt[qubit]) * dt_s), spacing_s
 
 
 def chosen_qubits(model: DeviceModel, qubits: Iterable[int] | None) -> list[int]:

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from qiskit.circuit import CircuitInstruction, Delay, QuantumCircuit
 from qiskit.circuit.library import RZGate, XGate
+from qiskit.providers import BackendV2
 
 from graphdd_pulse.private.qiskit import append_unchecked
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.tuning.plan import Plan, Probe, round_up, sx_length_dt
 from graphdd_pulse.verification.verifier import verify
-
-if TYPE_CHECKING:
-    from qiskit.providers import BackendV2
 
 
 def build_circuits(plan: Plan, backend: BackendV2) -> list[QuantumCircuit]:
@@ -96,8 +93,7 @@ def _idle(circuit: QuantumCircuit, probe: Probe, device: Device) -> Iterable[Cir
     if probe.kind == "axis":  # −X
         before, after = (CircuitInstruction(RZGate(way * math.pi), wire) for way in (-1, 1))
         second = [before, pulse, after]
-    pair = [wait(gap_dt), *second, wait(gap_dt), pulse]
-    train = [pulse, *pair * ((probe.pulses - 1) // 2)]
-    if probe.pulses % 2 == 0:
-        train += [wait(gap_dt), *second]
+    gap, train = wait(gap_dt), [pulse]
+    for number in range(1, probe.pulses):
+        train += [gap, *second] if number % 2 else [gap, pulse]
     return [wait(first_dt), *train, wait(gap_dt - first_dt)]

@@ -11,16 +11,9 @@ from calibration_store import TunedValue
 from calibration_store.values import Slot
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
-from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.tuning.changes import (
-    Change,
-    Proposal,
-    allowed_threshold_s,
-    settle,
-    tuning_model,
-)
+from graphdd_pulse.tuning.changes import Change, Proposal, best_timing_s, settle, tuning_model
 from graphdd_pulse.tuning.coherent import fit_pulse_error, fit_zz
 from graphdd_pulse.tuning.fitting import SIGNIFICANT, Estimate, Point, Undecided, fit_sweep, of_kind
 from graphdd_pulse.tuning.labels import read_result
@@ -136,12 +129,10 @@ def _propose(
     elif all(own.value < SIGNIFICANT * own.error for own in causes):
         proposal = Proposal("the dephasing and the pulses' error are lost in the shot noise")
     else:
-        threshold_s = allowed_threshold_s(model, qubit, noise["pulse"], noise["drift"])
+        threshold_s, spacing_s = best_timing_s(model, qubit)
         relative_error = math.hypot(*(own.error / max(own) for own in causes)) / 2
-        proposal = Proposal(
-            measured(qubit, Estimate(threshold_s, threshold_s * relative_error)),
-            best_spacing_dt(noise["pulse"], noise["drift"]) * dt_s,
-        )
+        threshold = measured(qubit, Estimate(threshold_s, threshold_s * relative_error))
+        proposal = Proposal(threshold, spacing_s)
     try:
         detuning = fit_detuning(points, sx_length_dt(model.device, qubit), noise)
     except Undecided as reason:

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 from calibration_store import QubitCalibration, TunedValue
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
-from graphdd_pulse.embedding.error_model import best_spacing_dt
 from graphdd_pulse.tuning.changes import (
     Change,
     Proposal,
-    allowed_threshold_s,
+    best_timing_s,
     chosen_qubits,
     settle,
     tuning_model,
@@ -56,13 +55,11 @@ def tune_from_model(
 
 
 def _propose(model: DeviceModel, qubit: int) -> Proposal:
-    snapshot, noise = model.calibration.snapshot, model.noise.qubits[qubit]
+    snapshot = model.calibration.snapshot
     if reason := model.why_no_pulses(qubit):
         return Proposal(reason)
     if not snapshot.qubits.get(qubit, QubitCalibration()).t2_s:
         return Proposal("its T2 is not known")
-    threshold_s = allowed_threshold_s(model, qubit, noise["pulse"], noise["drift"])
-    return Proposal(
-        TunedValue.from_snapshot(snapshot, qubit, threshold_s, origin="model"),
-        best_spacing_dt(noise["pulse"], noise["drift"]) * model.device.dt_s,
-    )
+    threshold_s, spacing_s = best_timing_s(model, qubit)
+    threshold = TunedValue.from_snapshot(snapshot, qubit, threshold_s, origin="model")
+    return Proposal(threshold, spacing_s)

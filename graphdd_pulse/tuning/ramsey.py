@@ -57,9 +57,8 @@ def fit_detuning(points: Sequence[Point], sx_dt: int, noise: Record) -> Estimate
 
 def clear_arrows(points: Sequence[Point], sx_dt: int, prefix: str = "") -> Iterator[Arrow]:
     middle, _, middle_variance = read_references(points)
-    for cos, sin in zip(
-        of_kind(points, f"{prefix}cos"), of_kind(points, f"{prefix}sin"), strict=True
-    ):
+    cosines, sines = of_kind(points, f"{prefix}cos"), of_kind(points, f"{prefix}sin")
+    for cos, sin in zip(cosines, sines, strict=True):
         x, y = cos.share - middle, sin.share - middle
         length = math.hypot(x, y)
         error = math.sqrt(max(cos.variance, sin.variance) + middle_variance)

@@ -1,5 +1,7 @@
 import json
 import logging
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import pytest
@@ -11,10 +13,26 @@ from tests.ways_in import way_in
 
 __all__ = ["way_in"]
 
+_SHARED_DATA_FOLDER = pytest.StashKey[Path]()
+
+
+def pytest_configure(config):
+    """Keep imports and shared fixtures, which run before `data_folder`, out of the user's data."""
+    folder, patch = TemporaryDirectory(prefix="graphdd-tests-"), pytest.MonkeyPatch()
+    config.add_cleanup(folder.cleanup)
+    config.add_cleanup(patch.undo)
+    config.stash[_SHARED_DATA_FOLDER] = Path(folder.name)
+    patch.setenv("GRAPHDD_DATA_DIR", folder.name)
+
+
+@pytest.fixture
+def shared_data_folder(pytestconfig):
+    return pytestconfig.stash[_SHARED_DATA_FOLDER]
+
 
 @pytest.fixture(autouse=True)
 def data_folder(tmp_path, monkeypatch):
-    """Keep the default store and the job records out of the user's own folder."""
+    """Give each test its own default store and job records."""
     folder = tmp_path / "graphdd-data"
     monkeypatch.setenv("GRAPHDD_DATA_DIR", str(folder))
     return folder

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 import qiskit_ibm_runtime as runtime
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Delay, Parameter
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
+from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from samplomatic import build
 from samplomatic.transpiler import generate_boxing_pass_manager
@@ -21,6 +22,7 @@ from graphdd_pulse.schedule.time.replay import replay
 from tests.runtime.samples import gate
 
 MANILA = FakeManilaV2()
+NOISELESS = AerSimulator.from_backend(MANILA, noise_model=None)
 GATES, MEASURE = {"twirling": {"enable_gates": True}}, {"twirling": {"enable_measure": True}}
 FOLDING = {"resilience_level": 0, "resilience": {"zne_mitigation": True}}
 PEA = {"resilience": {"zne_mitigation": True, "zne": {"amplifier": "pea"}}}
@@ -52,7 +54,7 @@ SAMPLED, ESTIMATED = waiting(), waiting(measured=False)
 OBSERVABLES = [SparsePauliOp(pauli) for pauli in ("IIIIZ", "IIZII", "IIXII")]
 
 
-def start(kind, mode, options=None, circuit=None, **embed_options):
+def start(kind, mode, options=None, circuit=None, precision=0.04, **embed_options):
     primitive = kind(mode, options, **embed_options)
     if issubclass(kind, runtime.Sampler):
         return primitive, primitive.run([(circuit or SAMPLED, [[0], [np.pi]])], shots=256)
@@ -62,10 +64,10 @@ def start(kind, mode, options=None, circuit=None, **embed_options):
     if primitive.options.resilience.pec_mitigation or "pea" in str(options):
         layers = primitive.find_unique_layers(pubs)
         primitive.options.resilience.layer_noise_model = [
-            (layer, PauliLindbladMap.from_list([("X" * len(layer.qubits), 1e-3)]))
+            (layer, PauliLindbladMap.from_list([("X" * len(layer.qubits), 1e-9)]))
             for layer in layers
         ]
-    return primitive, primitive.run(pubs, precision=0.04)
+    return primitive, primitive.run(pubs, precision=precision)
 
 
 @pytest.fixture
@@ -140,13 +142,14 @@ def test_counts_on_a_fake_backend(options):
         assert result.data.meas.get_counts(row)[answer] > 0.7 * 256
 
 
-@pytest.mark.filterwarnings("ignore:No noise found for tag")
+@pytest.mark.filterwarnings("ignore:No noise found for tag", "ignore:No positive, finite standard")
 @pytest.mark.parametrize("options", [{"resilience_level": 1}, {"resilience_level": 2}, PEA, PEC])
-def test_expectation_values_on_a_fake_backend(options):
-    options = {**options, "simulator": {"seed_simulator": 1}}
-    (result,) = start(Estimator, MANILA, options)[1].result()
-    noise_left = 0.3  # of six cx, which the made-up noise model of PEA and PEC does not describe
-    assert result.data.evs == pytest.approx([-1, 0.5, np.sqrt(3) / 2], abs=noise_left)
+def test_expectation_values_without_noise(options):
+    twirling = {**options.get("twirling", {}), "num_randomizations": 8}
+    options = {**options, "twirling": twirling, "simulator": {"seed_simulator": 1}}
+    estimator, job = start(Estimator, NOISELESS, options, precision=0.005)
+    assert estimator.reports[0].pulses
+    assert job.result()[0].data.evs == pytest.approx([-1, 0.5, np.sqrt(3) / 2], abs=0.025)
 
 
 @pytest.mark.parametrize("kind", [runtime.Session, runtime.Batch])
@@ -305,3 +308,58 @@ def test_an_option_given_as_an_iterator_holds_for_every_run():
         for _ in range(2):
             sampler.run([circuit], shots=1).result()
             assert bool(sampler.reports[0].pulses) == has_pulses
+
+
+def held(name, *, label=None, turn=0.0):
+    """Qubit 0 waits in superposition and ends as 1, or as 0 if it is turned by π."""
+    circuit, delay = QuantumCircuit(5, name=name), Delay(40_000)
+    delay.label = label
+    circuit.sx(0)
+    circuit.append(delay, [0])
+    circuit.rz(turn, 0)
+    circuit.sx(0)
+    circuit.cx(0, 1)
+    return circuit
+
+
+def test_each_folding_of_two_pubs_has_the_name_and_the_bare_delay_of_its_own(backend):
+    estimator = Estimator(backend, {"resilience_level": 2}, qubits=[0])
+    estimator.run([(held("bare", label="bare"), "IIIIZ"), (held("pulsed"), "IIIIZ")])
+    assert [(report.circuit, report.pulses > 0) for report in estimator.reports] == [
+        *[("bare", False)] * 3,
+        *[("pulsed", True)] * 3,
+        ("calibration", False),
+    ]
+
+
+@pytest.mark.parametrize("options", [None, MEASURE, GATES])
+@pytest.mark.parametrize("label", [None, "bare"])
+def test_a_delay_labelled_bare_is_sent_whole(ibm, backend, options, label):
+    Sampler(backend, options).run([held("held", label=label).measure_all(inplace=False)])
+    sent = replay(ibm.jobs[0].program.items[0].circuit, MANILA)
+    lengths_dt = [op.duration_dt for op in sent if (op.name, op.qubits) == ("delay", (0,))]
+    assert (max(lengths_dt) >= 40_000) == (label == "bare")
+
+
+def test_results_and_reports_follow_the_pubs_of_the_latest_run(backend):
+    sampler = Sampler(backend)
+    one, zero = held("one").measure_active(False), held("zero", turn=np.pi).measure_active(False)
+    sampler.run([zero])
+    results = sampler.run([one, zero], shots=8).result()
+    assert [own.data.meas.get_counts() for own in results] == [{"11": 8}, {"00": 8}]
+    assert [report.circuit for report in sampler.reports] == ["one", "zero"]
+
+
+@pytest.mark.parametrize("kind", [Sampler, Estimator])
+def test_a_dry_run_goes_to_the_mock_device_and_not_to_the_qpu(ibm, kind):
+    ibm.add_device("mock_manila")
+    pub = (SAMPLED, [0]) if kind is Sampler else (ESTIMATED, "IIIIZ", [0])
+    kind(runtime.QiskitRuntimeService().backend("ibm_manila")).run([pub], dry_run=True)
+    assert [job.request["backend"] for job in ibm.jobs] == ["mock_manila"]
+
+
+def test_a_broken_coupler_gives_a_warning(ibm, backend):
+    newer = ibm.recalibrate("ibm_manila", backend.properties().last_update_date.replace(year=2025))
+    gate(newer, "cx", [0, 1])["gate_error"]["value"] = 1
+    with pytest.warns(GraphDDWarning, match=r"'waiting' uses cx on \[0, 1\]"):
+        start(Sampler, backend)

@@ -121,3 +121,9 @@ def test_a_spread_from_shot_to_shot_counts_towards_the_rms():
 def test_one_ramsey_time_alone_decides_nothing():
     with pytest.raises(Undecided, match="aliasing"):
         detuning_hz(ramsey(0, spread_hz=400e3))
+
+
+def test_a_coherent_error_is_not_made_smaller_by_the_pulses_loss():
+    signals = {Probe("angle", 0, 100 * n, n): math.sin(n * 0.02) * 0.98**n for n in (8, 36)}
+    found_rad, _ = fit_pulse_error(counts(signals, 0), "angle", -math.log(0.98))
+    assert found_rad == pytest.approx(0.02, abs=0.003)

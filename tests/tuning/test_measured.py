@@ -171,3 +171,30 @@ def test_what_cannot_succeed_is_refused_before_it_is_run(planned):
         pytest.raises(GraphDDError, match="read-only"),
     ):
         prepare_experiment(backend(MANILA), locked)
+
+
+def test_a_dry_run_shows_the_changes_and_stores_none(store, result):
+    shown = tune_from_result(backend(MANILA), store, result, dry_run=True)
+    calibration = store.calibration(MANILA)
+    assert not (calibration.thresholds_s or calibration.detunings_hz or calibration.noise)
+    assert shown == tune_from_result(backend(MANILA), store, result)
+
+
+def test_a_measured_zz_is_not_tied_to_t2_as_the_other_noise_is(store):
+    experiment = prepare_experiment(backend(MANILA), store, qubits=[0, 1], shots=200)
+    result = experiment.run(NoisySampler(backend(MANILA), seed=0))
+    tune_from_result(backend(MANILA), store, result)
+    noise = store.calibration(MANILA).noise
+    assert {kind for (kind, _), own in noise.items() if own.t2_s is None} == {"zz_hz"}
+
+
+def test_the_white_dephasing_is_what_t1_leaves_of_the_decay(store):
+    snapshot = store.calibration(MANILA).snapshot
+    qubits = snapshot.qubits | {2: QubitCalibration(25e-6, 25e-6, 3e-4)}
+    store.add(replace(snapshot, qubits=qubits, source="lab", id=None))
+    truth = store.calibration(MANILA)
+    sampler = NoisySampler(backend(MANILA), calibration=truth, drift_share=0, seed=0)
+    result = prepare_experiment(backend(MANILA), store, qubits=[2]).run(sampler)
+    tune_from_result(backend(MANILA), store, result)
+    white = store.calibration(MANILA).noise["white_per_s", (2,)]
+    assert abs(white.value - (1 / 25e-6 - 1 / 50e-6)) < 3 * white.uncertainty < 10e3

@@ -122,3 +122,11 @@ def test_a_tiny_t2_gets_a_threshold_that_compilation_need_not_raise(store):
 def test_a_qubit_that_the_device_lacks_is_refused(store):
     with pytest.raises(GraphDDError, match="from 0 to 4"):
         tune(store, qubits=[5])
+
+
+def test_a_low_quantile_tunes_for_the_worst_recent_t2(store):
+    recalibrate(store, 0, t2_s=20e-6)
+    worst_s = tune(store, dry_run=True)[0].new_threshold_s
+    recalibrate(store, 0, t2_s=100e-6)
+    assert tune(store, dry_run=True)[0].new_threshold_s > 3 * worst_s
+    assert tune(store, t2_quantile=0)[0].new_threshold_s == worst_s

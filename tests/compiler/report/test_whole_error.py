@@ -71,3 +71,14 @@ def test_the_standard_baseline_pulses_a_qubit_that_waits_on_after_control_flow()
         with circuit.if_test((clbit, 1)):
             circuit.rz(1, 0)
     assert embed(circuit, backend("fake_manila")).report.baselines["standard"]["pulses"] == 4
+
+
+@pytest.mark.parametrize("clbits", [[0], [0, 0, 0], [0, 1, 2]])
+def test_a_measurement_or_a_reset_counts_each_time_that_it_is_made(clbits):
+    target, circuit = make_target(line(2)), QuantumCircuit(2, 3)
+    target["measure"][(0,)].error, target["reset"][(0,)].error = 0.02, 0.05
+    for clbit in clbits:
+        circuit.measure(0, clbit)
+        circuit.reset(0)
+    readout = embed(circuit, target).report.whole_error_by_cause["readout"]
+    assert readout == pytest.approx(-len(clbits) * math.log(0.98 * 0.95))

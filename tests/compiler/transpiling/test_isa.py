@@ -12,6 +12,7 @@ from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 
+from graphdd_pulse import compile_circuit
 from graphdd_pulse.compiler.transpiling.to_isa import ensure_isa
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning
 from graphdd_pulse.example_circuits import bernstein_vazirani
@@ -145,3 +146,17 @@ def test_a_for_loop_is_unrolled_for_a_device_without():
 def test_a_refusal_names_the_circuit_and_the_cause(program, cause):
     with pytest.raises(GraphDDError, match=f"'file' for fake_manila: .*{cause}"):
         ensure_isa(read(program), backend("fake_manila"))
+
+
+@pytest.mark.parametrize(
+    "to_device", [ensure_isa, lambda *given: compile_circuit(*given).original], ids=["isa", "best"]
+)
+def test_a_scheduled_circuit_without_a_layout_keeps_its_pair_of_x_gates(to_device):
+    circuit = QuantumCircuit(2)
+    circuit.cz(0, 1)
+    circuit.delay(160, [0, 1])
+    circuit.x([0, 0])
+    circuit.delay(160, [0, 1])
+    with pytest.warns(GraphDDWarning, match="scheduled for another device"):
+        result = to_device(circuit, backend("fake_manila"))
+    assert (result.count_ops().get("x"), result.count_ops()["cx"]) == (2, 1)

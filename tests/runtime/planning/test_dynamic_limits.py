@@ -34,9 +34,24 @@ def nest(circuit):
         circuit.x(0)
 
 
+def switching(body):
+    """The body is in the last case."""
+    circuit = QuantumCircuit(1, 1, name="branching")
+    circuit.measure(0, 0)
+    with circuit.switch(circuit.cregs[0]) as case:
+        with case(0):
+            circuit.x(0)
+        with case(case.DEFAULT):
+            body(circuit)
+    return circuit
+
+
 @pytest.mark.parametrize(
     ("circuit", "message"),
     [
+        (switching(nest), "if_else nested"),
+        (switching(lambda circuit: circuit.measure(0, 0)), "measure inside"),
+        (switching(lambda circuit: circuit.reset(0)), "reset inside"),
         (branching(body=nest), "if_else nested"),
         (branching(body=lambda circuit: circuit.measure(0, 0)), "measure inside"),
         (branching(body=lambda circuit: circuit.reset(0)), "reset inside"),

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from graphdd_pulse.compiler.options import EmbedOptions
-from graphdd_pulse.compiler.report.building import Report
+from graphdd_pulse.compiler.report.report import Report
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

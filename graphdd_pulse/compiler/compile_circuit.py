@@ -11,7 +11,7 @@ from qiskit.circuit import QuantumCircuit
 from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
-from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.candidates import Search, rank
 from graphdd_pulse.compiler.search.options import InitialLayout, SearchOptions, check_search
 from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
@@ -107,7 +107,7 @@ def choose_circuit(
 
 def success_if_measured_early(result: Result) -> float | None:
     """The estimated success of the same circuit with `measure_early`; None unless much higher."""
-    model, report = result._model, result.report
+    model, report = workings_of(result).model, result.report
     idling = report.whole_error_by_cause["t1"] + report.predicted_error
     if model.options.measure_early or idling < _WORTH_TELLING:
         return None
@@ -194,5 +194,6 @@ def _best_of(search: Search, name: str, *, progress: bool) -> Result | None:
 def _rival(level_3: Result) -> dict[str, float]:
     """The figures of Qiskit's transpilation with its standard DD and its own timing."""
     if level_3.report.moved is not None:
-        level_3 = embed_quietly(level_3._model.with_options(measure_early=False), level_3.original)
+        late = workings_of(level_3).model.with_options(measure_early=False)
+        level_3 = embed_quietly(late, level_3.original)
     return level_3.report.baselines["standard"]

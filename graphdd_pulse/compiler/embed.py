@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import gc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack, overload
 
@@ -12,7 +14,7 @@ from graphdd_pulse.compiler.model.decoupling import decouple
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.report.building import build_report
-from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.result import Result, Workings
 from graphdd_pulse.errors import warn
 from graphdd_pulse.schedule.idles.already_decoupled import is_embedded
 from graphdd_pulse.schedule.idles.finding import find_idles
@@ -104,6 +106,19 @@ def give_warnings(result: Result) -> None:
         warn(f"circuit {result.circuit.name!r}: {message}")
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Embedding makes many objects and no cycles, and collecting would add a third to its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     """Read, time, find the idles, place the pulses, write, and report."""
     device, options = model.device, model.options
@@ -135,11 +150,11 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
             f"qubits {too_slow} got no pulses in feed-forward waits: two of their X gates "
             f"outlast the shortest wait, {SHORTEST_WAIT_S * 1e9:.0f} ns"
         )
-    return Result(given.circuit, model, schedule, decouplings, written, report)
+    return Result(given.circuit, Workings(model, schedule, decouplings), written, report)
 
 
 def _left_to_be_built(model: DeviceModel, circuit: QuantumCircuit) -> Result:
-    """The circuit as it is, with the report of its gates and idles if none gets a pulse."""
+    """Return a circuit with twirled boxes unchanged, and report its error with no pulses."""
     bare = model.with_options(
         left_alone=frozenset(range(model.device.num_qubits)),
         bare_delays=frozenset(),

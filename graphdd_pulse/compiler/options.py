@@ -117,7 +117,7 @@ def check_options(
 
 
 def separate_store_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """`embed`'s keywords: those that say which calibration to read, and the others."""
+    """Split `embed`'s keywords into those that say which calibration to read, and the others."""
     known = EmbedOptions.__annotations__
     for name in options.keys() - known.keys():
         close = difflib.get_close_matches(name, known, n=1)
@@ -128,7 +128,7 @@ def separate_store_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], 
 
 
 def reusable(options: Mapping[str, Any]) -> dict[str, Any]:
-    """For options that are read more than once, which would use up an iterator."""
+    """A copy of the options with each iterator made a list, so that they can be read again."""
     return {name: list(own) if isinstance(own, Iterator) else own for name, own in options.items()}
 
 

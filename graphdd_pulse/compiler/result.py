@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from graphdd_pulse.embedding.problem import BUSY, LIVE
 from graphdd_pulse.errors import require
@@ -18,9 +18,17 @@ if TYPE_CHECKING:
 
     from graphdd_pulse.compiler.model.decoupling import Decoupling
     from graphdd_pulse.compiler.model.device_model import DeviceModel
-    from graphdd_pulse.compiler.report.building import Report
+    from graphdd_pulse.compiler.report.report import Report
     from graphdd_pulse.schedule.time.scheduling import Schedule
     from graphdd_pulse.schedule.write.writing import Written
+
+
+class Workings(NamedTuple):
+    """What a result was worked out from. It is not public: `workings_of` gives it."""
+
+    model: DeviceModel
+    schedule: Schedule
+    decouplings: list[Decoupling]
 
 
 class Result:
@@ -32,27 +40,24 @@ class Result:
     def __init__(
         self,
         original: QuantumCircuit,
-        model: DeviceModel,
-        schedule: Schedule,
-        decouplings: list[Decoupling],
+        workings: Workings,
         written: Written,
         report: Report,
     ) -> None:
         self.original, self.circuit, self.report = original, written.circuit, report
-        self._model, self._decouplings, self._entries = model, decouplings, written.entries
-        self._program = schedule.program
-        self._cuts_dt = tuple(w.offset_dt for w in schedule.waits if w.offset_dt is not None)
+        self._workings, self._entries = workings, written.entries
 
     @cached_property
     def timeline(self) -> Timeline:
+        waits = self._workings.schedule.waits
         return Timeline(
-            dt_s=self._model.device.dt_s,
+            dt_s=self._workings.model.device.dt_s,
             num_qubits=self.circuit.num_qubits,
             duration_dt=self.report.duration_dt,
             operations=timed_operations(self.circuit, *self._entries),
             idles=tuple(sorted(self._idles())),
-            couplings=self._model.device.couplings,
-            cuts_dt=self._cuts_dt,
+            couplings=self._workings.model.device.couplings,
+            cuts_dt=tuple(w.offset_dt for w in waits if w.offset_dt is not None),
         )
 
     @cached_property
@@ -66,7 +71,7 @@ class Result:
         return graph
 
     def _outside_control_flow(self) -> Iterator[tuple[int, Decoupling]]:
-        for decoupling in self._decouplings:
+        for decoupling in self._workings.decouplings:
             if (offset_dt := decoupling.idles.section.offset_dt) is not None:
                 yield offset_dt, decoupling
 
@@ -77,7 +82,7 @@ class Result:
                 decoupling.problem.idles.tolist()
             ):
                 if kind != BUSY:
-                    pulse_dt = self._model.device.pulse_lengths_dt[qubit] or 0
+                    pulse_dt = self._workings.model.device.pulse_lengths_dt[qubit] or 0
                     own_dt = flips_dt[offsets[row] : offsets[row + 1]]
                     starts_dt = tuple(offset_dt + round(dt - pulse_dt / 2) for dt in own_dt)
                     times_dt = offset_dt + start_dt, offset_dt + end_dt
@@ -95,6 +100,11 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.report._repr_html_()
+
+
+def workings_of(result: Result) -> Workings:
+    check_is_result(result)
+    return result._workings
 
 
 def check_is_result(result: object) -> None:

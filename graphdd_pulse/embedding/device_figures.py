@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from graphdd_pulse.embedding.problem import Floats
 
@@ -15,6 +17,14 @@ class Figures(NamedTuple):
     x_errors: Floats
     detunings_hz: Floats  # rms, or the size of a measured one
     zz_hz: Floats
-    drift_shares: Floats  # of the pure dephasing in an echo of length T2: 1/f, the rest white
+    white_per_s: Floats  # pure dephasing leaves an echo of length t with exp(−white·t − drift·t²)
+    drift_per_s2: Floats
     angle_errors_rad: Floats  # a π pulse's over-rotation
     axis_errors_rad: Floats  # and the rotation that it adds across its axis
+
+
+def dephasing_rates(t1_s: Any, t2_s: Any, drift_share: Any) -> tuple[Any, Any]:
+    """The white and the 1/f rate with which, beside T1, an echo of length T2 decays to 1/e."""
+    # T1 and T2 are measured at different times, so T2 can exceed 2·T1; some dephasing remains.
+    pure_share = np.maximum(1 - t2_s / (2 * t1_s), 0.1)
+    return (1 - drift_share) * pure_share / t2_s, drift_share * pure_share / t2_s**2

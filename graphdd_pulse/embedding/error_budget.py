@@ -11,10 +11,11 @@ from graphdd_pulse.embedding.error_model import (
     Noise,
     coherent_sums,
     dephasing_cost,
+    dephasing_costs,
     phase_variance,
     zz_cost,
 )
-from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.jit import compiled
 from graphdd_pulse.embedding.problem import (
     BUSY,
     GROUND,
@@ -90,12 +91,12 @@ def error_budget(
 
     along, across = coherent_sums(phases, pulse_idles, len(idles))
     pulses = np.bincount(pulse_idles, minlength=len(idles)) * own["pulse"]
-    pulses += dephasing_cost(own["angle"] * along + own["axis"] * across)
+    pulses += dephasing_costs(own["angle"] * along + own["axis"] * across)
     # Outside the ground state, a qubit is taken to be in |1> for half of the time.
     decay = idles["to_decay"] * own["decay"] * (length_dt - ground * left.z_dt) / 2
     by_idle = np.column_stack((left.dephasing, pulses, decay * ground))
     np.add.at(budget.qubit_errors, idles["qubit"], by_idle)
-    white = idles["to_phase"] * dephasing_cost(2 * own["white"] * length_dt)
+    white = idles["to_phase"] * dephasing_costs(2 * own["white"] * length_dt)
     budget.unavoidable[:] = decay[~ground].sum(), white.sum()
     budget.z_dt[:] = abs(left.z_dt[live]).sum(), length_dt[live].sum()
 
@@ -112,7 +113,7 @@ def what_is_left(problem: Problem, flips: Flips, noise: Noise) -> Left:
     return left
 
 
-@compiled_in_place
+@compiled(plain_s_each=2e-5)
 def _integrate(
     idles: Records, overlaps: Ints, flips: Flips, noise: Noise, spare: Records, left: Left
 ) -> None:

@@ -50,18 +50,14 @@ class Noise(NamedTuple):
 
 
 def build_noise(dt_s: float, figures: Figures) -> Noise:
-    t1_s, t2_s = figures.t1_s, figures.t2_s
-    # A Hahn echo of length T2 decays to 1/e, and this much of that exponent is pure dephasing.
-    # T1 and T2 are measured at different times, so T2 can exceed 2·T1; some dephasing remains.
-    pure = np.maximum(1 - t2_s / (2 * t1_s), 0.1)
-    qubits = np.empty(len(t2_s), QUBIT_NOISE)
+    qubits = np.empty(len(figures.t1_s), QUBIT_NOISE)
     qubits["static"] = (math.tau * figures.detunings_hz * dt_s) ** 2
-    qubits["drift"] = 2 * figures.drift_shares * pure * (dt_s / t2_s) ** 2 / math.log(2)
-    qubits["white"] = (1 - figures.drift_shares) * pure * dt_s / t2_s
+    qubits["drift"] = 2 * figures.drift_per_s2 * dt_s**2 / math.log(2)
+    qubits["white"] = figures.white_per_s * dt_s
     qubits["log_cutoff"] = math.log(DRIFT_CUTOFF_S / dt_s) + 1.5
     qubits["pulse"] = -np.log1p(-np.minimum(1.5 * figures.x_errors, 0.5))
     qubits["angle"], qubits["axis"] = figures.angle_errors_rad**2, figures.axis_errors_rad**2
-    qubits["decay"] = dt_s / t1_s
+    qubits["decay"] = dt_s / figures.t1_s
     return Noise(qubits, math.pi / 2 * figures.zz_hz * dt_s)
 
 
@@ -85,10 +81,15 @@ def coherent_sums(phases: Floats, trains: Ints, num_trains: int) -> tuple[Floats
 
 
 @inner_in_place
+def square(value: float) -> float:
+    return value * value
+
+
+@inner_in_place
 def drift_kernel(noise: Record, lag_dt: float) -> tuple[float, float, float]:
     """What 1/f noise adds to σ² for two unit jumps of the sign, and its two derivatives."""
     log = math.log(lag_dt) - noise["log_cutoff"]
-    return lag_dt**2 * log, lag_dt * (2 * log + 1), 2 * log + 3
+    return square(lag_dt) * log, lag_dt * (2 * log + 1), 2 * log + 3
 
 
 @inner_in_place
@@ -109,14 +110,14 @@ def _block_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Flo
                 steps = sign_step(earlier, count) * sign_step(later, count)
                 total += steps * drift_kernel(noise, lag_dt)[0]
     left_dt = signed_length_dt(start_dt, end_dt, flips_dt, count)
-    return float(noise["drift"] * max(total, 0.0) + noise["static"] * left_dt**2)
+    return float(noise["drift"] * max(total, 0.0) + noise["static"] * square(left_dt))
 
 
 @inner_in_place
 def phase_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floats) -> float:
     """σ² of an idle. Past _BLOCK flips, blocks interact only through the Z that each leaves."""
     count = len(flips_dt)
-    total = signed_length_dt(start_dt, end_dt, flips_dt, count) ** 2
+    total = square(signed_length_dt(start_dt, end_dt, flips_dt, count))
     slow = max(noise["log_cutoff"] - math.log(end_dt - start_dt), 0.0)
     shared = noise["static"] + noise["drift"] * slow
     total *= shared
@@ -125,19 +126,23 @@ def phase_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floa
         stop_dt = (flips_dt[stop - 1] + flips_dt[stop]) / 2 if stop < count else end_dt
         block_dt = flips_dt[first:stop]
         total += _block_variance(noise, start_dt, stop_dt, block_dt)
-        total -= shared * signed_length_dt(start_dt, stop_dt, block_dt, stop - first) ** 2
+        total -= shared * square(signed_length_dt(start_dt, stop_dt, block_dt, stop - first))
         start_dt = stop_dt
     return float(max(total, 0.0))
 
 
 @inner_in_place
-def dephasing_cost(variance: Any) -> Any:
-    """Of a rotation through a normally distributed angle. Outside numba it takes arrays too."""
-    return -np.log1p(np.expm1(-variance / 2) / 2)
+def dephasing_cost(variance: float) -> float:
+    """The error of a rotation through a normally distributed angle."""
+    return -math.log1p(math.expm1(-variance / 2) / 2)
+
+
+def dephasing_costs(variances: Floats) -> Floats:
+    return -np.log1p(np.expm1(-variances / 2) / 2)
 
 
 @inner_in_place
 def zz_cost(angle: float) -> float:
     if abs(angle) < 0.03:  # nearly always; the series is then right to 1e-8 and far quicker
-        return angle**2 + angle**4 / 6
+        return square(angle) + square(square(angle)) / 6
     return -2 * math.log(math.cos(min(abs(angle), math.pi / 4)))

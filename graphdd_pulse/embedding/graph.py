@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.jit import compiled
 from graphdd_pulse.embedding.problem import LIVE, Ints, Records, offsets_from
 
 
@@ -26,7 +26,7 @@ def find_overlaps(idles: Records, couplings: Ints) -> Ints:
     return rows[: _sweep(idles, lanes, couplings, rows)]
 
 
-@compiled_in_place
+@compiled(plain_s_each=3e-6)
 def _sweep(idles: Records, lanes: Ints, couplings: Ints, rows: Ints) -> int:
     found = 0
     for coupling in range(len(couplings)):

@@ -1,79 +1,112 @@
-"""Compile the inner loops with numba, once for each version of their source."""
+"""Run the inner loops as plain Python, and compile them with numba once the work would repay it.
+
+Both ways must give the same bits. So these loops write x·x for a square, and call `math` and not
+numpy on single numbers, as Python and numba may round the others differently.
+"""
 
 from __future__ import annotations
 
+import os
 import sys
+import time
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
+import numpy as np
 import platformdirs
-from numba.core import event
-from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# How long a process runs plain loops before it turns to numba. Loading a loop from disk takes half
+# a second. Compiling takes ten, but only once on a machine, so later runs repay it too.
+PLAIN_S_BEFORE_LOADING, PLAIN_S_BEFORE_COMPILING = 0.1, 2.0
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_inner_functions: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_plain_s = 0.0
 
 
-def compiled(function: Function, **options: bool) -> Function:
-    """For a loop that Python calls. It is compiled with all that it calls, and kept on disk."""
-    config: Any = numba.config
-    jit: Any = numba.njit
-    users_folder = config.CACHE_DIR
-    config.CACHE_DIR = users_folder or _cache_folder()
-    try:
-        return cast(Function, jit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:  # no folder is writable: compile in each process
-        return cast(Function, jit(**_OPTIONS, **options)(function))
-    finally:
-        config.CACHE_DIR = users_folder
+def _tell_the_terminal() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("graphdd-pulse: compiling an inner loop, the first time only...", file=sys.stderr)
 
 
-def compiled_in_place(function: Function) -> Function:
-    """The same without reference counting: it must neither make an array nor return one."""
-    return compiled(function, _nrt=False)
+before_compiling = [_tell_the_terminal]  # called if a loop is not found on disk
 
 
-def inner(function: Function) -> Function:
+def compiled(plain_s_each: float, *, makes_arrays: bool = False) -> Callable[[Function], Function]:
+    """For a loop that Python calls, and that takes so long for each item of its first argument.
+
+    Unless it `makes_arrays` or returns one, it is compiled without reference counting.
+    """
+
+    def decorate(loop: Function) -> Function:
+        @wraps(loop)
+        def run(items: Any, *others: Any) -> Any:
+            global _plain_s
+            limit_s = PLAIN_S_BEFORE_LOADING if _is_on_disk(loop) else PLAIN_S_BEFORE_COMPILING
+            if _plain_s + plain_s_each * len(items) >= limit_s:
+                _plain_s = max(_plain_s, limit_s)
+                return _compile(loop, makes_arrays)(items, *others)
+            began_s = time.perf_counter()
+            with np.errstate(all="ignore"):
+                result = loop(items, *others)
+            _plain_s += time.perf_counter() - began_s
+            return result
+
+        return cast(Function, run)
+
+    return decorate
+
+
+def inner(function: Function, **options: Any) -> Function:
     """For what such a loop calls. Called from Python, it stays a plain function."""
-    return register_jitable(**_OPTIONS)(function)
+    _inner_functions.append((function, options or _OPTIONS))
+    return function
 
 
 def inner_in_place(function: Function) -> Function:
-    return register_jitable(_nrt=False, **_OPTIONS)(function)
+    """The same without reference counting: it must neither make an array nor return one."""
+    return inner(function, _nrt=False, **_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
     """For a function that returns a view of an array: it counts references if its caller does."""
-    return register_jitable(inline="always")(function)
+    return inner(function, inline="always")
 
 
 @cache
-def _cache_folder() -> str:
+def _compile(loop: Callable[..., Any], makes_arrays: bool) -> Any:
+    import numba  # which alone takes a third of a second
+    from numba.extending import register_jitable
+
+    while _inner_functions:
+        function, options = _inner_functions.pop()
+        register_jitable(**options)(function)
+    config: Any = numba.config
+    jit: Any = numba.njit
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(_cache_folder())
+    for notify in () if _is_on_disk(loop) else before_compiling:
+        notify()
+    try:
+        return jit(cache=True, _nrt=makes_arrays, **_OPTIONS)(loop)
+    except RuntimeError:  # no folder is writable: compile in each process
+        return jit(_nrt=makes_arrays, **_OPTIONS)(loop)
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+@cache
+def _is_on_disk(loop: Callable[..., Any]) -> bool:
+    return any(_cache_folder().glob(f"*/{Path(loop.__code__.co_filename).stem}.*.nbi"))
+
+
+@cache
+def _cache_folder() -> Path:
     # numba notices a change in a function's own file, but not in a function that it calls.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return str(platformdirs.user_cache_path("graphdd-pulse") / f"numba-{zlib.crc32(sources):08x}")
-
-
-class _Notice(event.Listener):
-    """Explain the wait, once, when something of ours is not found in the cache."""
-
-    given = False
-
-    def on_start(self, event: Any) -> None:
-        ours = event.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and not self.given and sys.stderr and sys.stderr.isatty():
-            self.given = True
-            print(
-                "graphdd-pulse: compiling its inner loops, the first time only...", file=sys.stderr
-            )
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
+    top = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("graphdd-pulse")
+    return Path(top, f"numba-{zlib.crc32(sources):08x}")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.graph import Graph
-from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.jit import compiled
 from graphdd_pulse.embedding.problem import (
     BUSY,
     LIVE,
@@ -33,7 +33,7 @@ def traverse(split: Split, graph: Graph, grid: Grid, settled: Flags) -> Traversa
     roots = np.lexsort((-lengths_dt(nodes), nodes["kind"] == LIVE, ancestors == 0))
     queue = np.empty(len(nodes), np.int64)
     feedback = np.zeros(len(nodes), np.bool_)
-    order = queue[: _search(graph, roots, settled.copy(), ancestors, queue, feedback)]
+    order = queue[: _search(roots, graph, settled.copy(), ancestors, queue, feedback)]
     return Traversal(order[np.argsort(feedback[order], kind="stable")], feedback)
 
 
@@ -49,9 +49,9 @@ def _settled_ancestors(split: Split, grid: Grid, settled: Flags) -> Ints:
     return np.bincount(node[constrains], minlength=len(nodes))
 
 
-@compiled_in_place
+@compiled(plain_s_each=2e-6)
 def _search(
-    graph: Graph, roots: Ints, seen: Flags, ancestors: Ints, queue: Ints, feedback: Flags
+    roots: Ints, graph: Graph, seen: Flags, ancestors: Ints, queue: Ints, feedback: Flags
 ) -> int:
     head = tail = 0
     for root in roots:

@@ -20,7 +20,7 @@ from graphdd_pulse.embedding.device_figures import Figures
 from graphdd_pulse.schedule.device import Device
 
 # These reach the output only through the figures and thresholds of the qubits in use.
-_INDIRECT_OPTIONS = ("t2_fractions", "max_idles_s", *Figures._fields)
+_INDIRECT_OPTIONS = ("t2_fractions", "max_idles_s", "drift_shares", *Figures._fields)
 
 
 def _digest(plain: object) -> str:

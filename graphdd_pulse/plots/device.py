@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graphdd_pulse.compiler.result import Result, check_is_result
+from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.embedding.error_budget import total_budget
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.errors import GraphDDError
@@ -32,10 +32,10 @@ _ERROR_RANGE = 1e-3  # of the largest error: smaller ones share the palest colou
 
 def device_figure(result: Result, *, colour: str = "t2") -> Figure:
     """Draw the device with the circuit's qubits ringed; colour by "t2", "threshold" or "error"."""
-    check_is_result(result)
+    device = workings_of(result).model.device
     if colour not in list(_WORDS):
         raise GraphDDError(f"unknown colour {colour!r}: choose {', '.join(_WORDS)}")
-    device, used = result._model.device, used_qubits(result.timeline)
+    used = used_qubits(result.timeline)
     by_qubit, by_coupling = _values(result, colour)
     title, label, blank = _WORDS[colour]
 
@@ -81,8 +81,8 @@ def device_figure(result: Result, *, colour: str = "t2") -> Figure:
 
 def _values(result: Result, colour: str) -> tuple[Floats, Floats]:
     """By qubit and by coupling; not finite where there is nothing to show."""
-    model = result._model
-    left = total_budget((own.budget for own in result._decouplings), model.noise)
+    model, _, decouplings = workings_of(result)
+    left = total_budget((own.budget for own in decouplings), model.noise)
     device = model.device
     if colour == "error":
         on_qubits, on_couplings = left.qubit_errors.sum(axis=1), left.coupling_errors.sum(axis=1)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from graphdd_pulse.compiler.report.building import Report
+    from graphdd_pulse.compiler.report.report import Report
 
 INK = "#1b2430"
 FAINT = "#c4cad2"

@@ -1,6 +1,6 @@
 """Every use of Qiskit's private attributes, each for something that has no public way.
 
-tests/test_qiskit_private.py tries each one, and names it if a release of Qiskit breaks it.
+tests/private/test_qiskit.py tries each one, and names it if a release of Qiskit breaks it.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Every use of qiskit-ibm-runtime's private attributes, each for something with no public way.
 
-tests/test_runtime_private.py tries each one, and names it if a release of the client breaks it.
+tests/private/test_runtime.py tries each one, and names it if a release of the client breaks it.
 The client is slow to import and `embed` does not need it, so it is named here only in types.
 """
 

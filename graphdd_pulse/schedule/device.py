@@ -14,7 +14,7 @@ from graphdd_pulse.errors import A_BACKEND, GraphDDError, require
 
 
 class Device:
-    """A view of a Target for one call. A Target can be edited, so keep none for longer."""
+    """The timing of a Target, cached. Make a new one for each call, as a Target can be edited."""
 
     def __init__(self, backend: BackendV2 | Target) -> None:
         target = getattr(backend, "target", backend)
@@ -37,7 +37,7 @@ class Device:
         return bool(self.target.instruction_supported(name, qubits))
 
     def duration_dt(self, name: str, qubits: tuple[int, ...]) -> int | None:
-        """None if the Target has no duration for it. `rz` is a frame change unless it says not."""
+        """An instruction's length; None if the Target has none, except that `rz` then takes 0."""
         duration_s = getattr(self._properties(name, qubits), "duration", None)
         if duration_s is None:
             return 0 if name == "rz" else None

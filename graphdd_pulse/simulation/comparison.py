@@ -51,8 +51,7 @@ def noise_of(model: DeviceModel) -> DeviceNoise:
 def decouple(isa: QuantumCircuit, model: DeviceModel, method: str) -> QuantumCircuit:
     if method in BASELINES:
         return BASELINES[method](isa, model.device.target)
-    options = replace(model.options, method=method)
-    return embed_in(DeviceModel(model.device, model.calibration, options), isa).circuit
+    return embed_in(model.with_options(method=method), isa).circuit
 
 
 def simulated_score(

@@ -9,12 +9,11 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Clbit, QuantumCircuit
 
 from graphdd_pulse.schedule.read.program import Role
 from graphdd_pulse.simulation.aer_runs import AerRun
 from graphdd_pulse.simulation.few_qubits import MOST_QUBITS, run_few_qubits
-from graphdd_pulse.simulation.lone_qubit import run_lone_qubit
 from graphdd_pulse.simulation.noise.clock import Block, TimedStep, time_circuit
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.simulation.noise.realisations import realise
@@ -22,7 +21,7 @@ from graphdd_pulse.simulation.noise.tracing import is_idle, trace
 
 # Aer copies the circuit for each shot of a batch, at nearly a kilobyte an instruction.
 _AER_EVENTS_A_BATCH = 400_000
-_LONE_EVENTS_A_BATCH = 2_000_000
+_FEW_EVENTS_A_BATCH = 2_000_000
 _MOST_SHOTS_A_BATCH = 8192
 
 
@@ -60,12 +59,11 @@ class _Group:
     def __init__(self, block: Block, qubits: list[int], noise: DeviceNoise) -> None:
         self.qubits, self.noise = qubits, noise
         self.events = trace(block, qubits, noise)
-        self.run, budget = run_lone_qubit, _LONE_EVENTS_A_BATCH
+        self.run: Callable[..., dict[Clbit, NDArray[np.bool_]]]
+        self.run, budget = partial(run_few_qubits, qubits), _FEW_EVENTS_A_BATCH
         if len(qubits) > MOST_QUBITS or _is_dynamic(block):
             one_shot = realise(self.events, qubits, noise, 1, np.random.default_rng(0))
             self.run, budget = AerRun(block.circuit, qubits, one_shot).run, _AER_EVENTS_A_BATCH
-        elif len(qubits) > 1:
-            self.run = partial(run_few_qubits, qubits)
         self.batch_shots = min(budget // len(self.events) + 1, _MOST_SHOTS_A_BATCH)
 
 

@@ -5,9 +5,7 @@ Each method on each device runs in a new process, so that its peak memory is its
 
 import csv
 import multiprocessing
-import os
 import re
-import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -142,21 +140,6 @@ def measure_scaling():
     return rows
 
 
-def first_call_s(method, cache_folder):
-    os.environ["NUMBA_CACHE_DIR"] = cache_folder
-    backend = load_backend("fake_lagos")
-    return timed(partial(compile_with, method, isa_circuit("BV", 5, backend), backend), 1)[1]
-
-
-def first_call_row(method):
-    """One process finds the cache empty, and the next finds what that one compiled."""
-    with tempfile.TemporaryDirectory() as folder:
-        return [
-            method,
-            *(f"{in_new_process(first_call_s, method, folder):.1f} s" for _ in range(2)),
-        ]
-
-
 def write_device_table(rows):
     summary = []
     for name, kind in DEVICES.items():
@@ -222,10 +205,6 @@ def write_scaling(rows):
 
 
 def main():
-    headers = ["method", "first ever", "first in a process"]
-    first_calls = [first_call_row(method) for method in OUR_METHODS]
-    replace_marked("benchmarks.md", "first-call", markdown_table(headers, first_calls))
-
     rows = []
     for name in DEVICES:
         backend = load_backend(name)

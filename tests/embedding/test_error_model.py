@@ -10,15 +10,14 @@ from graphdd_pulse import embed
 from graphdd_pulse.compiler.model.device_model import make_model
 from graphdd_pulse.compiler.report.prediction import headline
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
-from graphdd_pulse.embedding.device_figures import Figures
+from graphdd_pulse.embedding.device_figures import Figures, dephasing_rates
 from graphdd_pulse.embedding.error_model import TRAIN_DRIFT, build_noise, phase_variance
 from tests.devices import DT_S, idling, line, make_target
 
 
 def qubit_noise(*, t2_s=100e-6, t1_s=math.inf, detuning_hz=0.0, drift_share=1.0):
-    figures = (
-        np.array([value]) for value in (t1_s, t2_s, 2e-4, detuning_hz, 0.0, drift_share, 0, 0)
-    )
+    rates = dephasing_rates(t1_s, t2_s, drift_share)
+    figures = (np.array([value]) for value in (t1_s, t2_s, 2e-4, detuning_hz, 0.0, *rates, 0, 0))
     return build_noise(DT_S, Figures(*figures)).qubits[0]
 
 

@@ -9,7 +9,8 @@ import math
 import numpy as np
 import pytest
 
-from graphdd_pulse.embedding.error_model import Figures, build_noise, phase_variance
+from graphdd_pulse.embedding.device_figures import Figures, dephasing_rates
+from graphdd_pulse.embedding.error_model import build_noise, phase_variance
 from tests.simulation.benches import bench, sample
 from tests.simulation.test_physics import ramsey
 
@@ -22,7 +23,8 @@ def simulated_coherence(length_dt, drift_share):
 
 
 def modelled_coherence(length_dt, drift_share):
-    figures = Figures(*np.array([[T1_S, T2_S, 0, 0, 0, drift_share, 0, 0]]).T)
+    rates = dephasing_rates(T1_S, T2_S, drift_share)
+    figures = Figures(*np.array([[T1_S, T2_S, 0, 0, 0, *rates, 0, 0]]).T)
     noise = build_noise(1e-9, figures).qubits[0]
     variance = phase_variance(noise, 0.0, float(length_dt), np.empty(0))
     return math.exp(-variance / 2 - (noise["white"] + noise["decay"] / 2) * length_dt)

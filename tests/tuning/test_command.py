@@ -46,7 +46,7 @@ def test_tune_gives_old_and_new_thresholds_and_show_has_them(command):
 
 
 def test_measuring_a_fake_says_that_it_is_simulated(command):
-    run = command("tune", "--backend", "fake_manila", "--measure", "--qubits", "2")
+    run = command("tune", "--backend", "fake_manila", "--measure", "--qubits", "1")
     assert "from a simulated measurement" in run.stdout
     assert "1 of 1 thresholds changed" in run.stdout
 

@@ -47,7 +47,12 @@ def test_compiling_after_measuring_is_as_good_as_knowing_the_planted_noise(tmp_p
     for name in ("angle_errors_rad", "axis_errors_rad"):
         found, planted = (getattr(model.figures, name)[qubits] for model in (tuned, true))
         assert found == pytest.approx(planted, rel=0.2, abs=0.004)
-    assert tuned.figures.t2_s[qubits] == pytest.approx(true.figures.t2_s[qubits], rel=0.25)
+    echo_s = true.figures.t2_s[qubits]
+    found, planted = (
+        own.white_per_s[qubits] + own.drift_per_s2[qubits] * echo_s + 0.5 / own.t1_s[qubits]
+        for own in (tuned.figures, true.figures)
+    )
+    assert found == pytest.approx(planted, rel=0.25)
     assert tuned.figures.zz_hz[2] == pytest.approx(true.figures.zz_hz[2], rel=0.05)
     assert assumed(tuned, "drift_share") == (1, 4)
     assert not tuned.binding.any()

@@ -74,13 +74,13 @@ class DeviceModel:
 def make_model(
     backend: BackendV2 | Target, calibration: Calibration, **options: Any
 ) -> DeviceModel:
-    """For callers that hold a calibration already. `options` are `embed`'s, less the store's."""
+    """A model from a calibration at hand, and from `embed`'s options other than the store's."""
     device = Device(backend)
     return DeviceModel(device, calibration, check_options(device.num_qubits, **options))
 
 
 def load_model(backend: BackendV2 | Target, **options: Any) -> DeviceModel:
-    """From `embed`'s options. Nothing is written to the store."""
+    """A model from `embed`'s options. It may read the store, but never writes to it."""
     device, (reading, others) = Device(backend), separate_store_options(options)
     checked = check_options(device.num_qubits, **others)
     return DeviceModel(

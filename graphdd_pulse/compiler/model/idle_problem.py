@@ -32,7 +32,7 @@ from graphdd_pulse.schedule.write.padding import Pulses
 
 
 def state_problem(idles: Idles, model: DeviceModel, barred: Collection[int]) -> Problem:
-    """`barred` qubits take no pulses, and nor does an idle that holds a train already."""
+    """Describe a section's idles for the algorithm. The qubits in `barred` take no pulses."""
     lanes, end_dt = idles.section.lanes, idles.section.timing.duration_dt
     busy, echo_counts, echoes_dt = _busy_times(lanes)
     rows = np.concatenate((idles.rows, busy), dtype=busy.dtype)
@@ -46,7 +46,7 @@ def state_problem(idles: Idles, model: DeviceModel, barred: Collection[int]) -> 
     rows = rows[order]
 
     def in_open_idles(at: Ints) -> dict[int, list[tuple[int, int]]]:
-        """By idle, the start and end of each of these instructions that may meet a pulse."""
+        """Group the start and end times of these instructions by the pulsable idle they lie in."""
         holders, found = find_containing(rows, lanes.qubits[at], lanes.starts_dt[at], end_dt)
         by_idle: dict[int, list[tuple[int, int]]] = {}
         for idle, row in zip(holders[found].tolist(), at[found].tolist(), strict=True):
@@ -80,7 +80,7 @@ def budget_with(pulses: Pulses, problem: Problem, model: DeviceModel) -> ErrorBu
 
 
 def _weigh(rows: Records, section: Timed, *, protect_all: bool) -> None:
-    """An idle is as sensitive as the gate that ends it, and a gate as it is at its start."""
+    """Fill in how much harm a phase error and a decay can do in each idle and gate of `rows`."""
     lanes, end_dt, weights = section.lanes, section.timing.duration_dt, np.ones((2, len(rows)))
     if not protect_all:
         gates = np.flatnonzero(lanes.roles <= Role.RESET)
@@ -96,7 +96,7 @@ def _weigh(rows: Records, section: Timed, *, protect_all: bool) -> None:
 
 
 def _busy_times(lanes: Lanes) -> tuple[Records, Ints, Floats]:
-    """The gates and measurements through which Z survives, their numbers of flips, and those."""
+    """The gates during which ZZ still acts, how many flips of Z each holds, and their times."""
     echoed = lanes.named(ECHOED) & (lanes.operands == 0)
     survives = echoed | lanes.named(DIAGONAL) | (lanes.roles == Role.MEASURE)
     at = np.flatnonzero(survives & (lanes.ends_dt > lanes.starts_dt))

@@ -13,7 +13,7 @@ import numpy as np
 from calibration_store import Calibration, QubitCalibration, Snapshot
 from graphdd_pulse.compiler.model.measured_noise import measured_figures
 from graphdd_pulse.compiler.options import Options
-from graphdd_pulse.embedding.device_figures import Figures
+from graphdd_pulse.embedding.device_figures import Figures, dephasing_rates
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.schedule.device import Device
 
@@ -37,7 +37,7 @@ class Assumption:
     edges: tuple[tuple[int, int], ...] = ()
 
     def among(self, used: Collection[int]) -> Assumption | None:
-        """The same for a circuit on these qubits; None if it does not touch that circuit."""
+        """Narrowed to these qubits; None if it concerns none of them."""
         qubits = tuple(qubit for qubit in self.qubits if qubit in used)
         edges = tuple((a, b) for a, b in self.edges if a in used and b in used)
         return (
@@ -50,39 +50,53 @@ class Assumption:
 def fill_figures(
     device: Device, calibration: Calibration, options: Options
 ) -> tuple[Figures, tuple[Assumption, ...]]:
-    """Options override what was measured, and that the snapshot; `zz_hz` only fills holes."""
+    """Take each figure from the options, else a measurement, else the snapshot, else a default."""
     snapshot, count = calibration.snapshot, device.num_qubits
     rates = {edge: abs(snapshot.zz_hz.get(edge, 0.0)) or None for edge in device.couplings}
     kind = _kind_of(device)
     typical_zz = _typical(rates.values(), ASSUMED_ZZ_HZ[kind], f"default for {kind}")
+    zz_and_basis = typical_zz if options.zz_hz is None else (options.zz_hz, "given")
 
     def by_default(figure: str, value: float) -> tuple[Floats, Assumption]:
         return _filled(figure, dict.fromkeys(range(count)), value, "default")
 
-    filled = [
-        *(qubit_figure(snapshot, count, figure) for figure in _ASSUMED),
-        by_default("detuning_hz", ASSUMED_DETUNING_HZ),
-        _filled(
-            "zz_hz", rates, *(typical_zz if options.zz_hz is None else (options.zz_hz, "given"))
-        ),
-        by_default("drift_share", ASSUMED_DRIFT_SHARE),
-        by_default("angle_error_rad", ASSUMED_COHERENT_ERROR_RAD),
-        by_default("axis_error_rad", ASSUMED_COHERENT_ERROR_RAD),
-    ]
-    figures = Figures(*(values for values, _ in filled))
+    filled = {
+        "t1_s": qubit_figure(snapshot, count, "t1_s"),
+        "t2_s": qubit_figure(snapshot, count, "t2_s"),
+        "x_errors": qubit_figure(snapshot, count, "x_error"),
+        "detunings_hz": by_default("detuning_hz", ASSUMED_DETUNING_HZ),
+        "zz_hz": _filled("zz_hz", rates, *zz_and_basis),
+        "drift_shares": by_default("drift_share", ASSUMED_DRIFT_SHARE),
+        "angle_errors_rad": by_default("angle_error_rad", ASSUMED_COHERENT_ERROR_RAD),
+        "axis_errors_rad": by_default("axis_error_rad", ASSUMED_COHERENT_ERROR_RAD),
+    }
+    values = {name: own for name, (own, _) in filled.items()}
+    shares, given = values.pop("drift_shares"), list(options.drift_shares)
+    shares[given] = list(options.drift_shares.values())
+    white, drift = dephasing_rates(values["t1_s"], values["t2_s"], shares)
+    figures = Figures(**values, white_per_s=white, drift_per_s2=drift)
     known = measured_figures(figures, calibration, device.couplings)
-    for name in ("detunings_hz", "drift_shares", "angle_errors_rad", "axis_errors_rad"):
+    for name in ("detunings_hz", "angle_errors_rad", "axis_errors_rad"):
         known[name] |= getattr(options, name)
+    for name, own in known.items():
+        getattr(figures, name)[list(own)] = list(own.values())
+    measured = known["white_per_s"] | known["drift_per_s2"]
+    for qubit in measured.keys() & given:  # the given share divides what was measured
+        t2_s = figures.t2_s[qubit]
+        rate_per_s = white[qubit] + drift[qubit] * t2_s
+        white[qubit], drift[qubit] = (
+            (1 - shares[qubit]) * rate_per_s,
+            shares[qubit] * rate_per_s / t2_s,
+        )
+    known |= {"t2_s": measured, "drift_shares": {**measured, **options.drift_shares}}
 
     assumptions = []
-    for name, (values, assumption) in zip(Figures._fields, filled, strict=True):
-        own = known[name]
-        values[list(own)] = list(own.values())
-        edges = {device.couplings[row] for row in own} if assumption.edges else set()
+    for name, (_, assumption) in filled.items():
+        edges = {device.couplings[row] for row in known[name]} if assumption.edges else set()
         assumptions.append(
             replace(
                 assumption,
-                qubits=tuple(qubit for qubit in assumption.qubits if qubit not in own),
+                qubits=tuple(qubit for qubit in assumption.qubits if qubit not in known[name]),
                 edges=tuple(edge for edge in assumption.edges if edge not in edges),
             )
         )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from graphdd_pulse.embedding.error_model import Noise, coherent_sums, dephasing_cost
+from graphdd_pulse.embedding.error_model import Noise, coherent_sums, dephasing_costs
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.embedding.sequences import ROBUST, BaseSequence
 
@@ -30,7 +30,7 @@ class Trains:
         return self._made[qubit, count]
 
     def costs(self, most: int) -> Floats:
-        """By qubit, and by the number of pairs up to `most` pulses: the error of those pulses."""
+        """The error of a train: a row for each qubit, a column for 0, 2, … `most` pulses."""
         noise, counts = self._noise.qubits[:, None], np.arange(0, most + 1, 2)
         phases = np.array(
             [phase for count in counts.tolist() for phase in self._sequence.phases(count)]
@@ -39,5 +39,5 @@ class Trains:
         variances = noise["angle"] * along + noise["axis"] * across
         if self.is_robust:
             variances[:, 1:2] = 4 * np.minimum(noise["angle"], noise["axis"])
-        costs: Floats = counts * noise["pulse"] + dephasing_cost(variances)
+        costs: Floats = counts * noise["pulse"] + dephasing_costs(variances)
         return costs

@@ -1,18 +1,16 @@
-"""What an embedding did, what it left, and what it rested on."""
+"""Work out the report of an embedding."""
 
 from __future__ import annotations
 
-import html
 import math
-from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calibration_store.times import UNDATED
 from graphdd_pulse.compiler.model.idle_problem import budget_with
+from graphdd_pulse.compiler.report.report import Report
 from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED, skipped_idles
-from graphdd_pulse.compiler.report.text import report_lines
 from graphdd_pulse.compiler.report.whole_error import (
     fixed_errors,
     headline_figures,
@@ -39,49 +37,6 @@ if TYPE_CHECKING:
 
 _WORST_LISTED = 5
 _ALREADY_EMBEDDED = "it is already embedded, so nothing was added"
-
-
-@dataclass(frozen=True)
-class Report:
-    """Every field holds plain JSON values. docs/reference.md describes them."""
-
-    circuit: str
-    device: str | None
-    method: str
-    sequence: str
-    duration_dt: int
-    idles: int
-    pulses: int
-    z_left: float
-    zz_left: float
-    predicted_error: float
-    error_by_cause: dict[str, float]
-    worst_qubits: list[dict[str, Any]]
-    worst_edges: list[dict[str, Any]]
-    skipped: list[dict[str, Any]]
-    snapshot: dict[str, Any]
-    thresholds: list[dict[str, Any]]
-    tuned_detunings: list[int]
-    assumed: list[dict[str, Any]]
-    barriers_added: int
-    feed_forward_pulses: int
-    warnings: list[str]
-    pulsed_idles: int
-    whole_error: float
-    whole_error_by_cause: dict[str, float]
-    success_probability: float
-    baselines: dict[str, dict[str, float]]
-    moved: dict[str, Any] | None
-    level_3: dict[str, float] | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    def __str__(self) -> str:
-        return "\n".join(report_lines(self))
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def build_report(

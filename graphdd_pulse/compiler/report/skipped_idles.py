@@ -18,7 +18,7 @@ NOT_MEASURED = "dephasing there cannot change what is measured"
 def skipped_idles(
     model: DeviceModel, decouplings: list[Decoupling], *, embedded: bool
 ) -> dict[str, list[int]]:
-    """By reason, the qubit of each idle."""
+    """For each reason that idles got no pulses, the qubit of each such idle."""
     skipped: dict[str, list[int]] = defaultdict(list)
     for idles, problem, solution, _, _ in decouplings:
         rows, is_idle, lanes = idles.rows, problem.idles["kind"] != BUSY, idles.section.lanes

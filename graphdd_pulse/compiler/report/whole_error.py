@@ -15,7 +15,7 @@ _WORST_ERROR = 0.6  # an error of 1 means broken, and must still be a number
 
 
 class FixedErrors(NamedTuple):
-    """Those of the circuit's own instructions. The body of control flow counts once."""
+    """The errors of the circuit's own instructions. The body of control flow counts once."""
 
     gates: float
     readout: float  # and resets
@@ -51,7 +51,7 @@ def readout_error(name: str, qubits: tuple[int, ...], model: DeviceModel) -> flo
 
 
 def gate_error(name: str, qubits: tuple[int, ...], model: DeviceModel) -> float:
-    """IBM reports an average error, and the chance of a fault is 1 + 1/dimension times that."""
+    """A gate's error. Its chance of a fault is 1 + 1/dimension times IBM's average error."""
     average = model.device.reported_error(name, qubits)
     if name in ("x", "sx"):  # IBM gives both one value, which the store may correct
         average = model.figures.x_errors[qubits[0]]

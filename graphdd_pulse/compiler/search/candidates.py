@@ -21,7 +21,7 @@ from qiskit.transpiler import Target
 from graphdd_pulse.compiler.embed import embed_quietly
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
-from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.better_qubits import Placer
 from graphdd_pulse.compiler.search.explorer import Explorer
 from graphdd_pulse.compiler.search.forms import Form, expanded
@@ -130,7 +130,8 @@ class Search:
         """On better qubits, if there are any now that its real gates and idles are known."""
         qubits = sorted(qubits_in_use(result.original))
         wires = {qubit: wire for wire, qubit in enumerate(qubits)}
-        found = usage_of_embedded(result._decouplings, read_by_an_estimator(result._program))
+        _, schedule, decouplings = workings_of(result)
+        found = usage_of_embedded(decouplings, read_by_an_estimator(schedule.program))
         usage = Usage({(name, tuple(wires[q] for q in at)): n for (name, at), n in found.items()})
         places = self._placer.better_places(qubits, usage, np.random.default_rng(0))
         if places is None:
@@ -142,7 +143,8 @@ class Search:
         if (avoided := self._options.avoid_qubits) and avoided & qubits_in_use(isa):
             return None
         result = embed_quietly(model, isa)
-        steps = ((own.name, own.qubits) for part in result._program.walk() for own in part.distinct)
+        parts = workings_of(result).schedule.program.walk()
+        steps = ((own.name, own.qubits) for part in parts for own in part.distinct)
         broken = broken_among(steps, model.device.target, model.broken_qubits)
         return Candidate(bool(broken), result.report.whole_error, result)
 

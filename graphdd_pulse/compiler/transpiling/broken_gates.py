@@ -21,7 +21,7 @@ def broken_qubits_of(target: Target) -> set[int]:
 
 
 def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
-    """Without the couplers that are broken or lead to a broken qubit."""
+    """A copy of the Target without the couplers that are broken or lead to a broken qubit."""
     broken = broken_qubits_of(target).union(broken_qubits)
     return _target_with(
         target,
@@ -34,7 +34,7 @@ def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
 def whole_target(
     target: Target, *, without: frozenset[int] = frozenset(), both_ways: bool = False
 ) -> Target:
-    """With every instruction, broken or not, except the couplers of the qubits `without`."""
+    """A copy of the Target with `box` and `delay`, less the couplers of the qubits `without`."""
     return _target_with(
         target, lambda _, at: len(at) < 2 or without.isdisjoint(at), both_ways=both_ways
     )

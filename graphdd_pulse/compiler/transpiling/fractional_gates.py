@@ -13,10 +13,11 @@ from graphdd_pulse.schedule.read.physical import every_instruction
 
 
 def warn_of_lost_fractional_gates(circuit: QuantumCircuit, backend: BackendV2 | Target) -> None:
-    """A logical circuit is meant to be rewritten, and often has an rx or an rzz among others."""
+    """Warn if the circuit seems made for rx and rzz gates, which the device lacks as loaded."""
     target = target_of(backend)
     names = {step.name for step, _ in every_instruction(circuit) if step.is_standard_gate()}
     lacking = {name for name in names if name not in target}
+    # One sign is too few, as a logical circuit often has an rx or an rzz among other gates.
     signs = (circuit.layout is not None, "rzz" in lacking, lacking <= FRACTIONAL_GATES)
     if (lost := lacking & FRACTIONAL_GATES) and sum(signs) >= 2:
         warn(

@@ -20,7 +20,7 @@ _NOTICEABLE_RAD = 0.01
 
 
 def warn_of_tiny_angles(circuit: QuantumCircuit, target: Target) -> None:
-    """For a logical circuit that is transpiled at level 2 or 3."""
+    """Warn if the angles that level 2 or 3 may round away add up on some qubit."""
     at_risk_rad: Counter[int] = Counter()
     plain = [*get_standard_gate_name_mapping(), "unitary", *target.operation_names]
     opened = HighLevelSynthesis(basis_gates=plain)(circuit)

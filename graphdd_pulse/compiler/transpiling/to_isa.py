@@ -107,7 +107,7 @@ def _foreign(circuit: QuantumCircuit, target: Target) -> Iterator[str]:
 
 
 def _looks_scheduled(circuit: QuantumCircuit) -> bool:
-    """Files keep no start times, so: native gates only, and most coupled qubits padded in dt."""
+    """Whether it has native gates only, and delays in dt on half its coupled qubits or more."""
     padded: set[int] = set()
     coupled: set[int] = set()
     for instruction, qubits in every_instruction(circuit):
@@ -241,7 +241,7 @@ def _transpiler(
 def preset_passes(
     target: Target, seed: int, *, level: int, stay: bool = False, starts: list[int] | None = None
 ) -> StagedPassManager:
-    """Qiskit's own, without scheduling. With `stay`, no qubit is moved or relabelled."""
+    """Qiskit's preset passes, without scheduling. With `stay`, no qubit is moved."""
     manager = generate_preset_pass_manager(
         level,
         target=target,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.error_model import drift_kernel, sign_step
+from graphdd_pulse.embedding.error_model import drift_kernel, sign_step, square
 from graphdd_pulse.embedding.jit import inner_in_place
 from graphdd_pulse.embedding.problem import GROUND, Floats, Record, Records
 from graphdd_pulse.embedding.pulse_grid import Bounds, copy_flips
@@ -121,7 +121,7 @@ def _expand(around: Surroundings, flips_dt: Floats, count: int, work: Workspace,
             slopes[stop] = term["sign"] * (-2.0 if (stop + passed - term["first"]) & 1 else 2.0)
             stop += 1
         left_dt = residual_dt(term, pool_dt, flips_dt, count)
-        weight = term["harm"] * around.zz_rates[term["coupling"]] ** 2
+        weight = term["harm"] * square(around.zz_rates[term["coupling"]])
         cost += _add_square(weight, left_dt, slopes, first, stop, gradient, hessian)
     return cost
 
@@ -141,7 +141,7 @@ def _add_square(
         gradient[row] += scaled * left_dt
         for column in range(first, row + 1):
             hessian[row, column] += scaled * slopes[column]
-    return weight * left_dt**2
+    return weight * square(left_dt)
 
 
 @inner_in_place
@@ -212,7 +212,7 @@ def _newton_step(
             else:
                 return -1.0
         step[row] = pending * factor[row, row]
-        gain += step[row] ** 2 / 2
+        gain += square(step[row]) / 2
     for row in range(count - 1, -1, -1):
         for inner in range(row + 1, count):
             step[row] -= factor[inner, row] * step[inner]

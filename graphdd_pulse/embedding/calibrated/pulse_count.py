@@ -12,6 +12,7 @@ from graphdd_pulse.embedding.error_model import (
     TRAIN_DRIFT,
     dephasing_cost,
     phase_variance,
+    square,
     zz_cost,
 )
 from graphdd_pulse.embedding.jit import inner_in_place
@@ -47,7 +48,7 @@ class Buffers(NamedTuple):
 def _train_variance(around: Surroundings, count: int) -> float:
     """A lower bound on the drift that this many pulses leave."""
     length_dt = around.bounds.end_dt - around.bounds.start_dt
-    return float(0.85 * TRAIN_DRIFT * around.noise["drift"] * length_dt**2 / count)
+    return float(0.85 * TRAIN_DRIFT * around.noise["drift"] * square(length_dt) / count)
 
 
 @inner_in_place

@@ -11,7 +11,7 @@ from graphdd_pulse.embedding.calibrated.pulse_count import CHOICE, Buffers, impr
 from graphdd_pulse.embedding.error_budget import what_is_left
 from graphdd_pulse.embedding.error_model import SATURATED, Noise, best_spacing_dt
 from graphdd_pulse.embedding.graph import Graph, build_graph
-from graphdd_pulse.embedding.jit import compiled_in_place
+from graphdd_pulse.embedding.jit import compiled
 from graphdd_pulse.embedding.problem import (
     LIVE,
     Flags,
@@ -134,7 +134,7 @@ def _choices(
     return choices
 
 
-@compiled_in_place
+@compiled(plain_s_each=3e-4)
 def _sweep(
     nodes: Records,
     graph: Graph,

@@ -70,7 +70,7 @@ def embed_exact(problem: Problem, thresholds_dt: Floats, train_sizes: Ints) -> S
     return Solution(split, traversal.feedback, gather_flips(placed.firsts, placed.counts, pool_dt))
 
 
-@compiled
+@compiled(plain_s_each=2e-4, makes_arrays=True)
 def _place_all(
     nodes: Records,
     graph: Graph,

@@ -14,11 +14,11 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from graphdd_pulse.nightly.workers.messages import Built, Failure, Order
 
-_LONGEST_START_S = 900
+LONGEST_START_S = 900
 _MOST_FAILED_STARTS = 3
 _ONE_CORE = {
     f"{library}_NUM_THREADS": "1" for library in ("RAYON", "OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -44,17 +44,19 @@ class _Worker:
         self._replies = cast(IO[bytes], self.process.stdout)
 
     def begin(self, order: Order) -> bool:
-        """Whether the worker, once warmed up, has taken the order."""
-        with self._killed_after(_LONGEST_START_S), suppress(*_PIPE_ERRORS):
+        """Whether the worker, once started, has taken the order."""
+        with self._killed_after(LONGEST_START_S), suppress(*_PIPE_ERRORS):
             pickle.dump(order, self._orders)
             self._orders.flush()
             return bool(pickle.load(self._replies))
         return False
 
     def outcome(self, timeout_s: float) -> Built | Failure | None:
+        reply: Any = None
         with self._killed_after(timeout_s), suppress(*_PIPE_ERRORS):
-            return cast(Built | Failure, pickle.load(self._replies))
-        return None
+            reply = pickle.load(self._replies)
+        # The time that numba takes, once on a machine, is not the task's.
+        return self.outcome(timeout_s + LONGEST_START_S) if reply == "compiling" else reply
 
     def end(self) -> str:
         """Kill the process, and say what had become of it."""

@@ -35,9 +35,15 @@ def main() -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    from graphdd_pulse.nightly.workers.compiling import carry_out, warm_up
+    from graphdd_pulse.embedding.jit import before_compiling
+    from graphdd_pulse.nightly.workers.compiling import carry_out
+    from graphdd_pulse.nightly.workers.processes import LONGEST_START_S
 
-    warm_up()
+    def ask_for_time() -> None:
+        _exit_after(order.timeout_s + LONGEST_START_S + _GRACE_S)
+        reply("compiling")
+
+    before_compiling.append(ask_for_time)
     while True:
         _exit_after(_LONGEST_IDLE_S)
         try:

@@ -44,7 +44,7 @@ def mark_for(steps: list[Step], device: Device) -> str:
 
 
 def is_embedded(program: Program, device: Device) -> bool:
-    """Whether the circuit is as `embed` left it. If so, the device's timing must be as it was."""
+    """Whether the circuit is an unchanged output of `embed`. Raises if its timing is outdated."""
     marks = {label for label in program.delay_labels if label.startswith(MARK_PREFIX)}
     if not marks:
         return False

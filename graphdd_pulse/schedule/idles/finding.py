@@ -40,7 +40,7 @@ class Idles(NamedTuple):
 
 
 def find_idles(section: Timed) -> Idles:
-    """Unused qubits have none."""
+    """The idles of every qubit that the circuit uses, and the x gates inside them."""
     lanes, end_dt = section.lanes, section.timing.duration_dt
     gates = np.flatnonzero(lanes.roles <= Role.RESET)
     used = np.array(sorted(section.states), np.int64)

@@ -25,7 +25,7 @@ def is_stretchy(delay: Delay) -> bool:
 
 
 def delay_length_dt(delay: Delay, dt_s: float) -> float | None:
-    """Its length, perhaps fractional; None for a `stretch`. ValueError says what is wrong."""
+    """A delay's length, perhaps fractional; None for a `stretch`. Raises ValueError if bad."""
     length = delay.duration
     if is_stretchy(delay):
         return None

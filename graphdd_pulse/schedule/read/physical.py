@@ -40,7 +40,7 @@ def give_layout(
 
 
 def qubits_in_use(circuit: QuantumCircuit) -> set[int]:
-    """Those that an instruction acts on, and those that hold a logical qubit."""
+    """The qubits that an instruction acts on, or that hold a logical qubit."""
     places = {step.qubits for step in circuit.data if step.name not in ("barrier", "delay")}
     used = {circuit.find_bit(bit).index for bits in places for bit in bits}
     logical = circuit.layout.initial_index_layout(filter_ancillas=True) if circuit.layout else []

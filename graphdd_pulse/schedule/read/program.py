@@ -26,7 +26,7 @@ _ON_EVERY_DEVICE = frozenset({"box", "store"})
 
 
 class Role(IntEnum):
-    """What an instruction means to an idle. Those up to RESET end it."""
+    """What an instruction means to an idle. A gate, a measurement and a reset end an idle."""
 
     GATE = 0
     MEASURE = 1
@@ -85,13 +85,10 @@ class Program(NamedTuple):
 
 
 def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
-    """The steps that are different objects, and which of them each step is."""
-    objects = np.fromiter(steps, object, len(steps))
-    addresses = np.frombuffer(objects.tobytes(), np.intp)  # as `id` gives, in a third of the time
-    different, numbers = np.unique(addresses, return_inverse=True)
-    places = np.empty(len(different), np.int64)  # `return_index` would need a slower, stable sort
-    places[numbers] = np.arange(len(steps))
-    return objects[places].tolist(), numbers
+    """The steps that are different objects, and for each step its position in that list."""
+    identities = np.fromiter(map(id, steps), np.int64, len(steps))
+    _, firsts, numbers = np.unique(identities, return_index=True, return_inverse=True)
+    return [steps[first] for first in firsts.tolist()], numbers
 
 
 def check_is_circuit(circuit: object) -> None:
@@ -158,7 +155,7 @@ class _Reader:
         )
 
     def _is_plain(self, step: Step) -> bool:
-        """Whether every instruction of this name on these qubits is as good as the first."""
+        """Whether the device takes this gate with any angle, so that one check covers all."""
         return not self.device.target.gate_has_angle_bounds(step.name)
 
     def _step(self, instruction: CircuitInstruction) -> Step:
@@ -238,7 +235,7 @@ class _Reader:
 
 
 def _clbits_read(operation: Any) -> list[Any]:
-    """A condition's bits need not be among the instruction's own."""
+    """The classical bits that a condition or a store reads, which it need not list as its own."""
     if operation.name == "store":
         resources = [node_resources(operation.lvalue), node_resources(operation.rvalue)]
     elif operation.name == "switch_case":

@@ -82,7 +82,7 @@ def _stretch_regions(program: Program) -> list[tuple[int, int]]:
 
 
 def padded_qubits(program: Program) -> set[int]:
-    """The wires to fill with delays. One that only shares barriers with them can stay empty."""
+    """The qubits to fill with delays: those with instructions, and any alone in a barrier."""
     barriers = set()
     padded: set[int] = set()
     for step in program.distinct:

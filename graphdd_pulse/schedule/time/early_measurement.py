@@ -6,7 +6,7 @@ from graphdd_pulse.schedule.read.program import Program, Role, distinct
 
 
 def measured_early(program: Program) -> Program:
-    """The same without the barrier of `measure_all`, and marked for the early rule of timing."""
+    """The program without the barrier of `measure_all`, and marked to be measured early."""
     place, instructions, steps = _final_barrier(program), program.instructions, program.steps
     if place is not None:
         instructions = instructions[:place] + instructions[place + 1 :]

@@ -13,7 +13,7 @@ from graphdd_pulse.schedule.time.timing import Timing
 
 
 class Lanes(NamedTuple):
-    """The rows are by qubit, and then in the circuit's order."""
+    """A section's instructions as columns. The rows are by qubit, then in circuit order."""
 
     qubits: Ints
     roles: Ints
@@ -56,5 +56,5 @@ def along_lanes(qubits: Ints, times_dt: Ints, duration_dt: int) -> Ints:
 
 
 def previous_in_lane(qubits: Ints, values: Ints, first: Ints | int) -> Ints:
-    """For rows that are by qubit: the value in the row before, or `first` at a lane's start."""
+    """For each row, the value in its qubit's previous row, or `first` if there is none."""
     return np.where(np.diff(qubits, prepend=-1) != 0, first, np.roll(values, 1))

@@ -68,7 +68,7 @@ class Schedule(NamedTuple):
 
 
 def schedule_program(program: Program, device: Device, inside: States | None = None) -> Schedule:
-    """`inside` is given for the body of control flow: the states in which it finds its qubits."""
+    """Time a program. For the body of control flow, `inside` has its qubits' states on entry."""
     states = dict(initial_states(program) if inside is None else inside)
     found, clock_dt = find_sections(program), 0
     sections: list[Timed | Wait] = []
@@ -136,7 +136,7 @@ def states_after(steps: list[Step], states: States) -> dict[int, int]:
 
 
 def woken(steps: Iterable[Step], states: States) -> dict[int, int]:
-    """Count as live every qubit that these untimed steps may have touched."""
+    """The states after control flow: every qubit that it may have touched counts as live."""
     after = dict(states)
     for step in steps:
         if step.role <= Role.RESET:
@@ -147,7 +147,7 @@ def woken(steps: Iterable[Step], states: States) -> dict[int, int]:
 
 
 def states_in_body(step: Step, states: States) -> dict[int, int]:
-    """How a control-flow operation finds its qubits; a loop also finds them as it left them."""
+    """The states of the qubits on entering a body. In a loop, they may be as it left them."""
     inside = {qubit: states[qubit] for qubit in step.qubits if qubit in states}
     return woken([step], inside) if step.name.endswith("_loop") else inside
 

@@ -67,7 +67,7 @@ def choose_start_times(
     end_on_grid: bool = False,
     measure_early: bool = False,
 ) -> Timing:
-    """The given start times if they still hold, else Qiskit's ALAP; then every gate on its grid."""
+    """Time the steps as given, or else as late as possible, and put every gate on its grid."""
     plan = _with_short_lives if measure_early else _as_late_as_possible
     timing = plan(steps, num_wires)
     if given_starts_dt is not None and _is_schedule(timing, given_starts_dt):
@@ -85,7 +85,7 @@ def choose_start_times(
 
 
 def _is_schedule(timing: Timing, starts_dt: Sequence[int]) -> bool:
-    """`op_start_times` goes stale without a sign, so believe it only if it could be true."""
+    """Whether these start times fit the circuit. `op_start_times` can go stale without a sign."""
     # The runtime's own passes leave pairs (block, time). They also pad, which fixes the times.
     if len(starts_dt) != len(timing.steps) or any(
         isinstance(dt, tuple) or dt % 1 for dt in starts_dt
@@ -142,7 +142,7 @@ def _with_delay_on_grid(step: Step, device: Device) -> Step:
 
 
 def _first_clear(time_dt: int, grid_dt: int, ends_dt: list[int], device: Device) -> int:
-    """The first grid point from `time_dt` on that needs no too short delay after any end."""
+    """The first grid point from `time_dt` on that leaves no too short gap after `ends_dt`."""
     time_dt = _round_up(time_dt, grid_dt)
     while any(0 < time_dt - end_dt < device.min_length_dt for end_dt in ends_dt):
         time_dt += grid_dt

@@ -27,14 +27,14 @@ class Entries(NamedTuple):
         self.steps.append(entry[1])
         self.starts_dt.append(start_dt)
 
-    def extend(self, instructions: list[Any], steps: list[Step], starts_dt: list[int]) -> None:
-        self.instructions.extend(instructions)
-        self.steps.extend(steps)
-        self.starts_dt.extend(starts_dt)
+    def extend(self, other: Entries, first: int = 0, stop: int | None = None) -> None:
+        self.instructions.extend(other.instructions[first:stop])
+        self.steps.extend(other.steps[first:stop])
+        self.starts_dt.extend(other.starts_dt[first:stop])
 
 
 class AddedInstructions:
-    """Each is made once for a circuit, and then reused."""
+    """Makes the pulses, delays and barriers for one circuit, and reuses those that repeat."""
 
     def __init__(self, bits: dict[int, Qubit], device: Device) -> None:
         self._bits = bits
@@ -61,7 +61,7 @@ class AddedInstructions:
         return self._made["rz", angle]
 
     def delay(self, qubit: int, length_dt: int, label: str | None = None) -> Entry:
-        """Always in dt. QPY, which carries circuits to IBM, would turn 5 µs into 5 dt."""
+        """A delay in dt. With any other unit, QPY would send 5 µs to IBM as 5 dt."""
         entry: Entry | None = self._made.get((qubit, length_dt, label))
         if entry is None:
             # `replace(params=...)` would be quicker, but leaves the old length in `operation`.

@@ -88,7 +88,7 @@ class _Writer:
     def write_timed(self, section: Timed, pulses: Pulses) -> None:
         instructions, steps, starts_dt = pad_section(section, pulses, self.padded, self.added)
         starts_dt = [self.clock_dt + dt for dt in starts_dt] if self.clock_dt else starts_dt
-        self.entries.extend(instructions, steps, starts_dt)
+        self.entries.extend(Entries(instructions, steps, starts_dt))
         self.clock_dt += section.timing.duration_dt
         self.turn += net_turn(pulses.phases.tolist())  # every qubit has an even number
 

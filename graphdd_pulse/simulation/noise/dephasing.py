@@ -17,8 +17,6 @@ from numpy.typing import NDArray
 Reals: TypeAlias = NDArray[np.float64]
 
 CORRELATION_TIMES_S = np.geomspace(1e-8, 1.0, 13)
-# T1 and T2 are measured at different times, so a reported T2 can leave no room for dephasing.
-_LEAST_PURE_SHARE = 0.1
 
 
 class Response(NamedTuple):
@@ -70,13 +68,8 @@ def respond(lengths_s: Sequence[float], weights: Sequence[float]) -> Response:
     return Response(np.exp(-elapsed[-1]), renewal, gains_s[0], shared_s, own_s)
 
 
-def dephasing_strengths(t1_s: float, t2_s: float, drift_share: float) -> tuple[float, float]:
-    """The rms of each process in rad/s, and the variance that white noise adds, in rad²/s.
-
-    Together with T1 they take an echo of length T2 to 1/e.
-    """
-    if math.isinf(t2_s):
-        return 0.0, 0.0
-    variance = 2 * max(1 - t2_s / (2 * t1_s), _LEAST_PURE_SHARE)
-    echo_s2 = respond([t2_s / 2] * 2, [1, -1]).variance_s2
-    return math.sqrt(drift_share * variance / echo_s2), (1 - drift_share) * variance / t2_s
+def drift_strength(drift_per_s2: float, t2_s: float) -> float:
+    """The rms of each process in rad/s, at which an echo of length T2 decays by exp(−drift·T2²)."""
+    if not drift_per_s2:
+        return 0.0
+    return t2_s * math.sqrt(2 * drift_per_s2 / respond([t2_s / 2] * 2, [1, -1]).variance_s2)

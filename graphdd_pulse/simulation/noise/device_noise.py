@@ -9,7 +9,7 @@ from calibration_store import Calibration
 from graphdd_pulse.compiler.model.noise_figures import fill_figures
 from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.simulation.noise.dephasing import dephasing_strengths
+from graphdd_pulse.simulation.noise.dephasing import drift_strength
 from graphdd_pulse.simulation.noise.events import Turn
 
 
@@ -20,9 +20,8 @@ class DeviceNoise:
         self.device = device
         self.t1_s: list[float] = figures.t1_s.tolist()
         self.x_errors: list[float] = figures.x_errors.tolist()
-        self.drift_strengths, self.white_variances_per_s = zip(
-            *map(dephasing_strengths, self.t1_s, figures.t2_s, figures.drift_shares), strict=True
-        )
+        self.drift_strengths = list(map(drift_strength, figures.drift_per_s2, figures.t2_s))
+        self.white_variances_per_s = 2 * figures.white_per_s
         self.kicks = list(map(_kick, qubits, figures.angle_errors_rad, figures.axis_errors_rad))
         self.fixed_detunings_hz = [fixed[q].value if q in fixed else 0.0 for q in qubits]
         self.rms_detunings_hz = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any
 
@@ -194,8 +194,7 @@ def _variants(
     sequences = dict.fromkeys([*map(base_sequence, SEQUENCES), model.options.sequence])
     for method in ("exact", "calibrated"):
         for sequence in sequences:
-            options = replace(model.options, method=method, sequence=sequence)
-            embedded = embed_in(DeviceModel(device, model.calibration, options), circuit)
+            embedded = embed_in(model.with_options(method=method, sequence=sequence), circuit)
             yield (method, sequence.name), embedded.timeline.operations
 
 

@@ -11,6 +11,7 @@ from qiskit.circuit.library import CZGate, ECRGate
 from qiskit.quantum_info import Statevector
 
 from graphdd_pulse import embed
+from graphdd_pulse.compiler.result import workings_of
 from tests.devices import line, make_target
 
 TARGET = make_target(line(3), entangler=CZGate)
@@ -124,7 +125,7 @@ def test_a_z_error_in_an_idle_of_no_weight_changes_no_count(entangler):
         waiting = before.copy()
         waiting.delay(20_000, 0)
         whole = waiting.compose(after).measure_all(inplace=False)
-        idles = embed(whole, target)._decouplings[0].problem.idles
+        idles = workings_of(embed(whole, target)).decouplings[0].problem.idles
         (long,) = idles[(idles["qubit"] == 0) & (idles["end_dt"] - idles["start_dt"] >= 20_000)]
         if long["to_phase"] == 0:
             unseen += 1

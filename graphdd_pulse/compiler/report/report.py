@@ -1,15 +1,14 @@
-"""A report in words."""
+"""The report: what an embedding did, what it left, and what it assumed."""
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
 from graphdd_pulse.support.words import counted
-
-if TYPE_CHECKING:
-    from graphdd_pulse.compiler.report.building import Report
 
 _BASELINES = {"none": "no DD", "standard": "Qiskit's standard DD"}
 _CAUSES = {"t1": "T1", "zz": "ZZ"}
@@ -26,7 +25,50 @@ _ASSUMED = {
 }
 
 
-def report_lines(report: Report) -> Iterator[str]:
+@dataclass(frozen=True)
+class Report:
+    """Every field holds plain JSON values. docs/reference.md describes them."""
+
+    circuit: str
+    device: str | None
+    method: str
+    sequence: str
+    duration_dt: int
+    idles: int
+    pulses: int
+    z_left: float
+    zz_left: float
+    predicted_error: float
+    error_by_cause: dict[str, float]
+    worst_qubits: list[dict[str, Any]]
+    worst_edges: list[dict[str, Any]]
+    skipped: list[dict[str, Any]]
+    snapshot: dict[str, Any]
+    thresholds: list[dict[str, Any]]
+    tuned_detunings: list[int]
+    assumed: list[dict[str, Any]]
+    barriers_added: int
+    feed_forward_pulses: int
+    warnings: list[str]
+    pulsed_idles: int
+    whole_error: float
+    whole_error_by_cause: dict[str, float]
+    success_probability: float
+    baselines: dict[str, dict[str, float]]
+    moved: dict[str, Any] | None
+    level_3: dict[str, float] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        return "\n".join(_lines(self))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def _lines(report: Report) -> Iterator[str]:
     yield report.circuit + (f" on {report.device}" if report.device else "")
     # The baselines keep the pulses that a circuit came with, so their names would mislead.
     came_with_dd = any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)

@@ -77,7 +77,9 @@ def check_tuned(slot: Slot, tuned: TunedValue) -> None:
     elif kind == "detuning":
         require(_is_finite(value), subject, "a finite number of Hz", value)
     else:
-        most = {"x_error": 0.5, "angle_error_rad": 1, "axis_error_rad": 1}.get(kind, 1e18)
+        most = {"x_error": 0.5, "angle_error_rad": 1, "axis_error_rad": 1, "latency_s": 1e-4}.get(
+            kind, 1e18
+        )
         require(_is_finite(value) and 0 <= value <= most, subject, f"from 0 to {most:g}", value)
     require(tuned.origin in ORIGINS, f"the origin of {subject}", f"in {ORIGINS}", tuned.origin)
     require(_is_lifetime(tuned.t2_s), f"the T2 noted with {subject}", "above 0", tuned.t2_s)

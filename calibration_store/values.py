@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from numbers import Integral
+from statistics import median
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from calibration_store.errors import CalibrationStoreError
@@ -25,6 +26,7 @@ NOISE_KINDS = {
     "angle_error_rad": 1,
     "axis_error_rad": 1,
     "zz_hz": 2,
+    "latency_s": 1,  # of feed-forward, after measuring that qubit
 }
 """What is measured, and on how many qubits. T1 aside, an echo is exp(−white·t − drift·t²)."""
 
@@ -170,6 +172,13 @@ class Calibration:
         for name in ("thresholds_s", "detunings_hz", "detuning_weights"):
             _freeze(self, name, getattr(self, name))
         _freeze(self, "noise", {Slot(*slot): tuned for slot, tuned in self.noise.items()})
+
+    @property
+    def latency_s(self) -> float | None:
+        """The median latency of feed-forward, over the qubits on which it was last measured."""
+        found = [tuned for slot, tuned in self.noise.items() if slot.kind == "latency_s"]
+        newest = max((tuned.tuned_at for tuned in found), default=None)
+        return median(tuned.value for tuned in found if tuned.tuned_at == newest) if found else None
 
     def drifted_qubits(self) -> list[int]:
         """Qubits with a threshold or a detuning whose T2 has since more than doubled or halved."""

@@ -199,4 +199,5 @@ def random_case(seed, *, dynamic):
         "exclude_qubits": rng.choice([None, [1]]),
         "protect_feed_forward": rng.random() < 0.5,
     }
-    return target, random_circuit(rng, target, edges, dynamic=dynamic), options
+    circuit = random_circuit(rng, target, edges, dynamic=dynamic)
+    return target, circuit, options | {"feed_forward_latency": rng.choice([None, 0, 1e-6])}

@@ -13,7 +13,7 @@ from calibration_store.times import format_time
 from calibration_store.values import QUBIT_FIGURES, QubitCalibration, Slot, Snapshot, TunedValue
 
 FORMAT = "graphdd-calibration"
-VERSION = 2  # 1 had no noise
+VERSION = 3  # 2 added noise, and 3 the latency of feed-forward among it
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,11 @@ class DeviceRecords:
 
 
 def format_export(records: DeviceRecords) -> str:
+    """In the oldest version that holds the records, so that older releases can read it too."""
+    kinds = {slot.kind for slot in records.noise}
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 3 if "latency_s" in kinds else 2 if kinds else 1,
         "device": records.snapshots[0].device,
         "snapshots": [
             {

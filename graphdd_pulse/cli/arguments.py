@@ -46,6 +46,9 @@ InitialLayout = Annotated[
 AvoidQubits = Annotated[
     str | None, typer.Option(metavar="17,40-42", help="Physical qubits not to use at all.")
 ]
+FastMeasure = Annotated[
+    bool, typer.Option("--fast-measure", help="Use measure_2 in mid-circuit, where that gains.")
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed of random choices.")]
 
 
@@ -66,7 +69,10 @@ BareDelays = Annotated[
     list[str] | None,
     _flag("Keep a qubit's Nth delay (from 0) free of pulses. Repeatable.", metavar="QUBIT:N"),
 ]
-FeedForward = Annotated[bool, _flag("Pulse through feed-forward waits.", "--protect-feed-forward")]
+FeedForward = Annotated[
+    bool, _flag("Stretch trains through feed-forward.", "--protect-feed-forward")
+]
+Latency = Annotated[float | None, _flag("From a measurement's end until an if has its bit, in ns.")]
 Detuning = Annotated[float | None, _flag("Assumed rms static detuning, in kHz.")]
 AssumedZZ = Annotated[float | None, _flag("Assumed ZZ rate where none is known, in kHz.")]
 DriftShare = Annotated[float | None, _flag("Assumed share of dephasing that is 1/f, not white.")]
@@ -139,6 +145,7 @@ def _embed_keywords(
     axis_error_rad: AxisError = None,
     protect_all: ProtectAll = False,
     measure_early: MeasureEarly = False,
+    feed_forward_latency_ns: Latency = None,
     as_of: AsOf = None,
     t2_quantile: T2Quantile = None,
 ) -> dict[str, Any]:
@@ -146,6 +153,9 @@ def _embed_keywords(
     require(max_idle_us is None or max_idle_us > 0, "--max-idle-us", "above 0", max_idle_us)
     for flag, khz in (("--detuning-khz", detuning_khz), ("--zz-khz", zz_khz)):
         require(khz is None or 0 <= khz <= 1e6, flag, "from 0 to a million", khz)
+    latency_ns = feed_forward_latency_ns
+    is_latency = latency_ns is None or 0 <= latency_ns <= 1e5
+    require(is_latency, "--feed-forward-latency-ns", "from 0 to 100,000", latency_ns)
     keywords = {
         "method": method,
         "sequence": None if sequence is None else _parse_sequence(sequence),
@@ -162,6 +172,7 @@ def _embed_keywords(
         "axis_error_rad": axis_error_rad,
         "protect_all": protect_all,
         "measure_early": measure_early,
+        "feed_forward_latency": None if latency_ns is None else latency_ns * 1e-9,
         "as_of": as_of,
         "t2_quantile": t2_quantile,
     }
@@ -173,12 +184,14 @@ def _search_keywords(
     seed: Seed = 0,
     initial_layout: InitialLayout = None,
     avoid_qubits: AvoidQubits = None,
+    fast_measure: FastMeasure = False,
 ) -> dict[str, Any]:
     return {
         "candidates": candidates,
         "seed": seed,
         "initial_layout": parse_qubits(initial_layout, "--initial-layout"),
         "avoid_qubits": parse_qubits(avoid_qubits, "--avoid-qubits"),
+        "fast_measure": fast_measure,
     }
 
 

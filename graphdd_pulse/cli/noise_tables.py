@@ -17,6 +17,7 @@ _OF_QUBITS = {
     "x_error": ("X error (1e-4)", 1e-4),
     "angle_error_rad": ("angle (mrad)", 1e-3),
     "axis_error_rad": ("axis (mrad)", 1e-3),
+    "latency_s": ("latency (ns)", 1e-9),
 }
 _OF_EDGES = {"zz_hz": ("ZZ (kHz)", 1e3)}
 

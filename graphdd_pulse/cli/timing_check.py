@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from graphdd_pulse.cli.job_flags import ask_to_spend
@@ -35,6 +36,8 @@ def run_timing_check(prepared: Prepared, *, yes: bool, again: bool, as_json: boo
         print(f"IBM's schedule is from job {', '.join(check['job_ids'])}, {cost}.")
         for circuit in check["circuits"]:
             _print_circuit(circuit)
+        if check["latency_stored"]:
+            print("\nThe latency is stored, and later compilations for this device will use it.")
     if not check["as_written"]:
         raise GraphDDError(
             "IBM's schedule is not ours, so the predicted errors do not hold for these circuits"
@@ -53,7 +56,9 @@ def _print_circuit(circuit: dict[str, Any]) -> None:
     elif not circuit["measurements_as_written"]:
         print("Do not rely on --measure-early on this device.")
     if circuit["unchecked"]:
-        print(f"Not checked: {circuit['unchecked']:,} in branches or feed-forward waits.")
+        print(f"Not checked: {circuit['unchecked']:,} in loops or beside them.")
+    if latencies_ns := [own["latency_ns"] for own in circuit["latencies"]]:
+        print(f"Feed-forward latency: {median(latencies_ns):g} ns.")
     if differences := circuit["differences"]:
         print_table(
             "Differences",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack, overload
@@ -13,6 +14,7 @@ from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.candidates import Search, rank
+from graphdd_pulse.compiler.search.fast_measure import with_fast_measurements
 from graphdd_pulse.compiler.search.options import InitialLayout, SearchOptions, check_search
 from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fractional_gates
@@ -41,6 +43,7 @@ def compile_circuit(
     seed: int = 0,
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
+    fast_measure: bool = False,
     **options: Unpack[EmbedOptions],
 ) -> list[Result]: ...
 @overload
@@ -52,6 +55,7 @@ def compile_circuit(
     seed: int = 0,
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
+    fast_measure: bool = False,
     **options: Unpack[EmbedOptions],
 ) -> Result: ...
 @lists_embed_options
@@ -63,6 +67,7 @@ def compile_circuit(
     seed: int = 0,
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
+    fast_measure: bool = False,
     **options: Unpack[EmbedOptions],
 ) -> Result | list[Result]:
     """Transpile a circuit in many ways, add pulses, and return the one with the least whole error.
@@ -74,6 +79,7 @@ def compile_circuit(
         seed: the same seed gives the same result.
         initial_layout: the physical qubit on which each of the circuit's starts, as in Qiskit.
         avoid_qubits: physical qubits that are not to be used at all.
+        fast_measure: use `measure_2` in mid-circuit, where that lowers the whole error.
         options: those of `embed`. `bare_delays` names the qubits of the circuit as it is given.
     """
     model = load_model(backend, **options)
@@ -83,6 +89,7 @@ def compile_circuit(
         seed=seed,
         initial_layout=initial_layout,
         avoid_qubits=avoid_qubits,
+        fast_measure=fast_measure,
     )
     return for_each(circuit, lambda one: _compile(one, model, search, progress=True))
 
@@ -105,15 +112,30 @@ def choose_circuit(
     return _choose(_as_named(circuit, model, search), model, search, progress=True)[:2]
 
 
-def success_if_measured_early(result: Result) -> float | None:
-    """The estimated success of the same circuit with `measure_early`; None unless much higher."""
-    model, report = workings_of(result).model, result.report
-    idling = report.whole_error_by_cause["t1"] + report.predicted_error
-    if model.options.measure_early or idling < _WORTH_TELLING:
-        return None
-    early = embed_quietly(model.with_options(measure_early=True), result.original)
-    success = early.report.success_probability
-    return success if success - report.success_probability >= _WORTH_TELLING else None
+def gains_on_offer(
+    circuit: QuantumCircuit, result: Result, search: SearchOptions
+) -> dict[str, float]:
+    """The estimated success with `measure_early`, and with `fast_measure`, where much higher."""
+    model, report, others = workings_of(result).model, result.report, {}
+    if report.whole_error_by_cause["t1"] + report.predicted_error < _WORTH_TELLING:
+        return {}
+    if not model.options.measure_early:
+        early = model.with_options(measure_early=True)
+        others["measure_early"] = embed_quietly(early, result.original)
+    if not search.fast_measure and with_fast_measurements(result, everywhere=True):
+        with warnings.catch_warnings(action="ignore"):  # the user has had them once
+            fast = replace(search, fast_measure=True)
+            others["fast_measure"] = compile_verified(circuit, model, fast, progress=False)
+    successes = {name: own.report.success_probability for name, own in others.items()}
+    least = report.success_probability + _WORTH_TELLING
+    return {name: success for name, success in successes.items() if success >= least}
+
+
+def _measured_fast(result: Result) -> Result | None:
+    """The same circuit on the same qubits with `measure_2`, if that has less error."""
+    circuit = with_fast_measurements(result)
+    fast = circuit and embed_quietly(workings_of(result).model, circuit)
+    return fast if fast and fast.report.whole_error < result.report.whole_error else None
 
 
 def check_stays_as_asked(isa: QuantumCircuit, search: SearchOptions) -> None:
@@ -168,6 +190,8 @@ def _choose(
         starts = None if circuit.layout else search.starts_of(circuit)
         isa = to_isa(circuit, device, search.seed, starts)
         check_stays_as_asked(isa, replace(search, initial_layout=()) if starts else search)
+        if search.fast_measure and (best := _measured_fast(embed_quietly(model, isa))):
+            isa = best.original
     warn_of_lost_fractional_gates(circuit, device)
     warn_of_broken_gates(isa, device, model.broken_qubits)
     return model, isa, best

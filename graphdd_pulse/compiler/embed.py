@@ -23,7 +23,7 @@ from graphdd_pulse.schedule.read.program import check_is_circuit, read_program
 from graphdd_pulse.schedule.read.twirled_boxes import has_twirled_boxes, with_boxes_opened
 from graphdd_pulse.schedule.time.early_measurement import measured_early
 from graphdd_pulse.schedule.time.scheduling import schedule_program
-from graphdd_pulse.schedule.write.feed_forward import SHORTEST_WAIT_S, stretch_trains
+from graphdd_pulse.schedule.write.stretch_trains import stretch_trains
 from graphdd_pulse.schedule.write.writing import write_circuit
 
 if TYPE_CHECKING:
@@ -65,7 +65,9 @@ def embed(
         qubits: pulse only these physical qubits.
         exclude_qubits: leave these physical qubits alone.
         bare_delays: pairs (qubit, n): keep that qubit's nth delay, from 0, free of pulses.
-        protect_feed_forward: pulse waiting qubits through control flow, with `stretch` delays.
+        protect_feed_forward: time the pulses of waiting qubits by `stretch` delays.
+        feed_forward_latency: the seconds from the end of a measurement until an `if` has its bit;
+            by default the store's value, or else 460e-9.
         detuning_hz: the rms static detuning to assume, in place of tuned values and 18 kHz.
         zz_hz: the ZZ rate to assume for couplings that have none.
         drift_share: the share of pure dephasing that is 1/f, and not white; by default 0.2.
@@ -127,12 +129,10 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
         return _left_to_be_built(model, given.circuit)
     embedded = is_embedded(given, device)
     program = measured_early(given) if options.measure_early and not embedded else given
-    schedule = schedule_program(program, device)
-    idles = [find_idles(section) for section in schedule.timed]
-
-    barred = {qubit for qubit in schedule.used if embedded or model.why_no_pulses(qubit)}
-    decouplings = decouple(idles, model, barred)
-    protected = schedule.used - barred if options.protect_feed_forward else frozenset()
+    barred = {qubit for qubit in program.used if embedded or model.why_no_pulses(qubit)}
+    protected = program.used - barred if options.protect_feed_forward else set()
+    schedule = schedule_program(program, device, stretched=sorted(protected))
+    decouplings = decouple([find_idles(section) for section in schedule.timed], model, barred)
     waiting = [[q for q in wait.waiting if q in protected] for wait in schedule.waits]
     wait_trains = [
         stretch_trains(qubits, device, model.trains.sizes[0], model.trains.phases)
@@ -141,14 +141,16 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
 
     pulses = [decoupling.pulses for decoupling in decouplings]
     written = write_circuit(schedule, device, pulses, wait_trains, marked=True)
+    if embedded and given.is_dynamic:  # it may have been timed for another latency
+        written = written._replace(circuit=given.circuit.copy(), barriers_added=0)
     report = build_report(
         model, given, schedule, decouplings, wait_trains, written, embedded=embedded
     )
     trained = {train.qubit for trains in wait_trains for train in trains}
     if too_slow := sorted(set().union(*waiting) - trained):
         report.warnings.append(
-            f"qubits {too_slow} got no pulses in feed-forward waits: two of their X gates "
-            f"outlast the shortest wait, {SHORTEST_WAIT_S * 1e9:.0f} ns"
+            f"qubits {too_slow} got no pulses while they wait for a loop: two of their X gates "
+            f"outlast its shortest length, {device.branch_dt(0) * device.dt_s * 1e9:.0f} ns"
         )
     return Result(given.circuit, Workings(model, schedule, decouplings), written, report)
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar
 
 from graphdd_pulse.embedding.sequences import ROBUST, BaseSequence, base_sequence
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.schedule.device import check_latency
 
 if TYPE_CHECKING:
     from calibration_store.times import When
@@ -44,6 +45,7 @@ class EmbedOptions(TypedDict, total=False):
     axis_error_rad: PerQubit
     protect_all: bool
     measure_early: bool
+    feed_forward_latency: float | None
     store: StoreLike | None
     as_of: When | None
     t2_quantile: float | None
@@ -65,6 +67,7 @@ class Options:
     axis_errors_rad: Mapping[int, float]
     protect_all: bool
     measure_early: bool
+    latency_s: float | None
 
 
 def check_options(
@@ -85,6 +88,7 @@ def check_options(
     axis_error_rad: PerQubit = None,
     protect_all: bool = False,
     measure_early: bool = False,
+    feed_forward_latency: float | None = None,
 ) -> Options:
     """Check `embed`'s keywords, other than the store's, for a device of this size."""
     if method not in METHODS:
@@ -113,6 +117,7 @@ def check_options(
         axis_errors_rad=_per_qubit("axis_error_rad", axis_error_rad, num_qubits, _small_angle),
         protect_all=_switch("protect_all", protect_all),
         measure_early=_switch("measure_early", measure_early),
+        latency_s=check_latency(feed_forward_latency),
     )
 
 

@@ -1,4 +1,4 @@
-"""Backends by name: `fake_*` snapshots offline, `ibm_*` devices through the saved account."""
+"""Backends by name: `fake_*` snapshots offline, `ibm_*` and `mock_*` through the saved account."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def load_backend(name: str) -> BackendV2:
     """A name that ends in `+fractional`, as `ibm_fez+fractional`, adds IBM's rx and rzz."""
     require(isinstance(name, str), "name", 'text such as "fake_fez" or "ibm_fez"', name)
     name, fractional = name.removesuffix(FRACTIONAL_SUFFIX), name.endswith(FRACTIONAL_SUFFIX)
-    if name.startswith("ibm"):
+    if name.startswith(("ibm", "mock_")):
         from graphdd_pulse.devices.account import live_backend
 
         return live_backend(name, fractional=fractional)

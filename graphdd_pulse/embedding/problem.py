@@ -65,6 +65,7 @@ class Problem(NamedTuple):
     fixed: Flips  # those of the circuit's own gates
     cuts_dt: dict[int, list[int]]  # by idle: times that no pulse pair may enclose
     bare_dt: dict[int, list[tuple[int, int]]]  # by idle: intervals that take no pulse
+    branches_dt: dict[int, list[tuple[int, int]]]  # the same, but a train runs on past these
     couplings: Ints  # one row (a, b) for each coupled pair of qubits
     overlaps: Ints  # of the idles, from `find_overlaps`
     grid: Grid

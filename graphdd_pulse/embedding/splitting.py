@@ -1,4 +1,4 @@
-"""Cut idles into nodes: at frame changes, bare delays and x gates, and where they are long."""
+"""Cut idles into nodes: at rz and x gates, branches and bare delays, and where they are long."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Split(NamedTuple):
     offsets: Ints
     fixed: Flips
     was_long: Flags  # by node: its idle was split for its length
-    continues: Flags  # by node: nothing but that parts it from the one before
+    continues: Flags  # by node: only that, or a branch, parts it from the one before
     overlaps: Ints  # of the nodes
 
 
@@ -47,6 +47,9 @@ def split_idles(problem: Problem, longest_dt: Floats) -> Split:
         given_dt.setdefault(idle, set()).update(time for pair in intervals for time in pair)
     given_dt = {idle: times for idle, times in given_dt.items() if not idles["pinned"][idle]}
     cuts_dt = {idle: set(times) for idle, times in given_dt.items()}
+    for idle, intervals in problem.branches_dt.items():
+        cuts_dt.setdefault(idle, set()).update(time for pair in intervals for time in pair)
+    with_given_cuts = list(cuts_dt)
     if long.any():
         _cut_long_idles(problem, np.flatnonzero(long), longest_dt, cuts_dt)
 
@@ -67,10 +70,10 @@ def split_idles(problem: Problem, longest_dt: Floats) -> Split:
         np.repeat(problem.fixed.offsets[1:], counts), len(problem.fixed.times_dt)
     )
     fixed_offsets[offsets] = problem.fixed.offsets
-    for idle, times in given_dt.items():
-        own = slice(offsets[idle], offsets[idle + 1])
+    for idle in with_given_cuts:
+        own, times = slice(offsets[idle], offsets[idle + 1]), given_dt.get(idle, set())
         continues[own] &= [time not in times for time in starts_dt[own].tolist()]
-        for interval_dt in problem.bare_dt.get(idle, ()):
+        for interval_dt in (*problem.bare_dt.get(idle, ()), *problem.branches_dt.get(idle, ())):
             nodes["pinned"][own][slice(*np.searchsorted(starts_dt[own], interval_dt))] = True
         first, stop = problem.fixed.offsets[idle : idle + 2]
         fixed_offsets[own] = first + np.searchsorted(

@@ -47,6 +47,7 @@ _KEYS = (
     "candidates",
     "initial_layout",
     "avoid_qubits",
+    "fast_measure",
     "timeout_s",
     "workers",
     "tune",
@@ -193,10 +194,14 @@ def _store(value: Any, folder: Path) -> str:
 
 
 def _search(given: dict[str, Any]) -> dict[str, Any]:
-    search = {
+    search: dict[str, Any] = {
         "seed": _number(given, "seed", 0, 2**32 - 1, whole=True) or 0,
         "candidates": _number(given, "candidates", 1, MOST_CANDIDATES, whole=True),
-        **{key: given.get(key) for key in ("initial_layout", "avoid_qubits")},
+        **{
+            key: given[key]
+            for key in ("initial_layout", "avoid_qubits", "fast_measure")
+            if key in given
+        },
     }
     check_search(_MAX_QUBITS, **search)  # and again for each device, with its size
     return {key: value for key, value in search.items() if value is not None}

@@ -41,6 +41,7 @@ class Keys:
         self._device, self._options, self._search = device, options, search
         self._versions = _digest(sorted(versions.items()))
         self._figures, _ = fill_figures(device, calibration, options)
+        self._latency_s = calibration.latency_s
         self._thresholds = effective_thresholds(calibration, device.num_qubits, options)
         target = device.target
         self._instructions = [
@@ -67,12 +68,12 @@ class Keys:
         options = {**vars(self._options), "left_alone": self._options.left_alone & set(qubits)}
         search = self._search
         options["candidates"] = search.candidates if transpiled else None
-        # These can also move, or refuse, a circuit that stayed on its qubits before.
-        steering = {"initial_layout": search.initial_layout, "avoid_qubits": search.avoid_qubits}
-        options |= {name: qubits for name, qubits in steering.items() if qubits}
+        # These can also change, or refuse, a circuit that stayed on its qubits before.
+        steering = ("initial_layout", "avoid_qubits", "fast_measure")
+        options |= {name: getattr(search, name) for name in steering if getattr(search, name)}
         return {
             "device": self._whole_target if transpiled else self._target_among(used),
-            "calibration": _digest(self._figures_of(qubits)),
+            "calibration": _digest([*self._figures_of(qubits), self._latency_s]),
             "thresholds": _digest([tuple(self._thresholds[qubit]) for qubit in qubits]),
             "options": _digest(
                 [

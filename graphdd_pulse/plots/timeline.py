@@ -26,6 +26,7 @@ _BOXES = {
     "one-qubit gate": (style.FAINT, 0.56),
     "two-qubit gate": (style.SLATE, 0.56),
     "measure or reset": ("#cdbfe3", 0.56),
+    "branch": ("#8fc9a8", 0.56),
 }
 _PULSE_HEIGHT = 0.8
 _PULSE_LOOK = {"marker": "|", "markersize": 12, "markeredgewidth": 2.5, "color": style.INK}
@@ -68,8 +69,9 @@ def draw_timeline(
         own = [(q, start_dt, end_dt) for q in qubits if lanes.shows(q, start_dt, end_dt)]
         kind = "two-qubit gate" if len(qubits) > 1 else "one-qubit gate"
         kind = "measure or reset" if name.startswith(("measure", "reset")) else kind
+        kind = "branch" if name in ("if_else", "switch_case") else kind
         spans[kind] += (span for span in own if span not in in_idles)
-        if len(own) > 1:
+        if len(own) > 1 and kind != "branch":
             middle_us = (start_dt + end_dt) / 2 * lanes.us_per_dt
             links.append([(middle_us, lanes.rows[qubit]) for qubit, _, _ in own])
 

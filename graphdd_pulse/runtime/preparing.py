@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
@@ -14,6 +14,7 @@ from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
 from graphdd_pulse.compiler.search.options import InitialLayout, check_search
 from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.devices.backends import has_fractional_gates
+from graphdd_pulse.devices.calibrations import open_store
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.versions import Compiler, Version
@@ -23,8 +24,12 @@ from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of, read_pubs
 from graphdd_pulse.runtime.jobs.sending import send
 from graphdd_pulse.runtime.jobs.submission import Submission
 from graphdd_pulse.runtime.planning.plan import plan_jobs
-from graphdd_pulse.runtime.timing_check.asking import check_timing
+from graphdd_pulse.runtime.timing_check.asking import check_timing, store_latencies
 from graphdd_pulse.scoring import expected_answer
+from graphdd_pulse.support.paths import default_store
+
+if TYPE_CHECKING:
+    from graphdd_pulse.devices.calibrations import StoreLike
 
 
 class Prepared:
@@ -41,8 +46,9 @@ class Prepared:
         *,
         keys: list[str],
         seed: int | None,
+        store: StoreLike | None = None,
     ) -> None:
-        self._mode, self._keys, self._seed = mode, keys, seed
+        self._mode, self._keys, self._seed, self._store = mode, keys, seed, store
         self._plan = plan = plan_jobs([entry.pub for entry in entries], backend_of(mode), options)
         self._notes = [entry.notes for entry in entries]
         self.circuits = [entry.pub.as_run for entry in entries]
@@ -73,6 +79,8 @@ class Prepared:
     ) -> dict[str, Any]:
         """Wait for IBM's schedule of each circuit, and compare it with ours. The work is not sent.
 
+        The latency of feed-forward that it shows is kept in the store, if `prepare` used one.
+
         Args:
             pay: whether to pay for one shot of each circuit if your IBM plan has no free dry run;
                 or a function that takes the QPU seconds and decides.
@@ -81,6 +89,10 @@ class Prepared:
         check = check_timing(self._plan, self._mode, pay=decide, again=again)
         for circuit, described in zip(check["circuits"], self.summary["circuits"], strict=True):
             circuit["method"] = described["method"]
+        check["latency_stored"] = False
+        if self._store is not None and any(own["latencies"] for own in check["circuits"]):
+            with open_store(self._store) as store:
+                check["latency_stored"] = store_latencies(check, store, self.summary["backend"])
         return check
 
 
@@ -108,6 +120,7 @@ def prepare(
     seed: int | None = None,
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
+    fast_measure: bool = False,
     sync: bool = False,
     **embedding: Any,
 ) -> Prepared:
@@ -122,7 +135,7 @@ def prepare(
         compare: run each circuit with no DD, standard DD and GraphDD, as Qiskit's level 3 with
             standard DD and, given `measure_early`, measured early, all in one job.
         expect: with `compare`, the right answer, or one for each PUB; None: simulate to find it.
-        candidates, initial_layout, avoid_qubits: as for `compile_circuit`.
+        candidates, initial_layout, avoid_qubits, fast_measure: as for `compile_circuit`.
         seed: of the transpiler, and of the simulation on a fake backend.
         sync: first add the backend's calibration to `store` (None: the default store).
         embedding: `embed`'s options.
@@ -138,6 +151,7 @@ def prepare(
         seed=0 if seed is None else seed,
         initial_layout=initial_layout,
         avoid_qubits=avoid_qubits,
+        fast_measure=fast_measure,
     )
     if isinstance(backend, IBMBackend):
         with talking_to_ibm(f"refresh {backend.name}", backend.service):
@@ -164,13 +178,15 @@ def prepare(
         candidates=candidates,
         initial_layout=[search.starts_of(pub.circuit) for pub in given if search.initial_layout],
         avoid_qubits=sorted(search.avoid_qubits),
+        fast_measure=fast_measure,
         sampler=part_of_the_work(checked),
     )
     keys = [
         fingerprint(given, backend.name, way, str(store), reading, seed, compare, answers)
         for way in ways
     ]
-    prepared = Prepared(mode, entries, checked, keys=keys, seed=seed)
+    kept_in = default_store() if sync and store is None else store
+    prepared = Prepared(mode, entries, checked, keys=keys, seed=seed, store=kept_in)
     if compare and (jobs := prepared.summary["jobs"]) > 1:
         raise GraphDDError(
             f"a comparison runs as one job, so that the device is the same for all, and this "

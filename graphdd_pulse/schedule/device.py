@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +14,23 @@ from qiskit.transpiler import Target
 
 from graphdd_pulse.errors import A_BACKEND, GraphDDError, require
 
+# From IBM's published schedules of Heron devices. docs/dynamic-circuits.md gives the evidence.
+DEFAULT_LATENCY_S = 460e-9  # from the end of a measurement until a condition can read its bit
+BEFORE_BRANCH_S, AFTER_BRANCH_S = 32e-9, 40e-9  # what an `if` takes besides its gates
+
+
+def check_latency(latency_s: Any) -> float | None:
+    """The option `feed_forward_latency`, in seconds."""
+    is_number = isinstance(latency_s, Real) and not isinstance(latency_s, bool)
+    holds = latency_s is None or (is_number and 0 <= latency_s <= 1e-4)
+    require(holds, "feed_forward_latency", "from 0 to 1e-4 seconds, such as 460e-9", latency_s)
+    return None if latency_s is None else float(latency_s)
+
 
 class Device:
     """The timing of a Target, cached. Make a new one for each call, as a Target can be edited."""
 
-    def __init__(self, backend: BackendV2 | Target) -> None:
+    def __init__(self, backend: BackendV2 | Target, latency_s: float | None = None) -> None:
         target = getattr(backend, "target", backend)
         require(isinstance(target, Target), "backend", A_BACKEND, backend)
         self.target = target
@@ -32,6 +46,19 @@ class Device:
         self.acquire_alignment_dt: int = target.acquire_alignment or 1
         self.common_alignment_dt = math.lcm(self.pulse_alignment_dt, self.acquire_alignment_dt)
         self.min_length_dt: int = target.min_length or 1
+        # A Device may stand in for its backend, and then hands its latency on.
+        inherited_s = backend.latency_s if isinstance(backend, Device) else DEFAULT_LATENCY_S
+        self.latency_s: float = inherited_s if latency_s is None else latency_s
+        self.latency_dt = self._on_grid_dt(self.latency_s)
+        self.before_branch_dt = self._on_grid_dt(BEFORE_BRANCH_S)
+
+    def branch_dt(self, gates_dt: int) -> int:
+        """The length of an `if` or a `switch` whose longest body takes `gates_dt`."""
+        gates_dt += -gates_dt % self.common_alignment_dt
+        return self.before_branch_dt + gates_dt + self._on_grid_dt(AFTER_BRANCH_S)
+
+    def _on_grid_dt(self, time_s: float) -> int:
+        return round(time_s / self.dt_s / self.common_alignment_dt) * self.common_alignment_dt
 
     def supports(self, name: str, qubits: tuple[int, ...]) -> bool:
         return bool(self.target.instruction_supported(name, qubits))

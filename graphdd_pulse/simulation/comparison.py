@@ -50,7 +50,7 @@ def noise_of(model: DeviceModel) -> DeviceNoise:
 
 def decouple(isa: QuantumCircuit, model: DeviceModel, method: str) -> QuantumCircuit:
     if method in BASELINES:
-        return BASELINES[method](isa, model.device.target)
+        return BASELINES[method](isa, model.device)
     return embed_in(model.with_options(method=method), isa).circuit
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Clbit, QuantumCircuit
 
-from graphdd_pulse.schedule.read.program import Role
+from graphdd_pulse.schedule.read.steps import Role
 from graphdd_pulse.simulation.aer_runs import AerRun
 from graphdd_pulse.simulation.few_qubits import MOST_QUBITS, run_few_qubits
 from graphdd_pulse.simulation.noise.clock import Block, TimedStep, time_circuit
@@ -23,6 +23,7 @@ from graphdd_pulse.simulation.noise.tracing import is_idle, trace
 _AER_EVENTS_A_BATCH = 400_000
 _FEW_EVENTS_A_BATCH = 2_000_000
 _MOST_SHOTS_A_BATCH = 8192
+_CLASSICAL = (Role.BRANCH, Role.CONTROL)
 
 
 class Simulation:
@@ -68,20 +69,20 @@ class _Group:
 
 
 def _is_dynamic(block: Block) -> bool:
-    return any(entry.step.role is Role.CONTROL for entry in block.entries)
+    return any(entry.step.role in _CLASSICAL for entry in block.entries)
 
 
 def _independent_groups(whole: Block, noise: DeviceNoise) -> Iterator[tuple[list[int], Block]]:
     """Qubits belong together if a gate, ZZ or a shared clbit joins them, or any feed-forward."""
-    active = [e for e in whole.walk() if not is_idle(e) and e.step.role is not Role.CONTROL]
+    active = [e for e in whole.walk() if not is_idle(e) and e.step.role not in _CLASSICAL]
     graph: nx.Graph[int] = nx.Graph()
     graph.add_nodes_from(sorted({qubit for entry in active for qubit in entry.step.qubits}))
     graph.add_edges_from([edge for edge in noise.zz_hz if edge[0] in graph and edge[1] in graph])
     writers: dict[int, int] = {}
     for entry in active:
-        qubits, wires = entry.step.qubits, entry.step.wires
+        qubits = entry.step.qubits
         graph.add_edges_from(pairwise(qubits))
-        for wire in wires[len(qubits) :]:
+        for wire in entry.step.writes:
             graph.add_edge(qubits[0], writers.setdefault(wire, qubits[0]))
     groups = [_along_a_line(graph.subgraph(part)) for part in nx.connected_components(graph)]
     if _is_dynamic(whole):

@@ -21,6 +21,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from calibration_store import Calibration
+from graphdd_pulse.compiler.model.noise_figures import latency_of
 from graphdd_pulse.compiler.options import PerQubit, check_options
 from graphdd_pulse.devices.snapshots import check_fit, snapshot_from_backend
 from graphdd_pulse.errors import GraphDDError
@@ -47,6 +48,7 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         angle_error_rad: the over-rotation of every `x`.
         axis_error_rad: the rotation that every `x` adds across its axis. These three are given
             like `detuning_hz`, and have `embed`'s defaults.
+        feed_forward_latency: the true one, in seconds, with `embed`'s default.
         seed: samplers with the same seed give the same results for the same series of runs.
     """
 
@@ -60,6 +62,7 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         drift_share: PerQubit = None,
         angle_error_rad: PerQubit = None,
         axis_error_rad: PerQubit = None,
+        feed_forward_latency: float | None = None,
         seed: int | None = None,
         default_shots: int = 1024,
     ) -> None:
@@ -78,7 +81,9 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
             drift_share=drift_share,
             angle_error_rad=angle_error_rad,
             axis_error_rad=axis_error_rad,
+            feed_forward_latency=feed_forward_latency,
         )
+        device = Device(device, latency_of(calibration, options)[0])
         self._noise = DeviceNoise(device, calibration, options)
         self._rng = np.random.default_rng(seed)
         self._default_shots = checked_shots(default_shots)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qiskit.circuit import CircuitInstruction, ParameterExpression
 
 from graphdd_pulse.errors import VerificationError
-from graphdd_pulse.schedule.read.program import Role, Step
+from graphdd_pulse.schedule.read.steps import Role, Step
 
 _TOLERANCE = 1e-7
 
@@ -24,12 +24,12 @@ class Event(NamedTuple):
 
 
 class _Product(NamedTuple):
-    """|0> → zero·|flipped> and |1> → one·|not flipped>, times rotations by unbound angles."""
+    """|0> → zero·|flipped> and |1> → one·|not flipped>, times rotations by unknown angles."""
 
     zero: complex
     one: complex
     flipped: bool
-    unbound: list[tuple[ParameterExpression, bool]]  # each with whether the qubit was flipped
+    unbound: list[tuple[object, bool]]  # each with whether the qubit was flipped
 
 
 def pulses_among(events: list[Event]) -> list[Event]:
@@ -51,7 +51,11 @@ def net_phase(qubit: int, was: list[Event], now: list[Event]) -> complex:
     """The global phase by which `now` differs from `was`. Any other difference is an error."""
     before, after = _multiply(was), _multiply(now)
     zero, one = after.zero / before.zero, after.one / before.one
-    if after.flipped or after.unbound != before.unbound or not abs(zero - one) < _TOLERANCE:
+    if (
+        after.flipped != before.flipped
+        or after.unbound != before.unbound
+        or not abs(zero - one) < _TOLERANCE
+    ):
         raise VerificationError(
             f"the idle of qubit {qubit} at {(now or was)[0].start_dt} dt is no longer the same "
             "operation: its pulses do not multiply to the identity, or they enclose an rz"
@@ -62,9 +66,11 @@ def net_phase(qubit: int, was: list[Event], now: list[Event]) -> complex:
 def _multiply(events: list[Event]) -> _Product:
     zero = one = 1 + 0j
     flipped = False
-    unbound = []
+    unbound: list[tuple[object, bool]] = []
     for event in events:
-        if event.step.role is Role.FRAME:
+        if event.step.role is Role.BRANCH:
+            unbound.append((id(event), flipped))
+        elif event.step.role is Role.FRAME:
             (angle,) = event.instruction.params
             if isinstance(angle, ParameterExpression) and angle.parameters:
                 unbound.append((angle, flipped))

@@ -21,7 +21,7 @@ from qiskit.transpiler import Target
 
 from graphdd_pulse.embedding.problem import LIVE
 from graphdd_pulse.errors import GraphDDError, VerificationError
-from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.device import Device, check_latency
 from graphdd_pulse.schedule.read.program import check_is_circuit, read_program
 from graphdd_pulse.schedule.time.early_measurement import measured_early
 from graphdd_pulse.schedule.time.scheduling import initial_states
@@ -47,6 +47,7 @@ def verify(
     *,
     strict: bool = True,
     measure_early: bool | None = None,
+    feed_forward_latency: float | None = None,
 ) -> Verification:
     """Check that `embedded` is the ISA circuit `original` plus decoupling, from any compiler.
 
@@ -56,9 +57,11 @@ def verify(
 
     Gates may stand at the times that `measure_early` gives them, unless that is False. Each wire
     must still see the same operations in the same order, and keep the original's delays.
+
+    A dynamic circuit is held to that order alone. Its idles are timed with `feed_forward_latency`.
     """
     check_is_circuit(embedded)
-    device = Device(backend)
+    device = Device(backend, check_latency(feed_forward_latency))
     comparison = compare(original, embedded, device, measure_early)
     if strict and comparison.rule_breaks:
         raise _failure(embedded, comparison.rule_breaks[0])

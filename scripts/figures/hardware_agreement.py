@@ -2,29 +2,35 @@
 
 Cusco: Shirizly, Misguich and Landa, PRL 132, 010601. Medians of their Ramsey fits.
 Fez: Heuremen LLC, "A Readout Is Not an Idle", Zenodo 10.5281/zenodo.23169755, CC BY 4.0.
+Aachen: IBM and Quantum Elements, the tutorial "QFT with dynamic circuits" for Orbit, CC BY-SA 4.0.
 """
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from qiskit import QuantumCircuit
+from doc_tables import markdown_table, replace_marked
+from qiskit import QuantumCircuit, transpile
+from success_circuits import measured_qft
 
 from calibration_store import Calibration, QubitCalibration, TunedValue
-from graphdd_pulse import load_backend
+from graphdd_pulse import embed, load_backend
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.simulation import NoisySampler
 
 CUSCO_T1_S, CUSCO_T2_S, CUSCO_RATIOS = 138e-6, 89e-6, "0.75 to 0.81"
 FEZ_STEP_S, FEZ_DETUNING_HZ = 1.66e-6, 24e3
 FEZ_GAINS = {2: 0.019, 4: 0.011, 8: -0.017, 16: -0.022}  # by the number of steps
-PERFECT_PULSES = {"angle_error_rad": 0, "axis_error_rad": 0}
+FEZ_INTERVALS = ["+0.016 to +0.024", "-0.003 to +0.019", "-0.038 to -0.002", "-0.081 to +0.014"]
 FEZ_NOISES = {
-    "all 1/f, no coherent error": {"drift_share": 1, **PERFECT_PULSES},
-    "the defaults": {},
+    "defaults": {},
     "1/f share 0.05": {"drift_share": 0.05},
     "all white": {"drift_share": 0},
 }
+AACHEN_QUBITS = [0, 20, 25, 27, 33, 59, 74, 80, 95, 144]
+# By width, the measured success with no DD, and with Orbit's DD and readout mitigation.
+AACHEN_SUCCESS = {3: (0.970, 0.966), 5: (0.658, 0.888), 7: (0.226, 0.833), 10: (0.034, 0.700)}
+AACHEN_INPUTS, AACHEN_SHOTS = 8, 100
 
 
 def coherences(sampler, backend, qubits, step_s, steps, pulses, shots):
@@ -49,26 +55,28 @@ def coherences(sampler, backend, qubits, step_s, steps, pulses, shots):
     return np.hypot(*(1 - 2 * own.data.c.to_bool_array("little").mean(0) for own in results))
 
 
-def print_cusco(backend):
+def cusco_table(backend):
     """Any device will do, as its T1 and T2 are replaced and its readout is divided out."""
     snapshot = snapshot_from_backend(backend)
     qubits = {**snapshot.qubits, 0: QubitCalibration(CUSCO_T1_S, CUSCO_T2_S)}
     truth, ratios = Calibration(replace(snapshot, qubits=qubits)), np.linspace(0, 1.1, 23)
-    print(f"| 1/f share | T2*/T2 |\n|---|--:|\n| measured | {CUSCO_RATIOS} |")
-    for share in (0, 0.05, 0.2, 1):
+    cells, shares = [], (0.05, 0.2, 1)
+    for share in shares:
         sampler = NoisySampler(backend, calibration=truth, detuning_hz=0, drift_share=share, seed=0)
         left = [coherences(sampler, backend, [0], r * CUSCO_T2_S, 1, 0, 200_000)[0] for r in ratios]
         falling = np.minimum.accumulate(left) / left[0]
-        print(f"| {share} | {np.interp(-1 / math.e, -falling, ratios):.2f} |")
+        cells.append(f"{np.interp(-1 / math.e, -falling, ratios):.2f}")
+    headers = ["", "measured", *(f"simulated, 1/f share {share}" for share in shares)]
+    return markdown_table(headers, [["median T2*/T2", CUSCO_RATIOS, *cells]])
 
 
-def print_fez(backend):
+def fez_table(backend):
     snapshot, qubits = snapshot_from_backend(backend), list(range(backend.num_qubits))
     drawn_hz = np.random.default_rng(0).normal(0, FEZ_DETUNING_HZ, len(qubits)).tolist()
     fixed = {q: TunedValue(hz, "manual", "2026-01-01T00:00:00Z") for q, hz in enumerate(drawn_hz)}
     truth = Calibration(snapshot, detunings_hz=fixed)
-    print("\n| noise", *(f"{steps * FEZ_STEP_S * 1e6:.0f} µs" for steps in FEZ_GAINS), sep=" | ")
-    print("| measured", *(f"{gain:+.3f}" for gain in FEZ_GAINS.values()), sep=" | ")
+    rows = [["measured", *(f"{gain:+.3f}" for gain in FEZ_GAINS.values())]]
+    rows.append(["its confidence interval", *FEZ_INTERVALS])
     for name, noise in FEZ_NOISES.items():
         sampler, gains = NoisySampler(backend, calibration=truth, zz_hz=0, seed=0, **noise), []
         for steps in FEZ_GAINS:
@@ -77,10 +85,27 @@ def print_fez(backend):
                 for pulses in (2, 0)
             )
             gains.append(np.median(on - off))
-        print(f"| {name}", *(f"{gain:+.3f}" for gain in gains), sep=" | ")
+        rows.append([f"simulated, {name}", *(f"{gain:+.3f}" for gain in gains)])
+    return markdown_table(["", *(f"{n * FEZ_STEP_S * 1e6:.0f} µs" for n in FEZ_GAINS)], rows)
+
+
+def aachen_table(backend):
+    sampler, rng, rows = NoisySampler(backend, seed=0), np.random.default_rng(0), []
+    for width, measured in AACHEN_SUCCESS.items():
+        right = np.zeros(2)
+        for value in rng.integers(2**width, size=AACHEN_INPUTS):
+            circuit, answer = measured_qft(width, f"{value:0{width}b}")
+            isa = transpile(circuit, backend, initial_layout=AACHEN_QUBITS[:width])
+            results = sampler.run([isa, embed(isa, backend).circuit], shots=AACHEN_SHOTS).result()
+            right += [own.data.c.get_counts().get(answer, 0) for own in results]
+        pairs = zip(measured, right / (AACHEN_INPUTS * AACHEN_SHOTS), strict=True)
+        rows.append([width, *(f"{share:.2f}" for pair in pairs for share in pair)])
+    headers = ["no DD, measured", "no DD, simulated", "Orbit, measured", "ours, simulated"]
+    return markdown_table(["qubits", *headers], rows)
 
 
 if __name__ == "__main__":
     fez = load_backend("fake_fez")
-    print_cusco(fez)
-    print_fez(fez)
+    replace_marked("simulation.md", "aachen", aachen_table(load_backend("fake_aachen")))
+    replace_marked("simulation.md", "cusco", cusco_table(fez))
+    replace_marked("simulation.md", "fez", fez_table(fez))

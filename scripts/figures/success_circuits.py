@@ -3,7 +3,7 @@
 import math
 
 import networkx as nx
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import PauliEvolutionGate, qaoa_ansatz
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, adder_ripple_c04
@@ -47,8 +47,11 @@ def adder(bits):
     return circuit, f"{first + second:0{bits + 1}b}"
 
 
-def repetition_memory(distance, rounds):
-    """Hold |+...+> in the phase-flip code. A shot is right if no check fires and no qubit flips."""
+def repetition_memory(distance, rounds, *, resets=False):
+    """Hold |+...+> in the phase-flip code. A shot is right if no check fires and no qubit flips.
+
+    With `resets`, feed-forward resets each check qubit. Else a result is a running parity.
+    """
     data, checks = range(0, 2 * distance, 2), range(1, 2 * distance - 1, 2)
     circuit = QuantumCircuit(2 * distance - 1, rounds * len(checks) + distance, name="memory")
     clbits = iter(circuit.clbits)
@@ -59,17 +62,20 @@ def repetition_memory(distance, rounds):
         circuit.cx(checks, data[1:])
         circuit.h(checks)
         circuit.barrier()
-        for check in checks:  # not reset, since Nighthawk cannot: a result is a running parity
-            circuit.measure(check, next(clbits))
+        results = [next(clbits) for _ in checks]
+        circuit.measure(checks, results)
+        for check, result in zip(checks, results, strict=True) if resets else ():
+            with circuit.if_test((result, 1)):
+                circuit.x(check)
         circuit.barrier()
     circuit.h(data)
     circuit.measure(data, list(clbits))
     return circuit, "0" * circuit.num_clbits
 
 
-def measured_qft(width):
+def measured_qft(width, answer=None):
     """The one-hot QFT with each controlled phase replaced by a measurement and feed-forward."""
-    answer = "".join("10"[place % 2] for place in range(width))
+    answer = answer or "".join("10"[place % 2] for place in range(width))
     circuit = QuantumCircuit(width, width, name="measured_qft")
     circuit.h(circuit.qubits)
     for qubit in range(width):
@@ -83,3 +89,22 @@ def measured_qft(width):
                 for other in later:
                     circuit.rz(-math.pi / 2 ** (other - qubit), other)
     return circuit, answer
+
+
+def teleportation(hops):
+    """The state |+i> passed along a chain of Bell pairs, with its corrections fed forward."""
+    bell, answer = ClassicalRegister(2 * hops, "bell"), ClassicalRegister(1, "answer")
+    circuit = QuantumCircuit(QuantumRegister(2 * hops + 1), bell, answer, name="teleportation")
+    circuit.sxdg(0)
+    for sender in range(0, 2 * hops, 2):
+        half, receiver = sender + 1, sender + 2
+        circuit.h(half)
+        circuit.cx([half, sender], [receiver, half])
+        circuit.h(sender)
+        circuit.measure([sender, half], [sender, half])
+        for qubit, correct in ((half, circuit.x), (sender, circuit.z)):
+            with circuit.if_test((bell[qubit], 1)):
+                correct(receiver)
+    circuit.sx(2 * hops)
+    circuit.measure(2 * hops, answer)
+    return circuit, "0" + "x" * len(bell)

@@ -9,6 +9,7 @@ Each row is saved as it ends, so a run can be interrupted.
 import argparse
 import json
 import math
+import re
 import time
 import zlib
 from functools import partial
@@ -16,24 +17,22 @@ from itertools import combinations, product
 
 import numpy as np
 from doc_tables import DOCS, markdown_table, replace_marked
+from dynamic_rivals import as_in_the_tutorials, with_the_runtimes_pass
 from qiskit import generate_preset_pass_manager
+from qiskit.circuit.classical.expr import Expr
 from qiskit.transpiler.passes import StarPreRouting
 from scipy.stats import spearmanr
-from success_circuits import adder, measured_qft, qaoa, repetition_memory, trotter
+from success_circuits import adder, measured_qft, qaoa, repetition_memory, teleportation, trotter
 
 from graphdd_pulse import compile_circuit, load_backend
 from graphdd_pulse.compiler.compile_circuit import choose_circuit
 from graphdd_pulse.compiler.model.device_model import load_model
-from graphdd_pulse.compiler.report.baselines import BASELINES, without_dd
+from graphdd_pulse.compiler.report.baselines import BASELINES
 from graphdd_pulse.compiler.report.prediction import headline
 from graphdd_pulse.compiler.search.forms import expanded
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.schedule.read.physical import every_instruction
-from graphdd_pulse.schedule.read.program import read_program
-from graphdd_pulse.schedule.time.scheduling import schedule_program
-from graphdd_pulse.schedule.write.standard_dd import standard_pulses
-from graphdd_pulse.schedule.write.writing import write_circuit
 from graphdd_pulse.simulation.comparison import noise_of, simulated_score
 from graphdd_pulse.simulation.experiment import Simulation
 from graphdd_pulse.support.paths import write_atomically
@@ -48,30 +47,27 @@ CIRCUITS = {
     "BV-12": partial(bernstein_vazirani, 12),
     "memory": partial(repetition_memory, 5, 3),
     "measured QFT-8": partial(measured_qft, 8),
+    "teleportation": partial(teleportation, 4),
+    "memory with resets": partial(repetition_memory, 5, 3, resets=True),
 }
 TITLES = {
     "Trotter-20": "Trotter steps of an Ising chain, 20 qubits",
     "QAOA-10": "QAOA, 10 qubits",
     "adder-10": "Adder, 10 qubits",
     "QFT-10": "Fourier transform, 10 qubits",
-    "BV-12": "Bernstein-Vazirani, 12 qubits",
-    "memory": "Repetition-code memory, 9 qubits",
     "measured QFT-8": "Fourier transform with mid-circuit measurement, 8 qubits",
+    "teleportation": "Teleportation, 4 hops",
+    "memory with resets": "Repetition code with feed-forward resets, 9 qubits",
 }
 SHOTS, BATCH_SHOTS = 2000, 500  # each batch has its own seed, so more shots keep what is done
 COLUMNS = ("Qiskit", "best of 12", "+ layering", "+ search", "+ pulses", "+ measure early")
+DYNAMIC_COLUMNS = ("no DD", "runtime's pass", "tutorials", "ours", "stretched")
+FAST_COLUMNS = ("tutorials, `measure_2`", "ours, `fast_measure`")
 
 
 def with_qiskit_dd(isa, model):
     """With the DD of least whole error, and with none if that is close: circuits and errors."""
-    device = model.device
-    if isa.has_control_flow_op():  # Qiskit's passes refuse it, so place standard DD for them
-        schedule = schedule_program(read_program(isa, device), device)
-        grid = model.pulse_lengths_dt, device.pulse_alignment_dt
-        pulses = [standard_pulses(section, *grid) for section in schedule.timed]
-        forms = [without_dd(isa, device.target), write_circuit(schedule, device, pulses).circuit]
-    else:
-        forms = [add_dd(isa, device.target) for add_dd in BASELINES.values()]
+    forms = [add_dd(isa, model.device) for add_dd in BASELINES.values()]
     bare, *decoupled = ((form, headline(model, isa, form)["whole_error"]) for form in forms)
     best = min(decoupled, key=lambda pair: pair[1])
     # The model does not know the state, and so can be wrong about a small gain from DD.
@@ -103,9 +99,28 @@ def compilations(circuit, backend, model):
         yield [(result.circuit, result.report.whole_error)]
 
 
+def dynamic_compilations(circuit, backend, model):
+    """The same for DYNAMIC_COLUMNS and FAST_COLUMNS. Nothing is routed, so one seed is enough."""
+    isa, device = next(level_3_runs(circuit, backend)), model.device
+
+    def ours(**options):
+        result = compile_circuit(circuit, backend, **options)
+        return [(result.circuit, result.report.whole_error)]
+
+    for form in (isa, with_the_runtimes_pass(isa, device), as_in_the_tutorials(isa, device)):
+        yield [(form, None)]
+    yield from (ours(), ours(protect_feed_forward=True))
+    if "measure_2" in backend.target:
+        yield from ([(as_in_the_tutorials(isa, device, fast=True), None)], ours(fast_measure=True))
+
+
+def _without_ids(params):
+    return [re.sub(r"UUID\(.*?\)", "", repr(p)) if isinstance(p, Expr) else p for p in params]
+
+
 def digest_of(circuit, model):
     steps = [
-        (step.name, qubits, [] if step.is_control_flow() else step.params)
+        (step.name, qubits, [] if step.is_control_flow() else _without_ids(step.params))
         for step, qubits in every_instruction(circuit)
     ]
     return zlib.crc32(np.concatenate(model.figures[:5]).tobytes() + repr(steps).encode())
@@ -130,15 +145,19 @@ def update(rows, name, device):
     saved = points_of(rows.get(key, {}))
     known = {point["digest"]: point for point in saved if point["shots"] <= SHOTS}
     row = rows[key] = {}
-    for column, forms in zip(COLUMNS, compilations(circuit, backend, model), strict=True):
+    columns = zip(COLUMNS, compilations(circuit, backend, model), strict=True)
+    if circuit.has_control_flow_op():
+        compiled = dynamic_compilations(circuit, backend, model)
+        columns = zip((*DYNAMIC_COLUMNS, *FAST_COLUMNS), compiled, strict=False)
+    for column, forms in columns:
         for form, error in forms:
             digest, experiment = digest_of(form, model), Simulation(form, noise_of(model))
             point = known.get(digest, {"digest": digest, "right": 0, "shots": 0, "cpu_s": 0})
             while point["shots"] < SHOTS:
                 point = with_more_shots(point, experiment, answer)
-            known[digest] = point | {"whole_error": round(error, 6)}
+            known[digest] = point | {"whole_error": error and round(error, 6)}
             row.setdefault(column, []).append(known[digest])
-    print(key, *(f"{success(best(row[column])):.3f}" for column in COLUMNS), flush=True)
+    print(key, *(f"{success(best(row[column])):.3f}" for column in row), flush=True)
     write_atomically(DATA, (json.dumps(rows, indent=1) + "\n").encode())
 
 
@@ -158,31 +177,31 @@ def standard_error(point):
     return math.sqrt(success(point) * (1 - success(point)) / point["shots"])
 
 
-def success_table(rows):
+def success_table(rows, columns):
     lines = []
     for name, device in product(CIRCUITS, DEVICES):
-        if (row := rows.get(f"{name} | {device}")) is None:
+        if columns[0] not in (row := rows.get(f"{name} | {device}", {})):
             continue
-        cells = [f"{success(best(row[column])):.3f}" for column in COLUMNS]
+        cells = [f"{success(best(row[own])):.3f}" if own in row else "-" for own in columns]
         spread = max(standard_error(best(points)) for points in row.values())
         lines.append([name, device.removeprefix("fake_").title(), *cells, f"{spread:.3f}"])
-    return markdown_table(["circuit", "device", *COLUMNS, "±"], lines)
+    return markdown_table(["circuit", "device", *columns, "±"], lines)
 
 
 def headline_table(rows):
-    names = {"Qiskit": "Qiskit", "best of 12": "Qiskit, best of 12"}
-    names["+ pulses"] = "**graphdd-pulse**"
     lines = []
-    for circuit in CIRCUITS:
+    for circuit, title in TITLES.items():
         row = rows[f"{circuit} | {DEVICES[0]}"]
-        points = (best(row[column]) for column in names)
+        is_static = COLUMNS[0] in row
+        rivals = row["best of 12"] if is_static else row["runtime's pass"] + row["tutorials"]
+        points = best(rivals), best(row["+ pulses" if is_static else "ours"])
         cells = (f"{success(own):.1%} ± {100 * standard_error(own):.1f}" for own in points)
-        lines.append([TITLES[circuit], *cells])
-    return markdown_table(["circuit", *names.values()], lines)
+        lines.append([title, *cells])
+    return markdown_table(["circuit", "Qiskit's best", "graphdd-pulse"], lines)
 
 
 def agreement(rows):
-    distinct = [points_of(row) for row in rows.values()]
+    distinct = [[p for p in points_of(row) if p["whole_error"]] for row in rows.values()]
     apart = [
         (success(a) > success(b)) == (a["whole_error"] < b["whole_error"])
         for row in distinct
@@ -214,7 +233,9 @@ def main():
         for name in CIRCUITS:
             update(rows, name, device)
     replace_marked("../README.md", "headline", headline_table(rows))
-    replace_marked("results.md", "success", success_table(rows))
+    replace_marked("results.md", "success", success_table(rows, COLUMNS))
+    dynamic = success_table(rows, (*DYNAMIC_COLUMNS, *FAST_COLUMNS))
+    replace_marked("results.md", "dynamic", dynamic)
     replace_marked("results.md", "agreement", agreement(rows))
 
 

@@ -13,7 +13,7 @@ def test_no_random_circuit_or_device_gives_an_output_that_fails(first_seed, dyna
         target, circuit, options = random_case(seed, dynamic=dynamic)
         result = embed(circuit, target, **options)
         assert verify(circuit, result.circuit, target).pulses == result.report.pulses, seed
-        if not result.timeline.cuts_dt:
+        if not dynamic:
             assert result.timeline.operations == replay(result.circuit, target), seed
         if seed % 3 == 2:
             assert embed(result.circuit, target, **options).circuit == result.circuit, seed

@@ -47,31 +47,45 @@ def ideal_bits(circuit, values, shots):
     return {name: bits.to_bool_array(order="little") for name, bits in data.items()}
 
 
-def ibm_schedule(circuit, device, *, measure_together=False, wait_dt=59):
-    """Lines as in IBM's published schedules: after a reset, and with several to a measurement."""
+def ibm_schedule(circuit, device, *, measure_together=False, wait_dt=59, late_dt=0):
+    """Lines as in IBM's published schedules: after a reset, and with several to a measurement.
+
+    A bit that an `if` lists arrives `wait_dt` after its measurement, which starts `late_dt` late.
+    With an `if` everything runs as late as it can, so the circuit is timed from its end.
+    """
     target = backend(re.sub("^(ibm|mock)_", "fake_", device)).target
-    free_dt, timed = dict.fromkeys(circuit.qubits, 585), []
-    for step in circuit.data:
-        qubits = tuple(circuit.find_bit(bit).index for bit in step.qubits)
-        if step.name == "delay":
-            length_dt = step.params[0] if step.operation.unit == "dt" else 7
-        elif step.name in ("barrier", "if_else"):
-            length_dt = wait_dt * (step.name == "if_else")
+    read = {bit for step in circuit.data if step.name == "if_else" for bit in step.clbits}
+    before_dt, after_dt = round(32e-9 / target.dt), round(40e-9 / target.dt)
+    free_dt, timed = dict.fromkeys((*circuit.qubits, *circuit.clbits), 0), []
+    for step in list(circuit.data)[:: -1 if read else 1]:
+        qubits, extra_dt = tuple(circuit.find_bit(bit).index for bit in step.qubits), 0
+        name = "x" if step.name == "if_else" else step.name
+        if name in ("delay", "barrier"):
+            length_dt = sum(step.params)
         else:
-            length_dt = round(target[step.name][qubits].duration / target.dt)
-        start_dt = max(free_dt[bit] for bit in step.qubits)
-        free_dt.update(dict.fromkeys(step.qubits, start_dt + length_dt))
-        timed.append((step.name, qubits, start_dt, length_dt))
-    last_dt = max(start_dt for name, _, start_dt, _ in timed if name == "measure")
+            length_dt = round(target[name][qubits].duration / target.dt)
+        if step.name == "if_else":
+            extra_dt = before_dt + after_dt
+        elif name == "measure":
+            extra_dt = late_dt + wait_dt * (step.clbits[0] in read)
+        start_dt = max(free_dt[bit] for bit in (*step.qubits, *step.clbits))
+        end_dt = start_dt + length_dt + extra_dt
+        free_dt.update(dict.fromkeys((*step.qubits, *step.clbits), end_dt))
+        start_dt = 10**6 - end_dt if read else 585 + start_dt
+        start_dt += {"measure": late_dt, "if_else": before_dt}.get(step.name, 0)
+        timed.append((step.name, qubits, start_dt, length_dt, read.intersection(step.clbits)))
+    last_dt = max(start_dt for name, _, start_dt, *_ in timed if name == "measure")
     lines = ["main,reset_0,Qubit 0,7,64,play", "main,broadcast,Hub,704,964,broadcast"]
-    for name, qubits, start_dt, length_dt in timed:
+    for name, qubits, start_dt, length_dt, is_read in timed:
         head = f"{'_'.join(map(str, (name, *qubits)))},Qubit {qubits[0]}"
         if name == "measure":
             start_dt = last_dt if measure_together else start_dt
             lines += [f"main,{head},{start_dt + dt},64,play" for dt in (0, 64)]
             lines.append(f"main,measure_{qubits[0]},AWGR0_0,{start_dt + 111},325,capture")
+            if is_read:
+                lines.append(f"main,receive,Receive,{start_dt + length_dt + wait_dt - 7},7,receive")
         elif name == "if_else":
-            lines.append(f"then,x_{qubits[0]},Qubit {qubits[0]},{start_dt},8,play")
+            lines.append(f"then,x_{qubits[0]},Qubit {qubits[0]},{start_dt},{length_dt},play")
         elif name != "delay":
             lines.append(
                 f"main,{head},{start_dt},{length_dt},{'play' if length_dt else 'shift_phase'}"

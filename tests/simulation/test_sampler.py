@@ -150,17 +150,20 @@ def test_feed_forward_acts_on_the_bit_as_it_was_read():
 
 
 @pytest.mark.parametrize("with_loop", [False, True])
-def test_every_qubit_waits_for_the_decision_and_the_longest_branch(with_loop):
+def test_a_barrier_waits_for_the_latency_and_the_longest_branch(with_loop):
     circuit = coin(3)
     if with_loop:
         with circuit.for_loop(range(2)):
             circuit.x(1)
     circuit.sx(2)
+    circuit.barrier()
+    circuit.measure(0, 0)
     with circuit.if_test((0, 1)):
         circuit.delay(3000, 0)
+    circuit.barrier()
     circuit.sx(2)
     circuit.measure(2, 1)
-    wait_s = (MEASURE_DT + 3000) * 1e-9 + 132e-9  # IBM's shortest `if`: 33 dt of 4 ns
+    wait_s = (MEASURE_DT + 3000) * 1e-9 + 460e-9 + 72e-9
     bits = sample(bench(3, fixed_hz=[0, 0, 2.5 / wait_s]), circuit, 200)
     assert_share(bits[:, 0], 0.5)
     assert not bits[:, 1].any()
@@ -181,15 +184,14 @@ def test_switches_loops_stores_and_nested_branches_run():
 
 
 def test_what_cannot_be_timed_or_run_is_refused():
-    looping, stretched, boxed, counting = coin(), coin(), coin(), coin()
+    looping, boxed, counting = coin(), coin(), coin()
     counting.add_var("count", 1)
     with looping.while_loop((0, 1)):
         looping.measure(0, 0)
-    stretched.delay(stretched.add_stretch("s"), 1)
     with boxed.box():
         boxed.x(0)
-    reasons = ("while_loop", "stretch", "box", "variables")
-    for circuit, reason in zip((looping, stretched, boxed, counting), reasons, strict=True):
+    reasons = ("while_loop", "box", "variables")
+    for circuit, reason in zip((looping, boxed, counting), reasons, strict=True):
         with pytest.raises(GraphDDError, match=reason):
             bench(2).run([circuit])
 

@@ -148,7 +148,7 @@ def test_a_pair_of_pulses_across_an_unknown_wait_is_rejected():
                 built.x(0) if part == "x" else built.delay(part, 0)
             built.barrier(0, 1)
             if not half:
-                built.if_test((0, True), QuantumCircuit(3), range(3), [])
+                built.while_loop((0, True), QuantumCircuit(3), range(3), [])
         return built
 
     with pytest.raises(VerificationError, match="no longer the same"):

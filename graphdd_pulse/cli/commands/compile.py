@@ -49,7 +49,7 @@ def compile_files(
     as_json: AsJson = False,
 ) -> None:
     """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
-    from graphdd_pulse.compiler.compile_circuit import compile_verified
+    from graphdd_pulse.compiler.compile_circuit import compile_verified, gains_on_offer
     from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
@@ -74,13 +74,11 @@ def compile_files(
             documents = [{**own.report.to_dict(), "output": str(to)} for own, to in written]
             print_json(documents[0] if len(documents) == 1 else documents)
             return
-        for own, path in written:
-            _print_summary(own, path)
+        for (_, circuit), (own, path) in zip(sources, written, strict=True):
+            _print_summary(own, gains_on_offer(circuit, own, options), path)
 
 
-def _print_summary(result: Result, path: Path) -> None:
-    from graphdd_pulse.compiler.compile_circuit import success_if_measured_early
-
+def _print_summary(result: Result, gains: dict[str, float], path: Path) -> None:
     report = result.report
     print(report)
     snapshot = report.snapshot
@@ -93,9 +91,11 @@ def _print_summary(result: Result, path: Path) -> None:
             print(f"Thresholds {source} on qubits {qubits}")
     if report.tuned_detunings:
         print(f"Detunings tuned on qubits {report.tuned_detunings}")
-    if early := success_if_measured_early(result):
+    if "fast_measure" in gains:
+        print(f"--fast-measure would raise the estimated success to {gains['fast_measure']:.1%}")
+    if "measure_early" in gains:
         print(
-            f"--measure-early would raise the estimated success to {early:.1%}, if the device "
-            "starts each measurement when written"
+            f"--measure-early would raise the estimated success to {gains['measure_early']:.1%}, "
+            "if the device starts each measurement when written"
         )
     print(f"Verified, and written to {path}")

@@ -61,7 +61,7 @@ def _new_pulses(solution: Solution, model: DeviceModel) -> Pulses:
     centres_dt = gather_flips(flips.offsets[:-1], counts, flips.times_dt).times_dt
     starts_dt = np.round(centres_dt - model.pulse_lengths_dt[qubits] / 2).astype(np.int64)
 
-    # A named sequence starts anew in each node. Robust phases run on wherever length alone cut.
+    # A named sequence starts anew in each node. Robust phases run on past branches and long cuts.
     firsts = (
         np.flatnonzero(~solution.split.continues)
         if model.trains.is_robust

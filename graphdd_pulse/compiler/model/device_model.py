@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calibration_store import Calibration
-from graphdd_pulse.compiler.model.noise_figures import fill_figures
+from graphdd_pulse.compiler.model.noise_figures import fill_figures, latency_of
 from graphdd_pulse.compiler.model.thresholds import effective_thresholds
 from graphdd_pulse.compiler.model.train_phases import Trains
 from graphdd_pulse.compiler.options import Options, check_options, separate_store_options
@@ -29,7 +29,9 @@ _FLOOR_BY_DEFAULT = 8
 
 class DeviceModel:
     def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
-        self.device, self.calibration, self.options = device, calibration, options
+        latency_s, self.latency_source = latency_of(calibration, options)
+        self.device = device = Device(device, latency_s)
+        self.calibration, self.options = calibration, options
         self.figures, self.assumptions = fill_figures(device, calibration, options)
         self.noise = build_noise(device.dt_s, self.figures)
         self.broken_qubits = frozenset(np.flatnonzero(self.figures.x_errors >= 1).tolist())

@@ -25,7 +25,7 @@ from graphdd_pulse.embedding.problem import (
 from graphdd_pulse.schedule.idles.already_decoupled import find_trains
 from graphdd_pulse.schedule.idles.finding import Idles, find_containing
 from graphdd_pulse.schedule.idles.sensitivity import DIAGONAL, ECHOED, find_sensitivity
-from graphdd_pulse.schedule.read.program import Role
+from graphdd_pulse.schedule.read.steps import Effect, Role
 from graphdd_pulse.schedule.time.lanes import Lanes, along_lanes
 from graphdd_pulse.schedule.time.scheduling import Timed
 from graphdd_pulse.schedule.write.padding import Pulses
@@ -59,13 +59,15 @@ def state_problem(idles: Idles, model: DeviceModel, barred: Collection[int]) -> 
     free_dt = np.maximum.accumulate(
         along_lanes(lanes.qubits, lanes.ends_dt * (lanes.roles < Role.FRAME), end_dt)
     )
+    turns = lanes.branches(Effect.TURN)
     inside = along_lanes(lanes.qubits, lanes.starts_dt, end_dt) > free_dt
-    frames = in_open_idles(np.flatnonzero((lanes.roles == Role.FRAME) & inside))
+    frames = in_open_idles(np.flatnonzero((lanes.roles == Role.FRAME) & inside & ~turns))
     cuts_dt = {idle: [time_dt for time_dt, _ in own] for idle, own in frames.items()}
     bare_dt = in_open_idles(np.union1d(lanes.bare_delays, np.flatnonzero(lanes.named({"x"}))))
+    branches_dt = in_open_idles(np.flatnonzero(turns))
     overlaps = find_overlaps(rows, model.couplings)
     grid = _grid(lanes, model)
-    return Problem(rows, fixed, cuts_dt, bare_dt, model.couplings, overlaps, grid)
+    return Problem(rows, fixed, cuts_dt, bare_dt, branches_dt, model.couplings, overlaps, grid)
 
 
 def budget_with(pulses: Pulses, problem: Problem, model: DeviceModel) -> ErrorBudget:

@@ -15,7 +15,7 @@ from graphdd_pulse.compiler.model.measured_noise import measured_figures
 from graphdd_pulse.compiler.options import Options
 from graphdd_pulse.embedding.device_figures import Figures, dephasing_rates
 from graphdd_pulse.embedding.problem import Floats
-from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.device import DEFAULT_LATENCY_S, Device
 
 _ASSUMED = {"t1_s": 200e-6, "t2_s": 150e-6, "x_error": 3e-4}
 # IBM reports none of these. docs/error-model.md gives the evidence for each.
@@ -101,6 +101,15 @@ def fill_figures(
             )
         )
     return figures, tuple(own for own in assumptions if own.qubits or own.edges)
+
+
+def latency_of(calibration: Calibration, options: Options) -> tuple[float, str]:
+    """The latency in seconds, and whether it was `given`, was `measured`, or is the `default`."""
+    if options.latency_s is not None:
+        return options.latency_s, "given"
+    if calibration.latency_s is not None:
+        return calibration.latency_s, "measured"
+    return DEFAULT_LATENCY_S, "default"
 
 
 def qubit_figure(snapshot: Snapshot, num_qubits: int, figure: str) -> tuple[Floats, Assumption]:

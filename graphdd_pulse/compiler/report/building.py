@@ -22,9 +22,11 @@ from graphdd_pulse.embedding.error_budget import (
     ErrorBudget,
     total_budget,
 )
-from graphdd_pulse.schedule.read.program import Program, Role
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.time.lanes import along_lanes
 from graphdd_pulse.schedule.time.scheduling import Schedule, schedule_program
-from graphdd_pulse.schedule.write.padding import NO_PULSES
+from graphdd_pulse.schedule.write.padding import NO_PULSES, unfilled_times
 from graphdd_pulse.schedule.write.standard_dd import standard_pulses
 from graphdd_pulse.support.words import counted
 
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
     from graphdd_pulse.compiler.model.decoupling import Decoupling
     from graphdd_pulse.compiler.model.device_model import DeviceModel
     from graphdd_pulse.embedding.problem import Floats
-    from graphdd_pulse.schedule.write.feed_forward import StretchTrain
+    from graphdd_pulse.schedule.write.stretch_trains import StretchTrain
     from graphdd_pulse.schedule.write.writing import Written
 
 _WORST_LISTED = 5
@@ -97,7 +99,7 @@ def build_report(
             if own
         ],
         barriers_added=written.barriers_added,
-        feed_forward_pulses=wait_pulses,
+        feed_forward_pulses=wait_pulses + sum(map(_stretched_pulses, decouplings)),
         warnings=[_ALREADY_EMBEDDED] if embedded else _warnings(model, schedule, used, skipped),
         pulsed_idles=sum(
             len(np.unique(own.idles.containing(*own.pulses[:2])[0])) for own in decouplings
@@ -108,7 +110,28 @@ def build_report(
             for name, (count, own) in _baseline_budgets(model, decouplings).items()
         },
         moved=_what_moved(given, schedule, model) if schedule.program.measure_early else None,
+        feed_forward={
+            "latency_ns": round(model.device.latency_s * 1e9, 3),
+            "source": model.latency_source,
+        }
+        if any(part.has_feed_forward for part in given.walk())
+        else None,
     )
+
+
+def _stretched_pulses(own: Decoupling) -> int:
+    """How many of a section's pulses lie in its stretched waits."""
+    section, (qubits, starts_dt, _) = own.idles.section, own.pulses
+    if not section.stretched:
+        return 0
+    places, *gaps = unfilled_times(section, np.unique(qubits))
+    inside = [id(own) in section.stretched for own in (*section.instructions, None)]
+    wires, *ends_dt = (column[np.array(inside)[places]] for column in gaps)
+    keys = along_lanes(qubits, starts_dt, section.timing.duration_dt)
+    first, stop = (
+        np.searchsorted(keys, along_lanes(wires, dt, section.timing.duration_dt)) for dt in ends_dt
+    )
+    return int((stop - first).sum())
 
 
 def _baseline_budgets(

@@ -57,6 +57,7 @@ class Report:
     baselines: dict[str, dict[str, float]]
     moved: dict[str, Any] | None
     level_3: dict[str, float] | None = None
+    feed_forward: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -88,7 +89,7 @@ def _lines(report: Report) -> Iterator[str]:
     yield "Whole error: " + ", ".join(f"{_CAUSES.get(c, c)} {error:.3f}" for c, error in causes)
 
     if report.pulses:
-        in_waits = " and in feed-forward waits" if report.feed_forward_pulses else ""
+        in_waits = ", stretched through feed-forward" if report.feed_forward_pulses else ""
         yield (
             f"Added {counted(report.pulses, 'pulse')} ({report.sequence}) in "
             f"{counted(report.pulsed_idles, 'idle')}{in_waits}"
@@ -104,7 +105,9 @@ def _lines(report: Report) -> Iterator[str]:
         barrier = ", and dropped the last barrier" if report.moved["barrier_removed"] else ""
         yield f"Moved {measurements} and {counted(report.moved['gates'], 'gate')}{barrier}"
     if report.barriers_added:
-        yield f"Added {counted(report.barriers_added, 'barrier')} round waits of unknown length"
+        yield f"Added {counted(report.barriers_added, 'barrier')} to hold the timing"
+    if report.feed_forward:
+        yield "Feed-forward latency: {latency_ns:g} ns ({source})".format(**report.feed_forward)
     if report.assumed:
         yield "Assumed: " + ", ".join(_assumption(row) for row in report.assumed)
 

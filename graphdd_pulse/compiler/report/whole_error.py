@@ -9,7 +9,8 @@ import numpy as np
 
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.embedding.error_budget import ErrorBudget
-from graphdd_pulse.schedule.read.program import Program, Role, distinct
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Role, distinct
 
 _WORST_ERROR = 0.6  # an error of 1 means broken, and must still be a number
 

@@ -53,7 +53,8 @@ class Placer:
             return median([device.duration_dt(*place) or 0 for place in places] or [0])
 
         pair_dt = typical_dt(self._entanglers)
-        return Lengths(typical_dt(["sx"]), pair_dt, typical_dt(["measure"]), device.dt_s)
+        single_dt, readout_dt = typical_dt(["sx"]), typical_dt(["measure"])
+        return Lengths(single_dt, pair_dt, readout_dt, device.latency_dt, device.dt_s)
 
     def error_on(self, places: Sequence[int], usage: Usage) -> float:
         """The estimate with wire n on the physical qubit `places[n]`."""

@@ -24,6 +24,7 @@ from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
 from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.better_qubits import Placer
 from graphdd_pulse.compiler.search.explorer import Explorer
+from graphdd_pulse.compiler.search.fast_measure import with_fast_measurements
 from graphdd_pulse.compiler.search.forms import Form, expanded
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.compiler.search.routing import placed
@@ -88,14 +89,25 @@ class Search:
             self.count = int(min(self.count, 1 + self._explorer.useful_batches))
 
     def candidates(self, number: int) -> Iterator[Candidate]:
-        """Candidate `number`, unless it fails or is not worth embedding, then the same moved."""
+        """Candidate `number`, unless it fails or is not worth embedding, then variants."""
         found = attempt(lambda: self._later(number)) if number else self.level_3
         if found is None:
             return
         yield found
-        if rank(found) < self._best_rank and self._starts is None:
+        if rank(found) < self._best_rank:
             self._best_rank = rank(found)
-            yield from filter(None, [attempt(lambda: self._moved(found.result))])
+            yield from attempt(lambda: self._variants(found)) or ()
+
+    def _variants(self, found: Candidate) -> list[Candidate]:
+        """A candidate on better qubits, and with `measure_2` if that is asked for."""
+        variants = [self._moved(found)]
+        if self._options.fast_measure:
+            # The best qubits for `measure_2` are others, so try it everywhere before moving.
+            if circuit := with_fast_measurements(found.result, everywhere=True):
+                variants += map(self._moved, filter(None, [self._embedded(circuit)]))
+            chosen = filter(None, [with_fast_measurements(own.result) for own in variants])
+            variants += filter(None, map(self._embedded, chosen))
+        return variants
 
     def _later(self, number: int) -> Candidate | None:
         rng = np.random.default_rng([self._options.seed, number])
@@ -126,8 +138,11 @@ class Search:
             isa = moved_to(isa, {qubit: qubit for qubit in used - avoided} | moves)
         return self._embedded(isa)
 
-    def _moved(self, result: Result) -> Candidate | None:
+    def _moved(self, candidate: Candidate) -> Candidate:
         """On better qubits, if there are any now that its real gates and idles are known."""
+        if self._starts is not None:
+            return candidate
+        result = candidate.result
         qubits = sorted(qubits_in_use(result.original))
         wires = {qubit: wire for wire, qubit in enumerate(qubits)}
         _, schedule, decouplings = workings_of(result)
@@ -135,8 +150,9 @@ class Search:
         usage = Usage({(name, tuple(wires[q] for q in at)): n for (name, at), n in found.items()})
         places = self._placer.better_places(qubits, usage, np.random.default_rng(0))
         if places is None:
-            return None
-        return self._embedded(moved_to(result.original, dict(zip(qubits, places, strict=True))))
+            return candidate
+        moved = self._embedded(moved_to(result.original, dict(zip(qubits, places, strict=True))))
+        return min(candidate, moved or candidate, key=rank)
 
     def _embedded(self, isa: QuantumCircuit) -> Candidate | None:
         model = self._model

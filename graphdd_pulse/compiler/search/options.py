@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.transpiler import Layout
 
 from graphdd_pulse.compiler.options import physical_qubits
-from graphdd_pulse.errors import GraphDDError, require_whole
+from graphdd_pulse.errors import GraphDDError, require, require_whole
 
 MOST_CANDIDATES = 1000
 InitialLayout: TypeAlias = Iterable[int] | Mapping[Any, Any] | Layout | None
@@ -23,6 +23,7 @@ class SearchOptions:
     seed: int = 0
     initial_layout: tuple[int, ...] = ()
     avoid_qubits: frozenset[int] = frozenset()
+    fast_measure: bool = False
     layout_bits: tuple[Qubit, ...] = ()  # whose places `initial_layout` gives, if it named them
 
     def starts_of(self, circuit: QuantumCircuit) -> list[int] | None:
@@ -50,10 +51,12 @@ def check_search(
     seed: int = 0,
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
+    fast_measure: bool = False,
 ) -> SearchOptions:
     """Check the keywords of `compile_circuit` that `embed` lacks, for a device of this size."""
     require_whole("candidates", 1 if candidates is None else candidates, 1, MOST_CANDIDATES)
     require_whole("seed", seed, 0, 2**32 - 1)
+    require(isinstance(fast_measure, bool), "fast_measure", "True or False", fast_measure)
     avoided = frozenset(physical_qubits("avoid_qubits", avoid_qubits, num_qubits))
     bits, places = _split_layout(initial_layout)
     starts = physical_qubits("initial_layout", places, num_qubits)
@@ -61,7 +64,7 @@ def check_search(
         if qubit in avoided or qubit in starts[:at]:
             problem = "is also in avoid_qubits" if qubit in avoided else "is named twice"
             raise GraphDDError(f"qubit {qubit} of initial_layout {problem}: choose another")
-    return SearchOptions(candidates, int(seed), tuple(starts), avoided, bits)
+    return SearchOptions(candidates, int(seed), tuple(starts), avoided, fast_measure, bits)
 
 
 def _split_layout(layout: InitialLayout) -> tuple[tuple[Qubit, ...], Any]:

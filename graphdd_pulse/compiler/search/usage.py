@@ -15,7 +15,7 @@ from graphdd_pulse.compiler.search.forms import ROUTING_BARRIER
 from graphdd_pulse.compiler.search.routing import Routed
 from graphdd_pulse.embedding.problem import BUSY, GROUND, lengths_dt
 from graphdd_pulse.schedule.read.delays import delay_length_dt
-from graphdd_pulse.schedule.read.program import Role
+from graphdd_pulse.schedule.read.steps import Role
 
 # Besides the device's instructions, a usage counts these.
 PAIR = "pair"  # a native two-qubit gate, in whichever direction the coupler has
@@ -34,6 +34,7 @@ class Lengths(NamedTuple):
     single_dt: float
     pair_dt: float
     readout_dt: float
+    latency_dt: float
     dt_s: float
 
 
@@ -60,6 +61,7 @@ def usage_of_routed(routed: Routed, lengths: Lengths, *, measure_early: bool) ->
     wires = {bit: wire for wire, bit in enumerate(routed.dag.qubits)}
     usage = Usage()
     clock_dt, busy_dt = [0.0] * len(wires), [0.0] * len(wires)
+    needed_dt: dict[Any, float] = {}  # by bit, when its measurement must end for a condition
     first_dt: dict[int, float] = {}
     last_dt: dict[int, float] = {}
     runs: list[tuple[tuple[int, ...], int]] = [((), 0)] * len(wires)  # a pair, and its gates so far
@@ -80,7 +82,7 @@ def usage_of_routed(routed: Routed, lengths: Lengths, *, measure_early: bool) ->
             usage["sx", on[:1]] += singles
             usage["sx", on[1:]] += singles
             length_dt = (now - before) * lengths.pair_dt + singles * lengths.single_dt
-        elif len(on) == 1 and name not in ("barrier", "delay"):
+        elif len(on) == 1 and name not in ("barrier", "delay") and not node.is_control_flow():
             usage["sx", on] += 1
             continue
         else:
@@ -88,6 +90,10 @@ def usage_of_routed(routed: Routed, lengths: Lengths, *, measure_early: bool) ->
                 runs[wire] = (), 0
         wait_dt = _delay_dt(node, lengths) if name == "delay" else 0.0
         start_dt = max([clock_dt[wire] for wire in on], default=0.0)
+        if node.is_control_flow():
+            needed_dt.update(dict.fromkeys(node.cargs, start_dt + lengths.latency_dt))
+        elif node.cargs:
+            start_dt = max(start_dt, needed_dt.pop(node.cargs[0], 0.0))
         for wire in on:
             clock_dt[wire] = start_dt + length_dt + wait_dt
             if length_dt:

@@ -15,7 +15,8 @@ from graphdd_pulse.formats.openpulse.pulse_schedule import Channel, FrameChange,
 from graphdd_pulse.formats.openpulse.waveforms import Given, Waveforms, read_waveforms
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Role, Step, read_program
+from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.read.steps import Role, Step
 from graphdd_pulse.schedule.time.timeline import TimedOperation
 
 _ANGLE = Parameter("theta")

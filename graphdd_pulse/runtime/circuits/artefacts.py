@@ -14,7 +14,8 @@ from graphdd_pulse.runtime.inputs.pubs import check_alignment, section_timings
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.already_decoupled import MARK_PREFIX, is_embedded, refocuses
 from graphdd_pulse.schedule.read.physical import every_instruction
-from graphdd_pulse.schedule.read.program import Program, Role, read_program
+from graphdd_pulse.schedule.read.program import Program, read_program
+from graphdd_pulse.schedule.read.steps import Role
 
 
 def is_artefact(circuit: QuantumCircuit) -> bool:
@@ -50,7 +51,9 @@ def _check_timing(program: Program, device: Device) -> None:
         is_embedded(program, device)
     except GraphDDError:
         raise GraphDDError("gate durations or alignment have changed since") from None
-    for timing in (timing for part in program.walk() for timing in section_timings(part)):
+    # With feed-forward, whether the wires meet depends on the latency that it was compiled for.
+    parts = [] if any(part.has_feed_forward for part in program.walk()) else program.walk()
+    for timing in (timing for part in parts for timing in section_timings(part)):
         filled_dt: Counter[int] = Counter()
         for step in timing.steps:
             if step.role is not Role.BARRIER:

@@ -156,7 +156,8 @@ def section_timings(program: Program) -> list[Timing]:
 
 
 def check_alignment(program: Program, device: Device) -> None:
-    for timing in (timing for part in program.walk() for timing in section_timings(part)):
+    parts = (part for part in program.walk() if not part.has_stretch)  # IBM times those itself
+    for timing in (timing for part in parts for timing in section_timings(part)):
         if (place := first_off_grid(timing, device)) is not None:
             step = timing.steps[place]
             raise GraphDDError(

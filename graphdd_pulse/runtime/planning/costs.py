@@ -14,7 +14,8 @@ from graphdd_pulse.runtime.inputs.job_options import repetition_delay_s
 from graphdd_pulse.runtime.inputs.pubs import Pub, check_runnable, section_timings
 from graphdd_pulse.runtime.planning.dynamic_limits import broadcast_load, check_dynamic_limits
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program, Role, Step
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Role, Step
 
 _INITIALISATION_INSTRUCTIONS = 50
 
@@ -62,7 +63,7 @@ def _length_dt(program: Program) -> int:
     """A program's length, taking each branch's longest case and one round of a while loop."""
     length_dt = sum(timing.duration_dt for timing in section_timings(program))
     for instruction, step in zip(program.instructions, program.steps, strict=True):
-        if step.bodies:
+        if step.bodies and step.role is Role.CONTROL:
             rounds = len(instruction.params[0]) if step.name == "for_loop" else 1
             length_dt += rounds * max(map(_length_dt, step.bodies))
     return length_dt
@@ -86,4 +87,6 @@ def _instruction_costs(program: Program) -> Iterator[tuple[int, int]]:
 def _cost(step: Step) -> int:
     if step.role is Role.GATE:
         return 2 if len(step.qubits) == 1 else 5
-    return {Role.MEASURE: 10, Role.RESET: 17, Role.BARRIER: 0, Role.CONTROL: 0}.get(step.role, 1)
+    return {Role.MEASURE: 10, Role.RESET: 17, Role.BARRIER: 0, Role.BRANCH: 0, Role.CONTROL: 0}.get(
+        step.role, 1
+    )

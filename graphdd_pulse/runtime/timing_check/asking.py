@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextvars import Context
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, Session
 
+from calibration_store import CalibrationStore, TunedValue
+from calibration_store.values import Slot
 from graphdd_pulse.devices.account import dry_run_name, has_dry_run, http_status
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
@@ -44,7 +48,9 @@ def check_timing(
     submission, qpu_seconds = None, 0.0
     if has_dry_run(backend):
         try:
-            submission = sent(replace(plan, is_dry_run=True), backend, dry_run_name(backend))
+            # IBM refuses a dry run inside a Session, and an empty context has none open.
+            dry_run = replace(plan, is_dry_run=True)
+            submission = Context().run(sent, dry_run, backend, dry_run_name(backend))
         except GraphDDError as error:
             if http_status(error) != 403:  # the dry-run device is listed but not allowed
                 raise
@@ -73,6 +79,22 @@ def check_timing(
         "as_written": not any(circuit["differences"] for circuit in circuits),
         "circuits": circuits,
     }
+
+
+def store_latencies(check: dict[str, Any], store: CalibrationStore, device_name: str) -> bool:
+    """Keep the feed-forward latencies that a check found. A negative one counts as none at all."""
+    now = datetime.now(UTC)
+    found = {
+        Slot("latency_s", (own["qubit"],)): TunedValue(
+            max(own["latency_ns"], 0) * 1e-9, "measured", now
+        )
+        for circuit in check["circuits"]
+        for own in circuit["latencies"]
+    }
+    if store.read_only or device_name not in store.devices():
+        return False
+    store.set_tuned(device_name, noise=found)
+    return True
 
 
 def _one_shot(pub: Pub) -> Pub:

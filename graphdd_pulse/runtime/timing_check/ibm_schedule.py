@@ -1,23 +1,29 @@
 """Compare IBM's own schedule of a circuit with ours, pulse by pulse.
 
 IBM's lines are `branch,instruction,channel,t0,duration,pulse`, as in `main,x_3,Qubit 3,585,8,play`.
-Its clock starts before the qubits are initialised and runs on through each feed-forward wait, so
-each timed part of the circuit is first shifted by the offset that most of its pulses agree on.
+Its clock starts before the qubits are initialised, so ours is first shifted by the offset that most
+pulses agree on. That offset may grow a little at each measurement and branch, and by any amount at
+a loop.
 """
 
 from __future__ import annotations
 
+import math
 import re
+from bisect import bisect_left, bisect_right, insort
 from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+from statistics import median
 from typing import Any, NamedTuple
 
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program, Role, Step, read_program
-from graphdd_pulse.schedule.time.control_flow import find_sections
-from graphdd_pulse.schedule.time.timing import as_soon_as_possible
+from graphdd_pulse.schedule.read.program import Program, read_program
+from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.time.device_clock import as_the_device_runs
 
 _MEASURE = "measure"
 _PULSES = ("x", "sx", "rx")
@@ -25,42 +31,80 @@ _INSTRUCTION = re.compile(rf"({'|'.join(_PULSES)}|{_MEASURE}(?=_))\w*?_(\d+)")
 _Key = tuple[str, int]  # a gate, and its qubit
 
 
+# What real devices add: a measurement or a reset can start late, and an `if` varies in length.
+_LEEWAY_DT = {Role.MEASURE: 1, Role.RESET: 1, Role.BRANCH: 10, Role.CONTROL: math.inf}
+_IN_BRANCH, _RECEIVE = " in a branch", ("receive", -1)
+
+
 class _Event(NamedTuple):
     start_dt: int
     length_dt: int
-    section: int | None = None  # of ours; None: the hardware chooses its time
+    is_broadcast: bool = False
 
 
 def compare_schedules(circuit: QuantumCircuit, timing: str, device: Device) -> dict[str, Any]:
-    program = read_program(circuit, device)
-    ours, rows = _written(program), _scheduled(timing)
+    """Our schedule is first timed again with the feed-forward latency that IBM's shows."""
+    rows = _scheduled(timing)
+    receptions = rows.pop(_RECEIVE, [])
+    with_no_latency, _ = _written(read_program(circuit, Device(device, 0.0)), device)
+    for key, written in with_no_latency.items():
+        rows[key] = _measurements(rows[key], written) if key[0] == _MEASURE else rows[key]
+    latencies_dt = _latencies_dt(with_no_latency, rows, receptions)
+    latency_dt = median(latencies_dt.values()) if latencies_dt else device.latency_dt
+    program = read_program(circuit, Device(device, latency_dt * device.dt_s))
+    ours, leeways = _written(program, device)
+    if any(step.role is Role.CONTROL for step in program.distinct):
+        for events in (ours, rows):  # a branch's rows cannot be told from those of a loop
+            for key in [key for key in events if key[0].endswith(_IN_BRANCH)]:
+                del events[key]
+
     differences, pairs = [], []
     for key in sorted(ours.keys() | rows.keys()):
-        theirs = _measurements(rows[key], ours[key]) if key[0] == _MEASURE else rows[key]
-        if len(theirs) != len(ours[key]):
-            differences.append(_difference(key, "count", len(ours[key]), len(theirs)))
+        if len(rows[key]) != len(ours[key]):
+            differences.append(_difference(key, "count", len(ours[key]), len(rows[key])))
         else:
-            pairs += [(key, *pair) for pair in zip(ours[key], theirs, strict=True)]
-    pairs = sorted((pair for pair in pairs if pair[1].section is not None), key=lambda p: p[1])
-    offsets_dt = _offsets_dt(pairs)
-    for key, own, other in pairs:
-        if (start_dt := other.start_dt - offsets_dt[own.section]) != own.start_dt:
+            pairs += [(key, *pair) for pair in zip(ours[key], rows[key], strict=True)]
+    pairs.sort(key=lambda pair: pair[1])
+    least_dt = _LEEWAY_DT[Role.BRANCH] if program.has_feed_forward else 0
+    for (key, own, other), (offset_dt, leeway_dt) in zip(
+        pairs, _offsets_dt(pairs, leeways), strict=True
+    ):
+        if abs((start_dt := other.start_dt - offset_dt) - own.start_dt) > max(leeway_dt, least_dt):
             differences.append(_difference(key, "start_dt", own.start_dt, start_dt))
         if key[0] != _MEASURE and other.length_dt != own.length_dt:
             differences.append(_difference(key, "length_dt", own.length_dt, other.length_dt))
 
-    timed = [(key[0], own) for key in ours for own in ours[key] if own.section is not None]
-    starts = [(own.section, own.start_dt) for gate, own in timed if gate == _MEASURE]
+    timed = sum(map(len, ours.values()))
+    measures = [own for (gate, _), events in ours.items() if gate == _MEASURE for own in events]
     everything = sum(_key(step) is not None for part in program.walk() for step in part.steps)
     return {
-        "pulses": len(timed) - len(starts),
-        "measurements": len(starts),
-        "unchecked": everything - len(timed),
-        "measures_at_different_times": len(set(starts)) > len({section for section, _ in starts}),
+        "pulses": timed - len(measures),
+        "measurements": len(measures),
+        "unchecked": everything - timed,
+        "measures_at_different_times": len({m.start_dt for m in measures if not m.is_broadcast})
+        > 1,
         "pulses_as_written": all(own["gate"] == _MEASURE for own in differences),
         "measurements_as_written": all(own["gate"] != _MEASURE for own in differences),
         "differences": differences,
+        "latencies": [
+            {"qubit": qubit, "latency_ns": round(dt * device.dt_s * 1e9, 3)}
+            for qubit, dt in sorted(latencies_dt.items())
+        ],
     }
+
+
+def _latencies_dt(
+    ours: dict[_Key, list[_Event]], rows: dict[_Key, list[_Event]], receptions: list[_Event]
+) -> dict[int, float]:
+    """By qubit, the median time from the end of a measurement until its bit has been received."""
+    found = defaultdict(list)
+    for key, written in ours.items():
+        for own, other in zip(written, rows[key], strict=False):
+            at = bisect_left(receptions, (other.start_dt + own.length_dt // 2,))
+            if own.is_broadcast and at < len(receptions):
+                received_dt = receptions[at].start_dt + receptions[at].length_dt
+                found[key[1]].append(received_dt - other.start_dt - own.length_dt)
+    return {qubit: median(own) for qubit, own in found.items()}
 
 
 def _difference(key: _Key, what: str, ours: int, theirs: int) -> dict[str, Any]:
@@ -73,17 +117,22 @@ def _key(step: Step) -> _Key | None:
     return (step.name, step.qubits[0]) if step.name in _PULSES else None
 
 
-def _written(program: Program) -> defaultdict[_Key, list[_Event]]:
-    """Our pulses and measurements by gate and qubit. Times leave out feed-forward waits."""
-    events, elapsed_dt = defaultdict(list), 0
-    for number, section in enumerate(find_sections(program)):
-        timing = as_soon_as_possible(section.steps, program.num_wires)
-        for step, start_dt in zip(timing.steps, timing.starts_dt, strict=True):
-            if key := _key(step):
-                part = number if section.timed else None
-                events[key].append(_Event(elapsed_dt + start_dt, step.duration_dt, part))
-        elapsed_dt += timing.duration_dt if section.timed else 0
-    return events
+def _written(
+    program: Program, device: Device
+) -> tuple[defaultdict[_Key, list[_Event]], list[tuple[int, float]]]:
+    """Our pulses and measurements by gate and qubit, and each time at which IBM has some leeway."""
+    events, leeways = defaultdict(list), dict[int, float]()
+    for step, start_dt in zip(*as_the_device_runs(program, device.dt_s)[:2], strict=True):
+        if key := _key(step):
+            events[key].append(_Event(start_dt, step.duration_dt, step.is_broadcast))
+        if step.role in _LEEWAY_DT:
+            leeways[start_dt] = max(leeways.get(start_dt, 0), _LEEWAY_DT[step.role])
+        for body in step.bodies if step.role is Role.BRANCH else ():
+            for inner, at_dt in zip(*as_the_device_runs(body, device.dt_s)[:2], strict=True):
+                if key := _key(inner):
+                    event = _Event(start_dt + device.before_branch_dt + at_dt, inner.duration_dt)
+                    insort(events[key[0] + _IN_BRANCH, key[1]], event)
+    return events, sorted(leeways.items())
 
 
 def _scheduled(timing: str) -> defaultdict[_Key, list[_Event]]:
@@ -98,8 +147,11 @@ def _scheduled(timing: str) -> defaultdict[_Key, list[_Event]]:
                 "branch,instruction,channel,t0,duration,pulse: its format may have changed"
             ) from None
         found = _INSTRUCTION.fullmatch(instruction)
-        if found and branch == "main" and pulse != "shift_phase":
-            events[found[1], int(found[2])].add(event)
+        if pulse == "receive":
+            events[_RECEIVE].add(event)
+        elif found and pulse != "shift_phase":
+            gate = found[1] if branch == "main" else found[1] + _IN_BRANCH
+            events[gate, int(found[2])].add(event)
     return defaultdict(list, {key: sorted(own) for key, own in events.items()})
 
 
@@ -116,9 +168,20 @@ def _measurements(rows: list[_Event], written: list[_Event]) -> list[_Event]:
     return firsts
 
 
-def _offsets_dt(pairs: list[tuple[_Key, _Event, _Event]]) -> dict[int | None, int]:
-    """The commonest clock offset in each section, from its pulses or else its measurements."""
-    votes: dict[int | None, dict[bool, Counter[int]]] = defaultdict(lambda: defaultdict(Counter))
-    for (gate, _), own, other in pairs:
-        votes[own.section][gate == _MEASURE][other.start_dt - own.start_dt] += 1
-    return {part: (by[False] or by[True]).most_common(1)[0][0] for part, by in votes.items()}
+def _offsets_dt(
+    pairs: list[tuple[_Key, _Event, _Event]], leeways: list[tuple[int, float]]
+) -> Iterator[tuple[int, int]]:
+    """For each pair, the offset between the two clocks, and 1 if a measurement may have come late.
+
+    Between two `leeways` the offset is the commonest of the pulses, or else of the measurements.
+    """
+    times_dt, offset_dt, passed = [time_dt for time_dt, _ in leeways], None, 0
+    for count, group in groupby(pairs, lambda pair: bisect_right(times_dt, pair[1].start_dt)):
+        shifts = [(key[0] == _MEASURE, other.start_dt - own.start_dt) for key, own, other in group]
+        votes = Counter(dt for is_measure, dt in shifts if is_measure == min(shifts)[0])
+        ((found_dt, _),) = votes.most_common(1)
+        room_dt = sum(leeway_dt for _, leeway_dt in leeways[passed:count])
+        if offset_dt is None or abs(found_dt - offset_dt) <= room_dt:
+            offset_dt = found_dt
+        passed = count
+        yield from [(offset_dt, min(count, 1))] * len(shifts)

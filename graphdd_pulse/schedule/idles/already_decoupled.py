@@ -17,7 +17,8 @@ from graphdd_pulse.embedding.residuals import signed_length_dt
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.finding import Idles
-from graphdd_pulse.schedule.read.program import Program, Role, Step, distinct
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Role, Step, distinct
 from graphdd_pulse.schedule.time.lanes import along_lanes
 
 # Compiled circuits that users keep hold this mark: a new recipe needs a new prefix beside it.
@@ -30,8 +31,8 @@ def mark_for(steps: list[Step], device: Device) -> str:
     counts: dict[tuple[str, tuple[int, ...]], dict[int, int]] = defaultdict(dict)
     different, numbers = distinct(steps)
     for step, repeats in zip(different, np.bincount(numbers).tolist(), strict=True):
-        by_length = counts[step.name, step.qubits]
-        by_length[step.duration_dt] = by_length.get(step.duration_dt, 0) + repeats
+        by_length, own_dt = counts[step.name, step.listed], step.duration_dt - step.feed_forward_dt
+        by_length[own_dt] = by_length.get(own_dt, 0) + repeats
     # The texts are the `repr` of sorted lists of tuples, spelt out since that is far quicker.
     instructions, lengths = [], []
     for (name, qubits), by_length in sorted(counts.items()):

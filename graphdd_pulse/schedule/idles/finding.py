@@ -1,6 +1,7 @@
 """Find the idles of a timed section: the times between gates on each qubit.
 
-An x gate is a π pulse, so an idle runs on through it, and it leaves a quiet qubit quiet.
+An x gate is a π pulse, so an idle runs on through it, and it leaves a quiet qubit quiet. An idle
+also runs on through a branch that only turns the qubit by rz.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from graphdd_pulse.embedding.problem import (
     gather_flips,
     new_idles,
 )
-from graphdd_pulse.schedule.read.program import Role
+from graphdd_pulse.schedule.read.steps import Effect, Role
 from graphdd_pulse.schedule.time.lanes import along_lanes, previous_in_lane
 from graphdd_pulse.schedule.time.scheduling import KIND_AFTER, Timed
 
@@ -49,10 +50,12 @@ def find_idles(section: Timed) -> Idles:
     qubits = np.insert(lanes.qubits[gates], lane_ends, used)
     ends_dt = np.insert(lanes.starts_dt[gates], lane_ends, end_dt)
     starts_dt = previous_in_lane(qubits, np.insert(lanes.ends_dt[gates], lane_ends, end_dt), 0)
-    after_x = (
-        previous_in_lane(qubits, np.insert(lanes.named({"x"})[gates], lane_ends, False), 0) > 0
-    )
 
+    def comes_after(flags: Flags) -> Flags:
+        return previous_in_lane(qubits, np.insert(flags[gates], lane_ends, False), 0) > 0
+
+    after_x = comes_after(lanes.named({"x"}))
+    after_flip = after_x | comes_after(lanes.branches(Effect.FLIP))
     kinds_after = np.array([KIND_AFTER[role] for role in sorted(KIND_AFTER)])[lanes.roles[gates]]
     at_start = np.array([section.states[qubit] for qubit in used.tolist()], np.int64)
     kinds = previous_in_lane(
@@ -62,8 +65,8 @@ def find_idles(section: Timed) -> Idles:
     runs, filled = np.cumsum(~after_x) - 1, np.flatnonzero(ends_dt > starts_dt)
     firsts = filled[np.diff(runs[filled], prepend=-1) > 0]
     lasts = filled[np.diff(runs[filled], append=len(runs)) > 0]
-    kinds = kinds[~after_x][runs[firsts]]
-    kinds[(kinds == GROUND) & after_x[firsts]] = MEASURED
+    kinds = kinds[~after_flip][np.cumsum(~after_flip)[firsts] - 1]
+    kinds[(kinds == GROUND) & after_flip[firsts]] = MEASURED
     rows = new_idles(qubits[firsts], starts_dt[firsts], ends_dt[lasts], kinds)
     return Idles(
         section, rows, gather_flips(firsts, lasts - firsts, (ends_dt[:-1] + starts_dt[1:]) / 2)

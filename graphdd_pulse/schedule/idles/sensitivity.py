@@ -14,7 +14,7 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction
 
 from graphdd_pulse.embedding.problem import Floats
-from graphdd_pulse.schedule.read.program import Role, Step
+from graphdd_pulse.schedule.read.steps import Effect, Role, Step
 from graphdd_pulse.schedule.time.scheduling import Timed
 
 ECHOED = frozenset({"ecr", "cx"})  # the control is flipped half way; the target is driven
@@ -37,6 +37,9 @@ def find_sensitivity(section: Timed) -> Sensitivity:
     ends_state = (lanes.roles == Role.MEASURE) | (lanes.roles == Role.RESET)
     starts_walk = np.roll(ends_state, 1) | (np.diff(lanes.qubits, prepend=-1) != 0)
 
+    is_branch = lanes.branches(Effect.TURN) | lanes.branches(Effect.FLIP)
+    tilts = (lanes.roles == Role.GATE) & ~is_branch & ~lanes.named({"x"})
+
     def axis_before(row: int, axis: Any) -> Any:
         place, is_z = lanes.places[row], abs(axis[0, 1]) ** 2 <= _NEGLIGIBLE
         step, instruction = section.timing.steps[place], section.instructions[place]
@@ -44,11 +47,13 @@ def find_sensitivity(section: Timed) -> Sensitivity:
 
     is_lane_end = np.diff(lanes.qubits, append=-1) != 0
     is_finished = is_lane_end & np.isin(lanes.qubits, list(section.finished))
+    axis: Any
     for row in np.flatnonzero(ends_state | is_finished).tolist():
         if ends_state[row]:
             axis = _Z if lanes.roles[row] == Role.MEASURE else _NOTHING
         else:
             axis = axis_before(row, _NOTHING)
+        is_blurred = False
         while axis is not None:
             along, across = abs(axis[0, 0]) ** 2, abs(axis[0, 1]) ** 2
             found.to_phase[row] = across if across > _NEGLIGIBLE else 0.0
@@ -56,13 +61,17 @@ def find_sensitivity(section: Timed) -> Sensitivity:
             if starts_walk[row]:
                 break
             row -= 1
-            axis = axis_before(row, axis)
+            # A branch may or may not turn an axis that is not Z, and only x and rz keep its tilt.
+            is_blurred |= bool(is_branch[row] and across > _NEGLIGIBLE)
+            axis = None if is_blurred and tilts[row] else axis_before(row, axis)
     return found
 
 
 def _before(
     step: Step, instruction: CircuitInstruction, operand: int, axis: Any, is_z: bool
 ) -> Any:
+    if step.role is Role.BRANCH and step.effects[operand] is Effect.ANY:
+        return None
     is_unseen = axis is _NOTHING and len(step.qubits) == 1
     if step.role > Role.FRAME or (step.role is Role.FRAME and is_z) or is_unseen:
         return axis

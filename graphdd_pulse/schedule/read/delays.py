@@ -45,21 +45,30 @@ def delay_length_dt(delay: Delay, dt_s: float) -> float | None:
     return whole_dt if math.isclose(length_dt, whole_dt, rel_tol=1e-12, abs_tol=1e-6) else length_dt
 
 
+def stretched_dt(delay: Delay, dt_s: float, stretch_dt: float) -> float:
+    """The length of a delay if each stretch in it is `stretch_dt` long."""
+    return _evaluate_dt(delay.duration, dt_s, stretch_dt)
+
+
 def _in_dt(length: float, unit: str, dt_s: float) -> float:
     return length if unit == "dt" else length * SECONDS_PER_UNIT[unit] / dt_s
 
 
-def _evaluate_dt(node: expr.Expr, dt_s: float) -> float:
+def _evaluate_dt(node: expr.Expr, dt_s: float, stretch_dt: float = 0.0) -> float:
+    if isinstance(node, expr.Stretch):
+        return stretch_dt
     if isinstance(node, expr.Value):
         if node.type.kind is types.Duration:
             return _in_dt(node.value.value(), node.value.unit(), dt_s)
         return float(node.value)
     if isinstance(node, expr.Cast):
-        value = _evaluate_dt(node.operand, dt_s)
+        value = _evaluate_dt(node.operand, dt_s, stretch_dt)
     elif isinstance(node, expr.Binary) and str(node.op).rpartition(".")[2] in _ARITHMETIC:
         combine = _ARITHMETIC[str(node.op).rpartition(".")[2]]
         try:
-            value = combine(_evaluate_dt(node.left, dt_s), _evaluate_dt(node.right, dt_s))
+            value = combine(
+                *(_evaluate_dt(own, dt_s, stretch_dt) for own in (node.left, node.right))
+            )
         except ZeroDivisionError:
             raise ValueError("divides by zero: give its length as a number") from None
     else:

@@ -4,52 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from enum import IntEnum
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.controlflow import condition_resources, node_resources
 
-from graphdd_pulse.embedding.problem import Ints
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.delays import BARE_LABEL, delay_length_dt
+from graphdd_pulse.schedule.read.feed_forward import branch_effects, link_readers
 from graphdd_pulse.schedule.read.look_alikes import is_look_alike
+from graphdd_pulse.schedule.read.steps import Role, Step, as_soon_as_possible_dt, distinct
 
 MAX_NESTING = 32
 _UNTIMED = frozenset(
     {"if_else", "switch_case", "for_loop", "while_loop", "break_loop", "continue_loop"}
 )
 _ON_EVERY_DEVICE = frozenset({"box", "store"})
-
-
-class Role(IntEnum):
-    """What an instruction means to an idle. A gate, a measurement and a reset end an idle."""
-
-    GATE = 0
-    MEASURE = 1
-    RESET = 2
-    FRAME = 3  # rz
-    BARRIER = 4
-    DELAY = 5
-    BARE_DELAY = 6
-    STRETCH = 7  # a delay whose length the hardware's compiler chooses
-    CONTROL = 8  # control flow, a box or a store: its length is unknown
-
-
-class Step(NamedTuple):
-    name: str
-    role: Role
-    qubits: tuple[int, ...]  # physical
-    wires: tuple[int, ...]  # those qubits, then the classical wires that order it, numbered on
-    duration_dt: int
-    bodies: tuple[Program, ...] = ()
-
-    @property
-    def is_delay(self) -> bool:
-        return self.role is Role.DELAY or self.role is Role.BARE_DELAY
 
 
 class Program(NamedTuple):
@@ -67,6 +39,14 @@ class Program(NamedTuple):
     measure_early: bool = False
 
     @property
+    def has_feed_forward(self) -> bool:
+        return self.is_dynamic and any(s.reads or s.role is Role.BRANCH for s in self.distinct)
+
+    @property
+    def has_stretch(self) -> bool:
+        return self.is_dynamic and any(step.role is Role.STRETCH for step in self.distinct)
+
+    @property
     def measures(self) -> bool:
         return any(step.role is Role.MEASURE for part in self.walk() for step in part.distinct)
 
@@ -82,13 +62,6 @@ class Program(NamedTuple):
             for step in self.steps:
                 for body in step.bodies:
                     yield from body.walk()
-
-
-def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
-    """The steps that are different objects, and for each step its position in that list."""
-    identities = np.fromiter(map(id, steps), np.int64, len(steps))
-    _, firsts, numbers = np.unique(identities, return_index=True, return_inverse=True)
-    return [steps[first] for first in firsts.tolist()], numbers
 
 
 def check_is_circuit(circuit: object) -> None:
@@ -136,12 +109,15 @@ class _Reader:
             ):
                 step = self._step(instruction)
                 made.append(step)
-                alike = step.role < Role.DELAY or step.name == "id"
+                alike = (step.role < Role.DELAY and not step.bodies) or step.name == "id"
                 if alike and not instruction.clbits and self._is_plain(step):
                     known[key] = step
             steps.append(step)
         bits = {qubit: bit for bit, qubit in self.physical.items()}
         num_wires = self.variable_wire + 1
+        if self.is_dynamic:
+            num_wires = link_readers(steps, num_wires, self.device.latency_dt)
+            made = distinct(steps)[0]
         return Program(
             self.circuit,
             bits,
@@ -185,8 +161,8 @@ class _Reader:
             role = Role.FRAME
         elif name == "id":  # IBM runs it as a delay
             role = Role.DELAY
-        wires = qubits + tuple(self.clbit_wires[bit] for bit in instruction.clbits)
-        step = Step(name, role, qubits, wires, duration_dt)
+        writes = tuple(self.clbit_wires[bit] for bit in instruction.clbits)
+        step = Step(name, role, qubits, qubits + writes, duration_dt, writes=writes)
         if not (self._is_plain(step) or self._angles_in_bounds(instruction)):
             problem = f"has the angle {instruction.params}, out of bounds: transpile it first"
             raise self._refusal(name, qubits, problem)
@@ -223,11 +199,21 @@ class _Reader:
             _Reader(block, qubits, self.device, self.name, self.depth + 1).read()
             for block in getattr(operation, "blocks", ())
         )
-        clbits = [*instruction.clbits, *_clbits_read(operation)]
-        wires = {*(qubits or self.physical.values()), *(self.clbit_wires[bit] for bit in clbits)}
-        if self.circuit.num_vars:
-            wires.add(self.variable_wire)
-        return Step(name, Role.CONTROL, qubits, tuple(sorted(wires)), 0, bodies)
+        reads = {self.clbit_wires[bit] for bit in _clbits_read(operation)}
+        variables = {self.variable_wire} if self.circuit.num_vars else set()
+        is_plain = not any(body.is_dynamic or body.measures for body in bodies)
+        if name in ("if_else", "switch_case") and is_plain:
+            effects = branch_effects(body.steps for body in bodies)
+            held, read = tuple(effects), tuple(sorted(reads | variables))
+            step = Step(name, Role.BRANCH, held, held, 0, bodies, tuple(effects.values()), read)
+            longest_dt = max((as_soon_as_possible_dt(body.steps) for body in bodies), default=0)
+            return step.lengthened(self.device.branch_dt(longest_dt))
+        # Its bodies may write any bit that it lists, and a store any bit that it names.
+        writes = {self.clbit_wires[bit] for bit in instruction.clbits} | variables
+        writes, reads = (writes, reads) if bodies else (writes | reads, set())
+        wires = tuple(sorted({*(qubits or self.physical.values()), *writes}))
+        step = Step(name, Role.CONTROL, qubits, wires, 0, bodies)
+        return step._replace(reads=tuple(sorted(reads)), writes=tuple(sorted(writes)))
 
     def _refusal(self, name: str, qubits: tuple[int, ...], problem: str) -> GraphDDError:
         where = f"qubit {qubits[0]}" if len(qubits) == 1 else f"qubits {qubits}"

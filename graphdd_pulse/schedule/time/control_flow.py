@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from qiskit.circuit import CircuitInstruction
 
-from graphdd_pulse.schedule.read.program import Program, Role, Step
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Role, Step
 
 
 class Section(NamedTuple):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from graphdd_pulse.schedule.read.program import Program, Role, distinct
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Role, distinct
 
 
 def measured_early(program: Program) -> Program:
@@ -24,7 +25,7 @@ def _final_barrier(program: Program) -> int | None:
     place = next(barriers, None)
     if place is None or program.instructions[place].label:
         return None
-    if any(step.role is Role.STRETCH for step in program.distinct):
+    if program.has_stretch:
         return None  # a stretch is resolved against the barriers round it
     spanned = set(steps[place].qubits)
     after = [step for step in steps[place + 1 :] if not spanned.isdisjoint(step.qubits)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.problem import Flags, Ints, offsets_from
-from graphdd_pulse.schedule.read.program import Role, Step, distinct
+from graphdd_pulse.schedule.read.steps import Effect, Role, Step, distinct
 from graphdd_pulse.schedule.time.timing import Timing
 
 
@@ -16,7 +16,7 @@ class Lanes(NamedTuple):
     """A section's instructions as columns. The rows are by qubit, then in circuit order."""
 
     qubits: Ints
-    roles: Ints
+    roles: Ints  # a branch is a FRAME on a qubit that it only turns, and else a GATE
     starts_dt: Ints
     ends_dt: Ints
     places: Ints  # of the instruction in its section
@@ -27,6 +27,14 @@ class Lanes(NamedTuple):
     @property
     def bare_delays(self) -> Ints:
         return np.flatnonzero((self.roles == Role.BARE_DELAY) & (self.ends_dt > self.starts_dt))
+
+    def branches(self, effect: Effect) -> Flags:
+        """By row, whether it is a branch that has this effect on the row's qubit."""
+        flags = np.zeros(len(self.roles), np.bool_)
+        is_branch = np.array([step.role is Role.BRANCH for step in self.steps], np.bool_)
+        for row in np.flatnonzero(is_branch[self.step_numbers]).tolist():
+            flags[row] = self.steps[self.step_numbers[row]].effects[self.operands[row]] is effect
+        return flags
 
     def named(self, names: Container[str]) -> Flags:
         flags: Flags = np.array([step.name in names for step in self.steps], np.bool_)
@@ -39,15 +47,21 @@ def find_lanes(timing: Timing) -> Lanes:
     places = np.repeat(np.arange(len(numbers)), widths[numbers])
     operands = np.arange(len(places)) - offsets_from(widths[numbers])[places]
     all_qubits = np.array([qubit for step in steps for qubit in step.qubits], np.int64)
-    qubits = all_qubits[offsets_from(widths)[numbers[places]] + operands]
+    rows = offsets_from(widths)[numbers[places]] + operands
+    qubits = all_qubits[rows]
 
     order = np.argsort(qubits, kind="stable")
     places = places[order]
     numbers = numbers[places]
-    roles = np.array([step.role for step in steps], np.int64)[numbers]
+    roles = np.array([role for step in steps for role in _roles(step)], np.int64)[rows[order]]
     starts_dt = np.array(timing.starts_dt, np.int64)[places]
     ends_dt = starts_dt + np.array([step.duration_dt for step in steps], np.int64)[numbers]
     return Lanes(qubits[order], roles, starts_dt, ends_dt, places, operands[order], numbers, steps)
+
+
+def _roles(step: Step) -> list[Role]:
+    by_effect = [Role.FRAME if effect is Effect.TURN else Role.GATE for effect in step.effects]
+    return by_effect or [step.role] * len(step.qubits)
 
 
 def along_lanes(qubits: Ints, times_dt: Ints, duration_dt: int) -> Ints:

@@ -9,7 +9,8 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Step, read_program
+from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.read.steps import Step
 from graphdd_pulse.schedule.time.timeline import TimedOperation
 from graphdd_pulse.schedule.time.timing import as_soon_as_possible
 

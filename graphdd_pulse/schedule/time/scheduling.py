@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 from qiskit.circuit import CircuitInstruction
@@ -10,9 +10,11 @@ from qiskit.circuit import CircuitInstruction
 from graphdd_pulse.embedding.problem import GROUND, LIVE, MEASURED
 from graphdd_pulse.private.qiskit import start_times
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program, Role, Step
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Effect, Role, Step
 from graphdd_pulse.schedule.time.control_flow import Section, find_sections
 from graphdd_pulse.schedule.time.lanes import Lanes, find_lanes
+from graphdd_pulse.schedule.time.measurement_groups import in_groups, with_early_gates_pinned
 from graphdd_pulse.schedule.time.timing import Timing, choose_start_times
 
 States: TypeAlias = Mapping[int, int]
@@ -26,17 +28,22 @@ class Timed(NamedTuple):
     timing: Timing
     lanes: Lanes
     states: States  # at its start
-    offset_dt: int | None  # its start, with waits counted as nothing; None inside control flow
+    offset_dt: (
+        int | None
+    )  # its start, with waits counted as nothing; None in the body of control flow
     finished: frozenset[int]  # the qubits whose state no longer matters at its end
+    bodies: Mapping[int, tuple[Schedule, ...]] = {}  # by the `id` of a branch's instruction
+    stretched: Mapping[int, int] = {}  # see `in_groups`
+    barriers_added: int = 0
 
 
 class Wait(NamedTuple):
-    """Control flow, or the region round a stretch."""
+    """Control flow of unknown length, or the region round a stretch."""
 
     instructions: list[CircuitInstruction]
     steps: list[Step]
     bodies: list[tuple[Schedule, ...]]  # by step
-    waiting: list[int]  # the live qubits that only wait for its branches and loops
+    waiting: list[int]  # the live qubits that only wait for it
     offset_dt: int | None
 
     @property
@@ -51,10 +58,10 @@ class Schedule(NamedTuple):
     duration_dt: int
 
     def walk(self) -> Iterator[Timed | Wait]:
-        """Every section in the order of writing, with a wait's bodies after it."""
+        """Every section in the order of writing, with its bodies after it."""
         for section in self.sections:
             yield section
-            for bodies in section.bodies if isinstance(section, Wait) else ():
+            for bodies in section.bodies if isinstance(section, Wait) else section.bodies.values():
                 for body in bodies:
                     yield from body.walk()
 
@@ -67,8 +74,13 @@ class Schedule(NamedTuple):
         return [section for section in self.walk() if isinstance(section, Wait)]
 
 
-def schedule_program(program: Program, device: Device, inside: States | None = None) -> Schedule:
-    """Time a program. For the body of control flow, `inside` has its qubits' states on entry."""
+def schedule_program(
+    program: Program, device: Device, inside: States | None = None, stretched: Collection[int] = ()
+) -> Schedule:
+    """Time a program. For the body of control flow, `inside` has its qubits' states on entry.
+
+    The `stretched` qubits are made ready for trains that stretch through feed-forward.
+    """
     states = dict(initial_states(program) if inside is None else inside)
     found, clock_dt = find_sections(program), 0
     sections: list[Timed | Wait] = []
@@ -77,11 +89,10 @@ def schedule_program(program: Program, device: Device, inside: States | None = N
         offset_dt = clock_dt if inside is None else None
         if section.timed:
             is_last = section is found[-1] and inside is None
-            timing = time_section(program, section, device, is_last=is_last)
-            timed = Timed(section.instructions, timing, find_lanes(timing), states, offset_dt, done)
-            sections.append(timed)
+            timed = _timed(program, section, device, states, stretched, is_last=is_last)
+            sections.append(timed._replace(offset_dt=offset_dt, finished=done))
             states = states if is_last else states_after(section.steps, states)
-            clock_dt += timing.duration_dt
+            clock_dt += timed.timing.duration_dt
             continue
         waiting = _waiting_qubits(section.steps, states) if inside is None else []
         bodies = []
@@ -91,6 +102,52 @@ def schedule_program(program: Program, device: Device, inside: States | None = N
             states = woken([step], states)
         sections.append(Wait(section.instructions, section.steps, bodies, waiting, offset_dt))
     return Schedule(program, frozenset(states), tuple(sections), clock_dt)
+
+
+def _timed(
+    program: Program,
+    section: Section,
+    device: Device,
+    states: States,
+    stretched: Collection[int],
+    *,
+    is_last: bool,
+) -> Timed:
+    given, bodies, shortest_dt = len(section.steps), {}, dict[int, int]()
+    if program.has_feed_forward:
+        started = [qubit for qubit, kind in states.items() if kind != GROUND]
+        section, shortest_dt = in_groups(program, section, started, stretched)
+        bodies = _timed_bodies(section, device, states)
+    timing = time_section(program, section, device, is_last=is_last)
+    if program.measure_early and is_last:
+        section, timing = with_early_gates_pinned(program, section, timing, device.min_length_dt)
+    added = len(section.steps) - given
+    lanes, nothing = find_lanes(timing), frozenset[int]()
+    return Timed(
+        section.instructions, timing, lanes, states, 0, nothing, bodies, shortest_dt, added
+    )
+
+
+def _timed_bodies(
+    section: Section, device: Device, states: States
+) -> dict[int, tuple[Schedule, ...]]:
+    """Schedule each branch that is longer than one gate, and give its step the length found."""
+    found, now = {}, dict(states)
+    for place, step in enumerate(section.steps):
+        if not all(map(_is_one_layer, step.bodies)):
+            inside = states_in_body(step, now)
+            bodies = tuple(schedule_program(body, device, inside) for body in step.bodies)
+            length_dt = device.branch_dt(max(body.duration_dt for body in bodies))
+            section.steps[place] = step.lengthened(length_dt - step.duration_dt)
+            found[id(section.instructions[place])] = bodies
+        advance(now, step)
+    return found
+
+
+def _is_one_layer(body: Program) -> bool:
+    """Whether it has no delay and at most one gate on each qubit, and so no idle to speak of."""
+    busy = [qubit for step in body.steps if step.duration_dt for qubit in step.qubits]
+    return len(busy) == len(set(busy)) and not any(step.is_delay for step in body.steps)
 
 
 def finished_qubits(
@@ -128,11 +185,20 @@ def initial_states(program: Program) -> dict[int, int]:
 def states_after(steps: list[Step], states: States) -> dict[int, int]:
     after = dict(states)
     for step in steps:
-        if step.name == "x":
-            after[step.qubits[0]] = LIVE if after[step.qubits[0]] == LIVE else MEASURED
-        elif step.role in KIND_AFTER:
-            after.update(dict.fromkeys(step.qubits, KIND_AFTER[step.role]))
+        advance(after, step)
     return after
+
+
+def advance(states: dict[int, int], step: Step) -> None:
+    """Change the states, in place, to those after one more step."""
+    if step.role is Role.CONTROL:
+        states.update(woken([step], {}))
+    effects = (Effect.FLIP,) if step.name == "x" else step.effects
+    for qubit, effect in zip(step.qubits, effects, strict=False):
+        if effect is not Effect.TURN:
+            states[qubit] = LIVE if effect is Effect.ANY or states[qubit] == LIVE else MEASURED
+    if step.role in KIND_AFTER and not effects:
+        states.update(dict.fromkeys(step.qubits, KIND_AFTER[step.role]))
 
 
 def woken(steps: Iterable[Step], states: States) -> dict[int, int]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 
 class TimedOperation(NamedTuple):
-    """One instruction. Control flow and `stretch` delays count as zero length."""
+    """One instruction. A measurement includes its feed-forward; loops and stretches count as 0."""
 
     name: str
     qubits: tuple[int, ...]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Role, Step
+from graphdd_pulse.schedule.read.steps import Role, Step
 
 
 class Timing(NamedTuple):
@@ -38,7 +38,7 @@ def as_soon_as_possible(steps: list[Step], num_wires: int) -> Timing:
     return Timing(steps, starts_dt, max(free_dt))
 
 
-def _as_late_as_possible(steps: list[Step], num_wires: int) -> Timing:
+def as_late_as_possible(steps: list[Step], num_wires: int) -> Timing:
     _, before_end_dt, duration_dt, _ = as_soon_as_possible(steps[::-1], num_wires)
     ends = zip(steps, reversed(before_end_dt), strict=True)
     return Timing(steps, [duration_dt - dt - step.duration_dt for step, dt in ends], duration_dt)
@@ -68,7 +68,7 @@ def choose_start_times(
     measure_early: bool = False,
 ) -> Timing:
     """Time the steps as given, or else as late as possible, and put every gate on its grid."""
-    plan = _with_short_lives if measure_early else _as_late_as_possible
+    plan = _with_short_lives if measure_early else as_late_as_possible
     timing = plan(steps, num_wires)
     if given_starts_dt is not None and _is_schedule(timing, given_starts_dt):
         timing = timing._replace(starts_dt=[int(start_dt) for start_dt in given_starts_dt])

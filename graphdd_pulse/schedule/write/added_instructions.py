@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import count
 from typing import Any, NamedTuple
 
-from qiskit.circuit import Barrier, CircuitInstruction, Delay, Qubit
+from qiskit.circuit import Barrier, CircuitInstruction, Delay, QuantumCircuit, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RZGate, XGate
 
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
-from graphdd_pulse.schedule.read.program import Role, Step
+from graphdd_pulse.schedule.read.steps import Role, Step
 
 Entry = tuple[CircuitInstruction, Step]
 
@@ -36,8 +37,9 @@ class Entries(NamedTuple):
 class AddedInstructions:
     """Makes the pulses, delays and barriers for one circuit, and reuses those that repeat."""
 
-    def __init__(self, bits: dict[int, Qubit], device: Device) -> None:
-        self._bits = bits
+    def __init__(self, circuit: QuantumCircuit, bits: dict[int, Qubit], device: Device) -> None:
+        self._circuit, self._bits = circuit, bits
+        self._stretch_names = (f"dd_wait_{number}" for number in count())
         self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
         self._made: dict[tuple[Any, ...], Any] = {}
 
@@ -74,6 +76,11 @@ class AddedInstructions:
             entry = instruction, Step("delay", role, on, on, length_dt)
             self._made[qubit, length_dt, label] = entry
         return entry
+
+    def stretch(self) -> expr.Stretch:
+        """A new stretch, declared in the circuit."""
+        unused = (name for name in self._stretch_names if not self._circuit.has_identifier(name))
+        return self._circuit.add_stretch(next(unused))
 
     def stretch_delay(self, qubit: int, length: expr.Expr) -> Entry:
         instruction = CircuitInstruction(Delay(length), (self._bits[qubit],))

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from graphdd_pulse.embedding.problem import Floats, Ints
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
-from graphdd_pulse.schedule.read.program import Role
+from graphdd_pulse.schedule.read.steps import Role
 from graphdd_pulse.schedule.time.lanes import previous_in_lane
 from graphdd_pulse.schedule.time.scheduling import Timed
 from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, Entries
+from graphdd_pulse.schedule.write.stretch_trains import make_stretchy
 
 
 class Pulses(NamedTuple):
@@ -29,9 +30,16 @@ NO_PULSES = Pulses(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 def pad_section(
-    section: Timed, pulses: Pulses, padded: Iterable[int], added: AddedInstructions
+    section: Timed,
+    pulses: Pulses,
+    padded: Iterable[int],
+    added: AddedInstructions,
+    open_ended: Collection[int] = (),
 ) -> Entries:
-    """The section's instructions, with each gap filled just before the instruction that ends it."""
+    """The section's instructions, with each gap filled just before the instruction that ends it.
+
+    The last gap of an `open_ended` qubit is left empty, unless it has pulses.
+    """
     lanes, (steps, starts_dt, *_) = section.lanes, section.timing
     pulse_starts_dt, phases = pulses.starts_dt.tolist(), pulses.phases.tolist()
     waiting: dict[int, deque[int]] = defaultdict(deque)  # by qubit, the pulses yet to be written
@@ -51,13 +59,17 @@ def pad_section(
 
     # The circuit's own delays are left out, as the new ones replace them.
     kept = [place for place, step in enumerate(steps) if step.role < Role.DELAY]
-    given = Entries(*([own[at] for at in kept] for own in (section.instructions, steps, starts_dt)))
+    columns: Iterable[Any] = section.instructions, steps, starts_dt
+    given = Entries(*([column[at] for at in kept] for column in columns))
     written, copied = Entries([], [], []), 0
     places, *gaps = unfilled_times(section, np.array(sorted(padded), np.int64))
     columns = (column.tolist() for column in (np.searchsorted(kept, places), *gaps))
     for stop, qubit, from_dt, to_dt in zip(*columns, strict=True):
         written.extend(given, copied, stop)
         copied, own = stop, waiting[qubit]
+        if stop == len(kept) and qubit in open_ended and not own:
+            continue
+        first = len(written.steps)
         while own and pulse_starts_dt[own[0]] < to_dt:
             number = own.popleft()
             wait(qubit, from_dt, pulse_starts_dt[number])
@@ -66,6 +78,8 @@ def pad_section(
                 written.add(entry, from_dt)
                 from_dt += entry[1].duration_dt
         wait(qubit, from_dt, to_dt)
+        if stop < len(kept) and (least_dt := section.stretched.get(id(given.instructions[stop]))):
+            make_stretchy(written, first, least_dt, added)
     written.extend(given, copied)
     return written
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from graphdd_pulse.embedding.sequences import net_turn
 from graphdd_pulse.errors import GraphDDError
@@ -14,12 +14,12 @@ from graphdd_pulse.private.qiskit import extend_unchecked, set_start_times
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.already_decoupled import mark_for
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
-from graphdd_pulse.schedule.read.program import Role, Step
+from graphdd_pulse.schedule.read.steps import Role, Step
 from graphdd_pulse.schedule.time.control_flow import padded_qubits
 from graphdd_pulse.schedule.time.scheduling import Schedule, Timed, Wait
 from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, Entries, Entry
-from graphdd_pulse.schedule.write.feed_forward import StretchTrain, stretch_entries
 from graphdd_pulse.schedule.write.padding import NO_PULSES, Pulses, pad_section
+from graphdd_pulse.schedule.write.stretch_trains import StretchTrain, stretch_entries
 
 
 class Written(NamedTuple):
@@ -36,7 +36,7 @@ def write_circuit(
     *,
     marked: bool = False,
 ) -> Written:
-    """`pulses` are for `schedule.timed` and `wait_trains` for `schedule.waits`, in their order."""
+    """Write a schedule, with `pulses` for each of `schedule.timed` and trains for each wait."""
     writer = _Writer(schedule, device, iter(pulses), iter(wait_trains))
     if marked:
         writer.mark()
@@ -53,7 +53,7 @@ class _Writer:
     ) -> None:
         self.device, self.pulses, self.wait_trains = device, pulses, wait_trains
         self.circuit = schedule.program.circuit.copy_empty_like()
-        self.added = AddedInstructions(schedule.program.bits, device)
+        self.added = AddedInstructions(self.circuit, schedule.program.bits, device)
         self.padded = _paddable(schedule, device)
         self.entries = Entries([], [], [])
         self.clock_dt = self.barriers_added = 0
@@ -63,7 +63,11 @@ class _Writer:
             if isinstance(section, Timed):
                 if not is_first:
                     self.synchronise(section.timing.steps)
-                self.write_timed(section, next(pulses, NO_PULSES))
+                is_open = (
+                    is_last and schedule.program.has_feed_forward and section.offset_dt is not None
+                )
+                open_ended = _held_in_place(section) if is_open else set()
+                self.write_timed(section, next(pulses, NO_PULSES), open_ended)
                 continue
             trains = next(wait_trains, [])
             if trains or not is_first:
@@ -85,8 +89,13 @@ class _Writer:
             self.add([self.added.barrier(tuple(sorted(self.padded)))])
             self.barriers_added += 1
 
-    def write_timed(self, section: Timed, pulses: Pulses) -> None:
-        instructions, steps, starts_dt = pad_section(section, pulses, self.padded, self.added)
+    def write_timed(self, section: Timed, pulses: Pulses, open_ended: set[int]) -> None:
+        instructions, steps, starts_dt = pad_section(
+            section, pulses, self.padded, self.added, open_ended
+        )
+        if rewritten := {key: [*map(self.body, own)] for key, own in section.bodies.items()}:
+            instructions = [_with_blocks(own, rewritten.get(id(own))) for own in instructions]
+        self.barriers_added += section.barriers_added
         starts_dt = [self.clock_dt + dt for dt in starts_dt] if self.clock_dt else starts_dt
         self.entries.extend(Entries(instructions, steps, starts_dt))
         self.clock_dt += section.timing.duration_dt
@@ -96,15 +105,13 @@ class _Writer:
         for instruction, step, bodies in zip(
             wait.instructions, wait.steps, wait.bodies, strict=True
         ):
-            if bodies:
-                operation = instruction.operation.replace_blocks([*map(self.body, bodies)])
-                instruction = instruction.replace(operation=operation)
+            instruction = _with_blocks(instruction, [*map(self.body, bodies)])
             if step.is_delay:
                 label = BARE_LABEL if step.role is Role.BARE_DELAY else None
                 instruction, step = self.added.delay(step.qubits[0], step.duration_dt, label)
             self.add([(instruction, step)])
         for train in trains:
-            self.add(stretch_entries(train, self.circuit, self.added))
+            self.add(stretch_entries(train, self.added))
             self.turn += net_turn(train.phases)
 
     def body(self, body: Schedule) -> QuantumCircuit:
@@ -132,6 +139,27 @@ class _Writer:
         if round(self.turn / math.pi) % 2:
             circuit.global_phase += math.pi
         return Written(circuit, self.entries, self.barriers_added)
+
+
+def _with_blocks(
+    instruction: CircuitInstruction, blocks: list[QuantumCircuit] | None
+) -> CircuitInstruction:
+    if not blocks:
+        return instruction
+    return instruction.replace(operation=instruction.operation.replace_blocks(blocks))
+
+
+def _held_in_place(section: Timed) -> set[int]:
+    """The qubits that need no delay after their last instruction, as others hold that in place.
+
+    If feed-forward were quicker than assumed, such a delay would make the other qubits wait.
+    """
+    held: dict[int, bool] = {}
+    for instruction, step in zip(section.instructions, section.timing.steps, strict=True):
+        if step.role is not Role.BARRIER or id(instruction) in section.stretched:
+            is_loose = step.is_delay or (step.role is Role.MEASURE and not step.is_broadcast)
+            held.update(dict.fromkeys(step.qubits, not is_loose))
+    return {qubit for qubit, is_held in held.items() if is_held}
 
 
 def _paddable(schedule: Schedule, device: Device) -> set[int]:

@@ -1,19 +1,18 @@
-"""When each instruction runs, as in `schedule.replay`, with a length given to feed-forward."""
+"""When each instruction runs, on the device's clock, with loops unrolled."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qiskit.circuit import Barrier, CircuitInstruction, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from qiskit.transpiler.passes import UnrollForLoops
 
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.private.qiskit import append_unchecked
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program, Role, Step, read_program
-from graphdd_pulse.schedule.time.timing import as_soon_as_possible
-from graphdd_pulse.schedule.write.feed_forward import shortest_wait_dt
+from graphdd_pulse.schedule.read.program import Program, read_program
+from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.time.device_clock import as_the_device_runs
 
 _MOST_UNROLLED_DEPTH = 100_000
 _REFUSED = {
@@ -47,19 +46,8 @@ class Block(NamedTuple):
 def time_circuit(circuit: QuantumCircuit, device: Device) -> Block:
     program = read_program(circuit, device)
     if any(step.name == "for_loop" for part in program.walk() for step in part.steps):
-        program = read_program(UnrollForLoops(_MOST_UNROLLED_DEPTH)(_fenced(circuit)), device)
+        program = read_program(UnrollForLoops(_MOST_UNROLLED_DEPTH)(circuit), device)
     return _timed(program, device, circuit.name)
-
-
-def _fenced(circuit: QuantumCircuit) -> QuantumCircuit:
-    """With barriers round each decision, or a transpiler pass could move gates past the wait."""
-    fenced = circuit.copy_empty_like()
-    fence = CircuitInstruction(Barrier(circuit.num_qubits), circuit.qubits)
-    for instruction in circuit.data:
-        decides = instruction.name in ("if_else", "switch_case")
-        for part in (fence, instruction, fence) if decides else (instruction,):
-            append_unchecked(fenced, part)
-    return fenced
 
 
 def _timed(program: Program, device: Device, name: str) -> Block:
@@ -79,17 +67,11 @@ def _timed(program: Program, device: Device, name: str) -> Block:
             raise GraphDDError(
                 f"cannot simulate circuit {name!r}: it has a {step.name}, {_REFUSED[step.name]}"
             )
-        if step.role is Role.STRETCH:
-            raise GraphDDError(
-                f"cannot simulate circuit {name!r}: Aer runs no stretch delay. "
-                "Give delays a length, and embed without protect_feed_forward."
-            )
         blocks = tuple(_timed(body, device, name) for body in step.bodies)
-        if blocks:  # every qubit waits for the decision, and then for the longest branch
-            duration_dt = shortest_wait_dt(device) + max(block.duration_dt for block in blocks)
-            step = step._replace(wires=tuple(range(program.num_wires)), duration_dt=duration_dt)
+        if blocks and step.role is Role.CONTROL:  # it is nested or measures, but is timed alike
+            step = step.lengthened(device.branch_dt(max(block.duration_dt for block in blocks)))
         steps.append(step)
         branches.append(blocks)
-    timing = as_soon_as_possible(steps, program.num_wires)
-    entries = map(TimedStep, program.instructions, steps, timing.starts_dt, branches)
+    timing = as_the_device_runs(program._replace(steps=steps), device.dt_s)
+    entries = map(TimedStep, program.instructions, timing.steps, timing.starts_dt, branches)
     return Block(program.circuit, list(entries), timing.duration_dt)

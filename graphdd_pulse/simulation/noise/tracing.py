@@ -15,8 +15,7 @@ from enum import IntEnum
 from qiskit.circuit import CASE_DEFAULT, QuantumCircuit
 from qiskit.circuit.library import RZZGate
 
-from graphdd_pulse.schedule.read.program import Role
-from graphdd_pulse.schedule.write.feed_forward import shortest_wait_dt
+from graphdd_pulse.schedule.read.steps import Role
 from graphdd_pulse.simulation.noise.clock import Block, TimedStep
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.simulation.noise.events import (
@@ -56,7 +55,7 @@ class _Stage(IntEnum):
 
 
 def is_idle(entry: TimedStep) -> bool:
-    return entry.step.is_delay or entry.step.name in ("barrier", "id")
+    return entry.step.name in ("delay", "barrier", "id")
 
 
 def trace(block: Block, qubits: Sequence[int], noise: DeviceNoise) -> list[Event]:
@@ -102,7 +101,7 @@ class _Tracer:
 
     def _step(self, entry: TimedStep, stage: _Stage, now_dt: float) -> None:
         step = entry.step
-        if step.role is Role.CONTROL:
+        if step.role in (Role.BRANCH, Role.CONTROL):
             self._decide(entry, now_dt)
             return
         qubit, lane = step.qubits[0], self.lanes[step.qubits[0]]
@@ -135,7 +134,7 @@ class _Tracer:
             self.events += lane.take_dephasing(qubit)
 
     def _gate(self, entry: TimedStep, stage: _Stage, now_dt: float) -> None:
-        name, _, qubits, _, duration_dt, _ = entry.step
+        name, _, qubits, _, duration_dt, *_ = entry.step
         if stage is _Stage.START:
             for qubit in qubits:
                 self._write_all(qubit, now_dt)
@@ -152,21 +151,23 @@ class _Tracer:
             lane.gate, lane.z_weight = ((), 1) if stage is _Stage.END else (qubits, halves[stage])
 
     def _decide(self, entry: TimedStep, now_dt: float) -> None:
+        """Follow each branch on copies of its own qubits' lanes. The other qubits run on."""
         branches: list[tuple[QuantumCircuit | None, list[Event]]] = []
         if entry.branches:
-            start_dt = now_dt + shortest_wait_dt(self.noise.device)
-            for qubit in self.lanes:
+            start_dt = now_dt + self.noise.device.before_branch_dt
+            end_dt = start_dt + max(block.duration_dt for block in entry.branches)
+            held = [qubit for qubit in entry.step.qubits if qubit in self.lanes]
+            for qubit in held:
                 self._write_all(qubit, start_dt)
-            end_dt, before = now_dt + entry.step.duration_dt, self.lanes
             for block in (*entry.branches, *([None] if _may_skip(entry) else [])):
-                lanes = deepcopy(before)
-                inner = _Tracer(lanes, self.noise, start_dt)
+                inner = _Tracer({q: deepcopy(self.lanes[q]) for q in held}, self.noise, start_dt)
                 if block:
                     inner.follow(block, start_dt)
-                for qubit in lanes:
+                for qubit in held:
                     inner._write_all(qubit, end_dt)
                 branches.append((block.circuit if block else None, inner.events))
-            self.lanes, self.zz_now_dt = inner.lanes, inner.zz_now_dt
+            self.lanes |= inner.lanes
+            self.zz_now_dt |= inner.zz_now_dt
         self.events.append(Classical(entry.instruction, tuple(branches)))
 
     def _advance(self, qubit: int, now_dt: float) -> None:

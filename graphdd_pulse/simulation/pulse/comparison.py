@@ -18,7 +18,7 @@ from graphdd_pulse.compiler.embed import embed_in
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.report.baselines import with_standard_dd, without_dd
 from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
-from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.embedding.sequences import ROBUST, base_sequence
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.formats.openpulse.pulse_schedule import (
@@ -101,9 +101,9 @@ def compare_pulses(
     _check_fraction("DRAG", drag_error, MAX_DRAG_ERROR)
     device, result = model.device, embed_in(model, circuit)
     timeline = result.timeline
-    if timeline.cuts_dt:
+    if workings_of(result).schedule.program.is_dynamic:
         raise GraphDDError(
-            f"circuit {circuit.name!r} has control flow or stretches, whose length is unknown: "
+            f"circuit {circuit.name!r} has control flow or stretches: "
             "pulse-level simulation needs a circuit without them"
         )
     qubits = choose_transmons(result) if transmons is None else check_transmons(transmons, timeline)

@@ -68,7 +68,7 @@ def test_the_standard_baseline_pulses_a_qubit_that_waits_on_after_control_flow()
     circuit.barrier()
     for clbit in (0, 1):  # qubit 1 waits through both measurements, and qubit 0 never
         circuit.measure(0, clbit)
-        with circuit.if_test((clbit, 1)):
+        with circuit.for_loop(range(2)):
             circuit.rz(1, 0)
     assert embed(circuit, backend("fake_manila")).report.baselines["standard"]["pulses"] == 4
 

@@ -4,9 +4,10 @@ import re
 from functools import partial
 
 import pytest
-from qiskit import qasm3
+from qiskit import QuantumCircuit, qasm3
+from qiskit_ibm_runtime import Session
 
-from graphdd_pulse import GraphDDError, load_backend
+from graphdd_pulse import GraphDDError, embed, load_backend
 from graphdd_pulse.runtime import prepare
 from graphdd_pulse.runtime.timing_check.ibm_schedule import compare_schedules
 from graphdd_pulse.schedule.device import Device
@@ -93,24 +94,69 @@ def test_an_unknown_format_is_refused():
         compared(waiting([0], 1600), lambda timing: timing.replace(",play", ""))
 
 
-@pytest.mark.parametrize("wait_dt", [59, 5000])
-def test_a_feed_forward_wait_may_have_any_length(wait_dt):
-    circuit = waiting([0, 1], 1600)
-    with circuit.if_test((0, 1)):
-        circuit.x(0)
-    circuit.compose(waiting([0, 1], 3200), inplace=True)
-    found = compared(prepare(circuit, backend("fake_manila")).circuits[0], wait_dt=wait_dt)
-    assert (found["differences"], found["measurements"], found["unchecked"]) == ([], 4, 1)
+def corrected():
+    """Qubit 1 waits through two measurements of qubit 0, each with a correction."""
+    circuit = QuantumCircuit(2, 3)
+    circuit.sx([0, 1])
+    circuit.barrier()
+    for clbit in (0, 1):
+        circuit.measure(0, clbit)
+        with circuit.if_test((clbit, 1)):
+            circuit.x(0)
+    circuit.barrier()
+    circuit.sx(1)
+    circuit.measure(1, 2)
+    return circuit
 
 
-def test_pulses_in_a_feed_forward_wait_are_counted_and_not_timed():
-    circuit = waiting([0], 1600, width=2)
-    circuit.sx(1)
-    with circuit.if_test((0, 1)):
-        circuit.x(0)
-    circuit.sx(1)
-    circuit.measure(1, 0)
-    (sent,) = prepare(circuit, backend("fake_manila"), protect_feed_forward=True).circuits
-    found = compared(sent, wait_dt=5000)
-    assert found["differences"] == []
-    assert found["unchecked"] > 1
+def on_fez(circuit, change=lambda timing: timing, **keywords):
+    fez = backend("fake_fez")
+    timing = change(ibm_schedule(sent := embed(circuit, fez).circuit, "ibm_fez", **keywords))
+    return compare_schedules(sent, timing, Device(fez))
+
+
+@pytest.mark.parametrize("wait_dt", [-17, 115, 500])
+@pytest.mark.parametrize("late_dt", [0, 1])
+def test_the_latency_is_found_and_the_branches_and_waits_are_timed(wait_dt, late_dt):
+    found = on_fez(corrected(), wait_dt=wait_dt, late_dt=late_dt)
+    assert found["latencies"] == [{"qubit": 0, "latency_ns": 4 * wait_dt}]
+    assert (found["differences"], found["unchecked"]) == ([], 0)
+    assert found["pulses"] > 5
+
+
+def test_a_branch_that_comes_late_is_named():
+    def later(timing):
+        return re.sub(r"(then,x_0,Qubit 0,)(\d+)", lambda m: f"{m[1]}{int(m[2]) + 40}", timing)
+
+    differences = on_fez(corrected(), later)["differences"]
+    assert {(own["gate"], own["ibm"] - own["ours"]) for own in differences} == {
+        ("x in a branch", 40)
+    }
+
+
+@pytest.mark.parametrize(("late_dt", "is_fine"), [(1, True), (3, False)])
+def test_a_measurement_may_start_one_dt_late(late_dt, is_fine):
+    circuit = waiting([0], 400)
+    for _ in range(4):
+        circuit.compose(waiting([0], 400), inplace=True)
+    assert (on_fez(circuit, late_dt=late_dt)["differences"] == []) is is_fine
+
+
+def test_one_dry_run_calibrates_the_device(ibm, command, tmp_path):
+    ibm.add_device("mock_manila")
+    ibm.schedule = partial(ibm_schedule, wait_dt=1440)
+    (path := tmp_path / "a.qasm").write_text(qasm3.dumps(corrected()))
+    for name in ("ibm_manila", "mock_manila"):
+        run = command("submit", path, "-b", name, "--check-timing")
+        assert "latency: 320 ns" in run.stdout
+        report = command("compile", path, "-b", name, "-o", tmp_path / "a.qpy", "--json").json
+        assert report["feed_forward"] == {"latency_ns": 320, "source": "measured"}
+    assert [job.request["backend"] for job in ibm.jobs] == ["mock_manila"] * len(ibm.jobs)
+
+
+def test_the_dry_run_is_sent_outside_an_open_session(ibm):
+    ibm.add_device("mock_manila")
+    with Session(load_backend("ibm_manila")) as session:
+        assert prepare(entangling(), session).check_timing()["as_written"]
+    (job,) = ibm.jobs
+    assert not job.request.get("session_id")

@@ -81,10 +81,20 @@ def test_only_the_control_of_an_ecr_keeps_its_axis():
         assert bool(pulses_on_0(waits_then(("ecr", *pair), MEASURE), target)) == protected
 
 
-def test_nothing_is_assumed_across_control_flow():
+@pytest.mark.parametrize(("gate", "is_seen"), [("sx", True), ("x", False), ("rz", False)])
+def test_a_branch_can_show_a_phase_only_if_it_can_tilt_the_qubit(gate, is_seen):
     circuit = waits_then(("barrier",), ("measure", 1, 1))
     with circuit.if_test((1, True)):
-        circuit.sx(0)
+        getattr(circuit, gate)(*[0.3] * (gate == "rz"), 0)
+    circuit.measure(0, 0)
+    assert bool(pulses_on_0(circuit)) is is_seen
+
+
+def test_a_turn_in_a_branch_can_undo_what_would_hide_a_phase():
+    circuit = waits_then(("sx", 0), ("measure", 1, 1))
+    with circuit.if_test((1, True)):
+        circuit.rz(math.pi / 2, 0)
+    circuit.sx(0)
     circuit.measure(0, 0)
     assert pulses_on_0(circuit) >= 2
 

@@ -27,13 +27,14 @@ def wait(circuit, qubit):
     circuit.sx(qubit)
 
 
-def conditional_flip(waiting_qubits):
+def flip_in_a_loop(waiting_qubits):
     circuit = QuantumCircuit(4, 4)
     circuit.sx([0, *waiting_qubits])
     circuit.delay(4000, waiting_qubits)
     circuit.measure(0, 0)
-    with circuit.if_test((0, True)):
+    with circuit.while_loop((0, True)):
         circuit.x(0)
+        circuit.measure(0, 0)
     circuit.barrier()
     circuit.delay(4000, waiting_qubits)
     circuit.sx(waiting_qubits)
@@ -42,7 +43,7 @@ def conditional_flip(waiting_qubits):
 
 
 def test_the_timeline_is_cut_and_the_synchronisation_is_reported(method):
-    result = checked(conditional_flip([2]), method)
+    result = checked(flip_in_a_loop([2]), method)
     (cut_dt,) = result.timeline.cuts_dt
     live = [idle for idle in result.timeline.idles if idle.qubit == 2 and not idle.quiet]
     assert [(idle.end_dt <= cut_dt, len(idle.pulse_starts_dt)) for idle in live] == [
@@ -55,12 +56,13 @@ def test_the_timeline_is_cut_and_the_synchronisation_is_reported(method):
         _ = result.circuit.op_start_times
 
 
-def test_parallel_branches_share_one_wait(method):
+def test_parallel_loops_share_one_wait(method):
     circuit = QuantumCircuit(4, 4)
     for qubit in range(4):
         circuit.measure(qubit, qubit)
-        with circuit.if_test((qubit, True)):
-            circuit.x(qubit)
+        with circuit.while_loop((qubit, True)):
+            circuit.reset(qubit)
+            circuit.measure(qubit, qubit)
     assert len(checked(circuit, method).timeline.cuts_dt) == 1
 
 
@@ -118,11 +120,11 @@ def test_a_condition_waits_for_a_bit_that_the_branch_does_not_list(method):
 
 
 def test_waiting_qubits_get_staggered_stretch_trains(method):
-    result = checked(conditional_flip([1, 2, 3]), method, protect_feed_forward=True)
+    result = checked(flip_in_a_loop([1, 2, 3]), method, protect_feed_forward=True)
     out = result.circuit
     assert result.report.feed_forward_pulses == 6
     names = [item.name for item in out.data]
-    wait_at = names.index("if_else")
+    wait_at = names.index("while_loop")
     assert names[wait_at - 1] == "barrier"
     factors, stretches = {}, {}
     for item in out.data[wait_at : names.index("barrier", wait_at)]:
@@ -160,8 +162,8 @@ def test_a_users_stretch_and_its_region_are_kept(method):
 
 
 def test_control_flow_that_the_device_lacks_is_refused(method):
-    with pytest.raises(GraphDDError, match="if_else on qubit 0 is not supported by fake_lima"):
-        embed(conditional_flip([2]), backend("fake_lima"), method=method)
+    with pytest.raises(GraphDDError, match="while_loop on qubit 0 is not supported by fake_lima"):
+        embed(flip_in_a_loop([2]), backend("fake_lima"), method=method)
 
 
 def test_nesting_is_limited(method):

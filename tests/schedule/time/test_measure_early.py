@@ -98,3 +98,10 @@ def test_random_circuits_keep_every_wires_order(dynamic):
         out = embed(circuit, target, measure_early=True, **options).circuit
         verify(circuit, out, target, measure_early=True)
         assert wires(out) == wires(circuit)
+
+
+def test_each_early_measurement_is_tied_to_a_qubit_that_is_still_at_work():
+    result = embed(staircase().measure_all(inplace=False), TARGET, measure_early=True)
+    barriers = [op for op in result.timeline.operations if op.name == "barrier"]
+    assert [(op.qubits[0], op.start_dt) for op in barriers] == [(0, 384)]
+    assert barriers[0].qubits[1] == 3  # qubit 1 has none, as all others are in a gate just then

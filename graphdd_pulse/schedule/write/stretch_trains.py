@@ -1,4 +1,7 @@
-"""Pulse trains that stretch to fill a wait of unknown length.
+"""Pulse trains whose delays stretch to fill a wait, however long the device makes it.
+
+Through a measurement and its feed-forward, a train keeps the proportions that it was placed with.
+Through a loop, whose length is unknown, the trains are
 
     s  X  4s  X  3s        one qubit
     3s  X  4s  X  s        its neighbours: a quarter of the wait later, which cancels ZZ
@@ -15,15 +18,10 @@ from collections.abc import Callable, Iterator
 from itertools import count
 from typing import NamedTuple
 
-from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.classical import expr
 
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, Entry
-
-# In IBM's published Heron schedule an `if` lasts 33 dt. It ends 59 dt after its measurement, but
-# the barrier that opens a wait can come later than that measurement.
-SHORTEST_WAIT_S = 132e-9
+from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, Entries, Entry
 
 
 class StretchTrain(NamedTuple):
@@ -35,7 +33,7 @@ class StretchTrain(NamedTuple):
 def stretch_trains(
     qubits: list[int], device: Device, size: int, phases: Callable[[int, int], list[float]]
 ) -> list[StretchTrain]:
-    """`size` is the sequence's, and `phases` gives those of so many pulses on a qubit."""
+    """A train for each qubit that waits for a loop: of `size` pulses, or as many as fit."""
     neighbours = defaultdict(set)
     for a, b in device.couplings if qubits else ():
         neighbours[a].add(b)
@@ -52,30 +50,36 @@ def stretch_trains(
     ]
 
 
-def shortest_wait_dt(device: Device) -> int:
-    return math.floor(SHORTEST_WAIT_S / device.dt_s + 1e-6)
+def make_stretchy(entries: Entries, first: int, least_dt: int, added: AddedInstructions) -> None:
+    """Turn the delays from `first` on into multiples of one stretch, if the rest fit `least_dt`."""
+    steps = entries.steps[first:]
+    lengths_dt = {at: step.duration_dt for at, step in enumerate(steps, first) if step.is_delay}
+    if not lengths_dt or sum(step.duration_dt for step in steps if not step.is_delay) > least_dt:
+        return
+    unit, longest_dt = added.stretch(), max(lengths_dt.values())
+    for at, length_dt in lengths_dt.items():
+        length = _times(unit, round(length_dt / longest_dt, 4))
+        entries.instructions[at], entries.steps[at] = added.stretch_delay(
+            steps[0].qubits[0], length
+        )
 
 
 def _pulses_that_fit(qubit: int, device: Device) -> int:
-    """An even number, each of which starts on the grid."""
+    """How many pulses, an even number and on the grid, fit into the shortest control flow."""
     grid_dt = device.pulse_alignment_dt
     pitch_dt = grid_dt * math.ceil((device.pulse_lengths_dt[qubit] or 1) / grid_dt)
-    return shortest_wait_dt(device) // pitch_dt // 2 * 2
+    return device.branch_dt(0) // pitch_dt // 2 * 2
 
 
-def stretch_entries(
-    train: StretchTrain, circuit: QuantumCircuit, added: AddedInstructions
-) -> Iterator[Entry]:
-    """The train's instructions. Its stretch is declared in `circuit`."""
-    names = (f"dd_wait_{number}" for number in count(circuit.num_stretches))
-    unit = circuit.add_stretch(next(name for name in names if not circuit.has_identifier(name)))
+def stretch_entries(train: StretchTrain, added: AddedInstructions) -> Iterator[Entry]:
+    unit = added.stretch()
     for index, phase in enumerate(train.phases):
         yield added.stretch_delay(train.qubit, _times(unit, 4 if index else train.lead))
         yield from added.pulse(train.qubit, phase)
     yield added.stretch_delay(train.qubit, _times(unit, 4 - train.lead))
 
 
-def _times(unit: expr.Stretch, factor: int) -> expr.Expr:
+def _times(unit: expr.Stretch, factor: float) -> expr.Expr:
     return unit if factor == 1 else expr.mul(unit, factor)
 
 

@@ -1,0 +1,48 @@
+"""Which measurement each condition waits for, and what a branch does to each of its qubits."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from graphdd_pulse.schedule.read.steps import Effect, Role, Step
+
+_EFFECTS = {"rz": Effect.TURN, "x": Effect.FLIP}
+
+
+def branch_effects(bodies: Iterable[Sequence[Step]]) -> dict[int, Effect]:
+    """For each qubit that these bodies act on, the most that they may do to it."""
+    effects: dict[int, Effect] = {}
+    for step in (step for body in bodies for step in body):
+        effect = _EFFECTS.get(step.name, Effect.ANY) if step.role <= Role.RESET else Effect.TURN
+        effects.update({qubit: max(effects.get(qubit, effect), effect) for qubit in step.qubits})
+    return effects
+
+
+def link_readers(steps: list[Step], num_wires: int, latency_dt: int) -> int:
+    """Order each step that `reads` a bit between the two that write it. Return the new wire count.
+
+    Each reading gets a wire of its own, so that conditions on one bit need not wait for each
+    other. A measurement whose bit is read lasts longer by the latency, as its qubit waits too.
+    """
+    writers: dict[int, int] = {}
+    readings: dict[int, list[int]] = defaultdict(list)  # by bit, since it was last written
+    added: dict[int, list[int]] = defaultdict(list)
+    broadcast = set()
+    for place, step in enumerate(steps):
+        for bit in step.reads:
+            readings[bit].append(num_wires)
+            added[place].append(num_wires)
+            if bit in writers:
+                added[writers[bit]].append(num_wires)
+                broadcast.add(writers[bit])
+            num_wires += 1
+        for bit in step.writes:
+            added[place] += readings.pop(bit, ())
+            writers[bit] = place
+    for place, wires in added.items():
+        step = steps[place]._replace(wires=tuple(dict.fromkeys((*steps[place].wires, *wires))))
+        if place in broadcast and step.role is Role.MEASURE:
+            step = step.lengthened(latency_dt)._replace(is_broadcast=True)
+        steps[place] = step
+    return num_wires

@@ -1,0 +1,55 @@
+"""When the device runs each instruction of a finished circuit, as IBM's schedules show it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from graphdd_pulse.schedule.read.delays import stretched_dt
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.time.timing import Timing, as_late_as_possible, as_soon_as_possible
+
+
+def as_the_device_runs(program: Program, dt_s: float) -> Timing:
+    """In a dynamic circuit everything runs as late as it can, and stretches fill what is left.
+
+    A static circuit runs as written: each instruction starts once its qubits are free.
+    """
+    if not program.is_dynamic:
+        return as_soon_as_possible(program.steps, program.num_wires)
+    steps, growths = list(program.steps), {}
+    for place, (instruction, step) in enumerate(zip(program.instructions, steps, strict=True)):
+        if step.role is Role.STRETCH:
+            least_dt = stretched_dt(instruction.operation, dt_s, 0)
+            growths[place] = stretched_dt(instruction.operation, dt_s, 1) - least_dt
+            steps[place] = step._replace(duration_dt=max(round(least_dt), 0))
+    timing = as_late_as_possible(steps, program.num_wires)
+
+    # A run is what one qubit does alone, from the end of its last step with others.
+    runs: dict[int, list[int]] = defaultdict(list)
+    opened_dt: dict[int, int] = defaultdict(int)
+    for place, step in enumerate(steps if growths else ()):
+        is_gate = step.role is Role.GATE and len(step.qubits) == 1
+        if is_gate or step.is_delay or step.role in (Role.FRAME, Role.STRETCH):
+            runs[step.qubits[0]].append(place)
+            continue
+        for qubit in step.qubits:
+            _fill(timing, runs.pop(qubit, []), opened_dt[qubit], growths)
+            opened_dt[qubit] = timing.starts_dt[place] + step.duration_dt
+    for qubit, run in runs.items():
+        _fill(timing, run, opened_dt[qubit], growths)
+    return timing
+
+
+def _fill(timing: Timing, run: list[int], opened_dt: int, growths: dict[int, float]) -> None:
+    """Lengthen the stretches of a run, in place, so that it starts at `opened_dt`."""
+    growth = sum(growths.get(place, 0) for place in run)
+    if growth <= 0:
+        return
+    stretch_dt, now_dt = (timing.starts_dt[run[0]] - opened_dt) / growth, float(opened_dt)
+    for place in run:
+        step, start_dt = timing.steps[place], round(now_dt)
+        now_dt += step.duration_dt + growths.get(place, 0) * stretch_dt
+        timing.starts_dt[place] = start_dt
+        if place in growths:
+            timing.steps[place] = step._replace(duration_dt=round(now_dt) - start_dt)

@@ -1,4 +1,4 @@
-"""Every use of qiskit-ibm-runtime's private attributes, each for something with no public way.
+"""Every use of qiskit-ibm-runtime's private parts, each for something with no public way.
 
 tests/private/test_runtime.py tries each one, and names it if a release of the client breaks it.
 The client is slow to import and `embed` does not need it, so it is named here only in types.
@@ -7,6 +7,7 @@ The client is slow to import and `embed` does not need it, so it is named here o
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -39,9 +40,32 @@ def ending_reason(job: RuntimeJobV2) -> str | None:
     return reason
 
 
-def set_semantic_role(program: QuantumProgram, role: str) -> None:
-    """Have the job's result decoded as a primitive's: "sampler_v2" or "estimator_v2"."""
-    program._semantic_role = role
+def prepared(
+    primitive: str, pubs: Sequence[Any], options: Any, amount: float | None, *, is_local: bool
+) -> tuple[QuantumProgram, Any]:
+    """The program and the Executor's options that IBM's "sampler" or "estimator" would send.
+
+    `amount` is the default shots of the one, or the default precision of the other.
+    """
+    from qiskit_ibm_runtime.executor_estimator.prepare import prepare as for_estimator
+    from qiskit_ibm_runtime.executor_sampler.prepare import prepare as for_sampler
+
+    prepare = for_sampler if primitive == "sampler" else for_estimator
+    program, executor_options = prepare(pubs, options, amount, is_local)
+    program._semantic_role = f"{primitive}_v2"  # how the job's result is decoded
+    return program, executor_options
+
+
+def executor_options_of(sampler_options: Any) -> Any:
+    from qiskit_ibm_runtime.options_models.converters import sampler_option_to_executor_options
+
+    return sampler_option_to_executor_options(sampler_options)
+
+
+def result_notes(program: QuantumProgram) -> dict[str, Any]:
+    """What a prepared program carries to its result: `options`, `shots`, `circuits_metadata`."""
+    notes: dict[str, Any] = program.passthrough_data["post_processor"]
+    return notes
 
 
 def with_target(backend: FakeBackendV2, target: Target) -> FakeBackendV2:

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime import IBMBackend, SamplerOptions, Session
+from qiskit_ibm_runtime import SamplerOptions, Session
 
 from graphdd_pulse.compiler.model.device_model import load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
 from graphdd_pulse.compiler.search.options import InitialLayout, check_search
-from graphdd_pulse.devices.account import talking_to_ibm
 from graphdd_pulse.devices.backends import has_fractional_gates
 from graphdd_pulse.devices.calibrations import open_store
+from graphdd_pulse.devices.refreshing import refresh
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.circuits.artefacts import is_artefact
+from graphdd_pulse.runtime.circuits.programs import decoupling_metadata
 from graphdd_pulse.runtime.circuits.versions import Compiler, Version
 from graphdd_pulse.runtime.inputs.fingerprint import fingerprint, ways_to_write
+from graphdd_pulse.runtime.inputs.ibm_decoupling import take_over
 from graphdd_pulse.runtime.inputs.job_options import OptionsLike, part_of_the_work, read_options
-from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of, read_pubs
+from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of, read_pubs, without_results
 from graphdd_pulse.runtime.jobs.sending import send
 from graphdd_pulse.runtime.jobs.submission import Submission
-from graphdd_pulse.runtime.planning.plan import plan_jobs
+from graphdd_pulse.runtime.planning.plan import plan_pubs
 from graphdd_pulse.runtime.timing_check.asking import check_timing, store_latencies
+from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.scoring import expected_answer
 from graphdd_pulse.support.paths import default_store
 
@@ -43,13 +47,15 @@ class Prepared:
         mode: BackendV2 | Session,
         entries: Sequence[Version],
         options: SamplerOptions,
+        decoupling: dict[str, Any],
         *,
         keys: list[str],
         seed: int | None,
         store: StoreLike | None = None,
     ) -> None:
         self._mode, self._keys, self._seed, self._store = mode, keys, seed, store
-        self._plan = plan = plan_jobs([entry.pub for entry in entries], backend_of(mode), options)
+        plan = plan_pubs([entry.pub for entry in entries], backend_of(mode), options)
+        self._plan = replace(plan, decoupling=decoupling)
         self._notes = [entry.notes for entry in entries]
         self.circuits = [entry.pub.as_run for entry in entries]
         self.summary: dict[str, Any] = {
@@ -58,6 +64,7 @@ class Prepared:
             "executions": plan.executions,
             "instructions_per_qubit": plan.instructions_per_qubit,
             "qpu_seconds": plan.qpu_seconds,
+            "twirling": options.twirling.strategy if options.twirling.enable_gates else None,
             "circuits": [entry.describe() for entry in entries],
         }
 
@@ -128,7 +135,7 @@ def prepare(
 
     Args:
         pubs: a circuit, `(circuit, values)`, `(circuit, values, shots)`, or a list of those. A
-            circuit that was compiled earlier is checked against the device and left as it is.
+            compiled circuit or a `Result` is checked against the device and left as it is.
         mode: a backend, a Batch or a Session. A live backend is refreshed.
         shots: for the PUBs that give none; None: the option `default_shots`, or 4096.
         options: the Sampler's, as a dict or a SamplerOptions. Twirling comes before embedding.
@@ -143,6 +150,7 @@ def prepare(
     backend = backend_of(mode)
     checked = read_options(options, backend)
     shots = checked.default_shots if shots is None else shots
+    pubs = without_results(pubs, with_pulses=not (compare or checked.twirling.enable_gates))
     given = [pub._replace(circuit=_with_registers(pub.circuit)) for pub in read_pubs(pubs, shots)]
     answers = _answers(expect, len(given), compare=compare)
     search = check_search(
@@ -153,9 +161,8 @@ def prepare(
         avoid_qubits=avoid_qubits,
         fast_measure=fast_measure,
     )
-    if isinstance(backend, IBMBackend):
-        with talking_to_ibm(f"refresh {backend.name}", backend.service):
-            backend.refresh()
+    refresh(backend)
+    sent_with, embedding, _ = take_over(checked, embedding)
     store = embedding.pop("store", None)
     model = (
         synced_model(backend, store, **embedding)
@@ -163,10 +170,10 @@ def prepare(
         else load_model(backend, store=store, **embedding)
     )
 
-    compiler, entries = Compiler(model, checked, search), []
+    compiler, entries = Compiler(model, sent_with, search), []
     for pub, answer in zip(given, answers, strict=True):
         if compare:
-            expected = _expected(pub, answer)
+            expected = _expected(pub, answer, model.device)
             entries += [own._replace(expected=expected) for own in compiler.compared(pub)]
         else:
             entries.append(compiler.one(pub))
@@ -186,7 +193,9 @@ def prepare(
         for way in ways
     ]
     kept_in = default_store() if sync and store is None else store
-    prepared = Prepared(mode, entries, checked, keys=keys, seed=seed, store=kept_in)
+    decoupling = decoupling_metadata(model, [entry.pulses for entry in entries])
+    decoupling["enable"] = checked.dynamical_decoupling.enable  # a submission's is as it was given
+    prepared = Prepared(mode, entries, sent_with, decoupling, keys=keys, seed=seed, store=kept_in)
     if compare and (jobs := prepared.summary["jobs"]) > 1:
         raise GraphDDError(
             f"a comparison runs as one job, so that the device is the same for all, and this "
@@ -223,8 +232,8 @@ def _answers(expect: str | Sequence[str] | None, count: int, *, compare: bool) -
     return answers * (count // len(answers))
 
 
-def _expected(pub: Pub, answer: str | None) -> list[str]:
-    if is_artefact(pub.circuit):
+def _expected(pub: Pub, answer: str | None, device: Device) -> list[str]:
+    if is_artefact(pub.circuit, device):
         raise GraphDDError(
             f"circuit {pub.circuit.name!r} is already compiled, and a comparison needs it without "
             "pulses: give the original circuit"

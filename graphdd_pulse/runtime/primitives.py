@@ -1,24 +1,19 @@
 """IBM's Sampler and Estimator, with GraphDD in the place of IBM's own DD.
 
-IBM's primitives twirl and fold in `prepare`, then call `Executor.run`. These embed in between.
+IBM's primitives twirl and fold, then call `Executor.run`. These embed in between.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
-import numpy as np
 import qiskit_ibm_runtime as ibm
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime.executor_estimator.prepare import prepare as prepare_estimation
-from qiskit_ibm_runtime.executor_sampler.prepare import prepare as prepare_sampling
-from samplomatic.quantum_program import CircuitItem, QuantumProgram
+from samplomatic.quantum_program import QuantumProgram
 
-from graphdd_pulse.compiler.model.device_model import load_model
 from graphdd_pulse.compiler.options import (
     EmbedOptions,
     check_options,
@@ -26,14 +21,18 @@ from graphdd_pulse.compiler.options import (
     separate_store_options,
 )
 from graphdd_pulse.compiler.report.report import Report
-from graphdd_pulse.devices.account import talking_to_ibm
-from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.private.runtime import set_semantic_role
+from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
+from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.circuits.artefacts import is_artefact
-from graphdd_pulse.runtime.circuits.programs import embed_items
+from graphdd_pulse.runtime.circuits.programs import decoupling_metadata, embed_items
+from graphdd_pulse.runtime.circuits.remembering import Memory
 from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
+from graphdd_pulse.runtime.inputs.building import build_program
+from graphdd_pulse.runtime.inputs.ibm_decoupling import take_over
 from graphdd_pulse.runtime.inputs.job_options import read_options
-from graphdd_pulse.runtime.inputs.pubs import Pub
+from graphdd_pulse.runtime.inputs.pubs import without_results
+from graphdd_pulse.runtime.jobs.local import simulating
+from graphdd_pulse.runtime.jobs.starting import start
 from graphdd_pulse.runtime.planning.plan import plan_jobs
 
 
@@ -42,6 +41,7 @@ class _Embedding:
 
     mode: ibm.Session | None
     backend: Any
+    finalize_options: Any
 
     def __init__(
         self,
@@ -50,30 +50,59 @@ class _Embedding:
         **embed_options: Unpack[EmbedOptions],
     ) -> None:
         super().__init__(mode, options)  # type: ignore[call-arg]
-        self._embed_options = reusable(embed_options)
+        self._embed_options, self._memory = reusable(embed_options), Memory()
         check_options(self.backend().num_qubits, **separate_store_options(self._embed_options)[1])
         self.reports: list[Report] = []
 
-    @property
-    def _is_local(self) -> bool:
-        return not isinstance(self.backend(), ibm.IBMBackend)
-
-    def _embed_and_run(
-        self,
-        program: QuantumProgram,
-        executor_options: Any,
-        sources: Sequence[QuantumCircuit | None],
-        dry_run: bool,
-    ) -> Any:
+    def _run(self, primitive: str, pubs: Iterable[Any], amount: Any, dry_run: bool) -> Any:
         backend = self.backend()
-        if not self._is_local:  # a primitive can outlive the gate durations that it first saw
-            with talking_to_ibm(f"refresh {backend.name}", backend.service):
-                backend.refresh()
-        program, reports = embed_items(program, load_model(backend, **self._embed_options), sources)
-        _check_one_job_holds(program, backend, executor_options)
-        job = ibm.Executor(self.mode or backend, executor_options).run(program, dry_run=dry_run)
-        self.reports = reports
+        is_local = not isinstance(backend, ibm.IBMBackend)
+        options, embedding, notes = take_over(self.finalize_options(), self._embed_options)
+        resilience = getattr(options, "resilience", None)
+        folds = "gate folding" if resilience and resilience.zne_mitigation else None
+        change = "gate twirling" if options.twirling.enable_gates else folds
+        coerce = SamplerPub.coerce if primitive == "sampler" else EstimatorPub.coerce
+        pubs = [coerce(without_results(pub, with_pulses=not change), amount) for pub in pubs]
+        circuits = [pub.circuit for pub in pubs]
+
+        model = None
+        if is_local and not backend.target.dt:
+            warn(f"{backend.name} has no gate durations, so the circuits run with no DD pulses")
+        else:
+            model = self._memory.start_run(backend, embedding)
+            for circuit in circuits:
+                if change and is_artefact(circuit, model.device):
+                    raise embedded_too_soon(circuit, change)
+        program, sent_with = build_program(primitive, pubs, options, amount, is_local=is_local)
+        reports: list[Report] = []
+        decoupling = {}
+        if model is not None:
+            sources = _sources(program, circuits, resilience and resilience.measure_mitigation)
+            program, reports = embed_items(program, model, sources, self._memory.embed_item)
+            decoupling = decoupling_metadata(model, list(map(_pulses_added, reports)))
+        if not is_local:
+            self._check_one_job_holds(program, sent_with)
+        job = start(self.mode or backend, program, sent_with, decoupling, dry_run=dry_run)
+        if is_local:
+            sent = [item.circuit for item in program.items]
+            job.result = simulating(backend.name, sent)(job.result)
+        self.reports = [replace(report, notes=notes) for report in reports]
         return job
+
+    def _check_one_job_holds(self, program: QuantumProgram, options: Any) -> None:
+        """Run the checks of `submit`, and refuse work that needs more than one job."""
+        backend, cap_s = self.backend(), options.environment.max_execution_time
+        timing = {
+            "execution": options.execution.model_dump(include={"rep_delay", "init_qubits"}),
+            "max_execution_time": options.max_execution_time or cap_s,
+        }
+        plan = plan_jobs([program], backend, read_options(timing, backend), self._memory.cost)
+        if not plan.fits_one_job:
+            raise GraphDDError(
+                f"IBM's limits cut this into {len(plan.jobs)} jobs ({plan.executions:,} "
+                f"executions, about {plan.qpu_seconds:,.0f} s), and `run` makes one: give it "
+                "fewer PUBs, shots or randomizations at a time"
+            )
 
 
 class Sampler(_Embedding, ibm.Sampler):  # type: ignore[misc]
@@ -85,12 +114,7 @@ class Sampler(_Embedding, ibm.Sampler):  # type: ignore[misc]
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None, dry_run: bool = False) -> Any:
         """Take ISA circuits or PUBs, and return IBM's job."""
-        pubs = [SamplerPub.coerce(pub, shots) for pub in pubs]
-        sources = [pub.circuit for pub in pubs]
-        _check_options_suit(self.finalize_options(), sources)
-        program, executor_options = prepare_sampling(pubs, self.options, shots, self._is_local)
-        set_semantic_role(program, "sampler_v2")
-        return self._embed_and_run(program, executor_options, sources, dry_run)
+        return self._run("sampler", pubs, shots, dry_run)
 
 
 class Estimator(_Embedding, ibm.Estimator):  # type: ignore[misc]
@@ -104,50 +128,18 @@ class Estimator(_Embedding, ibm.Estimator):  # type: ignore[misc]
         self, pubs: Iterable[Any], *, precision: float | None = None, dry_run: bool = False
     ) -> Any:
         """Take PUBs of ISA circuits and observables, and return IBM's job."""
-        pubs = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        options, circuits = self.finalize_options(), [pub.circuit for pub in pubs]
-        _check_options_suit(options, circuits, amplifies=options.resilience.zne_mitigation)
-        program, executor_options = prepare_estimation(
-            pubs, self.options, precision, self._is_local
-        )
-        set_semantic_role(program, "estimator_v2")
-        calibrations = [None] if options.resilience.measure_mitigation else []
-        foldings = (len(program.items) - len(calibrations)) // len(circuits)
-        sources = [circuit for circuit in circuits for _ in range(foldings)] + calibrations
-        return self._embed_and_run(program, executor_options, sources, dry_run)
+        return self._run("estimator", pubs, precision, dry_run)
 
 
-def _check_options_suit(
-    options: Any, circuits: Sequence[QuantumCircuit], *, amplifies: bool = False
-) -> None:
-    if options.dynamical_decoupling.enable:
-        raise GraphDDError(
-            "options.dynamical_decoupling.enable asks for IBM's DD, whose pulses would undo "
-            "GraphDD's: leave it False, and choose the pulses with `sequence`"
-        )
-    if options.twirling.enable_gates or amplifies:
-        for circuit in filter(is_artefact, circuits):
-            change = "gate twirling" if options.twirling.enable_gates else "gate folding"
-            raise embedded_too_soon(circuit, change)
+def _sources(
+    program: QuantumProgram, circuits: Sequence[QuantumCircuit], calibrates: bool | None
+) -> list[QuantumCircuit | None]:
+    """The circuit that each item was made from; None for the readout calibration."""
+    calibrations = [None] if calibrates else []
+    foldings = (len(program.items) - len(calibrations)) // len(circuits)
+    return [circuit for circuit in circuits for _ in range(foldings)] + calibrations
 
 
-def _check_one_job_holds(program: QuantumProgram, backend: BackendV2, options: Any) -> None:
-    """Run the checks of `submit`, and refuse work that needs more than one job."""
-    pubs = []
-    for item in program.items:
-        names = tuple(parameter.name for parameter in item.circuit.parameters)
-        # The service draws a template's angles, so zeros stand for them.
-        values = item.circuit_arguments if isinstance(item, CircuitItem) else np.zeros(len(names))
-        rows = np.broadcast_to(values, (*item.shape, len(names))).reshape(item.size(), len(names))
-        pubs.append(Pub(item.circuit, program.shots, item.shape, names, rows))
-    timing = {
-        "execution": options.execution.model_dump(include={"rep_delay", "init_qubits"}),
-        "max_execution_time": options.max_execution_time or options.environment.max_execution_time,
-    }
-    plan = plan_jobs(pubs, backend, read_options(timing, backend))
-    if len(plan.jobs) > 1:
-        raise GraphDDError(
-            f"IBM's limits cut this into {len(plan.jobs)} jobs ({plan.executions:,} executions, "
-            f"about {plan.qpu_seconds:,.0f} s), and `run` makes one: give it fewer PUBs, shots or "
-            "randomizations at a time"
-        )
+def _pulses_added(report: Report) -> int | None:
+    came_with_dd = any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)
+    return None if came_with_dd and not report.pulses else report.pulses

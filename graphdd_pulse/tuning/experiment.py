@@ -7,16 +7,6 @@ from typing import TYPE_CHECKING
 
 from graphdd_pulse.devices.calibrations import open_store, synced_calibration
 from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
-from graphdd_pulse.runtime.inputs.job_options import (
-    OptionsLike,
-    part_of_the_work,
-    read_options,
-    twirls,
-)
-from graphdd_pulse.runtime.inputs.pubs import read_pubs
-from graphdd_pulse.runtime.jobs.sending import send
-from graphdd_pulse.runtime.planning.plan import JobPlan, plan_jobs
 from graphdd_pulse.tuning.changes import chosen_qubits, tuning_model
 from graphdd_pulse.tuning.circuits import build_circuits
 from graphdd_pulse.tuning.labels import metadata_for
@@ -27,7 +17,9 @@ if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
     from graphdd_pulse.devices.calibrations import StoreLike
+    from graphdd_pulse.runtime.inputs.job_options import OptionsLike
     from graphdd_pulse.runtime.jobs.submission import Submission
+    from graphdd_pulse.runtime.planning.plan import JobPlan
 
 DEFAULT_SHOTS = 2000
 _FEWEST_SHOTS = 100  # the fits take the counts' errors to be Gaussian
@@ -64,6 +56,10 @@ class Experiment:
 
         Until the result is collected, repeating the request reuses that job, unless `again` is set.
         """
+        from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
+        from graphdd_pulse.runtime.inputs.job_options import part_of_the_work
+        from graphdd_pulse.runtime.jobs.sending import send
+
         if not hasattr(self._backend, "service"):
             raise GraphDDError(
                 f"{self._backend.name} is no IBM device, and local mode has none of the noise "
@@ -88,13 +84,18 @@ def prepare_experiment(
     The backend is synced into the store, whose T1 and T2 set the length of each qubit's idle.
     `options` are the Sampler's, for `send` and the estimate.
     """
+    # Not at the top, since tuning from the model works with any release of IBM's client.
+    from graphdd_pulse.runtime.inputs.job_options import read_options, twirls
+    from graphdd_pulse.runtime.inputs.pubs import read_pubs
+    from graphdd_pulse.runtime.planning.plan import plan_pubs
+
     if not isinstance(shots, int) or shots < _FEWEST_SHOTS:
         raise GraphDDError(f"shots must be a whole number from {_FEWEST_SHOTS}, got {shots!r:.40}")
     checked = read_options(options, backend)
-    if twirls(checked) or not checked.execution.init_qubits:
+    if twirls(checked) or checked.dynamical_decoupling.enable or not checked.execution.init_qubits:
         raise GraphDDError(
             "the experiment needs its gates as they are, on qubits that start at 0: "
-            "leave twirling off and execution.init_qubits on"
+            "leave twirling and dynamical_decoupling off, and execution.init_qubits on"
         )
     if checked.default_shots not in (None, shots, read_options(None, backend).default_shots):
         raise GraphDDError("give the experiment's shots as --shots (shots=), not as default_shots")
@@ -110,7 +111,7 @@ def prepare_experiment(
     circuits = build_circuits(probes, backend)
     for circuit, metadata in zip(circuits, metadata_for(probes, model.device), strict=True):
         circuit.metadata = metadata
-    plan = plan_jobs(read_pubs(circuits, shots), backend, checked)
+    plan = plan_pubs(read_pubs(circuits, shots), backend, checked)
     if len(plan.jobs) > 1:
         raise GraphDDError(
             f"{len(circuits)} circuits of {shots:,} shots do not fit in one job: give fewer shots"

@@ -7,7 +7,7 @@ import pytest
 import requests
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
-from qiskit_ibm_runtime import Batch, Executor, QiskitRuntimeService, QuantumProgram, Session
+from qiskit_ibm_runtime import Batch, Executor, QiskitRuntimeService, SamplerOptions, Session
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from graphdd_pulse.private import runtime as runtime_private
@@ -53,10 +53,13 @@ def test_job_reason_holds_what_ibm_said(ibm, status):
     assert runtime_private.ending_reason(job) == "a glitch"
 
 
-def test_program_semantic_role_goes_with_the_job(ibm):
-    program = QuantumProgram(shots=1)
-    program.append_circuit_item(QuantumCircuit(1))
-    runtime_private.set_semantic_role(program, "sampler_v2")
+def test_a_prepared_program_carries_its_role_and_notes_with_the_job(ibm):
+    options, circuit = SamplerOptions(max_execution_time=9), QuantumCircuit(1)
+    program, sent_with = runtime_private.prepared("sampler", [circuit], options, 3, is_local=False)
+    assert sent_with == runtime_private.executor_options_of(options)
+    notes = runtime_private.result_notes(program)
+    assert (notes["shots"], notes["circuits_metadata"]) == (3, [{}])
+    assert notes["options"]["max_execution_time"] == 9
     Executor(QiskitRuntimeService().backend("ibm_manila")).run(program)
     assert ibm.jobs[0].request["params"]["quantum_program"]["semantic_role"] == "sampler_v2"
 

@@ -24,6 +24,7 @@ from tests.runtime.samples import gate
 MANILA = FakeManilaV2()
 NOISELESS = AerSimulator.from_backend(MANILA, noise_model=None)
 GATES, MEASURE = {"twirling": {"enable_gates": True}}, {"twirling": {"enable_measure": True}}
+ACCUMULATING = {"strategy": "active-accum"}
 FOLDING = {"resilience_level": 0, "resilience": {"zne_mitigation": True}}
 PEA = {"resilience": {"zne_mitigation": True, "zne": {"amplifier": "pea"}}}
 PEC = {"resilience": {"pec_mitigation": True}, "twirling": {"strategy": "active"}}
@@ -102,6 +103,8 @@ def without_circuits(request):
         {key: value for key, value in item.items() if not key.startswith("samplex")}
         for item in program["items"]
     ]
+    # Ours says which pulses ran.
+    program["passthrough_data"]["post_processor"]["options"].pop("dynamical_decoupling")
     return {**request, "params": {**request["params"], "quantum_program": program}}
 
 
@@ -110,11 +113,11 @@ def without_circuits(request):
     [
         (Sampler, {"max_execution_time": 60, "execution": {"rep_delay": 1e-4}}, [True]),
         (Sampler, MEASURE, [True]),
-        (Sampler, GATES, [True]),
+        (Sampler, {"twirling": {"enable_gates": True, **ACCUMULATING}}, [True]),
         (Sampler, {"twirling": {"enable_gates": True, "strategy": "active"}}, [True]),
         (Estimator, {"resilience_level": 0}, [True]),
         (Estimator, {"resilience_level": 1}, [True, False]),
-        (Estimator, {"resilience_level": 2}, [True, True, True, False]),
+        (Estimator, {"resilience_level": 2, "twirling": ACCUMULATING}, [True, True, True, False]),
         (Estimator, FOLDING, [True, True, True]),
         (Estimator, PEA, [True, False]),
         (Estimator, PEC, [True, False]),
@@ -162,12 +165,9 @@ def test_a_session_is_used_whether_given_or_open(ibm, backend, kind):
 
 
 @pytest.mark.parametrize("kind", [Sampler, Estimator])
-def test_ibms_dd_as_well_is_refused(ibm, backend, kind):
-    with pytest.raises(GraphDDError, match="IBM's DD"):
-        start(kind, backend, {"dynamical_decoupling": {"enable": True}})
+def test_a_misspelt_keyword_is_refused(backend, kind):
     with pytest.raises(GraphDDError, match="did you mean sequence"):
         kind(backend, sequense="XX")
-    assert not ibm.jobs
 
 
 @pytest.mark.parametrize(
@@ -247,7 +247,7 @@ def test_the_checks_of_submit_come_before_sending(ibm, backend, monkeypatch):
     newer = ibm.recalibrate("ibm_manila", backend.properties().last_update_date.replace(year=2025))
     gate(newer, "x", [0])["gate_length"]["value"] *= 2
     with pytest.raises(VerificationError, match="does not fit ibm_manila as it is now"):
-        sampler.run([(embedded, [0])])
+        Sampler(backend).run([(embedded, [0])])
 
     def losing_a_gate(model, circuit):
         result = embed(circuit, backend)

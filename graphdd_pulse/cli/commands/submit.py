@@ -166,7 +166,8 @@ def _print_size(summary: dict[str, Any]) -> None:
     print(
         f"Jobs: {summary['jobs']}. Executions: {summary['executions']:,}. "
         f"Control instructions on the busiest qubit: {summary['instructions_per_qubit']:,}.\n"
-        f"Estimated QPU time: {summary['qpu_seconds']:,.1f} s"
+        + (f"Twirling strategy: {summary['twirling']}.\n" if summary["twirling"] else "")
+        + f"Estimated QPU time: {summary['qpu_seconds']:,.1f} s"
     )
 
 

@@ -72,7 +72,6 @@ def tune(
 ) -> None:
     """Measure the noise (--measure), or only derive the exact method's thresholds, for free."""
     from graphdd_pulse.devices.backends import load_backend
-    from graphdd_pulse.runtime.jobs.submission import retrieve
     from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
     from graphdd_pulse.tuning.experiment import DEFAULT_SHOTS
 
@@ -91,6 +90,8 @@ def tune(
     facts: dict[str, Any] = {"device": backend, "dry_run": dry_run, "simulated": False}
 
     if job is not None:
+        from graphdd_pulse.runtime import retrieve
+
         facts |= {"origin": "measured", "job_id": job}
         tell(f"Fetching job {job}, and waiting if it is not done.")
         changes = tune_from_result(device, store, retrieve(job).result(), **writing)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
@@ -58,6 +58,7 @@ class Report:
     moved: dict[str, Any] | None
     level_3: dict[str, float] | None = None
     feed_forward: dict[str, Any] | None = None
+    notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -108,6 +109,7 @@ def _lines(report: Report) -> Iterator[str]:
         yield f"Added {counted(report.barriers_added, 'barrier')} to hold the timing"
     if report.feed_forward:
         yield "Feed-forward latency: {latency_ns:g} ns ({source})".format(**report.feed_forward)
+    yield from report.notes
     if report.assumed:
         yield "Assumed: " + ", ".join(_assumption(row) for row in report.assumed)
 

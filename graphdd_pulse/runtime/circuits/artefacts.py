@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.devices.backends import FRACTIONAL_GATES, TO_KEEP_FRACTIONAL_GATES
 from graphdd_pulse.errors import GraphDDError, VerificationError
-from graphdd_pulse.runtime.inputs.pubs import check_alignment, section_timings
+from graphdd_pulse.runtime.planning.runnable import check_alignment, section_timings
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.already_decoupled import MARK_PREFIX, is_embedded, refocuses
 from graphdd_pulse.schedule.read.physical import every_instruction
@@ -18,13 +18,19 @@ from graphdd_pulse.schedule.read.program import Program, read_program
 from graphdd_pulse.schedule.read.steps import Role
 
 
-def is_artefact(circuit: QuantumCircuit) -> bool:
-    """Whether a circuit is already compiled: it has `embed`'s mark, or DD trains and a layout.
+def is_artefact(circuit: QuantumCircuit, device: Device) -> bool:
+    """Whether a circuit is already compiled: it has `embed`'s mark, or DD trains and padding.
 
-    OpenQASM loses the mark, hence the second test. The device is not consulted, so that a
-    compiled circuit that no longer fits it is not mistaken for an uncompiled one.
+    OpenQASM loses the mark, hence the second test. That is loose, so that a compiled circuit that
+    no longer fits the device is not mistaken for one with an echo that its user wrote.
     """
-    return _is_marked(circuit) or (circuit.layout is not None and bool(_pulsed_qubits(circuit)))
+    if is_marked(circuit) or circuit.layout is None or not _pulsed_qubits(circuit):
+        return is_marked(circuit)
+    try:
+        program = read_program(circuit, device)
+    except GraphDDError:
+        return True
+    return all(short_dt <= filled_dt for _, short_dt, filled_dt in _wires(program))
 
 
 def check_artefact(circuit: QuantumCircuit, device: Device) -> None:
@@ -38,7 +44,7 @@ def check_artefact(circuit: QuantumCircuit, device: Device) -> None:
         remedy = "Compile it again from the original circuit, or submit that."
         if any(name not in device.target for name in FRACTIONAL_GATES & circuit.count_ops().keys()):
             remedy += f" {TO_KEEP_FRACTIONAL_GATES}"
-        if not _is_marked(circuit):
+        if not is_marked(circuit):
             remedy += " If you wrote its pulses yourself, compile it first, which keeps them."
         raise VerificationError(
             f"the compiled circuit {circuit.name!r} does not fit {device.name} as it is now: "
@@ -51,23 +57,35 @@ def _check_timing(program: Program, device: Device) -> None:
         is_embedded(program, device)
     except GraphDDError:
         raise GraphDDError("gate durations or alignment have changed since") from None
-    # With feed-forward, whether the wires meet depends on the latency that it was compiled for.
-    parts = [] if any(part.has_feed_forward for part in program.walk()) else program.walk()
-    for timing in (timing for part in parts for timing in section_timings(part)):
-        filled_dt: Counter[int] = Counter()
-        for step in timing.steps:
-            if step.role is not Role.BARRIER:
-                filled_dt.update(dict.fromkeys(step.qubits, step.duration_dt))
-        for qubit, length_dt in sorted(filled_dt.items()):
-            if length_dt != timing.duration_dt:
-                raise GraphDDError(
-                    f"its wires no longer meet (qubit {qubit} is {timing.duration_dt - length_dt} "
-                    "dt short), so it was edited or gate durations have changed since"
-                )
+    for qubit, short_dt, _ in _wires(program):
+        if short_dt:
+            raise GraphDDError(
+                f"its wires no longer meet (qubit {qubit} is {short_dt} dt short), "
+                "so it was edited or gate durations have changed since"
+            )
     check_alignment(program, device)
 
 
-def _is_marked(circuit: QuantumCircuit) -> bool:
+def _wires(program: Program) -> Iterator[tuple[int, int, int]]:
+    """Yield (qubit, the dt that its wire is short, the dt of its gates and delays) by section."""
+    # With feed-forward or a stretch, the lengths depend on what the device makes of those.
+    if any(part.has_feed_forward or part.has_stretch for part in program.walk()):
+        return
+    for timing in (timing for part in program.walk() for timing in section_timings(part)):
+        filled_dt, measured_dt = Counter[int](), Counter[int]()
+        for step in timing.steps:
+            if step.role is not Role.BARRIER:
+                own_dt = measured_dt if step.role is Role.MEASURE else filled_dt
+                own_dt.update(dict.fromkeys(step.qubits, step.duration_dt))
+        for qubit in sorted(filled_dt.keys() | measured_dt.keys()):
+            yield (
+                qubit,
+                timing.duration_dt - filled_dt[qubit] - measured_dt[qubit],
+                filled_dt[qubit],
+            )
+
+
+def is_marked(circuit: QuantumCircuit) -> bool:
     labels = (step.label for step in circuit.data if step.name == "delay")
     return any(label and label.startswith(MARK_PREFIX) for label in labels)
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from qiskit.circuit import QuantumCircuit
 from samplomatic.quantum_program import QuantumProgram
@@ -48,24 +48,39 @@ def embed_items(
     program: QuantumProgram,
     model: DeviceModel,
     sources: Sequence[QuantumCircuit | None] | None = None,
+    embed_one: Callable[..., tuple[QuantumCircuit, Report]] | None = None,
 ) -> EmbeddedProgram:
-    """Embed and verify each item. `sources` has its original circuit, or None for a calibration.
-
-    IBM's client drops a circuit's name, bare delays and DD mark, so they are read from `sources`.
-    """
+    """Embed and verify each item. `sources` has its original circuit, or None for a calibration."""
     embedded, reports = copy.copy(program), []
     embedded.items = [copy.copy(item) for item in program.items]
     if sources is None:
         sources = [item.circuit for item in program.items]
-    plain_model = model.with_options(bare_delays=frozenset())  # a calibration has no delays
     for item, source in zip(embedded.items, sources, strict=True):
-        circuit = item.circuit.copy("calibration" if source is None else source.name)
-        if source is not None:
-            check_pulses_survive(source, circuit, model.device)
-            warn_of_broken_gates(source, model.device, model.broken_qubits)
-            circuit = with_bare_labels(circuit, model.options.bare_delays | labelled_bare(source))
-        result = embed_in(plain_model, circuit)
-        verify(circuit, result.circuit, model.device, measure_early=result.report.moved is not None)
-        item.circuit = result.circuit
-        reports.append(result.report)
+        item.circuit, report = (embed_one or embed_item)(item.circuit, source, model)
+        reports.append(report)
     return EmbeddedProgram(embedded, reports)
+
+
+def embed_item(
+    circuit: QuantumCircuit, source: QuantumCircuit | None, model: DeviceModel
+) -> tuple[QuantumCircuit, Report]:
+    """IBM's client drops a circuit's name, bare delays and DD mark, so `source` gives them."""
+    circuit = circuit.copy("calibration" if source is None else source.name)
+    if source is not None:
+        check_pulses_survive(source, circuit, model.device)
+        warn_of_broken_gates(source, model.device, model.broken_qubits)
+        circuit = with_bare_labels(circuit, model.options.bare_delays | labelled_bare(source))
+    result = embed_in(model.with_options(bare_delays=frozenset()), circuit)
+    verify(circuit, result.circuit, model.device, measure_early=result.report.moved is not None)
+    return result.circuit, result.report
+
+
+def decoupling_metadata(model: DeviceModel, pulses: list[int | None]) -> dict[str, Any]:
+    """What really ran, in place of IBM's DD options. None counts a circuit compiled earlier."""
+    return {
+        "enable": any(count != 0 for count in pulses),
+        "sequence_type": model.options.sequence.name if set(pulses) != {None} else None,
+        "skip_reset_qubits": True,
+        "compiler": "graphdd-pulse",
+        "pulses": pulses,
+    }

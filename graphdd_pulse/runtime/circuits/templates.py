@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact
+from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact, is_marked
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.physical import every_instruction, mark_as_physical
 from graphdd_pulse.schedule.time.replay import replay
@@ -28,16 +28,27 @@ def check_pulses_survive(source: QuantumCircuit, template: QuantumCircuit, devic
     if _twirls_gates(template):
         physical = source.copy()
         mark_as_physical(physical)
-        if is_artefact(physical):
+        if is_artefact(physical, device):
             raise embedded_too_soon(source, "gate twirling")
         if _is_padded(source, device):
             warn(
-                f"circuit {source.name!r} is padded with delays, which gate twirling strings end "
-                "to end, making it longer: transpile it without a scheduling_method"
+                f"circuit {source.name!r} is padded with delays, and gate twirling makes each a "
+                "wait of its own, which lengthens it: transpile it without a scheduling_method"
             )
-    if not is_artefact(source):
+    if not is_artefact(source, device):
         return
-    check_artefact(source, device)
+    try:
+        check_artefact(source, device)
+    except GraphDDError:
+        if is_marked(source):
+            raise
+        warn(
+            f"circuit {source.name!r} has pulses of its own, which are kept. If it was compiled "
+            "earlier, its timing no longer fits the device: give the original circuit."
+        )
+        return
+    if source.has_control_flow_op() or source.num_stretches:
+        return
     slack_dt = _MOST_SHIFT_IN_PULSES * max(dt or 0 for dt in device.pulse_lengths_dt)
     found = _starts_dt(template, device)
     for (name, qubits), starts_dt in _starts_dt(source, device).items():

@@ -6,12 +6,10 @@ Each is transpiled, then twirled if that is asked for, and only then given its p
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit_ibm_runtime import SamplerOptions
-from qiskit_ibm_runtime.executor_sampler.prepare import prepare
 from samplomatic.quantum_program import QuantumProgram
 
 from graphdd_pulse.compiler.compile_circuit import (
@@ -29,8 +27,9 @@ from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact
 from graphdd_pulse.runtime.circuits.programs import embed_items
 from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
+from graphdd_pulse.runtime.inputs.building import with_program
 from graphdd_pulse.runtime.inputs.job_options import twirls
-from graphdd_pulse.runtime.inputs.pubs import Pub, Twirled
+from graphdd_pulse.runtime.inputs.pubs import Pub
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.verification.verifier import verify
 
@@ -63,7 +62,7 @@ class Compiler:
     search: SearchOptions
 
     def one(self, pub: Pub) -> Version:
-        if is_artefact(pub.circuit):
+        if is_artefact(pub.circuit, self.model.device):
             return self._as_compiled(pub)
         return self._with_graphdd(pub, self.model)[1]
 
@@ -109,19 +108,20 @@ class Compiler:
         return pub._replace(circuit=result.original), ours
 
     def _twirled_and_embedded(self, pub: Pub, model: DeviceModel) -> Version:
-        program, (report,) = embed_items(self._twirl(pub), model, [pub.circuit])
-        return Version(_as_in(program, pub), model.options.method, report.pulses)
+        pub = with_program(pub, self.options)
+        program, (report,) = embed_items(pub.program, model, [pub.circuit])
+        return Version(pub._replace(program=program), model.options.method, report.pulses)
 
     def _baseline(self, pub: Pub, method: str) -> Version:
         device = self.model.device
-        program = self._twirl(pub) if twirls(self.options) else None
-        bare = program.items[0].circuit if program else pub.circuit
+        pub = with_program(pub, self.options)
+        bare, program = pub.as_run, cast(QuantumProgram, pub.program)
         circuit = BASELINES[method](bare, device)
         pulses = verify(bare, circuit, device, strict=False).pulses
-        if program is None:
-            return Version(pub._replace(circuit=circuit), method, pulses)
-        program.items[0].circuit = circuit
-        return Version(_as_in(program, pub), method, pulses)
+        if twirls(self.options):
+            program.items[0].circuit = circuit
+            return Version(pub, method, pulses)
+        return Version(pub._replace(circuit=circuit, program=None), method, pulses)
 
     def _at_level_3(self, pub: Pub) -> Pub:
         search, circuit = self.search, with_look_alikes_renamed(pub.circuit)
@@ -135,27 +135,3 @@ class Compiler:
             raise GraphDDError(
                 f"Qiskit's level 3 fails on {pub.circuit.name!r}: {error.message}"
             ) from error
-
-    def _twirl(self, pub: Pub) -> QuantumProgram:
-        circuit = pub.circuit
-        if circuit.has_control_flow_op():
-            raise GraphDDError(
-                f"circuit {circuit.name!r} has control flow or a box, and cannot be twirled: "
-                "submit it without twirling"
-            )
-        try:
-            return prepare([(circuit, np.zeros(circuit.num_parameters))], self.options, pub.shots)[
-                0
-            ]
-        except Exception as error:  # The client's and samplomatic's errors have no common base.
-            raise GraphDDError(
-                f"IBM's client cannot twirl circuit {circuit.name!r} ({error!s:.300}): "
-                "change the twirling options, or submit it without them"
-            ) from error
-
-
-def _as_in(program: QuantumProgram, pub: Pub) -> Pub:
-    """Attach the program's twirled template to `pub`, rounding shots to whole randomizations."""
-    (item,) = program.items
-    twirled = Twirled(item.circuit, item.samplex, program.shots)
-    return pub._replace(twirled=twirled, shots=item.size() * program.shots)

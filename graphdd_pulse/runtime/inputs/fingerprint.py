@@ -63,6 +63,13 @@ def fingerprint(pubs: Sequence[Pub], *context: object) -> str:
     return digest.hexdigest()
 
 
+def circuit_digest(circuit: QuantumCircuit) -> bytes:
+    """A hash that tells circuits apart by their parameters and content."""
+    names = (parameter.name for parameter in circuit.parameters)
+    text = repr([*names, *_lines(circuit)])
+    return hashlib.sha256(text.encode(errors="backslashreplace")).digest()
+
+
 def _lines(circuit: QuantumCircuit) -> Iterator[object]:
     places = {bit: n for bits in (circuit.qubits, circuit.clbits) for n, bit in enumerate(bits)}
     yield circuit.num_qubits, circuit.num_clbits, circuit.layout is None, str(circuit.global_phase)

@@ -29,11 +29,6 @@ _NOT_THE_WORK = (
 def read_options(given: OptionsLike, backend: BackendV2) -> SamplerOptions:
     """Return checked options, with boolean twirling flags and the time cap at the top level."""
     options = _validated(given)
-    if options.dynamical_decoupling.enable:
-        raise GraphDDError(
-            "the option dynamical_decoupling.enable asks for IBM's DD, whose pulses would undo "
-            "ours: leave it False"
-        )
     if (kind := options.execution.meas_type) != "classified":
         raise GraphDDError(
             f"the option execution.meas_type is {kind!r}, and a submission keeps only bits: "

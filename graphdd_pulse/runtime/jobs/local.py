@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 
 import numpy as np
 import psutil  # type: ignore[import-untyped]
+from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import Session
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
@@ -17,11 +20,12 @@ from graphdd_pulse.private.runtime import with_target
 from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of
 from graphdd_pulse.runtime.jobs.bits import bits_of, save_bits
 from graphdd_pulse.runtime.jobs.records import Record
-from graphdd_pulse.runtime.jobs.sampler import run_sampler
+from graphdd_pulse.runtime.jobs.starting import start_part
 from graphdd_pulse.runtime.planning.plan import JobPlan
 from graphdd_pulse.schedule.read.physical import every_instruction
 
 LOCAL_PREFIX = "local-"
+_DRY_RUN = "a dry run (--dry-run) checks it without running it"
 _SLOW_ABOVE_QUBITS = 16  # with noise, every shot is a simulation of its own
 _BYTES_PER_AMPLITUDE = 16
 _BYTES_PER_SHOT = 200  # Aer returns each as a string
@@ -37,26 +41,32 @@ def run_locally(record: Record, plan: JobPlan, mode: BackendV2 | Session, seed: 
         seed = plan.options.simulator.seed_simulator
     seeds = np.random.SeedSequence(seed).generate_state(len(record.jobs)).tolist()
     for job, job_seed in zip(record.jobs, seeds, strict=True):
-        try:
-            result = run_sampler(mode, plan, job, seed=job_seed).result()
-        except Exception as error:  # Aer's and the client's errors have no common base.
-            raise GraphDDError(
-                f"the local simulation of {record.backend} failed: {error!s:.500}"
-            ) from error
+        with simulating(record.backend, []):
+            result = start_part(mode, plan, job, seed=job_seed).result()
         job.job_id = LOCAL_PREFIX + job.tag
         save_bits(job.job_id, bits_of(result, job, record))
     record.save()
 
 
+@contextmanager
+def simulating(backend_name: str, circuits: Sequence[QuantumCircuit]) -> Iterator[None]:
+    """Explain a failure of Aer's on these circuits."""
+    try:
+        yield
+    except CancelledError:
+        raise
+    except Exception as error:  # Aer's and the client's errors have no common base.
+        for circuit in circuits:
+            _check_aer_runs(circuit, backend_name)
+        raise GraphDDError(
+            f"the local simulation of {backend_name} failed: {error!s:.500}. Use fewer qubits, "
+            "only gates that it has, or an ibm_* device."
+        ) from error
+
+
 def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBackendV2:
     """Copy the backend without the noise of unused qubits, which takes many seconds to model."""
-    used = {
-        qubit
-        for pub in pubs
-        for instruction, qubits in every_instruction(pub.as_run)
-        if instruction.name != "barrier"
-        for qubit in qubits
-    }
+    used = {qubit for pub in pubs for qubit in _qubits_in(pub.as_run, "barrier")}
 
     def only_used(_: str, entries: ByQubits) -> ByQubits:
         return {at: p if used.issuperset(at or ()) else None for at, p in entries.items()}
@@ -64,25 +74,32 @@ def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBack
     return with_target(backend, edited_target(backend.target, only_used))
 
 
-def _check_simulable(pub: Pub, backend_name: str) -> None:
-    name, remedy = pub.circuit.name, "--dry-run checks it without running it"
-    used: set[int] = set()
-    for instruction, qubits in every_instruction(pub.as_run):
+def _check_aer_runs(circuit: QuantumCircuit, backend_name: str) -> None:
+    for instruction, _ in every_instruction(circuit):
         is_stretch = instruction.name == "delay" and instruction.operation.unit == "expr"
         if is_stretch or is_device_instruction(instruction.name):
             what = "a stretch delay" if is_stretch else instruction.name
             raise GraphDDError(
-                f"circuit {name!r} has {what}, which only hardware runs: {backend_name} is "
-                f"simulated by Aer. Choose an ibm_* device; {remedy}."
+                f"circuit {circuit.name!r} has {what}, which only hardware runs: {backend_name} "
+                f"is simulated by Aer. Choose an ibm_* device; {_DRY_RUN}."
             )
-        used.update(() if instruction.name in ("barrier", "delay") else qubits)
+
+
+def _qubits_in(circuit: QuantumCircuit, *ignored: str) -> set[int]:
+    steps = every_instruction(circuit)
+    return {qubit for step, qubits in steps if step.name not in ignored for qubit in qubits}
+
+
+def _check_simulable(pub: Pub, backend_name: str) -> None:
+    _check_aer_runs(pub.as_run, backend_name)
+    name, used = pub.circuit.name, _qubits_in(pub.as_run, "barrier", "delay")
     executions = pub.shots * len(pub.values)
     free_bytes = psutil.virtual_memory().available
     if (_BYTES_PER_AMPLITUDE << len(used)) + _BYTES_PER_SHOT * executions > free_bytes:
         raise GraphDDError(
             f"circuit {name!r}, with {len(used)} qubits in use and {executions:,} executions, "
             f"cannot be simulated in this machine's {free_bytes / 2**30:.1f} GiB of free memory. "
-            f"Make it smaller or choose an ibm_* device; {remedy}."
+            f"Make it smaller or choose an ibm_* device; {_DRY_RUN}."
         )
     if len(used) > _SLOW_ABOVE_QUBITS:
         warn(f"simulating {len(used)} qubits of circuit {name!r} with noise can take hours")

@@ -23,7 +23,7 @@ from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.private.runtime import api_clients, http_sessions
 from graphdd_pulse.runtime.inputs.pubs import backend_of
 from graphdd_pulse.runtime.jobs.records import JobRecord, Record
-from graphdd_pulse.runtime.jobs.sampler import job_tag, run_sampler
+from graphdd_pulse.runtime.jobs.starting import job_tag, start_part
 from graphdd_pulse.runtime.planning.plan import JobPlan
 
 SETTLING_TIME = timedelta(minutes=2)
@@ -89,7 +89,7 @@ def _post_once(job: JobRecord, record: Record, plan: JobPlan, mode: IBMBackend |
             _mounted(adapter, backend),
             talking_to_ibm(f"submit to {backend.name}", backend.service),
         ):
-            job_id = str(run_sampler(mode, plan, job).job_id())
+            job_id = str(start_part(mode, plan, job).job_id())
     except GraphDDError as error:
         job.posted_at = datetime.now(UTC) if adapter.may_have_made_job else None
         record.save()

@@ -1,6 +1,6 @@
 """Send ready ISA circuits through the Sampler as they are, with the options of their plan.
 
-    plan = plan_jobs(read_pubs(isa_pubs, shots), backend)    # checks, splits and estimates
+    plan = plan_pubs(read_pubs(isa_pubs, shots), backend)    # checks, splits and estimates
     submission = send(plan, backend)                         # or a Batch or a Session
     submission.job_id                                        # on disk by now
     submission.result()                                      # a PrimitiveResult, an entry a PUB

@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend, SamplerOptions
 
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.inputs.job_options import repetition_delay_s
-from graphdd_pulse.runtime.inputs.pubs import Pub, check_runnable, section_timings
 from graphdd_pulse.runtime.planning.dynamic_limits import broadcast_load, check_dynamic_limits
+from graphdd_pulse.runtime.planning.runnable import check_runnable, section_timings
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.program import Program
 from graphdd_pulse.schedule.read.steps import Role, Step
@@ -32,24 +33,24 @@ class Cost(NamedTuple):
         return Cost(self.shot_s, instructions, randomizations * self.broadcast_load)
 
 
-def circuit_cost(pub: Pub, backend: BackendV2, options: SamplerOptions) -> Cost:
-    """Estimate the cost of one parameter set of a PUB, refusing a circuit that cannot run."""
+def circuit_cost(circuit: QuantumCircuit, backend: BackendV2, options: SamplerOptions) -> Cost:
+    """Estimate the cost of one parameter set of a circuit, refusing one that cannot run."""
     device = Device(backend)
-    program = check_runnable(pub, device)
+    program = check_runnable(circuit, device)
     reset_dt = _reset_dt(program, device) if options.execution.init_qubits else 0
     shot_s = repetition_delay_s(options, backend) + (reset_dt + _length_dt(program)) * device.dt_s
-    return Cost(shot_s, _control_instructions(program), _checked_broadcast_load(pub, backend))
+    return Cost(shot_s, _control_instructions(program), _checked_broadcast_load(circuit, backend))
 
 
-def _checked_broadcast_load(pub: Pub, backend: BackendV2) -> int:
+def _checked_broadcast_load(circuit: QuantumCircuit, backend: BackendV2) -> int:
     try:
-        check_dynamic_limits([pub.circuit])
+        check_dynamic_limits([circuit])
     except GraphDDError as error:
         if isinstance(backend, IBMBackend):
             raise
         warn(f"{error}. A simulation of {backend.name} has no such limit.")
         return 0
-    return broadcast_load(pub.circuit)
+    return broadcast_load(circuit)
 
 
 def _reset_dt(program: Program, device: Device) -> int:

@@ -34,8 +34,8 @@ def check_dynamic_limits(circuits: Iterable[QuantumCircuit]) -> None:
             load += broadcast_load(circuit)
             if load > MAX_BROADCAST_LOAD:
                 raise GraphDDError(
-                    f"with circuit {circuit.name!r}, the conditions of one job need more "
-                    "broadcasts than IBM's hardware holds (about 2,400 of one bit, or 300 of 60): "
+                    f"with circuit {circuit.name!r}, one job has more conditions than IBM's "
+                    "hardware holds (about 2,400 broadcasts of a new bit, or 300 of 60 bits): "
                     "use fewer conditions, or fewer circuits in a job"
                 )
 

@@ -1,7 +1,4 @@
-"""Check ready PUBs, fit them into IBM's job limits, and estimate their QPU time.
-
-    plan = plan_jobs(read_pubs(isa_pubs, shots), backend)    # nothing is embedded or sent
-    plan.qpu_seconds, plan.executions, len(plan.jobs)
+"""Check ready programs, fit them into IBM's job limits, and estimate their QPU time.
 
 A job takes OVERHEAD_S + Σ shots · (repetition delay + reset + circuit).
 """
@@ -10,20 +7,23 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import SamplerOptions
+from samplomatic.quantum_program import QuantumProgram, SamplexItem
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime.inputs.building import randomizations_of, with_program
 from graphdd_pulse.runtime.inputs.job_options import read_options
-from graphdd_pulse.runtime.inputs.pubs import Pub
+from graphdd_pulse.runtime.inputs.pubs import Pub, plain_metadata
 from graphdd_pulse.runtime.planning.costs import Cost, circuit_cost
-from graphdd_pulse.runtime.planning.dynamic_limits import (
-    MAX_BROADCAST_LOAD,
-)
+from graphdd_pulse.runtime.planning.dynamic_limits import MAX_BROADCAST_LOAD
+from graphdd_pulse.runtime.planning.runnable import check_angles
+from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.support.words import counted
 
 MAX_EXECUTIONS = 10_000_000
@@ -54,10 +54,11 @@ class PlannedJob:
 
 @dataclass(frozen=True)
 class JobPlan:
-    pubs: Sequence[Pub]
     jobs: Sequence[PlannedJob]
     shot_seconds: Sequence[float]  # by PUB
     options: SamplerOptions
+    pubs: Sequence[Pub] = ()  # of a submission, each with its program
+    decoupling: dict[str, Any] = field(default_factory=dict)  # for the results' metadata
     is_dry_run: bool = False  # IBM's: it checks and schedules the jobs, and runs nothing
 
     @property
@@ -74,6 +75,17 @@ class JobPlan:
         return max(max(job.instructions.values()) for job in self.jobs)
 
     @property
+    def fits_one_job(self) -> bool:
+        """Whether IBM would take it all at once. Items may then differ in their randomizations."""
+        return len(self.jobs) == 1 or (
+            self.executions <= MAX_EXECUTIONS
+            and self.qpu_seconds <= MAX_QPU_S
+            and sum(job.broadcast_load for job in self.jobs) <= MAX_BROADCAST_LOAD
+            and max(sum((job.instructions for job in self.jobs), Counter[int]()).values())
+            <= MAX_INSTRUCTIONS
+        )
+
+    @property
     def least_cap_s(self) -> int:
         return sum(math.ceil(job.qpu_seconds) for job in self.jobs)
 
@@ -86,37 +98,55 @@ class JobPlan:
         return int(min(own_s * whole_s // self.least_cap_s, whole_s, _LONGEST_JOB_S))
 
 
-def plan_jobs(
+def plan_pubs(
     pubs: Sequence[Pub], backend: BackendV2, options: SamplerOptions | None = None
 ) -> JobPlan:
-    """Split work into jobs by PUB, then parameter set, then shots. Refuse what cannot fit."""
+    """Plan a submission of ISA PUBs, which are to run as they are."""
     options = options or read_options(None, backend)
+    for pub in pubs:
+        plain_metadata(pub.circuit)
+    pubs = [pub if pub.program else with_program(pub, options) for pub in pubs]
+    return replace(plan_jobs([pub.program for pub in pubs], backend, options), pubs=pubs)
+
+
+def plan_jobs(
+    programs: Sequence[QuantumProgram],
+    backend: BackendV2,
+    options: SamplerOptions,
+    cost_of: Callable[[QuantumCircuit, BackendV2, SamplerOptions], Cost] = circuit_cost,
+) -> JobPlan:
+    """Split work into jobs by item, then parameter set, then shots. Refuse what cannot fit."""
     jobs: list[PlannedJob] = []
     shot_seconds = []
     filling: dict[tuple[int, int], PlannedJob] = {}  # by shots and randomizations
-    for number, pub in enumerate(pubs):
-        once = circuit_cost(pub, backend, options)
-        _check_instructions(pub, once, backend.name)
+    items = [(item, program.shots) for program in programs for item in program.items]
+    for number, (item, shots_each) in enumerate(items):
+        circuit, is_twirled = item.circuit, isinstance(item, SamplexItem)
+        once = cost_of(circuit, backend, options)
+        check_angles(item, Device(backend))
+        _check_instructions(circuit.name, once, backend.name)
         shot_seconds.append(once.shot_s)
-        for shots in _shares(pub, once):
-            randomizations = shots // pub.twirled.shots if pub.twirled else 1
+        all_rows = item.size() // randomizations_of(item)
+        all_shots = randomizations_of(item) * shots_each
+        # With no parameter left in the circuit, the Sampler would run all rows as one.
+        has_values = bool(item.samplex_arguments if is_twirled else circuit.num_parameters)
+        for shots in _shares(circuit.name, all_shots, shots_each if is_twirled else None, once):
+            randomizations = shots // shots_each if is_twirled else 1
             cost, row = once.times(randomizations), 0
-            while row < len(pub.values):
+            while row < all_rows:
                 job = filling.get((shots, randomizations))
                 if job is None or not _rows_that_fit(job, cost):
                     job = filling[shots, randomizations] = PlannedJob(shots)
                     jobs.append(job)
                     _check_job_count(len(jobs))
-                # With no parameter left in the circuit, the Sampler would run all rows as one.
-                wanted = len(pub.values) - row if pub.circuit.num_parameters else 1
-                rows = min(wanted, _rows_that_fit(job, cost))
+                rows = min(all_rows - row if has_values else 1, _rows_that_fit(job, cost))
                 job.pieces.append(Piece(number, row, row + rows))
                 job.executions += rows * shots
                 job.qpu_seconds += rows * shots * cost.shot_s
                 job.instructions.update(cost.times(rows).instructions)
                 job.broadcast_load += rows * cost.broadcast_load
                 row += rows
-    plan = JobPlan(pubs, jobs, shot_seconds, options)
+    plan = JobPlan(jobs, shot_seconds, options)
     if (cap_s := options.max_execution_time) is not None and cap_s < plan.least_cap_s:
         raise GraphDDError(
             f"the work needs about {plan.least_cap_s:,} s of QPU time and the cap is {cap_s:,} s, "
@@ -125,28 +155,28 @@ def plan_jobs(
     return plan
 
 
-def _check_instructions(pub: Pub, cost: Cost, device: str) -> None:
+def _check_instructions(name: str, cost: Cost, device: str) -> None:
     ((qubit, most),) = cost.instructions.most_common(1)
     if most > MAX_INSTRUCTIONS:
         raise GraphDDError(
-            f"circuit {pub.circuit.name!r} needs {most:,} control instructions on qubit "
+            f"circuit {name!r} needs {most:,} control instructions on qubit "
             f"{qubit}, and {device} holds {MAX_INSTRUCTIONS:,}: shorten it, or raise max_idle"
         )
 
 
-def _shares(pub: Pub, cost: Cost) -> list[int]:
-    """Divide a PUB's shots evenly among jobs, never splitting a randomization."""
-    unit = pub.twirled.shots if pub.twirled else 1
+def _shares(name: str, shots: int, shots_each: int | None, cost: Cost) -> list[int]:
+    """Divide shots evenly among jobs, never splitting a randomization of `shots_each`."""
+    unit = shots_each or 1
     most = min(MAX_EXECUTIONS, int((MAX_QPU_S - OVERHEAD_S) / cost.shot_s)) // unit
     if not most:
         raise GraphDDError(
-            f"{counted(unit, 'shot')} of circuit {pub.circuit.name!r} would outlast IBM's three "
+            f"{counted(unit, 'shot')} of circuit {name!r} would outlast IBM's three "
             f"hours or {MAX_EXECUTIONS:,} executions a job: shorten its delays or loops"
-            + (", or give more randomizations" if pub.twirled else "")
+            + (", or give more randomizations" if shots_each else "")
         )
-    if pub.twirled:
+    if shots_each:
         most = min(most, _rows_that_fit(PlannedJob(unit), cost))
-    units = pub.shots // unit
+    units = shots // unit
     count = -(units // -most)
     _check_job_count(count)
     return [unit * (units // count + (share < units % count)) for share in range(count)]

@@ -15,12 +15,13 @@ from calibration_store import CalibrationStore, TunedValue
 from calibration_store.values import Slot
 from graphdd_pulse.devices.account import dry_run_name, has_dry_run, http_status
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.runtime.inputs.building import resized, with_items
 from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
 from graphdd_pulse.runtime.inputs.job_options import part_of_the_work
 from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of
 from graphdd_pulse.runtime.jobs.sending import send
 from graphdd_pulse.runtime.jobs.submission import Submission
-from graphdd_pulse.runtime.planning.plan import JobPlan, plan_jobs
+from graphdd_pulse.runtime.planning.plan import JobPlan, plan_pubs
 from graphdd_pulse.runtime.timing_check.ibm_schedule import compare_schedules
 from graphdd_pulse.schedule.device import Device
 
@@ -37,7 +38,7 @@ def check_timing(
         )
     options = plan.options.model_copy(deep=True)
     options.execution.scheduler_timing = True
-    plan = plan_jobs([_one_shot(pub) for pub in plan.pubs], backend, options)
+    plan = plan_pubs([_one_shot(pub) for pub in plan.pubs], backend, options)
     # Key this job by the circuits, not the request: a schedule holds only for these exact pulses.
     as_run = [pub._replace(circuit=pub.as_run) for pub in plan.pubs]
     work = fingerprint(as_run, part_of_the_work(options))
@@ -98,5 +99,7 @@ def store_latencies(check: dict[str, Any], store: CalibrationStore, device_name:
 
 
 def _one_shot(pub: Pub) -> Pub:
-    twirled = pub.twirled and pub.twirled._replace(shots=1)
-    return pub._replace(shots=1, shape=(), values=pub.values[:1], twirled=twirled)
+    whole: Any = pub.program
+    program = with_items(whole, [resized(whole.items[0], pub.circuit_values()[:1], 1)])
+    program.shots = 1
+    return pub._replace(shots=1, shape=(), values=pub.values[:1], program=program)

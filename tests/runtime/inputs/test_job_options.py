@@ -82,7 +82,6 @@ def test_split_jobs_share_the_cap(ibm, device):
         ({"shots": 5}, "no option 'shots': choose from default_shots"),
         ({"execution": {"delay": 1}}, "no option 'execution.delay': choose from init_qubits"),
         ({"twirling": {"num_randomizations": 0}}, "twirling.num_randomizations cannot be 0"),
-        ({"dynamical_decoupling": {"enable": True}}, "IBM's DD"),
         ({"execution": {"meas_type": "kerneled"}}, "keeps only bits"),
         ({"execution": {"rep_delay": 250}}, "from 0 to 500 µs"),
         ({"execution": {"rep_delay": math.nan}}, "from 0 to 500 µs"),

@@ -156,8 +156,8 @@ def test_a_429_after_the_job_was_made_does_not_send_it_again(ibm, run, in_three_
         start(*arguments)
         raise RequestsApiError("too many", 429)
 
-    start, ibm.lists_jobs = posting.run_sampler, False
-    monkeypatch.setattr(posting, "run_sampler", limited_afterwards)
+    start, ibm.lists_jobs = posting.start_part, False
+    monkeypatch.setattr(posting, "start_part", limited_afterwards)
     with pytest.raises(GraphDDError, match="may have been created"):
         run()
     assert len(ibm.jobs) == 1

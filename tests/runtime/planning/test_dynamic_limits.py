@@ -97,7 +97,7 @@ def test_a_job_is_split_or_refused_past_the_broadcast_limit(monkeypatch):
     circuit = branching(rounds=2)
     for module in (dynamic_limits, planning):
         monkeypatch.setattr(module, "MAX_BROADCAST_LOAD", 2 * broadcast_load(circuit))
-    plan = planning.plan_jobs(read_pubs([circuit] * 3, 1), backend("fake_manila"))
+    plan = planning.plan_pubs(read_pubs([circuit] * 3, 1), backend("fake_manila"))
     assert [len(job.pieces) for job in plan.jobs] == [2, 1]
-    with pytest.raises(GraphDDError, match="more broadcasts"):
+    with pytest.raises(GraphDDError, match="more conditions"):
         check_dynamic_limits([circuit] * 3)

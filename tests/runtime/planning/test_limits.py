@@ -8,13 +8,13 @@ from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.runtime import retrieve, submit
 from graphdd_pulse.runtime.inputs.pubs import read_pubs
 from graphdd_pulse.runtime.planning import plan as planning
-from graphdd_pulse.runtime.planning.plan import plan_jobs
+from graphdd_pulse.runtime.planning.plan import plan_pubs
 from tests.runtime.samples import ANSWER, entangling, turning
 from tests.support import backend, waiting
 
 
 def plan(pubs, shots):
-    return plan_jobs(read_pubs(pubs, shots), backend("fake_manila"))
+    return plan_pubs(read_pubs(pubs, shots), backend("fake_manila"))
 
 
 def test_the_estimate_and_the_instruction_count_follow_ibms_rules():

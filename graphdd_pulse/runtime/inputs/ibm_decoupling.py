@@ -1,0 +1,51 @@
+"""What IBM's options for DD and twirling mean when GraphDD takes the place of IBM's DD."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from graphdd_pulse.errors import warn
+
+_ACTIVE = (
+    "Twirled with the strategy active, which leaves idles whole for the pulses: "
+    "set twirling.strategy to choose another"
+)
+
+
+class TakenOver(NamedTuple):
+    options: Any  # for IBM's client, which is to add no pulses
+    embedding: dict[str, Any]  # `embed`'s keywords
+    notes: list[str]  # for the report
+
+
+def take_over(given: Any, embedding: Mapping[str, Any]) -> TakenOver:
+    """Divide a primitive's finalized options between IBM's client and us. They are not changed."""
+    options, embedding, notes = given.model_copy(deep=True), dict(embedding), []
+    asked = given.dynamical_decoupling
+    options.dynamical_decoupling.enable = False
+    if "enable" in asked.model_fields_set and not asked.enable:
+        warn(
+            "dynamical_decoupling.enable is False, which turns off only IBM's DD, so GraphDD "
+            "still adds its pulses. For none, give qubits=[] or use IBM's own primitive."
+        )
+    if "sequence_type" in asked.model_fields_set:
+        sequence = embedding.setdefault("sequence", asked.sequence_type)
+        if str(sequence).lower() != asked.sequence_type.lower():
+            warn(f"sequence={sequence!r} is used, and not sequence_type {asked.sequence_type!r}")
+
+    resilience = getattr(given, "resilience", None)
+    learned = resilience is not None and (
+        resilience.pec_mitigation
+        or (resilience.zne_mitigation and resilience.zne.amplifier == "pea")
+    )
+    if learned:
+        warn(
+            "the noise that PEC and PEA use was learned without the DD pulses, so the estimate "
+            "can be biased: use gate folding, or give qubits=[] for no pulses"
+        )
+    # A noise model names layers, which another strategy would cut differently.
+    has_layers = learned or given.simulator.layer_noise_model
+    is_free = "strategy" not in given.twirling.model_fields_set and not has_layers
+    if given.twirling.enable_gates and is_free:
+        options.twirling.strategy = "active"
+        notes.append(_ACTIVE)
+    return TakenOver(options, embedding, notes)

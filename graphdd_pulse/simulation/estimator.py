@@ -1,0 +1,101 @@
+"""An Estimator with the noise that DD acts on."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import ClassicalRegister, QuantumCircuit
+from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.providers import BackendV2
+from qiskit.quantum_info import PauliList, SparsePauliOp
+from qiskit.transpiler import Target
+
+from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.private.qiskit import start_job
+from graphdd_pulse.simulation.sampler import NoisySampler
+
+Outcomes = dict[str, NDArray[np.int64]]  # by Pauli label: its eigenvalue in each shot
+
+
+class NoisyEstimator(BaseEstimatorV2):  # type: ignore[misc]
+    """Expectation values from `NoisySampler`, whose keywords it takes. No error is mitigated.
+
+    Each set of Paulis that can be measured together gets 1/precision² shots.
+    """
+
+    def __init__(
+        self, backend: BackendV2 | Target, *, default_precision: float = 1 / 32, **noise: Any
+    ) -> None:
+        self._sampler, self.default_precision = NoisySampler(backend, **noise), default_precision
+
+    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> PrimitiveJob:
+        """Simulate PUBs of ISA circuits and observables, and return the finished job."""
+        precision = self.default_precision if precision is None else precision
+        try:
+            coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+        except (AttributeError, TypeError, ValueError) as error:
+            raise GraphDDError(
+                f"not an Estimator PUB ({error}): give (circuit, observables), with "
+                "observable.apply_layout(circuit.layout)"
+            ) from error
+        result = PrimitiveResult([self._run_pub(pub) for pub in coerced], {"version": 2})
+        job = PrimitiveJob(lambda: result)
+        start_job(job)
+        return job
+
+    def _run_pub(self, pub: EstimatorPub) -> PubResult:
+        if not pub.precision >= 1e-3:
+            raise GraphDDError(f"precision must be 0.001 or more, got {pub.precision}")
+        shots = math.ceil(pub.precision**-2)
+        circuits = pub.parameter_values.bind_all(pub.circuit)
+        numbers = np.broadcast_to(np.arange(circuits.size).reshape(circuits.shape), pub.shape)
+        observables = np.broadcast_to(pub.observables.sparse_observables_array(), pub.shape)
+        evs, stds = np.zeros(pub.shape), np.zeros(pub.shape)
+        for number, circuit in enumerate(circuits.flat):
+            terms = {
+                place: SparsePauliOp.from_sparse_observable(observables[place]).to_list()
+                for place in np.ndindex(pub.shape)
+                if numbers[place] == number
+            }
+            labels = sorted({label for own in terms.values() for label, _ in own})
+            for outcomes in self._measure(circuit, labels, shots):
+                for place, own in terms.items():
+                    by_shot = sum(c.real * outcomes[p] for p, c in own if p in outcomes)
+                    evs[place] += np.mean(by_shot)
+                    stds[place] = math.hypot(stds[place], np.std(by_shot) / math.sqrt(shots))
+        metadata = {"shots": shots, "circuit_metadata": pub.circuit.metadata}
+        return PubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata)
+
+    def _measure(
+        self, circuit: QuantumCircuit, labels: list[str], shots: int
+    ) -> Iterator[Outcomes]:
+        for group in PauliList(labels).group_qubit_wise_commuting():
+            acts = group.x | group.z
+            qubits = np.flatnonzero(acts.any(axis=0)).tolist()
+            bits = np.zeros((shots, 0), np.int64)
+            if qubits:
+                measured = _measured(circuit, qubits, group.x.any(axis=0), group.z.any(axis=0))
+                (result,) = self._sampler.run([measured], shots=shots).result()
+                bits = result.data.paulis.to_bool_array(order="little").astype(np.int64)
+            signs = 1 - 2 * (acts[:, qubits] @ bits.T % 2)
+            yield dict(zip(group.to_labels(), signs, strict=True))
+
+
+def _measured(
+    circuit: QuantumCircuit, qubits: list[int], x: NDArray[np.bool_], z: NDArray[np.bool_]
+) -> QuantumCircuit:
+    """Turn each qubit's Pauli, given by its x and z parts, into Z, and measure it."""
+    measured = circuit.copy()
+    if any(register.name == "paulis" for register in measured.cregs):
+        raise GraphDDError(f"rename the register 'paulis' of circuit {circuit.name!r}")
+    measured.add_register(bits := ClassicalRegister(len(qubits), "paulis"))
+    measured.barrier()
+    for qubit in qubits:
+        if x[qubit]:
+            measured.rz(0 if z[qubit] else math.pi / 2, qubit)
+            measured.sx(qubit)
+    measured.measure(qubits, bits)
+    return measured

@@ -42,8 +42,9 @@ Duplicate = Literal["same_time", "any_time", "in_force", "never"]
 class CalibrationStore:
     """Snapshots and tuned values by device, in a SQLite file or a PostgreSQL database.
 
-    `location` is a path or an SQLAlchemy URL. Opening creates or upgrades the store, unless it is
-    read-only. Every write is one transaction, and nothing is ever overwritten or deleted.
+    `location` is a path or an SQLAlchemy URL. Opening creates the store, unless it is read-only.
+    An older one is migrated only when noise is written to it.
+    Every write is one transaction, and nothing is ever overwritten or deleted.
 
     An unpickled store opens the same location, or is a read-only copy of one that was in memory.
     """
@@ -219,7 +220,7 @@ class CalibrationStore:
                         f"the store {self} has no snapshot {cited} of {device}: "
                         "give the id of one from this store, or None"
                     )
-            old, _ = load_tuned(connection, device, Cutoff())
+            old = self._tuned(connection, device)
             changes = {
                 slot: tuned
                 for slot, tuned in wanted.items()
@@ -249,7 +250,7 @@ class CalibrationStore:
         noise = thresholds and detunings if noise is None else noise
         kinds = {"threshold": thresholds, "detuning": detunings} | dict.fromkeys(NOISE_KINDS, noise)
         with self._database.writing() as connection:
-            old, _ = load_tuned(connection, device, Cutoff())
+            old = self._tuned(connection, device)
             derived = {
                 Slot("threshold", slot.qubits)
                 for slot in old
@@ -263,11 +264,17 @@ class CalibrationStore:
             ]
             return self._append(connection, device, dict.fromkeys(slots))
 
+    def _tuned(self, connection: Connection, device: str) -> dict[Slot, TunedValue]:
+        with_noise = self._database.holds_noise(connection)
+        return load_tuned(connection, device, Cutoff(), with_noise=with_noise)[0]
+
     def _append(
         self, connection: Connection, device: str, changes: Mapping[Slot, TunedValue | None]
     ) -> int:
         if changes:
             self._database.verify(connection)
+            if any(slot.kind in NOISE_KINDS for slot in changes):
+                self._database.make_room_for_noise(connection)
             append_tuned(connection, device, changes, _now_us())
         return len(changes)
 

@@ -10,7 +10,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from qiskit import transpile
 from qiskit.circuit import ControlFlowOp, Measure, QuantumCircuit, Reset
@@ -20,6 +20,8 @@ from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.private.qiskit import append_unchecked
 
 _IDEAL_SHOTS = 400
+_DISTRIBUTION_SHOTS, _DYNAMIC_SHOTS = 200_000, 10_000  # a dynamic circuit is run shot by shot
+_MOST_SEEN_ONCE = 0.05  # of those shots: the weight of the outcomes that they missed
 _IDEAL_SHARE = 0.9  # of the noiseless shots, for a bitstring to count as the answer
 _REMEDY = "give the answer with --expect BITS, with x for a bit that may take either value"
 
@@ -77,6 +79,39 @@ def score(counts: Mapping[str, int], answer: str) -> Score:
     )
 
 
+class Fidelity(NamedTuple):
+    """The Hellinger fidelity (Σ √(p·q))² of counts to a distribution, and its standard error."""
+
+    fidelity: float
+    fidelity_error: float
+
+
+def fidelity(counts: Mapping[str, int], ideal: Mapping[str, float]) -> Fidelity:
+    shots, seen = sum(counts.values()), [key for key in counts if counts[key] and key in ideal]
+    overlap = sum(math.sqrt(ideal[key] * counts[key] / shots) for key in seen)
+    spread = max(sum(ideal[key] for key in seen) - overlap**2, 1 / shots)
+    return Fidelity(overlap**2, overlap * math.sqrt(spread / shots))
+
+
+def expected_outcome(circuit: QuantumCircuit, given: str | None) -> str | dict[str, float]:
+    """The answer, as `expected_answer` finds it, or else the probability of each bitstring."""
+    try:
+        return expected_answer(circuit, given)
+    except _NoSingleAnswerError:
+        seen = _ideal_counts(circuit, _DYNAMIC_SHOTS if _branches(circuit) else _DISTRIBUTION_SHOTS)
+    shots = seen.total()
+    if sum(count == 1 for count in seen.values()) > _MOST_SEEN_ONCE * shots:
+        raise GraphDDError(
+            f"circuit {circuit.name!r} has no single answer, and too many outcomes for their "
+            f"distribution to be found. Measure fewer qubits, or {_REMEDY}"
+        )
+    return {key: count / shots for key, count in seen.items()}
+
+
+class _NoSingleAnswerError(GraphDDError):
+    pass
+
+
 def expected_answer(circuit: QuantumCircuit, given: str | None = None) -> str:
     """`given`, checked against the circuit; with None, what the circuit gives without noise."""
     width = sum(register.size for register in circuit.cregs)
@@ -115,7 +150,15 @@ def _measures(circuit: QuantumCircuit) -> bool:
     )
 
 
-def _ideal_answer(circuit: QuantumCircuit) -> str:
+def _branches(circuit: QuantumCircuit) -> bool:
+    """Whether shots can part ways before the last measurements."""
+    rest = circuit.remove_final_measurements(inplace=False)
+    return any(name.startswith(("measure", "reset")) for name in rest.count_ops()) or _measures(
+        rest
+    )
+
+
+def _ideal_counts(circuit: QuantumCircuit, shots: int) -> Counter[str]:
     from graphdd_pulse.support.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 
     def refusal(reason: str) -> GraphDDError:
@@ -129,7 +172,7 @@ def _ideal_answer(circuit: QuantumCircuit) -> str:
         plain = transpile(_without_timing(circuit), basis_gates=["u", "cx"], optimization_level=0)
         if (simulator := simulator_for(plain)) is None:
             raise refusal(f"it entangles over {MOST_STATEVECTOR_QUBITS} qubits")
-        result = simulator.run(plain, shots=_IDEAL_SHOTS, seed_simulator=0).result()
+        result = simulator.run(plain, shots=shots, seed_simulator=0).result()
         counts = result.data(0)["counts"]
     except QiskitError as error:
         raise refusal(f"Aer cannot run it ({error.message:.200})") from error
@@ -137,9 +180,13 @@ def _ideal_answer(circuit: QuantumCircuit) -> str:
     seen: Counter[str] = Counter()
     for key, count in counts.items():
         seen["".join(str(int(key, 16) >> place & 1) for place in places)] += count
-    ((answer, count),) = seen.most_common(1)
+    return seen
+
+
+def _ideal_answer(circuit: QuantumCircuit) -> str:
+    ((answer, count),) = _ideal_counts(circuit, _IDEAL_SHOTS).most_common(1)
     if count < _IDEAL_SHARE * _IDEAL_SHOTS:
-        raise GraphDDError(
+        raise _NoSingleAnswerError(
             f"circuit {circuit.name!r} has no single answer: without noise its commonest, "
             f"{answer:.80}, comes in {count / _IDEAL_SHOTS:.0%} of shots. To score it, {_REMEDY}"
         )

@@ -29,7 +29,7 @@ MISTAKES = {
     "load_backend(device)": "name must be text",
     "read_circuits(isa)": "path of a file",
     "run_job({'circuits': []})": "path of a file",
-    "runtime.prepare([result], device)": "circuit",
+    "runtime.prepare([result.report], device)": "circuit",
     "runtime.prepare([isa], NAME)": "backend",
     "runtime.prepare([isa], device, options=3)": "options",
     "NoisySampler(device).run(pair)": "not a Sampler PUB",

@@ -4,12 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
+from functools import cache
+from itertools import product
 
+QUBIT_LABEL = re.compile(r"'?(?:q|qubit)?[ _\[]?(\d{1,9})(?:[.,]0{1,2})?\]?", re.IGNORECASE)
 _MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null", "undefined"}
 # A spreadsheet saves IBM's true and false in its own language.
-_YES = "yes|y|1|true|ja|oui|sí|si|wahr|vrai|verdadero|verdadeiro|vero|waar|sant|prawda|истина"
-_NO = "no|n|0|false|nein|non|falsch|faux|falso|onwaar|falskt|fałsz|ложь"
+_YES = """yes y 1 true ja oui sí si sì sim tak ano igen evet kyllä да так ναι 是 はい 예 wahr vrai
+verdadero verdadeiro vero waar sant sann sand tosi prawda pravda igaz doğru adevărat cert egia tõene
+tiesa patiess istina točno benar đúng истина істина вярно αληθές αληθής 真 참 จริง"""
+_NO = """no n 0 false nein non nee nej nei ei não nie ne nem hayır нет ні όχι 否 いいえ 아니요
+falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis yanlış fals gezurra
+faltsua väär netiesa aplams laž netočno salah sai ложь хибність невярно ψευδές
+ψευδής 假 偽 거짓 เท็จ"""
+_CODE_PAGES = (1250, 1251, 1253, 1254, 1257, 1258, 874, 932, 936, 949, 950)
 _MAX_LENGTH = 60
 _SPELLINGS = {
     mark: re.compile(
@@ -27,11 +37,22 @@ def is_missing(cell: str) -> bool:
 
 
 def yes_or_no(cell: str) -> bool | None:
-    """None for any other word."""
-    for answer, words in ((True, _YES), (False, _NO)):
-        if re.fullmatch(rf"'?(?:{words})(?:[.,]0+)?", cell.casefold()):
-            return answer
-    return None
+    """None for any other word, and for one that could be either in two code pages."""
+    word = re.sub(r"^'|[.,]0+$", "", cell)
+    is_yes, is_no = (not _as_read(words).isdisjoint((word, word.upper())) for words in (_YES, _NO))
+    return None if is_yes == is_no else is_yes
+
+
+@cache
+def _as_read(words: str) -> frozenset[str]:
+    """Each word in capitals, and as `decode_text` reads it if it was saved in another code page."""
+    greek_capitals = str.maketrans("ΈΉΌ", "ΕΗΟ")  # which drop their accents
+    spellings = {word.upper().translate(greek_capitals) for word in words.split()}
+    read = spellings | set(words.upper().split())
+    for spelling, page in product({*read, *words.split(), *words.title().split()}, _CODE_PAGES):
+        with suppress(UnicodeEncodeError):
+            read.add(spelling.encode(f"cp{page}").decode("cp1252", errors="replace").strip())
+    return frozenset(read)
 
 
 def readings(cell: str) -> dict[str, Decimal]:

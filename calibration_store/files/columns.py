@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import compress, islice
 
 from calibration_store.errors import CalibrationStoreError
+from calibration_store.files.cells import QUBIT_LABEL, readings
 
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_ROWS = 200
@@ -100,7 +101,9 @@ def find_table(text: str) -> Table:
                 if ("qubit" in roles and has_figures) or roles > DOWNLOAD_ROLES:
                     data = _data(dict([(number, header), *rows]), header)
                     width = max(index for index, heading in enumerate(header, 1) if heading)
-                    return Table(_columns(number, header), data, header[:width], delimiter)
+                    columns = _columns(number, header)
+                    _check_quotes(text, delimiter, columns.get("qubit"))
+                    return Table(columns, data, header[:width], delimiter)
         except csv.Error as error:
             raise CalibrationStoreError(f"line {reader.line_num} is not CSV ({error})") from None
     raise CalibrationStoreError(
@@ -120,6 +123,27 @@ def _data(rows: dict[int, list[str]], header: list[str]) -> dict[int, list[str]]
         for number, row in rows.items()
         if any(row) and row != header and not _COMMENT.match(row[0])
     }
+
+
+def _check_quotes(text: str, delimiter: str, qubit_column: Column | None) -> None:
+    """Refuse two lone quotation marks, such as ditto marks: CSV makes one cell of all between."""
+
+    def is_row(line: str) -> bool:
+        cells = [cell.strip(' "') for cell in line.split(delimiter)]
+        label = cells.pop(place) if place < len(cells) else ""
+        return bool(QUBIT_LABEL.fullmatch(label)) and any(map(readings, cells))
+
+    lines, first, place = text.split("\n"), 0, qubit_column.index if qubit_column else 0
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for number, row in enumerate(reader, start=1):
+        own, first = lines[first : reader.line_num], reader.line_num
+        edges = (cell.strip(" ").replace("\n", delimiter) for cell in row)
+        joins_cells = any(cell.startswith(delimiter) and cell.endswith(delimiter) for cell in edges)
+        if (len(own) > 1 and sum(map(is_row, own)) > 1) or (joins_cells and is_row(own[0])):
+            raise CalibrationStoreError(
+                f"row {number} has a lone quotation mark, which swallows everything up to the "
+                "next one. Remove both; in place of a ditto mark, write the value out."
+            )
 
 
 def _simplified(heading: str) -> str:

@@ -21,6 +21,7 @@ from calibration_store.times import UNDATED, When, format_time, parse_time
 MAX_FILE_BYTES = 256 * 2**20
 MAX_TABLE_CHARACTERS = 4 * 2**20
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PACKED_MARKS = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 # A snapshot from the future would hide every real one until then. A day allows for time zones.
 _FUTURE_ALLOWANCE = timedelta(days=1)
 
@@ -74,6 +75,8 @@ def _parse(path: Path, warn: Callable[[str], None]) -> DeviceRecords:
         )
     if data.startswith(_WORKBOOK_MARKS):
         raise CalibrationStoreError("this is a workbook or an archive: save the table as CSV")
+    if data.startswith(_PACKED_MARKS):
+        raise CalibrationStoreError("this is compressed, as by gzip: unpack it first")
     text = decode_text(data)
     if text.lstrip().startswith("{") or path.suffix.lower() == ".json":
         return _parse_json(text)

@@ -5,14 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import math
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 
 from calibration_store.checks import MAX_QUBITS
 from calibration_store.errors import CalibrationStoreError
-from calibration_store.files.cells import decimal_mark, is_missing, readings, yes_or_no
+from calibration_store.files.cells import QUBIT_LABEL, decimal_mark, is_missing, readings, yes_or_no
 from calibration_store.files.columns import DOWNLOAD_ROLES, Table, find_table
 from calibration_store.times import UNDATED, format_time, parse_time
 from calibration_store.values import DEAD_GATE_ERROR, QUBIT_FIGURES, QubitCalibration, Snapshot
@@ -21,7 +20,6 @@ from calibration_store.values import DEAD_GATE_ERROR, QUBIT_FIGURES, QubitCalibr
 _SHORTEST_LIFETIME_S, _LONGEST_LIFETIME_S = 1e-9, 0.02
 # Above this, 12.345 µs beside decimal commas is likelier a stray decimal point than thousands.
 _LONGEST_USUAL_LIFETIME_S = 2e-3
-_QUBIT_LABEL = re.compile(r"'?(?:q|qubit)?[ _\[]?(\d{1,9})(?:[.,]0{1,2})?\]?", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
@@ -128,7 +126,7 @@ class _Reader:
         return first
 
     def _index(self, number: int, role: str, label: str) -> int:
-        if (match := _QUBIT_LABEL.fullmatch(label)) and int(match[1]) <= MAX_QUBITS:
+        if (match := QUBIT_LABEL.fullmatch(label)) and int(match[1]) <= MAX_QUBITS:
             return int(match[1])
         raise self.columns[role].error(number, f"{label!r:.40} is not a qubit such as 5 or Q5")
 

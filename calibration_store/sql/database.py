@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sqlite3
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,7 +14,7 @@ from sqlalchemy.exc import DBAPIError
 
 from calibration_store.errors import CalibrationStoreError, ReadOnlyStoreError
 from calibration_store.sql import schema
-from calibration_store.sql.locations import LOCK_TIMEOUT_S, Location
+from calibration_store.sql.locations import LOCK_TIMEOUT_S, Location, keep_copy
 
 _WRITER_LOCK = int.from_bytes(b"graphdd")
 _READ_ONLY_CODES = ("SQLITE_READONLY", "25006", "42501")
@@ -86,22 +88,41 @@ class Database:
             self._is_verified = True
 
     def holds_noise(self, connection: Connection) -> bool:
-        """An older store that is open read-only has no such tables, until a writer upgrades it."""
+        """An older store has no such tables, until someone writes noise to it."""
         return self._is_current or inspect(connection).has_table(schema.noise_values.name)
+
+    def make_room_for_noise(self, connection: Connection) -> None:
+        """Migrate an older store inside the writer's transaction, which locks its release out."""
+        from calibration_store.migrations import upgrade
+
+        if self.holds_noise(connection):
+            return
+        kept = ""
+        if self._absolute_path:
+            try:
+                kept = f" A copy from before is kept as {keep_copy(self._absolute_path)}."
+            except (OSError, sqlite3.Error) as error:
+                raise self._unusable_error(f"no copy can be kept beside it ({error})") from error
+        upgrade(connection)
+        warnings.warn(
+            f"the store {self.location} is migrated to schema 2 to hold measured noise, so "
+            f"graphdd-pulse 0.1.0 can no longer open it: upgrade on every machine.{kept}",
+            stacklevel=1,
+        )
 
     def _open(self) -> None:
         with self.reading() as connection:
             revision = self._revision(connection)
             if not self._is_sqlite and not _may_write(connection, revision):
                 self.read_only = True
-        if revision != schema.REVISIONS[-1] and not self.read_only:
+        if revision is None and not self.read_only:
             from calibration_store.migrations import upgrade
 
             with self.writing() as connection:
-                self._revision(connection)  # Another process may have got here first.
-                self.verify(connection)
-                upgrade(connection)
-            revision = schema.REVISIONS[-1]
+                if self._revision(connection) is None:  # Another process may have got here first.
+                    self.verify(connection)
+                    upgrade(connection)
+                revision = self._revision(connection)
         self.has_tables = revision is not None
         self._is_current = revision == schema.REVISIONS[-1]
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import re
 import sqlite3
+from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 from sqlalchemy import URL, Engine, StaticPool, create_engine, make_url
@@ -75,6 +77,8 @@ class Location:
             if self.contents:
                 connection.deserialize(self.contents)
             connection.execute("PRAGMA foreign_keys = ON")
+            # Nothing reaches the file before a commit, so `keep_copy` can read it meanwhile.
+            connection.execute("PRAGMA cache_spill = OFF")
             return connection
 
         return create_engine("sqlite://", creator=connect, poolclass=StaticPool)
@@ -149,3 +153,18 @@ def _postgres_engine(url: URL) -> Engine:
             f"the PostgreSQL driver is missing ({error}): install graphdd-pulse[postgres], "
             "and start the URL with postgresql://"
         ) from None
+
+
+def keep_copy(path: Path) -> Path:
+    """Copy a SQLite file, as last committed, to a free name beside it."""
+    names = (f"{path.name}.schema-1{f'-{number}' * (number > 1)}.bak" for number in count(1))
+    copy = next(path.with_name(name) for name in names if not os.path.lexists(path.with_name(name)))
+    draft = copy.with_suffix(".partial")
+    try:
+        draft.unlink(missing_ok=True)
+        draft.touch(mode=path.stat().st_mode)
+        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(draft)) as target:
+            source.backup(target)
+        return draft.replace(copy)
+    finally:
+        draft.unlink(missing_ok=True)

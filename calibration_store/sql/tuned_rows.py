@@ -23,7 +23,7 @@ _TUNED, _NOISE = (tuned_slots, tuned_values), (noise_slots, noise_values)
 
 
 def load_tuned(
-    connection: Connection, device: str, cutoff: Cutoff, *, with_noise: bool = True
+    connection: Connection, device: str, cutoff: Cutoff, *, with_noise: bool
 ) -> tuple[dict[Slot, TunedValue], int]:
     """The values in force, and when the last change to them was stored (0 if never)."""
     rows = _last_rows(connection, device, cutoff, *_TUNED)

@@ -7,19 +7,50 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import graphdd_pulse
 from calibration_store import CalibrationStoreError
-from graphdd_pulse.cli.commands import calibration, compile, nightly, plot, simulate, submit, tune
+from graphdd_pulse.cli.commands import (
+    calibration,
+    compile,
+    history,
+    nightly,
+    plot,
+    simulate,
+    submit,
+    tune,
+)
 from graphdd_pulse.cli.output import tell
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.support.paths import NO_ROOM
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _module in (compile, submit, simulate, plot, tune, nightly, calibration):
+
+class _PlainHelp(TyperGroup):
+    """Keeps Python's types out of the help, where they would say that a switch takes a value."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        waiting: list[Any] = [self]
+        for command in waiting:
+            waiting += getattr(command, "commands", {}).values()
+            get_params = command.get_params  # which adds --help
+            command.get_params = lambda context, own=get_params: list(map(_untyped, own(context)))
+
+
+def _untyped(parameter: Any) -> Any:
+    if getattr(parameter, "is_flag", True):  # an argument has no such attribute
+        parameter.display_type_rich = lambda ctx: None
+    return parameter
+
+
+app = typer.Typer(
+    cls=_PlainHelp, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
+for _module in (compile, submit, simulate, plot, tune, nightly, history, calibration):
     app.add_typer(_module.app)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -150,7 +151,8 @@ def _embed_keywords(
     t2_quantile: T2Quantile = None,
 ) -> dict[str, Any]:
     # These reach `embed` in other units, so its own message would not name what was typed.
-    require(max_idle_us is None or max_idle_us > 0, "--max-idle-us", "above 0", max_idle_us)
+    is_idle = max_idle_us in (None, math.inf) or 0 < (max_idle_us or 0) <= 1e6
+    require(is_idle, "--max-idle-us", "above 0 and at most 1e6 (a second), or inf", max_idle_us)
     for flag, khz in (("--detuning-khz", detuning_khz), ("--zz-khz", zz_khz)):
         require(khz is None or 0 <= khz <= 1e6, flag, "from 0 to a million", khz)
     latency_ns = feed_forward_latency_ns

@@ -11,6 +11,7 @@ from graphdd_pulse.cli.output import (
     in_display_units,
     print_json,
     print_table,
+    show,
 )
 from graphdd_pulse.support.words import counted
 
@@ -109,4 +110,4 @@ def print_outcome(text: str, document: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(document)
     else:
-        print(text)
+        show(text)

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from graphdd_pulse.support.paths import is_standard_output, printable
 
@@ -40,6 +40,10 @@ def in_display_units(figures: Mapping[str, Any]) -> dict[str, Any]:
     return shown
 
 
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table whose cells are plain text, never Rich markup."""
     from rich import box
@@ -49,10 +53,12 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[obje
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for column, header in enumerate(headers):
-        table.add_column(Text(header), justify="right" if column else "left", overflow="fold")
+        table.add_column(
+            Text(printable(header)), justify="right" if column else "left", overflow="fold"
+        )
     for row in rows:
         table.add_row(*(Text(printable(str(cell))) for cell in row))
-    print(title)
+    show(title)
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
@@ -61,8 +67,13 @@ def out_of_the_way_of(*outputs: Path) -> AbstractContextManager[object]:
     return redirect_stdout(sys.stderr if any(map(is_standard_output, outputs)) else sys.stdout)
 
 
+def show(text: object = "", file: TextIO | None = None) -> None:
+    """Print lines with their control characters spelt out, since a name may hold any."""
+    print(*map(printable, str(text).split("\n")), sep="\n", file=file)
+
+
 def tell(message: str) -> None:
-    print(message, file=sys.stderr)
+    show(message, sys.stderr)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from graphdd_pulse.cli.output import print_json, print_table, progress_bar
+from graphdd_pulse.cli.output import print_json, print_table, progress_bar, show
 
 if TYPE_CHECKING:
     from graphdd_pulse.simulation.pulse import PulseComparison
@@ -57,15 +57,15 @@ def _print_summary(comparison: PulseComparison, *, chosen: bool) -> None:
         ),
     )
     qubits = ", ".join(str(transmon["qubit"]) for transmon in comparison.transmons)
-    print(f"Transmons: {qubits}" + (" (they idle most; set with --transmons)" if chosen else ""))
+    show(f"Transmons: {qubits}" + (" (they idle most; set with --transmons)" if chosen else ""))
     start_us, end_us = comparison.window_us
-    print(f"Window: {start_us:.2f} to {end_us:.2f} µs, with {comparison.idles} whole idles")
+    show(f"Window: {start_us:.2f} to {end_us:.2f} µs, with {comparison.idles} whole idles")
     detunings = (f"{transmon['detuning_hz'] / 1e3:+.3g}" for transmon in comparison.transmons)
     rates = (f"{coupling['zz_hz'] / 1e3:.3g}" for coupling in comparison.couplings)
-    print(
+    show(
         f"Detuning: {', '.join(detunings)} kHz. ZZ: {', '.join(rates) or '0'} kHz. "
         f"Amplitude error: {comparison.amplitude_error:.2%}. "
         f"DRAG error: {comparison.drag_error:.0%}"
     )
-    print(f"Assumed: {', '.join(['the DRAG shape', *comparison.assumed])}")
-    print("Left out: the circuit's gates, other qubits, T1 and dephasing")
+    show(f"Assumed: {', '.join(['the DRAG shape', *comparison.assumed])}")
+    show("Left out: the circuit's gates, other qubits, T1 and dephasing")

@@ -6,7 +6,7 @@ from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from graphdd_pulse.cli.job_flags import ask_to_spend
-from graphdd_pulse.cli.output import print_json, print_table, tell
+from graphdd_pulse.cli.output import print_json, print_table, show, tell
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.support.paths import printable
 from graphdd_pulse.support.words import counted
@@ -33,11 +33,11 @@ def run_timing_check(prepared: Prepared, *, yes: bool, again: bool, as_json: boo
         print_json(check)
     else:
         cost = "on the device" if check["qpu_seconds"] else "a free dry run"
-        print(f"IBM's schedule is from job {', '.join(check['job_ids'])}, {cost}.")
+        show(f"IBM's schedule is from job {', '.join(check['job_ids'])}, {cost}.")
         for circuit in check["circuits"]:
             _print_circuit(circuit)
         if check["latency_stored"]:
-            print("\nThe latency is stored, and later compilations for this device will use it.")
+            show("\nThe latency is stored, and later compilations for this device will use it.")
     if not check["as_written"]:
         raise GraphDDError(
             "IBM's schedule is not ours, so the predicted errors do not hold for these circuits"
@@ -45,20 +45,18 @@ def run_timing_check(prepared: Prepared, *, yes: bool, again: bool, as_json: boo
 
 
 def _print_circuit(circuit: dict[str, Any]) -> None:
-    print(f"\n{printable(circuit['circuit'])}, DD {circuit['method'] or 'as compiled'}")
+    show(f"\n{printable(circuit['circuit'])}, DD {circuit['method'] or 'as compiled'}")
     for noun in ("pulse", "measurement"):
         verdict = "as written" if circuit[f"{noun}s_as_written"] else "NOT as written"
-        print(f"{counted(circuit[f'{noun}s'], noun)}: {verdict}.")
+        show(f"{counted(circuit[f'{noun}s'], noun)}: {verdict}.")
     if not circuit["measures_at_different_times"]:
-        print(
-            "Its measurements are written to start together, so it does not test measuring early."
-        )
+        show("Its measurements are written to start together, so it does not test measuring early.")
     elif not circuit["measurements_as_written"]:
-        print("Do not rely on --measure-early on this device.")
+        show("Do not rely on --measure-early on this device.")
     if circuit["unchecked"]:
-        print(f"Not checked: {circuit['unchecked']:,} in loops or beside them.")
+        show(f"Not checked: {circuit['unchecked']:,} in loops or beside them.")
     if latencies_ns := [own["latency_ns"] for own in circuit["latencies"]]:
-        print(f"Feed-forward latency: {median(latencies_ns):g} ns.")
+        show(f"Feed-forward latency: {median(latencies_ns):g} ns.")
     if differences := circuit["differences"]:
         print_table(
             "Differences",
@@ -69,4 +67,4 @@ def _print_circuit(circuit: dict[str, Any]) -> None:
             ),
         )
     if len(differences) > _DIFFERENCES_SHOWN:
-        print(f"and {len(differences) - _DIFFERENCES_SHOWN:,} more, which --json gives")
+        show(f"and {len(differences) - _DIFFERENCES_SHOWN:,} more, which --json gives")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack, overload
 
@@ -108,19 +106,6 @@ def give_warnings(result: Result) -> None:
         warn(f"circuit {result.circuit.name!r}: {message}")
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Embedding makes many objects and no cycles, and collecting would add a third to its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_collector_paused()
 def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     """Read, time, find the idles, place the pulses, write, and report."""
     device, options = model.device, model.options

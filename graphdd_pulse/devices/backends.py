@@ -12,9 +12,15 @@ if TYPE_CHECKING:
 
 FRACTIONAL_SUFFIX = "+fractional"
 FRACTIONAL_GATES = frozenset({"rx", "rzz"})
-TO_KEEP_FRACTIONAL_GATES = (
-    f"To keep fractional gates, add {FRACTIONAL_SUFFIX} to the name of a device that has them."
-)
+LIVE_PREFIXES = ("ibm", "mock_")
+
+
+def to_keep_fractional_gates(name: str) -> str:
+    if name.startswith(LIVE_PREFIXES):
+        return f"To keep fractional gates, name it {name}{FRACTIONAL_SUFFIX}, if it has them."
+    return (
+        f"To keep fractional gates, use an ibm_* device, with {FRACTIONAL_SUFFIX} after its name."
+    )
 
 
 def fake_backend_classes() -> dict[str, type[BackendV2]]:
@@ -36,7 +42,7 @@ def load_backend(name: str) -> BackendV2:
     """A name that ends in `+fractional`, as `ibm_fez+fractional`, adds IBM's rx and rzz."""
     require(isinstance(name, str), "name", 'text such as "fake_fez" or "ibm_fez"', name)
     name, fractional = name.removesuffix(FRACTIONAL_SUFFIX), name.endswith(FRACTIONAL_SUFFIX)
-    if name.startswith(("ibm", "mock_")):
+    if name.startswith(LIVE_PREFIXES):
         from graphdd_pulse.devices.account import live_backend
 
         return live_backend(name, fractional=fractional)

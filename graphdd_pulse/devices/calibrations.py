@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -37,6 +38,12 @@ if TYPE_CHECKING:
 
 STALE_AFTER = timedelta(days=3)
 """IBM measures T1 and T2 about once a day."""
+
+_IS_DRY_RUN = ContextVar("is_dry_run", default=False)
+
+
+class _UndoError(Exception):
+    """Rolls back the transaction of a dry run."""
 
 
 def load_calibration(
@@ -123,13 +130,30 @@ def open_store(
     location: StoreLike | None, *, read_only: bool = False
 ) -> Iterator[CalibrationStore]:
     """Open a store (None: the default one), or lend an open one. Errors become GraphDDError."""
-    with as_graphdd_errors():
+    with as_graphdd_errors(), ExitStack() as stack:
         if isinstance(location, calibration_store.CalibrationStore):
-            yield location
-            return
-        location = default_store() if location is None else location
-        with calibration_store.CalibrationStore(location, read_only=read_only) as store:
+            store = location
+        else:
+            location = default_store() if location is None else location
+            location = "sqlite://" if _IS_DRY_RUN.get() and _is_missing(location) else location
+            store = calibration_store.CalibrationStore(location, read_only=read_only)
+            stack.enter_context(store)
+        if not _IS_DRY_RUN.get() or store.read_only:
             yield store
+            return
+        with suppress(_UndoError), store.transaction():
+            yield store
+            raise _UndoError
+
+
+@contextmanager
+def leaving_stores_unchanged(is_dry_run: bool) -> Iterator[None]:
+    """In a dry run, have `open_store` undo each write, so that what is read is as in a real one."""
+    token = _IS_DRY_RUN.set(is_dry_run or _IS_DRY_RUN.get())
+    try:
+        yield
+    finally:
+        _IS_DRY_RUN.reset(token)
 
 
 def warn_if_stale(snapshot: Snapshot, as_of: When | None = None) -> None:

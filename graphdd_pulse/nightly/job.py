@@ -6,6 +6,7 @@ import difflib
 import inspect
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -99,10 +100,22 @@ def _parsed(content: bytes) -> dict[str, Any]:
     except RecursionError:
         raise GraphDDError("a value is nested too deeply") from None
     except ValueError as error:
-        raise GraphDDError(
-            f"this is not valid TOML: {error}. Text goes in straight quotes, a path with "
-            "backslashes in single ones, and a list in [brackets]."
-        ) from error
+        raise GraphDDError(f"this is not valid TOML: {error}. {_advice(text, error)}") from error
+
+
+def _advice(text: str, error: ValueError) -> str:
+    """The likely cause of a syntax error, from the place at which the parser stopped."""
+    place = re.search(r"at line (\d+), column (\d+)", str(error))
+    rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    if rest and not rest[0].isprintable() and not rest[0].isascii():
+        name = unicodedata.name(rest[0], "invisible character").lower()
+        return f"There is a {name} there, as pasting can leave: type an ordinary space."
+    if re.match(r"(?i)(true|false|yes|no|on|off)\b", rest):
+        return "A switch is true or false, in lower case."
+    return (
+        "Text goes in straight quotes, a path with backslashes in single ones, and a list in "
+        "[brackets]."
+    )
 
 
 def _warn_of_guess(line: str) -> None:

@@ -3,6 +3,7 @@
     manifest.json                  written last; absent while a run has changed the folder
     DEVICE/INPUT.qpy               an artefact
     DEVICE/INPUT.qpy.stale         the last good artefact of a task that now fails or is missing
+    .history/DATE.jsonl            see history.py
     .nightly/records-1/HASH        a task's entry in the manifest, after a line with its checksum
 
 Every file is replaced in one step, and an artefact counts only if its record has its hash, so a
@@ -32,6 +33,7 @@ Record: TypeAlias = dict[str, Any]
 """docs/nightly.md describes its fields."""
 
 FORMAT, VERSION = "graphdd-pulse-nightly", 1
+HISTORY_FOLDER = ".history"
 _HEADER = re.compile(rf'\s*{{\s*"format":\s*"{FORMAT}",\s*"version":\s*([0-9]+)'.encode())
 _DRAFT = re.compile(r"\.[0-9a-f]{16}\.partial")
 
@@ -79,7 +81,7 @@ class Ledger:
         for draft in self.folder.glob(".*.partial"):
             if _DRAFT.fullmatch(draft.name):
                 draft.unlink()
-        for top in (self._records, *(self.folder / backend for backend in backends)):
+        for top in (self._records, *(self.folder / name for name in (*backends, HISTORY_FOLDER))):
             for parent, _, names in os.walk(top):
                 for name in filter(_DRAFT.fullmatch, names):
                     Path(parent, name).unlink()

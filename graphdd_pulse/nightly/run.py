@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.nightly.history import note_night
 from graphdd_pulse.nightly.inputs import Input, find_inputs, is_listed
 from graphdd_pulse.nightly.job import MAX_WORKERS, Job, read_job
 from graphdd_pulse.nightly.ledger import Ledger, sha256_of
@@ -69,6 +70,7 @@ class _Run:
 
     def complete(self, runner: Runner) -> Summary:
         job, ledger, books = self._job, self._ledger, self._books
+        night = date.today()
         known = {Task(record["input"], record["backend"]) for record in ledger.records()}
         backends = {*job.backends, *(task.backend for task in known)}
         inputs = find_inputs(job, [job.output / backend for backend in backends])
@@ -108,6 +110,8 @@ class _Run:
             name: {"error": device.message} if isinstance(device, Failure) else device.facts
             for name, device in devices.items()
         }
+        records = (ledger.record(task.artefact) for task in sorted(tasks | missing))
+        note_night(job.output, night, filter(None, records))
         finished_at = datetime.now(UTC).isoformat(timespec="seconds")
         ledger.write_manifest(
             {"finished_at": finished_at, **counts, "devices": facts},

@@ -22,6 +22,9 @@ class Change(NamedTuple):
     predicted_error: float | None = None
     error: str | None = None
     warnings: tuple[str, ...] = ()
+    success_before: float | None = None  # estimated
+    success: float | None = None
+    moved: bool = False  # to other qubits
 
 
 @dataclass(frozen=True)

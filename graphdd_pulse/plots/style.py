@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from graphdd_pulse.plots.canvas import new_figure
+from graphdd_pulse.support.paths import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ def titled_figure(width_in: float, height_in: float, report: Report, summary: st
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.07)
     name = " ".join(report.circuit.split())[:40]
     title = f"{name} on {report.device}: {summary}" if report.device else f"{name}: {summary}"
-    figure.suptitle(title, x=0.01, ha="left", fontsize=12, color=INK, parse_math=False)
+    figure.suptitle(printable(title), x=0.01, ha="left", fontsize=12, color=INK, parse_math=False)
     return figure
 
 

@@ -38,10 +38,10 @@ def timeline_figure(
     """Draw an embedding against time: all of it, or a window (start, end) and some qubits."""
     check_is_result(result)
     lanes, report = make_lanes(result.timeline, window_us, qubits), result.report
-    summary = (
-        f"{counted(report.pulses, 'pulse')} in {counted(report.pulsed_idles, 'idle')} "
-        f"({report.method}, {report.sequence})"
-    )
+    idles = counted(max(len(result.timeline.idles), report.pulsed_idles), "idle")
+    pulses = f"{counted(report.pulses, 'pulse')} in {report.pulsed_idles:,} of {idles}"
+    pulses = pulses if report.pulses else f"{idles}, none with pulses"
+    summary = f"{pulses} ({report.method}, {report.sequence})"
     figure = style.titled_figure(WIDTH_IN, lanes.height_in, report, summary)
     style.add_legend(figure, draw_timeline(figure.subplots(), result.timeline, lanes))
     return figure

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from graphdd_pulse.compiler.report.prediction import headline
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.idles.already_decoupled import is_embedded
 from graphdd_pulse.schedule.read.program import read_program
-from graphdd_pulse.scoring import Score, score
+from graphdd_pulse.scoring import Score, fidelity, score
 from graphdd_pulse.simulation.experiment import Simulation
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.simulation.sampler import checked_shots
@@ -34,6 +35,8 @@ class Outcome:
     predicted_error: float | None = None
     whole_error: float | None = None
     unavailable: str | None = None
+    fidelity: float | None = None  # in place of a score, if there is no single answer
+    fidelity_error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         own = asdict(self)
@@ -54,23 +57,28 @@ def decouple(isa: QuantumCircuit, model: DeviceModel, method: str) -> QuantumCir
     return embed_in(model.with_options(method=method), isa).circuit
 
 
-def simulated_score(
+def simulated_counts(
     experiment: Simulation,
-    answer: str,
     shots: int,
     rng: np.random.Generator,
     advance: Callable[[float], None] = lambda _: None,
-) -> Score:
+) -> Counter[str]:
     circuit = experiment.circuit
     columns = [circuit.find_bit(bit).index for register in circuit.cregs for bit in register]
     digits = experiment.sample(shots, rng, advance)[:, columns[::-1]] + np.uint8(ord("0"))
-    return score(Counter(row.tobytes().decode() for row in digits), answer)
+    return Counter(row.tobytes().decode() for row in digits)
+
+
+def best_fidelity(ideal: dict[str, float], shots: int) -> float:
+    """What a device with no noise would score: under 1, as the shots are few."""
+    draws = np.random.default_rng(0).multinomial(shots, list(ideal.values()), size=20)
+    return fmean(fidelity(dict(zip(ideal, own, strict=True)), ideal).fidelity for own in draws)
 
 
 def compare_methods(
     isa: QuantumCircuit,
     model: DeviceModel,
-    answer: str,
+    answer: str | dict[str, float],
     *,
     shots: int,
     seed: int,
@@ -104,6 +112,9 @@ def compare_methods(
             progress(round((done + fraction) * shots), len(experiments) * shots)
 
         rng = np.random.default_rng([seed, METHODS.index(method)])
-        scored = simulated_score(experiment, answer, shots, rng, advance)
-        outcomes[method] = replace(outcomes[method], score=scored)
+        counts = simulated_counts(experiment, shots, rng, advance)
+        if isinstance(answer, str):
+            outcomes[method] = replace(outcomes[method], score=score(counts, answer))
+        else:
+            outcomes[method] = replace(outcomes[method], **fidelity(counts, answer)._asdict())
     return outcomes

@@ -10,7 +10,11 @@ from typing import TYPE_CHECKING
 from calibration_store import TunedValue
 from calibration_store.values import Slot
 from graphdd_pulse.compiler.model.device_model import DeviceModel
-from graphdd_pulse.devices.calibrations import open_store, synced_calibration
+from graphdd_pulse.devices.calibrations import (
+    leaving_stores_unchanged,
+    open_store,
+    synced_calibration,
+)
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.tuning.changes import Change, Proposal, best_timing_s, settle, tuning_model
@@ -39,7 +43,7 @@ def tune_from_result(
 
     Args:
         overwrite: also replace hand-set values whose T2 has not drifted.
-        dry_run: store no tuned value.
+        dry_run: change nothing in the store.
     """
     label, points = read_result(result)
     device = Device(backend)
@@ -48,7 +52,7 @@ def tune_from_result(
             f"the experiment was made for {label.device!r:.80} with dt = {label.dt_s:.4g} s, not "
             f"for {device.name} with dt = {device.dt_s:.4g} s: give the backend that it ran on"
         )
-    with open_store(store) as opened:
+    with leaving_stores_unchanged(dry_run), open_store(store) as opened:
         model = tuning_model(backend, synced_calibration(backend, opened))
         # Drift counts from the T2 of that time, however late the job is collected.
         then = opened.calibration(device.name, as_of=label.planned_at) or model.calibration

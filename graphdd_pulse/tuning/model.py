@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING
 
 from calibration_store import QubitCalibration, TunedValue
 from graphdd_pulse.compiler.model.device_model import DeviceModel
-from graphdd_pulse.devices.calibrations import open_store, synced_calibration
+from graphdd_pulse.devices.calibrations import (
+    leaving_stores_unchanged,
+    open_store,
+    synced_calibration,
+)
 from graphdd_pulse.tuning.changes import (
     Change,
     Proposal,
@@ -41,11 +45,11 @@ def tune_from_model(
     Args:
         qubits: tune only these.
         overwrite: also replace measured and hand-set thresholds whose T2 has not drifted.
-        dry_run: store no threshold.
+        dry_run: change nothing in the store.
         t2_quantile: tune for this quantile of the store's recent T2 values.
         list_unchanged: also list the qubits that keep their threshold.
     """
-    with open_store(store) as opened:
+    with leaving_stores_unchanged(dry_run), open_store(store) as opened:
         calibration = synced_calibration(backend, opened, t2_quantile=t2_quantile)
         model = tuning_model(backend, calibration)
         proposals = {qubit: _propose(model, qubit) for qubit in chosen_qubits(model, qubits)}

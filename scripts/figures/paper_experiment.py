@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from calibration_store import Calibration
+from graphdd_pulse import scoring
 from graphdd_pulse.compiler.model.device_model import make_model
 from graphdd_pulse.compiler.options import check_options
 from graphdd_pulse.compiler.transpiling.to_isa import ensure_isa
@@ -28,7 +29,7 @@ from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.plots.canvas import new_figure, save_figure
 from graphdd_pulse.schedule.time.replay import replay
-from graphdd_pulse.simulation.comparison import METHODS, decouple, noise_of, simulated_score
+from graphdd_pulse.simulation.comparison import METHODS, decouple, noise_of, simulated_counts
 from graphdd_pulse.simulation.experiment import Simulation
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.support.paths import write_atomically
@@ -77,7 +78,7 @@ def updated_point(saved, key, isa, answer, model, shots):
     if (saved.get("digest"), saved.get("shots")) != (digest, shots):
         noise = without_idle_noise(model) if is_ceiling else noise_of(model)
         rng = np.random.default_rng(zlib.crc32(repr(key).encode()))
-        score = simulated_score(Simulation(circuit, noise), answer, shots, rng)
+        score = scoring.score(simulated_counts(Simulation(circuit, noise), shots, rng), answer)
         cpu_s = round(time.process_time() - began_s, 1)
         saved = {**key, **asdict(score), "cpu_s": cpu_s, "digest": digest}
         print(*key.values(), f"{score.success_probability:.4f}", flush=True)

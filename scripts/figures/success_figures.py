@@ -33,7 +33,8 @@ from graphdd_pulse.compiler.search.forms import expanded
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.schedule.read.physical import every_instruction
-from graphdd_pulse.simulation.comparison import noise_of, simulated_score
+from graphdd_pulse.scoring import score
+from graphdd_pulse.simulation.comparison import noise_of, simulated_counts
 from graphdd_pulse.simulation.experiment import Simulation
 from graphdd_pulse.support.paths import write_atomically
 
@@ -128,7 +129,7 @@ def digest_of(circuit, model):
 
 def with_more_shots(point, experiment, answer):
     began_s, rng = time.process_time(), np.random.default_rng([point["digest"], point["shots"]])
-    share = simulated_score(experiment, answer, BATCH_SHOTS, rng).success_probability
+    share = score(simulated_counts(experiment, BATCH_SHOTS, rng), answer).success_probability
     return point | {
         "right": point["right"] + round(share * BATCH_SHOTS),
         "shots": point["shots"] + BATCH_SHOTS,

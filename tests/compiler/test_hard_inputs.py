@@ -69,7 +69,7 @@ def test_a_qubit_that_waits_for_a_measurement_or_reset(way_in, name):
             circuit.measure(1, 0) if name == "measure" else circuit.reset(1)
     circuit.cz(0, 1)
     circuit.sx(0)
-    circuit.measure(0, 0)
+    circuit.measure_all()
     assert pulsed(way_in(circuit, "fake_kingston")) == {0}
 
 

@@ -91,3 +91,11 @@ def test_a_path_in_a_code_page_is_read_with_a_warning(job):
     job.path.write_bytes(b'circuits = "caf\xe9"\nbackends = "fake_manila"\noutput = "out"')
     with pytest.warns(GraphDDWarning, match="not UTF-8.*café"):
         assert read_job(job.path).circuits == ("café",)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"), [("tune\u00a0= true", "no-break space"), ("tune = True", "in lower case")]
+)
+def test_a_pasted_job_file_is_told_its_fault(job, command, line, cause):
+    job.path.write_text(f"{job.path.read_text()}{line}\n", "utf-8")
+    assert cause in command("nightly", job.path).stderr

@@ -131,7 +131,7 @@ def test_a_cluster_finishes_though_a_worker_is_killed_and_a_circuit_hangs(
 ):
     job, (victim, survivor) = real_job, dask_workers
     job.add(**{f"c{n}": logical(5, n / 10) for n in range(12)}, z_endless=ENDLESS)
-    job.set(timeout_s=2)
+    job.set(timeout_s=2, candidates=1)
     orphans = []
 
     def kill_one(done, total, change):

@@ -12,6 +12,7 @@ import re
 import shutil
 import tempfile
 from contextlib import chdir, redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -25,11 +26,14 @@ from graphdd_pulse.runtime import prepare, retrieve
 from graphdd_pulse.scoring import score
 from graphdd_pulse.tuning import prepare_experiment, tune_from_model
 
-FILES = Path(__file__).with_name("0.1.0")
+RELEASES = ("0.1.0", "0.2.0")
+FILES = Path(__file__).with_name("0.1.0")  # what every survey works on
 NAMES = {
     "graphdd_pulse": "embed verify GraphDD read_circuits ensure_isa load_backend "
+    "compile_circuit default_store Result Report Verdict "
     "snapshot_from_backend GraphDDError VerificationError GraphDDWarning",
-    "graphdd_pulse.runtime": "submit prepare retrieve Prepared Submission",
+    "graphdd_pulse.runtime": "submit prepare retrieve Prepared Submission "
+    "Sampler Estimator embed_program",
     "graphdd_pulse.tuning": "tune_from_model prepare_experiment tune_from_result",
     "graphdd_pulse.nightly": "run_job",
     "graphdd_pulse.simulation": "NoisySampler",
@@ -42,7 +46,8 @@ NAMES = {
     "CalibrationStoreError",
 }
 BASES = {"GraphDDError", "TransformationPass", "BaseSamplerV2"}
-ONLY_RETURNED = {"Prepared", "Submission", "PulseComparison"}  # no user constructs these
+# No user constructs these.
+ONLY_RETURNED = {"Prepared", "Submission", "PulseComparison", "Result", "Report", "Verdict"}
 KEYS_THAT_ARE_DATA = {"counts", "parameters", "key", "max_idle"}
 NO_WORKER_NEEDED = 'circuits = ["static.qasm"]\nbackends = ["fake_none"]\noutput = "out"'
 COMMANDS = [
@@ -96,7 +101,7 @@ def members(label, thing, is_documented, among=None):
 
 def names(is_documented=bool):
     for module, listed in NAMES.items():
-        for name in listed.split():
+        for name in filter(partial(hasattr, importlib.import_module(module)), listed.split()):
             thing, label = getattr(importlib.import_module(module), name), f"{module}.{name}"
             if inspect.isclass(thing):
                 for base in thing.__mro__[1:-1]:
@@ -195,6 +200,49 @@ def json_keys():
     yield from keys("manifest.json has ", json.loads(Path("nightly/out/manifest.json").read_text()))
 
 
+def results():
+    """How many results come back, and in which order. It runs in a copy of FILES."""
+    from graphdd_pulse import compile_circuit
+    from graphdd_pulse.runtime import Estimator, Sampler, submit
+
+    def printed(line):
+        with redirect_stdout(io.StringIO()) as text, suppress(SystemExit):
+            main([*line.split(), "-b", "fake_manila", "--json"])
+        return json.loads(text.getvalue())
+
+    sweep = "submit sweep.qasm static.qasm --parameter a=0,3.14 --shots 2 --wait"
+    for line in (sweep, f"{sweep} --compare", f"{sweep} --compare --measure-early --method exact"):
+        found = printed(line)
+        rows = [
+            (own["circuit"], own.get("method"), own.get("parameters")) for own in found["results"]
+        ]
+        yield f"{line} gives {rows}"
+        yield f"{line} lists {[(own['circuit'], own['method']) for own in found['circuits']]}"
+    for line, order in {
+        "simulate static.qasm --shots 2": lambda found: list(found["methods"]),
+        "compile static.qasm dynamic.qasm -o two/": lambda found: [own["circuit"] for own in found],
+        "tune --qubits 3,1": lambda found: [own["qubit"] for own in found["qubits"]],
+    }.items():
+        yield f"{line} gives {order(printed(line))}"
+
+    device, circuits = load_backend("fake_manila"), []
+    for name in "ba":
+        circuits.append(ensure_isa(read_circuits("static.qasm")[0], device).copy(name))
+    for function in (embed, compile_circuit):
+        names = [result.report.circuit for result in function(circuits, device)]
+        yield f"{function.__name__}([b, a]) gives {names}"
+    pubs = [(read_circuits("sweep.qasm")[0], [[0], [1], [2]]), circuits[0]]
+    shapes = [own.data.shape for own in submit(pubs, device, shots=2).result()]
+    yield f"submit() gives shapes {shapes}"
+    sampler, estimator = Sampler(device), Estimator(device, {"resilience_level": 2})
+    sampler.run(circuits, shots=2).result()
+    bare = [(circuit.remove_final_measurements(False), "ZZZZZ") for circuit in circuits]
+    estimator.options.twirling.num_randomizations = 1
+    estimator.run(bare, precision=0.5).cancel()
+    for primitive in (sampler, estimator):
+        yield f"{type(primitive).__name__}.reports are of {[r.circuit for r in primitive.reports]}"
+
+
 def documented_names():
     """Every word that the release's manual sets as code."""
     pages = Path(graphdd_pulse.__file__).parents[1].glob("docs/*.md")
@@ -205,7 +253,7 @@ def documented_names():
 if __name__ == "__main__":
     is_documented = documented_names().__contains__
     listing = {}
-    for survey in (names, attributes, flags, json_keys):
+    for survey in (names, attributes, flags, json_keys, results):
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             shutil.copytree(FILES, scratch, dirs_exist_ok=True)
             os.environ["GRAPHDD_DATA_DIR"] = scratch

@@ -11,12 +11,13 @@ from graphdd_pulse.runtime import prepare
 from tests.support import backend
 
 
-@pytest.mark.parametrize(("file", "x_gates"), [("static.qpy", 8), ("dynamic.qpy", 20)])
-def test_the_mark_is_recognised_and_guards_the_timing(file, x_gates):
+@pytest.mark.parametrize("file", ["static.qpy", "dynamic.qpy"])
+def test_the_mark_is_recognised_and_guards_the_timing(file):
     (circuit,) = read_circuits(file)
     with pytest.warns(GraphDDWarning, match="already embedded"):
         result = embed(circuit, backend("fake_manila"))
-    assert (result.report.pulses, result.circuit.count_ops()["x"]) == (0, x_gates)
+    assert result.report.pulses == 0
+    assert result.circuit.count_ops()["x"] == circuit.count_ops()["x"] >= 4
     assert prepare(circuit, backend("fake_manila")).circuits == [circuit]
     slower = load_backend("fake_manila")
     for properties in slower.target["x"].values():
@@ -25,13 +26,16 @@ def test_the_mark_is_recognised_and_guards_the_timing(file, x_gates):
         embed(circuit, slower)
 
 
-def test_compiled_openqasm_is_sent_as_it_is():
+def test_compiled_openqasm_is_sent_as_it_is(release):
     (circuit,) = read_circuits("static-dd.qasm")
     (sent,) = prepare(circuit, backend("fake_manila")).circuits
-    assert (sent, sent.count_ops()["x"]) == (circuit, 8)
+    assert sent == circuit
+    assert sent.count_ops()["x"] == {"0.1.0": 8, "0.2.0": 4}[release]
 
 
-def test_the_nightly_folder_is_carried_on():
+def test_the_nightly_folder_is_carried_on(release):
+    earlier = json.loads(Path("nightly/out/manifest.json").read_text())["tasks"]
+    built = {task["input"]: task["build"] for task in earlier}
     folder = Path("nightly/out/fake_manila/in")
     job = Path("nightly/job.toml")
     job.write_text(job.read_text().replace('["in"]', '["in/kept.qasm", "in/broken.qasm"]'))
@@ -43,12 +47,11 @@ def test_the_nightly_folder_is_carried_on():
     assert (broken.status, dropped.status, kept.status) == ("failed", "removed", "compiled")
     assert "circuit" in kept.reasons
     assert not {"new", "retry", "artefact", "seed"}.intersection(kept.reasons)
-    assert kept.predicted_error_before == 0.007292282115130957
+    assert kept.predicted_error_before == built["in/kept.qasm"]["predicted_error"] > 0
+    assert (kept.success_before is None) == (release == "0.1.0")
     assert {path.name for path in folder.iterdir()} == {"broken.qasm.qpy.stale", "kept.qasm.qpy"}
 
     tasks = json.loads(summary.manifest.read_text())["tasks"]
     (build,) = (task["build"] for task in tasks if task["input"] == "in/broken.qasm")
-    assert build["built_at"] == "2026-12-19T01:31:44+00:00"
+    assert build == built["in/broken.qasm"]
     assert build["options"] == {"method": "exact", "max_idle": {"0": 2e-05, "1": "inf"}, "seed": 1}
-    assert build["versions"] == {"graphdd-pulse": "0.1.0", "qiskit": "2.6.3"}
-    assert (build["qubits"], build["reports"][0]["pulses"]) == ([3, 4], 12)

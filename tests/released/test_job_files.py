@@ -12,7 +12,8 @@ from graphdd_pulse import GraphDDWarning, load_backend, read_circuits
 from graphdd_pulse.runtime import retrieve, submit
 from tests.runtime.mock_ibm import Job
 
-LOCAL = "local-1a1999c66adac5202b451b4a"
+LOCAL = {"0.1.0": "local-1a1999c66adac5202b451b4a", "0.2.0": "local-2789b19620c1ccac0ae1a25d"}
+SPACING_US = {"0.1.0": 1.098, "0.2.0": 2.05}
 
 
 @pytest.fixture(autouse=True)
@@ -35,24 +36,27 @@ def assert_holds(entries, expected):
     assert [{key: entry[key] for key in expected[0]} for entry in entries] == expected
 
 
-def test_every_submission_is_listed(command):
+def test_every_submission_is_listed(command, release):
     rows = command("results", "--json").json["submissions"]
-    assert sorted((r["created_at"], r["job_ids"], r["state"], r["backend"]) for r in rows) == [
-        ("2026-12-19T01:31:47+00:00", [LOCAL], "fetched", "fake_manila"),
-        ("2026-12-19T01:31:48+00:00", [], "no reply", "ibm_manila"),
-        ("2026-12-19T01:31:48+00:00", ["job1"], "fetched", "ibm_manila"),
-        ("2026-12-19T01:31:48+00:00", ["job2"], "sent", "ibm_manila"),
-        ("2026-12-19T01:31:49+00:00", ["job4"], "fetched", "ibm_manila"),
+    assert sorted((r["job_ids"], r["state"], r["backend"]) for r in rows) == [
+        ([], "no reply", "ibm_manila"),
+        (["job1"], "fetched", "ibm_manila"),
+        (["job2"], "sent", "ibm_manila"),
+        (["job4"], "fetched", "ibm_manila"),
+        ([LOCAL[release]], "fetched", "fake_manila"),
     ]
+    first = {"0.1.0": "2026-12-19T01:31:47+00:00", "0.2.0": "2026-12-20T02:35:33+00:00"}
+    assert min(row["created_at"] for row in rows) == first[release]
 
 
-def test_fetched_bits_are_read_without_ibm(ibm):
-    noisy = sweep_entries({"10 0": 18, "11 0": 1, "10 1": 1}, {"10 1": 19, "10 0": 1})
-    assert_holds(retrieve(LOCAL).counts(), noisy)
-    compared = [
-        {"method": method, "expected": "01", "counts": {"01": 10}}
-        for method in ("none", "standard", "calibrated")
-    ]
+def test_fetched_bits_are_read_without_ibm(ibm, release):
+    noisy = {
+        "0.1.0": ({"10 0": 18, "11 0": 1, "10 1": 1}, {"10 1": 19, "10 0": 1}),
+        "0.2.0": ({"10 0": 18, "11 0": 1, "10 1": 1}, {"10 1": 19, "10 0": 1}),
+    }
+    assert_holds(retrieve(LOCAL[release]).counts(), sweep_entries(*noisy[release]))
+    methods = ("none", "standard", "calibrated", *["level-3"] * (release != "0.1.0"))
+    compared = [{"method": method, "expected": "01", "counts": {"01": 10}} for method in methods]
     assert_holds(retrieve("job1").counts(), compared)
     assert not ibm.requests
 
@@ -72,13 +76,14 @@ def test_the_same_call_finds_a_job_whose_reply_was_lost():
 
 
 @pytest.mark.parametrize("flags", [("--job", "job4"), ("--measure", "--qubits", "2", "--yes")])
-def test_a_tuning_experiment_is_finished_from_its_labels(command, flags):
+def test_a_tuning_experiment_is_finished_from_its_labels(command, release, flags):
     printed = command("tune", "-b", "ibm_manila", *flags, "--store", "new.db", "--json").json
     assert (printed["job_id"], printed["origin"]) == ("job4", "measured")
     with CalibrationStore("new.db") as store:
         calibration = store.calibration("ibm_manila")
     threshold, detuning = calibration.thresholds_s[2], calibration.detunings_hz[2]
-    assert threshold.tuned_at == datetime(2026, 12, 19, 1, 31, 48, 999300, tzinfo=UTC)
+    planned = {"0.1.0": (19, 1, 31, 48, 999300), "0.2.0": (20, 2, 35, 35, 985263)}
+    assert threshold.tuned_at == datetime(2026, 12, *planned[release], tzinfo=UTC)
     # A better fit may move these a little. The simulated qubit was detuned by 40 kHz.
     assert detuning.value == pytest.approx(40e3, 0.05)
-    assert printed["qubits"][0]["spacing_us"] == pytest.approx(1.098, 0.25)
+    assert printed["qubits"][0]["spacing_us"] == pytest.approx(SPACING_US[release], 0.25)

@@ -1,12 +1,17 @@
 """The store and its exports, as the release wrote them, open whole."""
 
+import json
 import math
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
 from calibration_store import CalibrationStore, QubitCalibration, Snapshot, TunedValue
+from calibration_store.values import Slot
 from graphdd_pulse import GraphDDWarning, embed
 from tests.support import backend, waiting
 
@@ -31,6 +36,13 @@ THRESHOLDS_S = {
 }
 CLEARED = {4: TunedValue(3e-6, "manual", TUNED_AT, 1, 40e-6)}
 DETUNINGS_HZ = {1: TunedValue(-12.5e3, "measured", TUNED_AT, 1, 80e-6, 200.0)}
+NOISE = {
+    "0.1.0": {},
+    "0.2.0": {
+        Slot("drift_per_s2", (1,)): TunedValue(3e7, "measured", TUNED_AT, 1, 80e-6, 4e6),
+        Slot("zz_hz", (0, 1)): TunedValue(48e3, "measured", TUNED_AT, 1, None, 500.0),
+    },
+}
 
 
 def without_ids(tuned):
@@ -38,7 +50,7 @@ def without_ids(tuned):
 
 
 @pytest.mark.parametrize("read_only", [True, False])
-def test_the_store_holds_all_that_it_held(read_only):
+def test_the_store_holds_all_that_it_held(release, read_only):
     with CalibrationStore("store.db", read_only=read_only) as store:
         assert store.devices() == [DEVICE, "lab"]
         assert store.history(DEVICE) == HISTORY
@@ -49,6 +61,7 @@ def test_the_store_holds_all_that_it_held(read_only):
         untuned = store.calibration(DEVICE, as_of="2026-01-02T11:00:00Z")
     assert (now.snapshot.qubits, now.snapshot.zz_hz) == (MERGED, ZZ_HZ)
     assert (now.thresholds_s, now.detunings_hz) == (THRESHOLDS_S, DETUNINGS_HZ)
+    assert now.noise == NOISE[release]
     assert (before.snapshot, before.thresholds_s) == (HISTORY[0], THRESHOLDS_S | CLEARED)
     assert before.stored_at == datetime(2026, 1, 2, 12, tzinfo=UTC)
     assert (untuned.snapshot, untuned.thresholds_s, untuned.detunings_hz) == (HISTORY[0], {}, {})
@@ -64,6 +77,7 @@ def test_the_store_takes_more_and_knows_what_it_has():
         assert store.calibration(DEVICE).thresholds_s == THRESHOLDS_S | CLEARED
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])  # which kept no noise with a threshold
 def test_its_measured_and_manual_values_reach_a_compilation():
     with pytest.warns(GraphDDWarning, match=r"qubits \[3\] of fake_manila as not operational"):
         report = embed(waiting([1, 2], 64_000), backend(DEVICE), store="store.db").report
@@ -73,7 +87,7 @@ def test_its_measured_and_manual_values_reach_a_compilation():
 
 
 @pytest.mark.parametrize("file", ["export.json", "history.json", "export.csv"])
-def test_an_export_imports_whole(command, file):
+def test_an_export_imports_whole(command, release, file):
     assert command("calibration", "import", file, "--store", "new.db", "--json").json["added"]
     with CalibrationStore("new.db") as store:
         history, now = store.history(DEVICE), store.calibration(DEVICE)
@@ -82,5 +96,57 @@ def test_an_export_imports_whole(command, file):
     if file != "export.csv":
         assert without_ids(now.thresholds_s) == without_ids(THRESHOLDS_S)
         assert without_ids(now.detunings_hz) == without_ids(DETUNINGS_HZ)
+        assert without_ids(now.noise) == without_ids(NOISE[release])
     if file == "history.json":
         assert history == HISTORY
+
+
+def schema_of(path):
+    with closing(sqlite3.connect(path)) as connection:
+        return connection.execute("SELECT version_num FROM alembic_version").fetchone()[0]
+
+
+def test_what_an_older_schema_holds_migrates_nothing(command, release):
+    before = schema_of("store.db")
+    for line in (
+        "compile static.qasm -b fake_manila -o again.qpy",
+        "tune -b fake_manila --qubits 0",
+        "calibration set fake_manila --qubits 0 --threshold-us 5",
+        "calibration import history.json",
+        "calibration export fake_manila -o again.json",
+        "calibration clear fake_manila",
+    ):
+        assert command(*line.split(), "--store", "store.db").status == 0, line
+    assert (schema_of("store.db"), list(Path().glob("*.bak"))) == (before, [])
+    assert json.loads(Path("again.json").read_text())["version"] == int(release[2])
+
+
+@pytest.mark.parametrize("store", ["store.db", "new/none.db"])
+@pytest.mark.parametrize("line", ["submit static.qasm", "tune", "tune --measure --qubits 0"])
+def test_a_dry_run_changes_nothing(command, line, store):
+    def files():
+        return {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+
+    before = files()
+    assert command(*line.split(), "-b", "fake_manila", "--store", store, "--dry-run").status == 0
+    assert files() == before
+
+
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_noise_migrates_the_store_with_a_word_and_a_copy_from_before():
+    Path("store.db.schema-1.bak").write_text("taken")
+    with CalibrationStore("store.db") as store:
+        with pytest.warns(UserWarning, match="migrated"), pytest.raises(KeyError):  # noqa: SIM117
+            with store.transaction():
+                store.set_tuned(DEVICE, noise=NOISE["0.2.0"])
+                raise KeyError
+        assert (schema_of("store.db"), store.calibration(DEVICE).noise) == ("0001", {})
+        with pytest.warns(UserWarning, match=r"0\.1\.0.*schema-1-3\.bak"), store.transaction():
+            store.add(replace(HISTORY[0], id=None, taken_at="2026-02-01"))
+            store.set_tuned(DEVICE, noise=NOISE["0.2.0"])
+        now = store.calibration(DEVICE)
+    assert (now.noise, now.thresholds_s) == (NOISE["0.2.0"], THRESHOLDS_S)
+    assert (schema_of("store.db"), schema_of("store.db.schema-1-3.bak")) == ("0002", "0001")
+    with CalibrationStore("store.db.schema-1-3.bak") as copy:
+        assert copy.history(DEVICE) == HISTORY
+    assert Path("store.db.schema-1.bak").read_text() == "taken"

@@ -15,6 +15,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from calibration_store import Calibration, CalibrationStore, QubitCalibration, Snapshot, TunedValue
+from calibration_store.values import Slot
 from graphdd_pulse import GraphDDError, load_backend, read_circuits, snapshot_from_backend
 from graphdd_pulse.cli.app import main
 from graphdd_pulse.runtime import submit
@@ -74,6 +75,11 @@ def write_store():
             partial = {0: QubitCalibration(t2_s=110e-6)}
             store.add(Snapshot(device, "2026-01-03T06:00:00Z", "t2.csv", partial))
             store.clear_tuned(device, [4])
+            noise = {
+                Slot("drift_per_s2", (1,)): TunedValue(3e7, "measured", tuned_at, 1, 80e-6, 4e6),
+                Slot("zz_hz", (0, 1)): TunedValue(48e3, "measured", tuned_at, 1, None, 500.0),
+            }
+            store.set_tuned(device, noise=noise)
             store.add(Snapshot("lab", "2025-06-01T00:00:00Z", "lab.csv", {7: figures[0]}))
     for flags in ("export.json", "history.json --history", "export.csv"):
         command(f"calibration export {device} --store store.db -o {flags}")

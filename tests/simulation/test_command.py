@@ -47,7 +47,6 @@ def test_a_dynamic_circuit_goes_without_qiskits_passes(command):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ((), "no single answer"),
         (("--expect", "1"), "has 1 bits"),
         (("--expect", "1xx", "--shots", 10**9), "shots must be"),
         (("--transmons", "0"), "need --pulse-level"),

@@ -1,13 +1,15 @@
 import math
 
+import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import quantum_volume
+from qiskit.quantum_info import hellinger_fidelity
 
 from graphdd_pulse import GraphDDError
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
-from graphdd_pulse.scoring import expected_answer, score
+from graphdd_pulse.scoring import expected_answer, expected_outcome, fidelity, score
 from graphdd_pulse.support import aer_methods
 from tests.support import waiting
 
@@ -69,3 +71,27 @@ def test_circuits_with_no_answer_to_find_are_refused(monkeypatch):
             expected_answer(circuit.measure_all(inplace=False))
     with pytest.raises(GraphDDError, match="measures nothing"):
         expected_answer(QuantumCircuit(1, 1), "0")
+
+
+def test_fidelity_is_hellingers_and_its_error_is_the_spread_of_repeats():
+    ideal, noisy = {"00": 0.5, "11": 0.5}, {"00": 0.5, "11": 0.3, "01": 0.2}
+    draws = np.random.default_rng(0).multinomial(1000, list(noisy.values()), 300)
+    counts = [dict(zip(noisy, draw.tolist(), strict=True)) for draw in draws]
+    values, errors = np.array([fidelity(own, ideal) for own in counts]).T
+    assert values == pytest.approx([hellinger_fidelity(own, ideal) for own in counts])
+    assert errors.mean() == pytest.approx(values.std(), rel=0.15)
+
+
+def test_the_ideal_distribution_is_found_unless_it_is_too_wide(monkeypatch):
+    circuit = QuantumCircuit(2, 2)
+    circuit.ry(np.pi / 3, 0)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    circuit.measure(1, 1)
+    assert expected_outcome(circuit, None) == pytest.approx({"00": 0.75, "11": 0.25}, abs=0.02)
+    monkeypatch.setattr("graphdd_pulse.scoring._DISTRIBUTION_SHOTS", 1000)
+    wide = QuantumCircuit(10)
+    wide.ry(1.5, range(10))
+    with pytest.raises(GraphDDError, match="too many outcomes"):
+        expected_outcome(wide.measure_all(inplace=False), None)

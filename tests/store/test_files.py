@@ -175,7 +175,7 @@ def test_download_with_rows_left_out_is_partial(read):
         ('{"a":' * 10_000, "not valid JSON"),
         ('{"qubits": 5}', "neither IBM's"),
         ('{"qubits": [[{"name": "T2", "value": 5}]]}', "T2 of qubit 0 has the unit"),
-        ('{"format": "graphdd-calibration", "version": 3}', "upgrade"),
+        ('{"format": "graphdd-calibration", "version": 4}', "upgrade"),
     ],
     ids=lambda value: value[:30],
 )

@@ -36,6 +36,7 @@ from graphdd_pulse.cli.output import (
     out_of_the_way_of,
     print_json,
     progress_bar,
+    show,
 )
 from graphdd_pulse.devices.backends import FRACTIONAL_SUFFIX
 from graphdd_pulse.errors import GraphDDError
@@ -120,7 +121,7 @@ def import_command(
     imported = import_checked(contents, store)
     print_recorded(imported.snapshots, as_json, tuned_values=imported.tuned_values)
     if imported.tuned_values and not as_json:
-        print(f"Tuned values set: {imported.tuned_values}")
+        show(f"Tuned values set: {imported.tuned_values}")
 
 
 @group.command("show", cls=_NamesADevice)

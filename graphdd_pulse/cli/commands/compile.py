@@ -12,7 +12,7 @@ from graphdd_pulse.cli.arguments import (
     StoreLocation,
     with_compiler_flags,
 )
-from graphdd_pulse.cli.output import out_of_the_way_of, print_json
+from graphdd_pulse.cli.output import out_of_the_way_of, print_json, show
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
@@ -80,22 +80,22 @@ def compile_files(
 
 def _print_summary(result: Result, gains: dict[str, float], path: Path) -> None:
     report = result.report
-    print(report)
+    show(report)
     snapshot = report.snapshot
     taken = (snapshot["taken_at"] or "undated")[:10]
-    print(f"Calibration: snapshot {snapshot['id'] or 'not stored'} ({snapshot['source']}, {taken})")
+    show(f"Calibration: snapshot {snapshot['id'] or 'not stored'} ({snapshot['source']}, {taken})")
     for source in ("tuned", "given"):
         if qubits := [
             row["qubit"] for row in report.thresholds if row["threshold_source"] == source
         ]:
-            print(f"Thresholds {source} on qubits {qubits}")
+            show(f"Thresholds {source} on qubits {qubits}")
     if report.tuned_detunings:
-        print(f"Detunings tuned on qubits {report.tuned_detunings}")
+        show(f"Detunings tuned on qubits {report.tuned_detunings}")
     if "fast_measure" in gains:
-        print(f"--fast-measure would raise the estimated success to {gains['fast_measure']:.1%}")
+        show(f"--fast-measure would raise the estimated success to {gains['fast_measure']:.1%}")
     if "measure_early" in gains:
-        print(
+        show(
             f"--measure-early would raise the estimated success to {gains['measure_early']:.1%}, "
             "if the device starts each measurement when written"
         )
-    print(f"Verified, and written to {path}")
+    show(f"Verified, and written to {path}")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from graphdd_pulse.cli.arguments import AsJson
-from graphdd_pulse.cli.output import print_json, print_table, progress_bar, tell
+from graphdd_pulse.cli.output import percent, print_json, print_table, progress_bar, show, tell
 from graphdd_pulse.support.paths import printable
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def nightly(
 
 def _log(done: int, total: int, change: Change) -> None:
     now = datetime.now().astimezone().isoformat(timespec="seconds")
-    detail = change.error or f"predicted error {_figure(change.predicted_error)}"
+    detail = change.error or f"estimated success {percent(change.success)}"
     tell(
         printable(
             f"{now} [{done}/{total}] {change.input} on {change.backend} {_what(change)}: {detail}"
@@ -68,11 +68,11 @@ def _print_summary(summary: Summary) -> None:
         if snapshot := facts.get("snapshot"):
             tuned = facts["thresholds_tuned"]
             tuning = "" if tuned is None else f", {tuned} thresholds tuned"
-            print(f"{name}: snapshot {snapshot['id']} of {snapshot['taken_at'][:10]}{tuning}")
+            show(f"{name}: snapshot {snapshot['id']} of {snapshot['taken_at'][:10]}{tuning}")
     _print_changes([change for change in summary.changes if change.status != "failed"])
     _print_grouped("Warning", [(one, text) for one in summary.changes for text in one.warnings])
     _print_grouped("Failed", [(one, one.error) for one in summary.changes if one.error])
-    print(
+    show(
         f"{summary.compiled} compiled, {summary.skipped} skipped, {summary.failed} failed, "
         f"{summary.removed} removed. Manifest: {printable(str(summary.manifest))}"
     )
@@ -84,21 +84,30 @@ def _print_changes(changes: list[Change]) -> None:
     largest_first = sorted(changes, key=lambda change: -abs(_shift(change) or 0))
     print_table(
         "Changes since the last run",
-        ["circuit", "device", "change", "predicted error", "before", "difference"],
+        [
+            "circuit",
+            "device",
+            "change",
+            "estimated success",
+            "before",
+            "difference",
+            "predicted error",
+        ],
         (
             [
                 change.input,
                 change.backend,
                 _what(change),
-                _figure(change.predicted_error),
-                _figure(change.predicted_error_before),
-                "" if (shift := _shift(change)) is None else f"{shift:+.1%}",
+                percent(change.success),
+                percent(change.success_before),
+                "" if (shift := _shift(change)) is None else f"{100 * shift:+.1f} points",
+                "" if change.predicted_error is None else f"{change.predicted_error:.3g}",
             ]
             for change in largest_first[:_MOST_ROWS]
         ),
     )
     if len(changes) > _MOST_ROWS:
-        print(f"and {len(changes) - _MOST_ROWS} more, which --json lists")
+        show(f"and {len(changes) - _MOST_ROWS} more, which --json lists")
 
 
 def _print_grouped(label: str, remarks: list[tuple[Change, str]]) -> None:
@@ -108,17 +117,14 @@ def _print_grouped(label: str, remarks: list[tuple[Change, str]]) -> None:
         inputs[change.backend, text].append(change.input)
     for (backend, text), names in inputs.items():
         more = f" and {len(names) - _MOST_ROWS} more" if len(names) > _MOST_ROWS else ""
-        print(printable(f"{label}: {', '.join(names[:_MOST_ROWS])}{more} on {backend}: {text}"))
+        show(printable(f"{label}: {', '.join(names[:_MOST_ROWS])}{more} on {backend}: {text}"))
 
 
 def _what(change: Change) -> str:
-    return f"{change.status} ({', '.join(change.reasons)})" if change.reasons else change.status
+    reasons = f" ({', '.join(change.reasons)})" if change.reasons else ""
+    return change.status + reasons + ", moved to other qubits" * change.moved
 
 
 def _shift(change: Change) -> float | None:
-    before, now = change.predicted_error_before, change.predicted_error
-    return now / before - 1 if before and now is not None else None
-
-
-def _figure(error: float | None) -> str:
-    return "" if error is None else f"{error:.3g}"
+    before, now = change.success_before, change.success
+    return None if before is None or now is None else now - before

@@ -15,7 +15,7 @@ from graphdd_pulse.cli.arguments import (
     parse_qubits,
     with_compiler_flags,
 )
-from graphdd_pulse.cli.output import print_json
+from graphdd_pulse.cli.output import print_json, show
 from graphdd_pulse.errors import GraphDDError
 
 app = typer.Typer()
@@ -97,7 +97,7 @@ def plot_file(
     if as_json:
         print_json({"kind": kind, "output": str(output)})
     else:
-        print(f"Drawn to {output}")
+        show(f"Drawn to {output}")
 
 
 def _parse_window(text: str | None) -> tuple[float, float] | None:

@@ -12,7 +12,7 @@ from graphdd_pulse.cli.arguments import (
     parse_qubits,
     with_compiler_flags,
 )
-from graphdd_pulse.cli.output import print_json, print_table, progress_bar
+from graphdd_pulse.cli.output import print_json, print_table, progress_bar, show
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.support.words import counted
 
@@ -94,34 +94,36 @@ def simulate(
     from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
-    from graphdd_pulse.scoring import expected_answer
-    from graphdd_pulse.simulation.comparison import compare_methods
+    from graphdd_pulse.scoring import expected_outcome
+    from graphdd_pulse.simulation.comparison import best_fidelity, compare_methods
 
     circuit, device, shots = read_one_circuit(file), load_backend(backend), shots or _SHOTS
-    answer = expected_answer(circuit, expect)
+    answer = expected_outcome(circuit, expect)
     model = synced_model(device, store, **embedding)
     model, isa = choose_circuit(circuit, model, check_search(device.num_qubits, **search))
     seed = search["seed"]
     with progress_bar("Simulating") as progress:
         outcomes = compare_methods(isa, model, answer, shots=shots, seed=seed, progress=progress)
+    best = None if isinstance(answer, str) else best_fidelity(answer, shots)
     if as_json:
-        about = {"circuit": circuit.name, "device": device.name, "answer": answer, "seed": seed}
+        about = {"circuit": circuit.name, "device": device.name, "seed": seed}
+        about |= {"answer": answer if best is None else None, "best_fidelity": best}
         print_json({**about, "methods": {name: own.to_dict() for name, own in outcomes.items()}})
-    else:
-        _print_summary(f"{circuit.name} on {device.name}, simulated", outcomes)
-        print(f"Answer {answer}; {counted(shots, 'shot')} for each method; ± is one standard error")
-
-
-def _print_summary(title: str, outcomes: dict[str, Outcome]) -> None:
+        return
+    scores = ["success probability", "selectivity"] if best is None else ["fidelity"]
     print_table(
-        title,
-        ["method", "pulses", "predicted error", "success probability", "selectivity"],
-        (
-            [method, outcome.pulses, f"{outcome.predicted_error:.3g}", *outcome.score.cells()]
-            for method, outcome in outcomes.items()
-            if outcome.score
-        ),
+        f"{circuit.name} on {device.name}, simulated",
+        ["method", "pulses", "predicted error", *scores],
+        (_row(method, own) for method, own in outcomes.items() if not own.unavailable),
     )
     for method, outcome in outcomes.items():
         if outcome.unavailable:
-            print(f"No result for {method}: {outcome.unavailable}")
+            show(f"No result for {method}: {outcome.unavailable}")
+    against = f"Fidelity to the ideal distribution, {best:.3f} with no noise" if best else None
+    each = f"{counted(shots, 'shot')} for each method"
+    show(f"{against or f'Answer {answer}'}; {each}; ± is one standard error")
+
+
+def _row(method: str, own: Outcome) -> list[object]:
+    cells = own.score.cells() if own.score else [f"{own.fidelity:.4f} ± {own.fidelity_error:.4f}"]
+    return [method, own.pulses, f"{own.predicted_error:.3g}", *cells]

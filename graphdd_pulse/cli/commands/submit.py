@@ -20,7 +20,7 @@ from graphdd_pulse.cli.job_flags import (
     job_flag,
     sampler_options,
 )
-from graphdd_pulse.cli.output import print_json, print_table, tell
+from graphdd_pulse.cli.output import print_json, print_table, show, tell
 from graphdd_pulse.cli.timing_check import run_timing_check
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.support.words import counted
@@ -84,6 +84,7 @@ def submit_files(
 ) -> None:
     """Embed GraphDD in circuits, verify them, and run them through IBM's Sampler."""
     from graphdd_pulse.devices.backends import load_backend
+    from graphdd_pulse.devices.calibrations import leaving_stores_unchanged
     from graphdd_pulse.formats.reading import read_circuits
     from graphdd_pulse.runtime import prepare
     from graphdd_pulse.runtime.inputs.sweeps import with_values
@@ -92,18 +93,19 @@ def submit_files(
         raise GraphDDError("--check-timing sends a request and --dry-run sends none: give one")
     options = sampler_options(option, max_qpu_seconds, rep_delay_us, twirl=twirl)
     circuits = [circuit for file in files for circuit in read_circuits(file)]
-    prepared = prepare(
-        with_values(circuits, parameter or []),
-        load_backend(backend),
-        shots=shots,
-        options=options,
-        compare=compare,
-        expect=expect or None,
-        sync=True,
-        store=store,
-        **search,
-        **embedding,
-    )
+    with leaving_stores_unchanged(dry_run):
+        prepared = prepare(
+            with_values(circuits, parameter or []),
+            load_backend(backend),
+            shots=shots,
+            options=options,
+            compare=compare,
+            expect=expect or None,
+            sync=True,
+            store=store,
+            **search,
+            **embedding,
+        )
     if check_timing:
         run_timing_check(prepared, yes=yes, again=again, as_json=as_json)
         return
@@ -113,15 +115,14 @@ def submit_files(
         if as_json:
             print_json({"job_id": None, "job_ids": [], **prepared.summary, "results": None})
         else:
-            print("Dry run: nothing was sent.")
+            show("Dry run: nothing was sent.")
         return
     submission = prepared.send(again=again)
     # With --json the id goes to stderr too, so that it is seen even if the wait is cut short.
-    print(
+    show(
         f"Sent as job {', '.join(submission.job_ids)}. "
         f"For the counts: graphdd-pulse results {submission.job_id}",
         file=sys.stderr if as_json else sys.stdout,
-        flush=True,
     )
     if wait:
         _print_results(submission, prepared.summary, wait=True, as_json=as_json)
@@ -163,7 +164,7 @@ def _print_size(summary: dict[str, Any]) -> None:
             for row in summary["circuits"]
         ),
     )
-    print(
+    show(
         f"Jobs: {summary['jobs']}. Executions: {summary['executions']:,}. "
         f"Control instructions on the busiest qubit: {summary['instructions_per_qubit']:,}.\n"
         + (f"Twirling strategy: {summary['twirling']}.\n" if summary["twirling"] else "")
@@ -182,7 +183,7 @@ def _print_results(
                 _print_counts(entry)
             _print_scores([entry for entry in entries if "expected" in entry])
             if submission.is_local:
-                print("Simulated locally, with no ZZ and no slow dephasing: DD shows no gain here.")
+                show("Simulated locally, with no ZZ and no slow dephasing: DD shows no gain here.")
         sys.stdout.flush()
 
 
@@ -200,7 +201,7 @@ def _print_counts(entry: dict[str, Any]) -> None:
         ([bits, n, f"{n / shots:.2%}"] for bits, n in islice(counts.items(), _OUTCOMES_SHOWN)),
     )
     if len(counts) > _OUTCOMES_SHOWN:
-        print(f"and {len(counts) - _OUTCOMES_SHOWN} rarer outcomes, which --json gives")
+        show(f"and {len(counts) - _OUTCOMES_SHOWN} rarer outcomes, which --json gives")
 
 
 def _print_scores(entries: list[dict[str, Any]]) -> None:

@@ -25,7 +25,7 @@ from graphdd_pulse.cli.job_flags import (
     sampler_options,
 )
 from graphdd_pulse.cli.noise_tables import noise_rows, print_noise, with_uncertainty
-from graphdd_pulse.cli.output import in_display_units, print_json, print_table, tell
+from graphdd_pulse.cli.output import in_display_units, print_json, print_table, show, tell
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ def tune(
 ) -> None:
     """Measure the noise (--measure), or only derive the exact method's thresholds, for free."""
     from graphdd_pulse.devices.backends import load_backend
+    from graphdd_pulse.devices.calibrations import leaving_stores_unchanged
     from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
     from graphdd_pulse.tuning.experiment import DEFAULT_SHOTS
 
@@ -98,7 +99,10 @@ def tune(
     elif measure:
         shots = DEFAULT_SHOTS if shots is None else shots
         options = sampler_options(option, max_qpu_seconds, rep_delay_us)
-        experiment = prepare_experiment(device, store, qubits=chosen, shots=shots, options=options)
+        with leaving_stores_unchanged(dry_run):
+            experiment = prepare_experiment(
+                device, store, qubits=chosen, shots=shots, options=options
+            )
         facts |= {"origin": "measured", "circuits": len(experiment.circuits), "shots": shots}
         facts |= {"qpu_seconds": experiment.qpu_seconds, "simulated": backend.startswith("fake_")}
         tell(
@@ -131,7 +135,7 @@ def tune(
     elif changes:
         _print_changes(changes, facts)
     else:
-        print("Nothing was run.")
+        show("Nothing was run.")
 
 
 def _refuse(why: str, **flags: object) -> None:
@@ -176,6 +180,6 @@ def _print_changes(changes: Sequence[Change], facts: dict[str, Any]) -> None:
             if note:
                 kept.setdefault((kind, note), []).append(change.qubit)
     for (kind, note), qubits in kept.items():
-        print(f"Kept the {kind} of qubits {qubits}: {note}")
+        show(f"Kept the {kind} of qubits {qubits}: {note}")
     verb = "would change; nothing was stored" if facts["dry_run"] else "changed"
-    print(f"{facts['changed']} of {len(changes)} thresholds {verb}.")
+    show(f"{facts['changed']} of {len(changes)} thresholds {verb}.")

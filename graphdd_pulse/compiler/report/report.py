@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
+from graphdd_pulse.support.paths import printable
 from graphdd_pulse.support.words import counted
 
 _BASELINES = {"none": "no DD", "standard": "Qiskit's standard DD"}
@@ -64,14 +65,26 @@ class Report:
         return asdict(self)
 
     def __str__(self) -> str:
-        return "\n".join(_lines(self))
+        table = ("{:21}{:>8}{:>17}{:>13}{:>19}".format(*row) for row in _table(self))
+        return "\n".join([_title(self), *table, *_remarks(self)])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        def cells(tag: str, row: Iterable[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+
+        head, *body = _table(self)
+        rows = "".join(f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in body)
+        return (
+            f"<table>{cells('caption', [_title(self)])}<thead><tr>{cells('th', head)}</tr></thead>"
+            f"<tbody>{rows}</tbody></table><ul>{cells('li', _remarks(self))}</ul>"
+        )
 
 
-def _lines(report: Report) -> Iterator[str]:
-    yield report.circuit + (f" on {report.device}" if report.device else "")
+def _title(report: Report) -> str:
+    return printable(report.circuit + (f" on {report.device}" if report.device else ""))
+
+
+def _table(report: Report) -> Iterator[tuple[str, ...]]:
     # The baselines keep the pulses that a circuit came with, so their names would mislead.
     came_with_dd = any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)
     rows: dict[str, dict[str, Any]] = {
@@ -80,12 +93,13 @@ def _lines(report: Report) -> Iterator[str]:
     if report.level_3:
         rows = {"Qiskit's level 3 + DD": report.level_3, **rows}
     rows[f"GraphDD, {report.method}"] = vars(report)
-    yield f"{'':21}  pulses  predicted error  whole error  estimated success"
+    yield "", "pulses", "predicted error", "whole error", "estimated success"
     for name, row in rows.items():
-        yield (
-            f"{name:21}{row['pulses']:8}{row['predicted_error']:17.3g}"
-            f"{row['whole_error']:13.3g}{row['success_probability']:19.1%}"
-        )
+        errors = f"{row['predicted_error']:.3g}", f"{row['whole_error']:.3g}"
+        yield name, str(row["pulses"]), *errors, f"{row['success_probability']:.1%}"
+
+
+def _remarks(report: Report) -> Iterator[str]:
     causes = report.whole_error_by_cause.items()
     yield "Whole error: " + ", ".join(f"{_CAUSES.get(c, c)} {error:.3f}" for c, error in causes)
 

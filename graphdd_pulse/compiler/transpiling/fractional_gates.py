@@ -6,7 +6,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from graphdd_pulse.devices.backends import FRACTIONAL_GATES, TO_KEEP_FRACTIONAL_GATES
+from graphdd_pulse.devices.backends import FRACTIONAL_GATES, LIVE_PREFIXES, to_keep_fractional_gates
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import warn
 from graphdd_pulse.schedule.read.physical import every_instruction
@@ -19,9 +19,11 @@ def warn_of_lost_fractional_gates(circuit: QuantumCircuit, backend: BackendV2 | 
     lacking = {name for name in names if name not in target}
     # One sign is too few, as a logical circuit often has an rx or an rzz among other gates.
     signs = (circuit.layout is not None, "rzz" in lacking, lacking <= FRACTIONAL_GATES)
-    if (lost := lacking & FRACTIONAL_GATES) and sum(signs) >= 2:
+    # Only a live device can be loaded with them. For any other, a logical circuit needs no word.
+    is_live = name_of(backend).startswith(LIVE_PREFIXES)
+    if (lost := lacking & FRACTIONAL_GATES) and sum(signs) >= 2 and (is_live or signs[0]):
         warn(
             f"{circuit.name!r} has {' and '.join(sorted(lost))}, which "
             f"{name_of(backend) or 'the target'} lacks as it was loaded, so they are rewritten as "
-            f"longer runs of other gates. {TO_KEEP_FRACTIONAL_GATES}"
+            f"longer runs of other gates. {to_keep_fractional_gates(name_of(backend))}"
         )

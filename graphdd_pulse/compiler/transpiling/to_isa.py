@@ -179,7 +179,8 @@ def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physic
         if name in ON_EVERY_DEVICE:
             continue
         if name not in target and (name in CONTROL_FLOW_OP_NAMES or _is_opaque(instruction)):
-            remedy = "rewrite the circuit without" if instruction.is_control_flow() else "define"
+            is_flow = instruction.is_control_flow() or instruction.name.endswith("_loop")
+            remedy = "rewrite the circuit without" if is_flow else "define"
             raise TranspilerError(
                 f"the device has no {name!r}, and it cannot be built from gates. "
                 f"Choose a device that has it, or {remedy if name != 'reset' else 'remove'} it."
@@ -230,6 +231,10 @@ def _transpiler(
             if type(error).__name__ != "PanicException":  # of Qiskit's Rust code; it has no module
                 raise
             raise TranspilerError(f"Qiskit's transpiler crashed ({error}). {remedy}") from error
+        if "global_phase" in result.count_ops():  # older clients leave one when they fold an rzz
+            phases = [step for step in result.data if step.name == "global_phase"]
+            result.data = [step for step in result.data if step.name != "global_phase"]
+            result.global_phase += sum(step.params[0] for step in phases)
         if left := next(_foreign(result, target), None):
             raise TranspilerError(f"the device cannot run {left}. {remedy}")
         set_layout(result, layout)

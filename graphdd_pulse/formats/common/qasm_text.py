@@ -6,6 +6,7 @@ import re
 
 from graphdd_pulse.formats.common import limits
 from graphdd_pulse.formats.common.limits import SourceError
+from graphdd_pulse.formats.common.quick_count import check_operations
 
 # How OpenQASM 3 marks a delay that the embedder must leave alone.
 BARE_ANNOTATION = "graphdd.bare"
@@ -15,6 +16,7 @@ _VERSION = re.compile(r"\s*(OPENQASM\s+([^\s;]*)\s*;?)", re.IGNORECASE)
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;?""")
 _ONLY_IN_3 = re.compile(r"\$\d|\b(?:qu)?bit(?:\s*\[[^]\n]{1,80}\]\s*|\s+)\w|=\s*measure\b")
 _STANDARD_LIBRARIES = {"qelib1.inc": 2, "stdgates.inc": 3}
+_CURLY_QUOTE = re.compile(r"(?m)^(?![ \t]*+(?:#?pragma|@)).*?([“”„‘’«»])")
 # Invisible characters that editors and web pages leave behind.
 _INVISIBLE = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff\f\v\x1a]")
 
@@ -29,7 +31,13 @@ def prepare(text: str) -> tuple[int, str]:
     text = _STRING_OR_COMMENT.sub(_without_comment, text)
     if not text.strip():
         raise SourceError("the file holds no circuit: it is empty, or all comments")
+    if not text.isascii() and (curly := _CURLY_QUOTE.search(text)):
+        raise SourceError(
+            f'{curly[1]} is a curly quotation mark, as word processors make: type a straight "',
+            line_at(text, curly.start(1)),
+        )
     version = _version(text)
+    check_operations(text)
     if header := _VERSION.match(text):
         text = blank(header) + text[header.end() :]
     text = _INCLUDE.sub(_without_include, text)

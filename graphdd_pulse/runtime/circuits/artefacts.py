@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.devices.backends import FRACTIONAL_GATES, TO_KEEP_FRACTIONAL_GATES
+from graphdd_pulse.devices.backends import FRACTIONAL_GATES, to_keep_fractional_gates
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.runtime.planning.runnable import check_alignment, section_timings
 from graphdd_pulse.schedule.device import Device
@@ -43,7 +43,7 @@ def check_artefact(circuit: QuantumCircuit, device: Device) -> None:
         problem = str(error).removesuffix(": transpile it first")
         remedy = "Compile it again from the original circuit, or submit that."
         if any(name not in device.target for name in FRACTIONAL_GATES & circuit.count_ops().keys()):
-            remedy += f" {TO_KEEP_FRACTIONAL_GATES}"
+            remedy += f" {to_keep_fractional_gates(device.name)}"
         if not is_marked(circuit):
             remedy += " If you wrote its pulses yourself, compile it first, which keeps them."
         raise VerificationError(

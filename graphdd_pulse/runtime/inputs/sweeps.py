@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,12 +21,32 @@ def with_values(circuits: Sequence[QuantumCircuit], assignments: Sequence[str]) 
             raise GraphDDError(f"--parameter {name} is given twice: list its values as {name}=1,2")
         values[name] = numbers
     known = {parameter.name for circuit in circuits for parameter in circuit.parameters}
+    for name in sorted(values.keys() - known):
+        values = _with_vector_spread(name, values, known)
     if unknown := sorted(values.keys() - known):
         raise GraphDDError(
             f"no circuit has the parameter {unknown[0]!r}: "
             f"they have {', '.join(sorted(known)[:10]) or 'none'}"
         )
     return [_pub(circuit, values) for circuit in circuits]
+
+
+def _with_vector_spread(
+    name: str, values: dict[str, list[float]], known: set[str]
+) -> dict[str, list[float]]:
+    """Deal a ParameterVector's values to its elements: β[0], or _β_0_ once it is OpenQASM."""
+    pattern = re.compile(rf"{re.escape(name)}\[(\d+)\]|_{re.escape(name)}_(\d+)_")
+    places = {own: int(m[1] or m[2]) for own in known if (m := pattern.fullmatch(own))}
+    if not places:
+        return values
+    numbers, length = values[name], max(places.values()) + 1
+    if len(numbers) % length or not places.keys().isdisjoint(values):
+        raise GraphDDError(
+            f"{name} is a vector of {length} parameters: give it {length} values for each set, "
+            f"or else give each element alone, as in --parameter '{min(places)}=0.3'"
+        )
+    others = {own: given for own, given in values.items() if own != name}
+    return others | {own: numbers[place::length] for own, place in places.items()}
 
 
 def _parse(assignment: str) -> tuple[str, list[float]]:

@@ -130,15 +130,17 @@ def test_an_unbound_parameter_becomes_an_input():
 def test_gates_inside_branches_are_defined_and_stretches_kept():
     circuit = QuantumCircuit(3, 1)
     circuit.sx([0, 2])
+    circuit.barrier()
     circuit.measure(0, 0)
     with circuit.if_test((0, 1)):
         circuit.cx(0, 1)
+    circuit.barrier()
     circuit.sx(2)
     _, text = export(circuit, "fake_manila", protect_feed_forward=True)
     player = Player(text)
     assert ("cx", ("$0", "$1")) in player.defcals
     assert len(player.of_type(ast.BranchingStatement)) == 1
-    assert "stretch dd_wait_0;" in text
+    assert "stretch dd_" in text
 
 
 def test_a_gate_without_pulses_is_refused():

@@ -164,7 +164,7 @@ def test_fractional_gates_by_name(ibm, command, tmp_path):
     assert read_job(job).backends == (name,)
     command("compile", path, "-b", name, "-o", compiled := tmp_path / "compiled.qasm")
     assert command("submit", compiled, "-b", name, "--dry-run").status == 0
-    assert "add +fractional" in command("submit", compiled, "-b", "ibm_fractional").stderr
+    assert f"name it {name}" in command("submit", compiled, "-b", "ibm_fractional").stderr
 
 
 @pytest.mark.parametrize("name", ["ibm_manila+fractional", "fake_manila+fractional"])
@@ -174,8 +174,8 @@ def test_a_device_without_fractional_gates_says_so(name):
 
 
 @pytest.mark.parametrize("rewrite", [ensure_isa, compile_circuit])
-def test_only_a_circuit_that_was_made_for_fractional_gates_is_warned_of(rewrite, recwarn):
-    with pytest.warns(GraphDDWarning, match=r"has rzz.*add \+fractional"):
-        rewrite(with_rzz(), backend("fake_manila"))
-    rewrite(entangling().compose(with_rzz()), backend("fake_manila"))
+def test_only_a_circuit_that_was_made_for_fractional_gates_is_warned_of(ibm, rewrite, recwarn):
+    with pytest.warns(GraphDDWarning, match=r"has rzz.*name it ibm_manila\+fractional"):
+        rewrite(with_rzz(), load_backend("ibm_manila"))
+    rewrite(entangling().compose(with_rzz()), load_backend("ibm_manila"))
     assert not [own for own in recwarn if "fractional" in str(own.message)]

@@ -1,0 +1,74 @@
+from __future__ import annotations
+
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from graphdd_pulse.cli.arguments import AsJson, output_file
+from graphdd_pulse.cli.output import percent, print_json, print_table, show
+from graphdd_pulse.errors import GraphDDError
+
+if TYPE_CHECKING:
+    from graphdd_pulse.nightly.history import Series
+
+app = typer.Typer()
+
+_NIGHTS_SHOWN = 5
+
+
+@app.command()
+def history(
+    job: Annotated[Path, typer.Argument(help="A nightly job file, or its output folder.")],
+    nights: Annotated[int, typer.Option(min=1, help="How many of the latest nights.")] = 30,
+    circuit: Annotated[
+        str, typer.Option(metavar="PATTERN", help="Only the circuit files that match.")
+    ] = "*",
+    plot: Annotated[
+        Path | None, typer.Option(parser=output_file, metavar="FILE", help="Draw a .png or .svg.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show each circuit's estimated success over the nights, and its best device."""
+    from graphdd_pulse.nightly.history import best_backend, read_history
+    from graphdd_pulse.nightly.job import read_job
+
+    everything = read_history(job if job.is_dir() else read_job(job).output, nights)
+    series = {n: own for n, own in everything.items() if n == circuit or fnmatchcase(n, circuit)}
+    if not series:
+        raise GraphDDError(f"no circuit matches {circuit!r}: one is {next(iter(everything))!r}")
+    best = {name: best_backend(own) for name, own in series.items()}
+    if plot:
+        from graphdd_pulse.plots.canvas import save_figure
+        from graphdd_pulse.plots.history import history_figure
+
+        save_figure(history_figure(series, best), plot, [job])
+    if as_json:
+        circuits = [
+            {
+                "input": name,
+                "best_backend": best[name],
+                "backends": {device: [n._asdict() for n in own] for device, own in devices.items()},
+            }
+            for name, devices in series.items()
+        ]
+        print_json({"circuits": circuits})
+        return
+    _print_series(series, best)
+    if plot:
+        show(f"Drawn to {plot}")
+
+
+def _print_series(series: Series, best: dict[str, str | None]) -> None:
+    tasks = [(name, *task) for name, devices in series.items() for task in devices.items()]
+    dates = sorted({own.night for _, _, nights in tasks for own in nights})
+    shown, rows = dates[-_NIGHTS_SHOWN:], []
+    for name, backend, nights in tasks:
+        cells = {n.night: "*" * n.moved + (percent(n.success) or "failed") for n in nights}
+        found = [own.success for own in nights if own.success is not None]
+        span = f"{min(found):.1%} to {max(found):.1%}" if found else ""
+        is_best = "best" * (backend == best[name])
+        rows.append([name, backend, span, *(cells.get(day, "") for day in shown), is_best])
+    headers = ["circuit", "device", f"since {dates[0]}", *(day[5:] for day in shown), ""]
+    print_table("Estimated success by night; * moved to other qubits", headers, rows)

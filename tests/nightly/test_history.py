@@ -1,0 +1,77 @@
+"""The summary and the history tell how each circuit's estimated success changes."""
+
+import json
+from datetime import date
+from xml.etree import ElementTree
+
+import pytest
+
+from graphdd_pulse import GraphDDWarning
+from graphdd_pulse.nightly import history, run
+from tests.nightly.jobs import LAGOS, MANILA, on_qubits
+
+
+@pytest.fixture
+def three_nights(job, monkeypatch):
+    """The circuit waits longer and on another qubit in the second night, and fails in the third."""
+    job.set(backends=[MANILA, LAGOS])
+    job.add(still=on_qubits(1))
+    summaries = []
+    for day, text in enumerate((on_qubits(0), on_qubits(3, wait_dt=160_000), "nonsense"), start=1):
+        today = type("Date", (), {"today": lambda day=day: date(2026, 3, day)})
+        monkeypatch.setattr(run, "date", today)
+        job.add(a=text)
+        summaries.append(job.run())
+    return summaries
+
+
+def test_the_summary_has_the_success_its_change_and_a_move(job, command):
+    job.add(a=on_qubits(0))
+    (first,) = job.run().changes
+    assert first.success == job.manifest()["tasks"][0]["build"]["reports"][0]["success_probability"]
+    assert (first.success_before, first.moved) == (None, False)
+    job.add(a=on_qubits(3, wait_dt=160_000))
+    printed = command("nightly", job.path).stdout
+    now = job.manifest()["tasks"][0]["build"]["reports"][0]["success_probability"]
+    assert now < first.success
+    for part in (f"{now:.1%}", f"{100 * (now - first.success):+.1f} points", "moved to other"):
+        assert part in printed
+
+
+def test_each_night_is_kept_whether_built_skipped_or_failed(job, three_nights, command):
+    a, still = command("history", job.path, "--json").json["circuits"]
+    built = [c.success for s in three_nights for c in s.changes if c[:2] == ("in/a.qasm", MANILA)]
+    assert a["backends"][MANILA] == [
+        {"night": "2026-03-01", "success": pytest.approx(built[0], abs=1e-6), "moved": False},
+        {"night": "2026-03-02", "success": pytest.approx(built[1], abs=1e-6), "moved": True},
+        {"night": "2026-03-03", "success": None, "moved": False},
+    ]
+    assert a["best_backend"] is None
+    last = {name: nights[2]["success"] for name, nights in still["backends"].items()}
+    assert last[still["best_backend"]] > min(last.values())
+    job.add(a=on_qubits(0))
+    job.run()
+    (a,) = command("history", job.output, "--circuit", "*/a.*", "--json").json["circuits"]
+    assert [own["success"] for own in a["backends"][MANILA]][::2] == [round(built[0], 6)] * 2
+
+
+def test_the_table_and_the_picture(job, three_nights, command, tmp_path):
+    printed = command("history", job.path, "--plot", tmp_path / "nights.svg").stdout
+    assert (printed.count("failed"), printed.count("best"), printed.count(" *")) == (2, 1, 3)
+    ElementTree.parse(tmp_path / "nights.svg")
+    assert "in/still.qasm: now best on" in (tmp_path / "nights.svg").read_text()
+
+
+def test_a_damaged_night_spoils_no_other_and_old_ones_are_not_opened(job, three_nights):
+    folder = job.output / ".history"
+    (folder / "2026-03-01.jsonl").write_text(json.dumps(["in/a.qasm", MANILA, 0.5, 1]) + '\n["in')
+    assert len(history.read_history(job.output, 2)["in/a.qasm"][MANILA]) == 2
+    with pytest.warns(GraphDDWarning, match="2026-03-01.jsonl has lines that cannot be read"):
+        assert history.read_history(job.output, 3)["in/a.qasm"][MANILA][0].success == 0.5
+    (folder / ".0123456789abcdef.partial").write_text("left by a kill")
+    job.run()
+    assert len(list(folder.iterdir())) == 3
+
+
+def test_no_history_yet(job, command):
+    assert "run the job with `nightly` first" in command("history", job.path).stderr

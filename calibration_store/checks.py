@@ -1,7 +1,5 @@
 """What the store accepts. Nothing is ever deleted from it, so nothing impossible may get in."""
 
-from __future__ import annotations
-
 import math
 from numbers import Integral, Real
 from typing import Any

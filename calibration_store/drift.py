@@ -1,7 +1,5 @@
 """How a device's figures move from snapshot to snapshot."""
 
-from __future__ import annotations
-
 from statistics import median
 
 from calibration_store.merging import figures_by_kind

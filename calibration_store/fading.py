@@ -3,8 +3,6 @@
 It fades in two steps and not smoothly, so that a nightly build is not redone every night.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 

@@ -1,7 +1,5 @@
 """IBM's backend properties, as its API and `BackendProperties.to_dict()` give them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any

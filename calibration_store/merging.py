@@ -4,8 +4,6 @@ Each kind of figure (T1, T2, X error, ZZ) comes from the newest whole-device sna
 any of that kind, overlaid with the values of newer partial ones.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby

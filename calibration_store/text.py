@@ -1,7 +1,5 @@
 """Text as editors and spreadsheets save it."""
 
-from __future__ import annotations
-
 import codecs
 import io
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Times as users give them and as the store prints them. A time with no zone is UTC."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 

@@ -1,7 +1,5 @@
 """GraphDD dynamical decoupling for IBM quantum devices."""
 
-from __future__ import annotations
-
 import importlib
 from typing import TYPE_CHECKING, Any
 

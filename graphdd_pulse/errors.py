@@ -1,7 +1,5 @@
 """The errors and the warning that users can catch."""
 
-from __future__ import annotations
-
 import inspect
 import traceback
 import warnings

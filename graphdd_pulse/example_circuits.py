@@ -1,7 +1,5 @@
 """The paper's two benchmark circuits, each with one right answer."""
 
-from __future__ import annotations
-
 import math
 
 from qiskit import QuantumCircuit

@@ -4,8 +4,6 @@ An answer is written as Qiskit writes counts: the last register first, and the h
 first. Spaces are ignored, and an `x` stands for a bit that may take either value.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Mapping

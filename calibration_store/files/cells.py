@@ -1,7 +1,5 @@
 """Numbers, and yes or no, as spreadsheets write them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from contextlib import suppress

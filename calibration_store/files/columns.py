@@ -1,7 +1,5 @@
 """Finding a table's header, and what each column holds."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

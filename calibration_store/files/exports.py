@@ -1,7 +1,5 @@
 """The store's own JSON: snapshots and tuned values of one device, in SI units."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """The device and the time in a file name: ibm_fez_calibrations_2025-01-13T16_54_24Z.csv."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime
 

@@ -1,7 +1,5 @@
 """A file to snapshots: its format, its device and its time."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """CSV: IBM's downloads in each layout since 2021, a lab's own table, and the store's export."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math

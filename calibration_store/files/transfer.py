@@ -1,7 +1,5 @@
 """Files into a store and out of it."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

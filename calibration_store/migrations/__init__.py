@@ -1,7 +1,5 @@
 """Alembic migrations. A new one goes into versions/, and its id into `schema.REVISIONS`."""
 
-from __future__ import annotations
-
 import threading
 from pathlib import Path
 

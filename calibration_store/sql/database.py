@@ -1,7 +1,5 @@
 """Opening a database, refusing one that is not ours, and transactions."""
 
-from __future__ import annotations
-
 import sqlite3
 import threading
 import warnings

@@ -1,7 +1,5 @@
 """The calibration in force for a device, now or at a past time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 

@@ -7,8 +7,6 @@ the others; so does the last value in a *slot*. A device has few of either, so r
 present state takes one index probe for each, however long the history.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from sqlalchemy import (

@@ -1,7 +1,5 @@
 """Snapshots to rows and back."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Tuned values to rows and back. A change or a clearing is one more row."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Mapping
 from typing import Any

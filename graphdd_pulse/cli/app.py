@@ -1,7 +1,5 @@
 """The command's entry point: the subcommands, and errors as one line with no traceback."""
 
-from __future__ import annotations
-
 import io
 import os
 import sys

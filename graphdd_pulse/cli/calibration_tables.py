@@ -1,7 +1,5 @@
 """Snapshots and tuned values as the `calibration` commands print them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What `submit` and `tune --measure` share: the Sampler's options, and asking before paying."""
 
-from __future__ import annotations
-
 import json
 import sys
 from typing import Annotated, Any

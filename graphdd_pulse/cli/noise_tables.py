@@ -1,7 +1,5 @@
 """Measured noise, as `tune` and `calibration show` print it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

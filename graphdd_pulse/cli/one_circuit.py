@@ -1,7 +1,5 @@
 """The circuits that a command takes from a file."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from qiskit import QuantumCircuit

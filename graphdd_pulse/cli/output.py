@@ -1,7 +1,5 @@
 """Data go to stdout; warnings and progress go to stderr, and progress only to a terminal."""
 
-from __future__ import annotations
-
 import json
 import math
 import sys

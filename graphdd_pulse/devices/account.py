@@ -1,7 +1,5 @@
 """The user's saved IBM account, and the client's errors as clear messages that hold no token."""
 
-from __future__ import annotations
-
 import logging
 import re
 import warnings

@@ -1,7 +1,5 @@
 """Copy a Target with some of its instructions changed, which Qiskit cannot do in place."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from typing import TypeAlias

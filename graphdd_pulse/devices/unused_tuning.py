@@ -3,8 +3,6 @@
 Tuning leaves an empty file for the device, so that nobody else's `embed` has to open the store.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 from contextlib import suppress

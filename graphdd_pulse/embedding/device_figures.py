@@ -1,7 +1,5 @@
 """The values that describe a device's noise, for the error model and the simulator alike."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

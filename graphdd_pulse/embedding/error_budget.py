@@ -1,7 +1,5 @@
 """Apply the error model to whole idles: what an embedding leaves, by cause, qubit and coupling."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

@@ -12,8 +12,6 @@ Each part is −ln(1 − p) for an error of probability p, so parts add and exp(
 All but the pulses' are weighed by the share of such errors that can reach a measured bit.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The embedding graph: an edge joins two nodes that overlap in time on coupled qubits."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

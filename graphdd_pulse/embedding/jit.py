@@ -4,8 +4,6 @@ Both ways must give the same bits. So these loops write x·x for a square, and c
 numpy on single numbers, as Python and numba may round the others differently.
 """
 
-from __future__ import annotations
-
 import os
 import sys
 import time

@@ -4,8 +4,6 @@ An idle is the time between two gates on a qubit. A node is an idle, or a part o
 splitting, as the graph holds it. Both are IDLE records.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple, TypeAlias
 

@@ -4,8 +4,6 @@ A pulse starts on the grid, lies inside its idle and straddles no barrier. The d
 side of it is either nothing or at least the device's shortest.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@
 r is piecewise linear in every flip time, with slope ±2.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Sequences: an even number of π pulses, each given by its phase."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Cut idles into nodes: at rz and x gates, branches and bare delays, and where they are long."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict

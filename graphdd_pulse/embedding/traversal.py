@@ -1,7 +1,5 @@
 """The order of embedding: breadth first, setting aside the nodes that would close a cycle."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

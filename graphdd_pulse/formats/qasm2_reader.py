@@ -1,7 +1,5 @@
 """Read OpenQASM 2 with Qiskit's parser, after checking the program against the size limits."""
 
-from __future__ import annotations
-
 import math
 import re
 from bisect import bisect_left

@@ -1,7 +1,5 @@
 """Read circuits from a file, detecting its format from the content."""
 
-from __future__ import annotations
-
 import gzip
 import io
 import zlib

@@ -1,7 +1,5 @@
 """Circuits as the bytes of a QPY or OpenQASM 3 file."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Literal

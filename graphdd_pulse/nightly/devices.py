@@ -1,7 +1,5 @@
 """Fetch, sync and tune a device, and pack what its workers need."""
 
-from __future__ import annotations
-
 import pickle
 import queue
 import threading

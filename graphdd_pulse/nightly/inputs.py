@@ -1,7 +1,5 @@
 """The circuit files that a job names, and the name of each one's artefact."""
 
-from __future__ import annotations
-
 import glob
 import os
 import re

@@ -1,7 +1,5 @@
 """The job file: TOML, with paths relative to itself."""
 
-from __future__ import annotations
-
 import difflib
 import inspect
 import re

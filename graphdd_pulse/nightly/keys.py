@@ -4,8 +4,6 @@ A circuit that stays on its qubits depends on their noise alone, with holes fill
 where it is used. One that is transpiled depends on the whole device, whose qubits were all weighed.
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Collection, Mapping
 from functools import lru_cache

@@ -10,8 +10,6 @@ Every file is replaced in one step, and an artefact counts only if its record ha
 run can be killed between any two steps. No more than one record is in memory at a time.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

@@ -1,7 +1,5 @@
 """What a run did, and how that differs from the run before."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple

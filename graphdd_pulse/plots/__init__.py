@@ -1,7 +1,5 @@
 """Pictures of an embedding, as matplotlib figures. They need the extra `plot`."""
 
-from __future__ import annotations
-
 import importlib
 from typing import TYPE_CHECKING, Any
 

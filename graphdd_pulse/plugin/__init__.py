@@ -1,7 +1,5 @@
 """`transpile(..., scheduling_method="graphdd")`. Qiskit always imports this: keep it light."""
 
-from __future__ import annotations
-
 from qiskit.transpiler import PassManager, PassManagerConfig
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 

@@ -1,7 +1,5 @@
 """GraphDD as a transpiler pass."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qiskit.converters import circuit_to_dag, dag_to_circuit

@@ -3,8 +3,6 @@
 tests/private/test_qiskit.py tries each one, and names it if a release of Qiskit breaks it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A device's timing, in dt."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from numbers import Real

@@ -1,7 +1,5 @@
 """Realised events as one Aer circuit, whose single-qubit gates take new angles in each shot."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

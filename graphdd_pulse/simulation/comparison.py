@@ -1,7 +1,5 @@
 """One circuit under each way to decouple it, all from one ISA circuit and in the same noise."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, replace

@@ -1,7 +1,5 @@
 """Every shot of a few qubits at once, as state vectors. Aer would take a millisecond for each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

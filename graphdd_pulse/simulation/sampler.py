@@ -1,7 +1,5 @@
 """A Sampler with the noise that DD acts on."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any

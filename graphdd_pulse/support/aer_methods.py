@@ -1,7 +1,5 @@
 """Which of Aer's methods can hold a circuit's state."""
 
-from __future__ import annotations
-
 from qiskit.circuit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveMatrixProductState

@@ -1,7 +1,5 @@
 """Where files go when the user names no place, and how they are written."""
 
-from __future__ import annotations
-
 import errno
 import os
 import re

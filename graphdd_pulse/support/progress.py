@@ -1,7 +1,5 @@
 """A progress bar on stderr, for a terminal only, that appears once the work proves slow."""
 
-from __future__ import annotations
-
 import sys
 import threading
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Build the padded and verified circuits of a tuning experiment from its plan."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 

@@ -4,8 +4,6 @@ angle, axis       P(1) = middle ± amplitude · exp(−loss·n) · sin(n·error)
 zz_cos, zz_sin    P(1) = middle + amplitude(t) · (cos or sin)(πζt)
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

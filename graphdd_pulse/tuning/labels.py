@@ -3,8 +3,6 @@
 A job may be finished days later, on another machine, after the device has been recalibrated.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from datetime import UTC, datetime
 from typing import Any, Literal

@@ -8,8 +8,6 @@ Pieces of twice the best pulse spacing would be ideal. They are mostly shorter t
 of it, so the best θ is longer than that.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -6,8 +6,6 @@ The angles give the mean δ. The error model wants its rms, so a spread from sho
 shows as an amplitude that fades faster than T1 and dephasing explain, is added in quadrature.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

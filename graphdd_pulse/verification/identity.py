@@ -1,7 +1,5 @@
 """Multiply out what stands in an idle, to show that added pulses leave it the same operation."""
 
-from __future__ import annotations
-
 import cmath
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Replay a decoupled circuit beside its original, and find the pulses that it adds."""
 
-from __future__ import annotations
-
 import cmath
 from collections import Counter, defaultdict
 from collections.abc import Iterator

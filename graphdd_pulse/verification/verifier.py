@@ -5,8 +5,6 @@ the finding of its sections and idles, so a fault in those could escape it. Matc
 multiplying out the pulses and integrating the signs are its own.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator

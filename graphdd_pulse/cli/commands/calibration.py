@@ -1,7 +1,5 @@
 """`graphdd-pulse calibration`: figures into the store and out of it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Choose the pulses of a circuit's idles, section by section, by the method asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import NamedTuple
 

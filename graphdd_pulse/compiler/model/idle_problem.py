@@ -1,7 +1,5 @@
 """State a section's idles as the algorithm's problem, with all that bears on their pulses."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np

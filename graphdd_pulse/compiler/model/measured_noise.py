@@ -1,7 +1,5 @@
 """The store's measured noise as the error model's figures, weighed against what it would assume."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

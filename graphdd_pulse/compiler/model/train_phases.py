@@ -1,7 +1,5 @@
 """The phases of a train of pulses on a given qubit, and what the train costs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """What GraphDD is compared with: no decoupling, and Qiskit's two passes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from qiskit.circuit import QuantumCircuit

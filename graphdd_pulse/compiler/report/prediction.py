@@ -1,7 +1,5 @@
 """The error model applied to any decoupled circuit, whichever compiler made it."""
 
-from __future__ import annotations
-
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.compiler.model.device_model import DeviceModel

@@ -1,7 +1,5 @@
 """The report: what an embedding did, what it left, and what it assumed."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field

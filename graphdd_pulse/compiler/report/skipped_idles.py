@@ -1,7 +1,5 @@
 """Why an idle got no pulses."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

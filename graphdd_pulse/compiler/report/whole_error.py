@@ -1,7 +1,5 @@
 """The predicted error of a whole circuit: its gates and readout, beside what its idles add."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ best placement in the time that we have. This is a beam search: it places one wi
 next to one that is placed already, and keeps only the cheapest partial placements.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

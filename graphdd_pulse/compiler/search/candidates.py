@@ -5,8 +5,6 @@ estimate, and is embedded only if that estimate is the best so far. A candidate 
 how many follow it, so that more never give a worse result.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable, Iterator

@@ -5,8 +5,6 @@ Z and X. Two gates commute if they have the same such axis on every qubit that t
 other instruction, such as a barrier, has no axis, and nothing crosses it.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Route a circuit in many ways, and rank them by a quick estimate of their error."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Use the device's shorter `measure_2` in mid-circuit, where other qubits wait for it."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Connected parts of a device on which to route a circuit."""
 
-from __future__ import annotations
-
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence

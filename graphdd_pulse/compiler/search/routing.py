@@ -1,7 +1,5 @@
 """Route a form of a circuit on a region, and put the result on the device's qubits."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """How much a circuit uses each qubit and coupler: enough to estimate its error anywhere."""
 
-from __future__ import annotations
-
 from collections import Counter
 from functools import cache, lru_cache
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The gates that a device reports as broken, and Targets for the transpiler without them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterable
 
 from qiskit.circuit import BoxOp, Delay, QuantumCircuit

@@ -1,7 +1,5 @@
 """Say when a circuit that was made for IBM's fractional gates is about to lose them."""
 
-from __future__ import annotations
-
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target

@@ -1,7 +1,5 @@
 """Warn if rotations that the transpiler would round away add up to something."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Bring a circuit to the gates and couplers of a device, changing no more than it must."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial

@@ -4,8 +4,6 @@ In the small-error limit the cost is a sum of squared residuals, each piecewise 
 flip times, plus the smooth drift term. A few damped Newton steps reach a local minimum.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Choose one node's number of pulses and their times, its neighbours held still."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

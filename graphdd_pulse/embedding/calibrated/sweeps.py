@@ -1,7 +1,5 @@
 """Minimise the predicted error, node by node, in a fixed number of sweeps over the graph."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

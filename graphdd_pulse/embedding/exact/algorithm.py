@@ -4,8 +4,6 @@ The line numbers are those of their Algorithm 1. Line 20, obeying the device's t
 as each train is placed, so that a node cancels its ancestor's pulses where they really are.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

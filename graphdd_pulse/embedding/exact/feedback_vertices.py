@@ -4,8 +4,6 @@ From left to right, each sub-interval runs to the furthest of the next context c
 train still cancels everything. A context change is a neighbour's start, end or pulse.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

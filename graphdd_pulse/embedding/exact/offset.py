@@ -6,8 +6,6 @@ The ZZ left is linear in u between the offsets at which a pulse crosses one of t
 flips or ends, and it changes sign over u's range, so interpolation gives its roots exactly.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """How large a circuit file may be, and the errors that the readers raise."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple

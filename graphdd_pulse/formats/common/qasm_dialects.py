@@ -1,7 +1,5 @@
 """Rewrite the non-standard OpenQASM that Qiskit and PennyLane export, keeping line numbers."""
 
-from __future__ import annotations
-
 import re
 
 from graphdd_pulse.formats.common.qasm_text import blank

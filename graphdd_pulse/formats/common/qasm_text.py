@@ -1,7 +1,5 @@
 """What OpenQASM 2 and 3 share: comments, the version line, includes and limits on the text."""
 
-from __future__ import annotations
-
 import re
 
 from graphdd_pulse.formats.common import limits

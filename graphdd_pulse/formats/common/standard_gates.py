@@ -1,7 +1,5 @@
 """Qiskit's gates by their OpenQASM names, and whether a file's own definition is one of them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 

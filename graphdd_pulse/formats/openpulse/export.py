@@ -1,7 +1,5 @@
 """A scheduled circuit as OpenQASM 3 with OpenPulse: a `cal` block, and a `defcal` for each gate."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

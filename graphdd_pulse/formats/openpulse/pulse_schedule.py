@@ -9,8 +9,6 @@ measure  a flat-top play on the readout channel
 reset    the same, then x if the qubit was found in |1>; measure_reset is a reset that gives its bit
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

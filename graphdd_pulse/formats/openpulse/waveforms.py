@@ -1,7 +1,5 @@
 """Waveform parameters for the OpenPulse export: the user's file, and assumptions for the rest."""
 
-from __future__ import annotations
-
 import math
 import re
 import tomllib

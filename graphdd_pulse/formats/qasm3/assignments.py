@@ -1,7 +1,5 @@
 """Which variables of an OpenQASM 3 program may come to depend on a measurement."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Convert an OpenQASM 3 value to another type, for a cast or an assignment."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from openqasm3 import ast

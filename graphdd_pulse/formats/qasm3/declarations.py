@@ -1,7 +1,5 @@
 """The qubits, bits, inputs and variables that an OpenQASM 3 program declares."""
 
-from __future__ import annotations
-
 import re
 import uuid
 from collections import ChainMap, Counter

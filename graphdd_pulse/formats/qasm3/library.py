@@ -1,7 +1,5 @@
 """The gates that an OpenQASM 3 program can call without defining them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from math import pi
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Apply the modifiers `pow`, `inv`, `ctrl` and `negctrl` to a gate's operations."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

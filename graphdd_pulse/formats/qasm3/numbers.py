@@ -4,8 +4,6 @@ Literals and a plain `int`, `float` or `bool` are Python's own. Where implementa
 language would give different results, the value is refused.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 import struct

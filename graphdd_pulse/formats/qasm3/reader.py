@@ -4,8 +4,6 @@ Qiskit's importer cannot read much of what its exporter writes (stretches, class
 `measure_2`), binds a gate's angles in alphabetical order, and expands without limit.
 """
 
-from __future__ import annotations
-
 import re
 import sys
 from collections.abc import Sequence

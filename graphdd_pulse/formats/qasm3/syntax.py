@@ -6,8 +6,6 @@ a marker stands for each run of these simple lines. A run starts only after a li
 `;` or `{`, so it is never the body of a loop or branch that has no braces.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

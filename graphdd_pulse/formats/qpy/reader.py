@@ -1,7 +1,5 @@
 """Read QPY, after a trial load in a subprocess has shown that the file is safe."""
 
-from __future__ import annotations
-
 import io
 import os
 import struct

@@ -1,7 +1,5 @@
 """A program that loads QPY from its input with capped memory and time, and checks the limits."""
 
-from __future__ import annotations
-
 import io
 import mmap
 import signal

@@ -1,7 +1,5 @@
 """QPY whose bytes depend on the circuits alone, so that equal results have equal hashes."""
 
-from __future__ import annotations
-
 import io
 import struct
 from collections.abc import Sequence

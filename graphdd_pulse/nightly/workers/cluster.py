@@ -1,7 +1,5 @@
 """Run orders on a Dask cluster. Each Dask thread hands its order to a process it can kill."""
 
-from __future__ import annotations
-
 import logging
 import time
 from contextlib import suppress

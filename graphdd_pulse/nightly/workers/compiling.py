@@ -1,7 +1,5 @@
 """Carry out one order. Only workers import this, since it loads the whole compiler."""
 
-from __future__ import annotations
-
 import pickle
 import warnings
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Keep a runner busy with only a few orders in memory."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import chain

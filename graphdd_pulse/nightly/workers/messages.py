@@ -1,7 +1,5 @@
 """What goes to a worker and what comes back: bytes and plain values, with no path to open."""
 
-from __future__ import annotations
-
 from importlib.metadata import version
 from typing import Any, NamedTuple, Protocol
 

@@ -4,8 +4,6 @@ A hang in Rust or numba code ends only when its process is killed. The processes
 their own, as a Dask worker may not have `multiprocessing` children.
 """
 
-from __future__ import annotations
-
 import os
 import pickle
 import subprocess

@@ -1,7 +1,5 @@
 """A program that carries out the orders on its input, one at a time, and can be killed."""
 
-from __future__ import annotations
-
 import ctypes
 import faulthandler
 import os

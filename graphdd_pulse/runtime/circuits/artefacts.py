@@ -1,7 +1,5 @@
 """Recognise a circuit that was compiled earlier, and check it against the device as it is now."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import accumulate

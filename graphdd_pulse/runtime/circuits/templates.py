@@ -1,7 +1,5 @@
 """Refuse a twirled or folded template in which an earlier embedding's pulses are out of place."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 
 from qiskit.circuit import QuantumCircuit

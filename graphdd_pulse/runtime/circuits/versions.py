@@ -3,8 +3,6 @@
 Each is transpiled, then twirled if that is asked for, and only then given its pulses.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 

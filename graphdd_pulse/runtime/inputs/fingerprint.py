@@ -3,8 +3,6 @@
 QPY would not do: it holds parameters' UUIDs, and names such as circuit-41.
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import make_dataclass, replace

@@ -1,7 +1,5 @@
 """The Sampler's options as the user gives them, checked against what we and the device can do."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias

@@ -1,7 +1,5 @@
 """Read what the user gives as PUBs."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator
 from numbers import Integral

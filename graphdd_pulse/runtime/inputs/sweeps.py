@@ -1,7 +1,5 @@
 """Parameter values as the command takes them: NAME=V1,V2,..."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """A job's bits and metadata: checked against its record, kept on disk, and joined across jobs."""
 
-from __future__ import annotations
-
 import io
 import json
 import math

@@ -1,7 +1,5 @@
 """A Sampler result as plain counts: one entry for each circuit and each set of its parameters."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import asdict
 from typing import Any

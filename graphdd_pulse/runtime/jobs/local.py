@@ -1,7 +1,5 @@
 """Jobs on fake backends, which the Sampler simulates in this process with Aer."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager

@@ -5,8 +5,6 @@ So each job is posted once, with a tag of its own that is on disk first. If no i
 tag tells whether the job exists.
 """
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Iterator

@@ -6,8 +6,6 @@ bits/DIGEST.npz  that job's measured bits, once fetched
 open/KEY         the NAME of the submission of this work whose results are not yet collected
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import re

@@ -10,8 +10,6 @@ Each entry has its circuit's metadata in `.metadata["circuit_metadata"]`. Until 
 been collected, sending the same work again reuses the earlier jobs and pays for nothing twice.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any

@@ -1,7 +1,5 @@
 """Work that was sent, and its results: `retrieve(job_id).result()` works from any process."""
 
-from __future__ import annotations
-
 import re
 import time
 from collections.abc import Iterator

@@ -4,8 +4,6 @@ A broadcast carries measured bits to the control logic. IBM gives two sizes of a
 broadcasts of one bit, or 300 of 60 bits. A broadcast's load is interpolated linearly from these.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from typing import Any
 

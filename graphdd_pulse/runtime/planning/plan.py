@@ -3,8 +3,6 @@
 A job takes OVERHEAD_S + Σ shots · (repetition delay + reset + circuit).
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence

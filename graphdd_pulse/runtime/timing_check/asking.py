@@ -1,7 +1,5 @@
 """Ask IBM for its own schedule of prepared work, at the least cost, and compare it with ours."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextvars import Context
 from dataclasses import replace

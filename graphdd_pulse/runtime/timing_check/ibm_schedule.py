@@ -6,8 +6,6 @@ pulses agree on. That offset may grow a little at each measurement and branch, a
 a loop.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from bisect import bisect_left, bisect_right, insort

@@ -4,8 +4,6 @@ A mark says that a whole circuit is ours and unchanged. It is the label of one d
 user's metadata stay as they are. Without a valid mark, pulse trains are recognised by their shape.
 """
 
-from __future__ import annotations
-
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence

@@ -4,8 +4,6 @@ An x gate is a π pulse, so an idle runs on through it, and it leaves a quiet qu
 also runs on through a branch that only turns the qubit by rz.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -6,8 +6,6 @@ keeps the axis Z; any other, or an unbound angle, leaves every error harmful. So
 end, unless the qubit is finished: then, as at a reset, nothing will be measured.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Delays that are to stay free of pulses, each named as (qubit, n): the qubit's nth delay."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from qiskit.circuit import QuantumCircuit

@@ -1,7 +1,5 @@
 """The length of a `delay`, however it is written."""
 
-from __future__ import annotations
-
 import math
 import operator
 

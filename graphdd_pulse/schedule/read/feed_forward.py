@@ -1,7 +1,5 @@
 """Which measurement each condition waits for, and what a branch does to each of its qubits."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 

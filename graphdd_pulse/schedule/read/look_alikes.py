@@ -3,8 +3,6 @@
 Qiskit's transpiler and IBM's service go by the name alone, and would run another gate.
 """
 
-from __future__ import annotations
-
 from functools import cache
 from typing import Any
 

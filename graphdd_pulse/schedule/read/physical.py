@@ -1,7 +1,5 @@
 """Circuits on a device's own qubits. Qiskit takes those to be the ones that have a layout."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count

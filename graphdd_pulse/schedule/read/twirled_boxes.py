@@ -1,7 +1,5 @@
 """Boxes that samplomatic is yet to build. Padding or pulses among them would spoil that."""
 
-from __future__ import annotations
-
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.schedule.read.program import Program

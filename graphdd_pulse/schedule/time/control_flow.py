@@ -1,7 +1,5 @@
 """Cut a dynamic circuit into sections whose timing is known, and the waits between them."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """When the device runs each instruction of a finished circuit, as IBM's schedules show it."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 from graphdd_pulse.schedule.read.delays import stretched_dt

@@ -1,7 +1,5 @@
 """Have a program timed so that its qubits start late and are measured early."""
 
-from __future__ import annotations
-
 from graphdd_pulse.schedule.read.program import Program
 from graphdd_pulse.schedule.read.steps import Role, distinct
 

@@ -1,7 +1,5 @@
 """A timed section as arrays, with a row for each instruction on each of its qubits."""
 
-from __future__ import annotations
-
 from collections.abc import Container
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ In a circuit with feed-forward, IBM groups the measurements that do not depend o
 may do the same to the final measurements of any circuit.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection

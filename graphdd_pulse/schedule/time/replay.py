@@ -1,7 +1,5 @@
 """A circuit's instructions on the dt clock, as the hardware would run them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from qiskit.circuit import CircuitInstruction, QuantumCircuit

@@ -1,7 +1,5 @@
 """A scheduled circuit as plain values on the dt clock."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

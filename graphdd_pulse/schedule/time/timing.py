@@ -1,7 +1,5 @@
 """Start times for a section whose durations are all known."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Merge pulses into a timed section, and fill every wire with delays in place of its own."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable

@@ -1,7 +1,5 @@
 """Where Qiskit's standard DD puts its pulses, so that a report can be set beside it cheaply."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from graphdd_pulse.embedding.problem import GROUND, Ints

@@ -10,8 +10,6 @@ IBM allows one stretch for each set of qubits between two barriers, used only as
 solver does not catch a negative one, so a train has no more pulses than the shortest wait holds.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Write a schedule out as a circuit, with pulses and delays in its idles."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple

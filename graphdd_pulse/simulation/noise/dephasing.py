@@ -5,8 +5,6 @@ so its value after a stretch of time and the phase ∫ w·x dt gathered in it ar
 They are drawn as such: there is no time step, and a thousand pulses cost no more than one.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias

@@ -1,7 +1,5 @@
 """The noise figures that a simulation takes as true."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """One qubit's noise, gathered in the frame that its X and rz gates leave."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Draw the noise that does not depend on the state, anew for each shot, as single-qubit turns."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

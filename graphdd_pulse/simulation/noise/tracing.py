@@ -5,8 +5,6 @@ before any other instruction. So an idle gives far fewer events than it has puls
 coherent error is a small turn in that frame, called a kick.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from copy import deepcopy

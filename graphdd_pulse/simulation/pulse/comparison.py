@@ -1,7 +1,5 @@
 """Compare methods and sequences on the idles of a few transmons, at pulse level."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence

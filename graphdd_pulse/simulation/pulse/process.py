@@ -1,7 +1,5 @@
 """Run the worker in its own environment, since qiskit-dynamics cannot share one with Qiskit 2."""
 
-from __future__ import annotations
-
 import json
 import os
 import subprocess

@@ -1,7 +1,5 @@
 """Which transmons and which idles of a circuit to simulate."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable

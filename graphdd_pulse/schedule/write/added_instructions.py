@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -42,6 +43,7 @@ class AddedInstructions:
         self._stretch_names = (f"dd_wait_{number}" for number in count())
         self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
         self._made: dict[tuple[Any, ...], Any] = {}
+        self._delays: dict[tuple[int | None, str | None], dict[int, Any]] = defaultdict(dict)
 
     def pulse(self, qubit: int, phase: float) -> list[Entry]:
         """X·cos φ + Y·sin φ: the native x, between two frame changes unless φ is 0."""
@@ -64,17 +66,19 @@ class AddedInstructions:
 
     def delay(self, qubit: int, length_dt: int, label: str | None = None) -> Entry:
         """A delay in dt. With any other unit, QPY would send 5 µs to IBM as 5 dt."""
-        entry: Entry | None = self._made.get((qubit, length_dt, label))
-        if entry is None:
+        # Few tuples are made here, since each one brings the next garbage collection nearer.
+        entries, plain = self._delays[qubit, label], self._delays[None, label]
+        if length_dt not in entries:
             # `replace(params=...)` would be quicker, but leaves the old length in `operation`.
-            if (length_dt, label) not in self._made:
+            if length_dt not in plain:
                 delay = Delay(length_dt)
                 delay.label = label
-                self._made[length_dt, label] = CircuitInstruction(delay)
-            instruction = self._made[length_dt, label].replace(qubits=(self._bits[qubit],))
-            role, on = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY, (qubit,)
-            entry = instruction, Step("delay", role, on, on, length_dt)
-            self._made[qubit, length_dt, label] = entry
+                plain[length_dt] = CircuitInstruction(delay)
+            on = self._made.setdefault(("on", qubit), (qubit,))
+            role = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY
+            instruction = plain[length_dt].replace(qubits=(self._bits[qubit],))
+            entries[length_dt] = instruction, Step("delay", role, on, on, length_dt)
+        entry: Entry = entries[length_dt]
         return entry
 
     def stretch(self) -> expr.Stretch:

@@ -63,6 +63,7 @@ TITLES = {
 SHOTS, BATCH_SHOTS = 2000, 500  # each batch has its own seed, so more shots keep what is done
 COLUMNS = ("Qiskit", "best of 12", "+ layering", "+ search", "+ pulses", "+ measure early")
 DYNAMIC_COLUMNS = ("no DD", "runtime's pass", "tutorials", "ours", "stretched")
+RIVALS, OURS = ("best of 12", "runtime's pass", "tutorials"), ("+ pulses", "ours")
 FAST_COLUMNS = ("tutorials, `measure_2`", "ours, `fast_measure`")
 
 
@@ -137,29 +138,34 @@ def with_more_shots(point, experiment, answer):
     }
 
 
-def update(rows, name, device):
-    """Equal circuits share one simulation."""
+def simulate_row(name, device, saved=(), only=None):
+    """By column, the points of its circuits. Equal circuits share one simulation."""
     (circuit, answer), backend = CIRCUITS[name](), load_backend(device)
     if circuit.has_control_flow_op() and "if_else" not in backend.target:
-        return
-    model, key = load_model(backend), f"{name} | {device}"
-    saved = points_of(rows.get(key, {}))
+        return {}
+    model, row = load_model(backend), {}
     known = {point["digest"]: point for point in saved if point["shots"] <= SHOTS}
-    row = rows[key] = {}
     columns = zip(COLUMNS, compilations(circuit, backend, model), strict=True)
     if circuit.has_control_flow_op():
         compiled = dynamic_compilations(circuit, backend, model)
         columns = zip((*DYNAMIC_COLUMNS, *FAST_COLUMNS), compiled, strict=False)
     for column, forms in columns:
-        for form, error in forms:
+        for form, error in forms if column in (only or [column]) else ():
             digest, experiment = digest_of(form, model), Simulation(form, noise_of(model))
             point = known.get(digest, {"digest": digest, "right": 0, "shots": 0, "cpu_s": 0})
             while point["shots"] < SHOTS:
                 point = with_more_shots(point, experiment, answer)
             known[digest] = point | {"whole_error": error and round(error, 6)}
             row.setdefault(column, []).append(known[digest])
-    print(key, *(f"{success(best(row[column])):.3f}" for column in row), flush=True)
-    write_atomically(DATA, (json.dumps(rows, indent=1) + "\n").encode())
+    return row
+
+
+def update(rows, name, device):
+    key = f"{name} | {device}"
+    if row := simulate_row(name, device, points_of(rows.get(key, {}))):
+        rows[key] = row
+        print(key, *(f"{success(best(row[column])):.3f}" for column in row), flush=True)
+        write_atomically(DATA, (json.dumps(rows, indent=1) + "\n").encode())
 
 
 def points_of(row):
@@ -189,16 +195,28 @@ def success_table(rows, columns):
     return markdown_table(["circuit", "device", *columns, "±"], lines)
 
 
+def headline_cells(row):
+    """Qiskit's best, and ours."""
+    sides = ([point for column in own for point in row.get(column, ())] for own in (RIVALS, OURS))
+    return [f"{success(p):.1%} ± {100 * standard_error(p):.1f}" for p in map(best, sides)]
+
+
 def headline_table(rows):
-    lines = []
-    for circuit, title in TITLES.items():
-        row = rows[f"{circuit} | {DEVICES[0]}"]
-        is_static = COLUMNS[0] in row
-        rivals = row["best of 12"] if is_static else row["runtime's pass"] + row["tutorials"]
-        points = best(rivals), best(row["+ pulses" if is_static else "ours"])
-        cells = (f"{success(own):.1%} ± {100 * standard_error(own):.1f}" for own in points)
-        lines.append([title, *cells])
-    return markdown_table(["circuit", "Qiskit's best", "graphdd-pulse"], lines)
+    lines = [
+        [title, *(c for device in DEVICES[:2] for c in headline_cells(rows[f"{name} | {device}"]))]
+        for name, title in TITLES.items()
+    ]
+    headers = ["circuit", "Pittsburgh: Qiskit", "**ours**", "Fez: Qiskit", "**ours**"]
+    return markdown_table(headers, lines)
+
+
+def wide_table():
+    """Modelled only, since these are too wide to simulate."""
+    backend, lines = load_backend(DEVICES[0]), []
+    for name, (circuit, _) in {"Trotter-60": trotter(60), "QAOA-30": qaoa(30)}.items():
+        columns = compilations(circuit, backend, load_model(backend))
+        lines.append([name, *(f"{min(error for _, error in forms):.2f}" for forms in columns)])
+    return markdown_table(["whole error", *COLUMNS], lines)
 
 
 def agreement(rows):
@@ -235,6 +253,7 @@ def main():
             update(rows, name, device)
     replace_marked("../README.md", "headline", headline_table(rows))
     replace_marked("results.md", "success", success_table(rows, COLUMNS))
+    replace_marked("results.md", "wide", wide_table())
     dynamic = success_table(rows, (*DYNAMIC_COLUMNS, *FAST_COLUMNS))
     replace_marked("results.md", "dynamic", dynamic)
     replace_marked("results.md", "agreement", agreement(rows))

@@ -1,4 +1,4 @@
-"""Regenerate the tables of docs/tuning.md. Everything is simulated or modelled.
+"""Regenerate the table of docs/tuning.md. Everything is simulated or modelled.
 
 python scripts/figures/tuning_figures.py
 """
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+from doc_tables import markdown_table, replace_marked
 from qiskit import transpile
 
 from calibration_store import Calibration, QubitCalibration, TunedValue
@@ -95,38 +96,28 @@ def patch_of(backend):
     return [*nx.bfs_tree(graph, sorted(graph)[len(graph) // 2])][:QUBITS]
 
 
-def print_table(headers, rows):
-    lines = (f"| {' | '.join(map(str, row))} |" for row in rows)
-    print(f"| {' | '.join(headers)} |", "|---" * len(headers) + "|", *lines, "", sep="\n")
-
-
 def main(folder):
     examples = bernstein_vazirani(QUBITS - 1), one_hot_qft(5), one_hot_qft(8)
-    costs, gains, derived = [], [], []
+    rows = []
     for name in ("fake_brisbane", "fake_fez", "fake_berlin"):
         backend = load_backend(name)
         qubits, store = patch_of(backend), folder / f"{name}.db"
         circuits = circuits_on(backend, qubits, examples)
-        for chosen in (qubits, None):
-            experiment = prepare_experiment(backend, store, qubits=chosen)
-            size = len(chosen) if chosen else "all"
-            costs.append([name, size, len(experiment.circuits), round(experiment.qpu_seconds)])
+        cost_s = round(prepare_experiment(backend, store).qpu_seconds)
 
         tune_from_model(backend, store)
         before, after = (embed(circuits, backend, method="exact", store=s) for s in (None, store))
         pairs = zip(before, after, strict=True)
-        ratios = (new.report.predicted_error / old.report.predicted_error for old, new in pairs)
-        derived.append([name, *(f"{ratio:.2f}" for ratio in ratios)])
+        derived = [new.report.predicted_error / old.report.predicted_error for old, new in pairs]
 
         true_model = measure(backend, store, qubits, seed=0)
         untuned, tuned = (
             error_ratios(true_model, load_model(backend, store=s), circuits) for s in (None, store)
         )
-        gains.append([name, *(f"{a:.2f} → {b:.2f}" for a, b in zip(untuned, tuned, strict=True))])
-    names = [f"BV-{QUBITS - 1}", "QFT-5", "QFT-8"]
-    print_table(["device", "qubits", "circuits", "QPU time (s)"], costs)
-    print_table(["device", *names], gains)
-    print_table(["device", *names], derived)
+        spans = (f"{min(own):.2f} to {max(own):.2f}" for own in (untuned, tuned, derived))
+        rows.append([name.removeprefix("fake_").title(), cost_s, *spans])
+    headers = ["device", "QPU seconds", "untuned", "measured", "`exact`, tuned for free"]
+    replace_marked("tuning.md", "tuning", markdown_table(headers, rows))
 
 
 if __name__ == "__main__":

@@ -149,24 +149,13 @@ def write_device_table(rows):
                 [
                     f"{name} ({kind})" if method == METHODS[0] else "",
                     method,
-                    f"{mean(row['z_left'] for row in own):.1%}",
                     f"{mean(row['zz_left'] for row in own):.1%}",
                     f"{sum(row['pulses'] for row in own):,}",
                     f"{mean(row['predicted_error'] for row in own):.3g}",
                     f"{sum(row['seconds'] for row in own) * 1e3:.0f}",
-                    f"{own[0]['peak_mb']:.0f}",
                 ]
             )
-    headers = [
-        "device",
-        "method",
-        "Z left",
-        "ZZ left",
-        "pulses",
-        "predicted error",
-        "time (ms)",
-        "peak (MB)",
-    ]
+    headers = ["device", "method", "ZZ left", "pulses", "predicted error", "time (ms)"]
     replace_marked("benchmarks.md", "devices", markdown_table(headers, summary))
 
 
@@ -191,16 +180,13 @@ def write_scaling(rows):
             row["circuit"],
             row["method"],
             *(f"{row[key]:,}" for key in ("idles", "pulses")),
-            f"{row['zz_left']:.1%}",
             f"{row['seconds']:.2f}",
-            f"{row['seconds'] / row['idles'] * 1e6:,.0f}",
             f"{row['peak_mb']:,.0f}",
         ]
         for row in rows
         if row["circuit"] in largest
     ]
-    headers = ["circuit", "method", "idles", "pulses", "ZZ left"]
-    headers += ["time (s)", "per idle (µs)", "peak (MB)"]
+    headers = ["circuit", "method", "idles", "pulses", "time (s)", "peak (MB)"]
     replace_marked("benchmarks.md", "scaling", markdown_table(headers, table))
 
 

@@ -2,6 +2,13 @@
 
 Literals and a plain `int`, `float` or `bool` are Python's own. Where implementations of the
 language would give different results, the value is refused.
+
+- A cast or an assignment wraps an integer, and any other overflow is refused. Beside a plain
+  `int`, a type of under 32 bits is promoted first.
+- An integer quotient that has lost a remainder cannot become an angle or a duration.
+- `angle[n]` is fixed-point in [0, 2π). `input` values and a gate's angles are never wrapped.
+- Arithmetic on a measured register or `uint[n]` wraps, and on a measured `int` it is refused. A
+  slice or a signed cast of one can be tested only with == and !=, and 11 equals both −1 and 3.
 """
 
 import math

@@ -12,6 +12,7 @@ import math
 import re
 import time
 import zlib
+from contextlib import suppress
 from functools import partial
 from itertools import combinations, product
 
@@ -24,7 +25,7 @@ from qiskit.transpiler.passes import StarPreRouting
 from scipy.stats import spearmanr
 from success_circuits import adder, measured_qft, qaoa, repetition_memory, teleportation, trotter
 
-from graphdd_pulse import compile_circuit, load_backend
+from graphdd_pulse import GraphDDError, compile_circuit, load_backend
 from graphdd_pulse.compiler.compile_circuit import choose_circuit
 from graphdd_pulse.compiler.model.device_model import load_model
 from graphdd_pulse.compiler.report.baselines import BASELINES
@@ -69,7 +70,10 @@ FAST_COLUMNS = ("tutorials, `measure_2`", "ours, `fast_measure`")
 
 def with_qiskit_dd(isa, model):
     """With the DD of least whole error, and with none if that is close: circuits and errors."""
-    forms = [add_dd(isa, model.device) for add_dd in BASELINES.values()]
+    forms = []
+    for add_dd in BASELINES.values():
+        with suppress(GraphDDError):  # Qiskit's context-aware pass crashes on a few circuits
+            forms.append(add_dd(isa, model.device))
     bare, *decoupled = ((form, headline(model, isa, form)["whole_error"]) for form in forms)
     best = min(decoupled, key=lambda pair: pair[1])
     # The model does not know the state, and so can be wrong about a small gain from DD.

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from qiskit.transpiler.passes import ContextAwareDynamicalDecoupling
 
 from graphdd_pulse import ensure_isa, read_circuits
 from graphdd_pulse.formats.writing import serialise
@@ -66,3 +67,10 @@ def test_a_compiled_circuit_is_refused(command, tmp_path):
     assert (
         "already embedded" in command("simulate", compiled, *TELEPORT[2:], "--expect", "1xx").stderr
     )
+
+
+def test_a_crash_of_qiskits_pass_costs_only_its_own_row(command, monkeypatch):
+    monkeypatch.setattr(ContextAwareDynamicalDecoupling, "run", lambda *_: [].remove(1))
+    found = command("simulate", EXAMPLES / "qft6.qasm", "-b", "fake_lagos", "--shots", 2, "--json")
+    assert "ValueError" in found.json["methods"]["context-aware"]["unavailable"]
+    assert found.json["methods"]["calibrated"]["shots"] == 2

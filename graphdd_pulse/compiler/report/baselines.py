@@ -5,7 +5,7 @@ from collections.abc import Callable
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import XGate
 from qiskit.providers import BackendV2
-from qiskit.transpiler import PassManager, Target, TranspilerError
+from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.basepasses import BasePass
 from qiskit.transpiler.passes import (
     ALAPScheduleAnalysis,
@@ -60,10 +60,9 @@ def _after_qiskit_pass(
     try:
         passes = [ALAPScheduleAnalysis(target=device.target), make_pass(device.target)]
         decoupled = PassManager(passes).run(plain)
-    except TranspilerError as error:
-        raise GraphDDError(
-            f"Qiskit's DD pass fails on {circuit.name!r}: {error.message}"
-        ) from error
+    except Exception as error:  # the context-aware pass also crashes with Python's own errors
+        reason = getattr(error, "message", repr(error))
+        raise GraphDDError(f"Qiskit's DD pass fails on {circuit.name!r}: {reason}") from error
 
     out = padded.copy_empty_like()
     out.global_phase = decoupled.global_phase

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from statistics import median
 
+import networkx as nx
 import numpy as np
 import rustworkx as rx
 from qiskit.circuit import QuantumCircuit
@@ -27,7 +28,7 @@ from graphdd_pulse.embedding.problem import Floats, Ints
 
 _UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is barred
 WORTH_CHANGING = 0.995  # times the error; a smaller gain is within the error of the estimate
-_BEAM_WIDTH = 300
+_BEAM_WIDTH = 150
 _FITTING_STEPS = 1_000_000
 
 
@@ -164,7 +165,7 @@ class Placer:
             found: dict[tuple[int, ...], float] = {(q,): rate / 2 for q, rate in enumerate(rates)}
         else:
             error_of = readout_error if name.startswith(("measure", "reset")) else gate_error
-            places = [at for at in self._healthy.get(name, ()) if at]
+            places = sorted(at for at in self._healthy.get(name, ()) if at)
             everywhere = [(qubit,) for qubit in range(self._width)]
             found = {at: error_of(name, at, self._model) for at in places or everywhere}
         return {at: error for at, error in found.items() if self._barred.isdisjoint(at)}
@@ -179,7 +180,9 @@ class Placer:
 def _placing_order(graph: rx.PyGraph[None, None], rng: np.random.Generator) -> list[int]:
     """The coupled wires, each beside an earlier one if it can be. Rings come first, as few fit."""
     urgency = dict.fromkeys(graph.node_indices(), math.inf)
-    rings = sorted(map(sorted, rx.cycle_basis(graph, root=0)), key=lambda ring: (len(ring), ring))
+    # rustworkx would choose other rings in each process.
+    basis = nx.cycle_basis(nx.Graph(sorted(graph.edge_list())))
+    rings = sorted(map(sorted, basis), key=lambda ring: (len(ring), ring))
     for number, ring in reversed(list(enumerate(rings))):
         urgency.update(dict.fromkeys(ring, number))
     left = [wire for wire in rng.permutation(len(graph)).tolist() if graph.degree(wire)]

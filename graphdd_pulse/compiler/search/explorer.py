@@ -12,9 +12,9 @@ from graphdd_pulse.compiler.search.regions import grown_region, largest_region
 from graphdd_pulse.compiler.search.routing import Routed, route, unrouted
 from graphdd_pulse.compiler.search.usage import PAIR, Usage, usage_of_routed
 
-_INSTRUCTIONS_PER_BATCH = 450  # so a small circuit is routed more often than a large one
-_MOST_PER_BATCH = 4
-_TRIALS = 4  # random layouts for each routing of a batch; Sabre keeps the one with fewest swaps
+_INSTRUCTIONS_PER_BATCH = 600  # so a small circuit is routed more often than a large one
+_MOST_PER_BATCH = 5
+_TRIALS = 2  # random layouts for each routing of a batch; Sabre keeps the one with fewest swaps
 # Times the least estimate so far on typical qubits:
 _WORTH_PLACING = 1.1  # a routing under this is moved to its best qubits
 _WORTH_ROUTING = 1.3  # a form over this is given up
@@ -81,7 +81,7 @@ class Explorer:
             if own_least > _WORTH_ROUTING * least:
                 continue
             is_leading = form is self._leading_form
-            count = min(round(_INSTRUCTIONS_PER_BATCH / len(form.circuit)), _MOST_PER_BATCH)
+            count = min(_INSTRUCTIONS_PER_BATCH // len(form.circuit), _MOST_PER_BATCH)
             count = max(count, 1) if is_leading else 1
             routings = [self._fresh(form, _TRIALS * count, rng) for _ in range(count)]
             if is_leading:

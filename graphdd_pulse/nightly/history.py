@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
+from calibration_store.text import decode_text
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.nightly.ledger import HISTORY_FOLDER, Record
 from graphdd_pulse.support.paths import write_atomically
@@ -92,7 +93,7 @@ def best_backend(by_backend: dict[str, list[Night]]) -> str | None:
 def _lines(path: Path) -> Iterator[Line]:
     damaged = 0
     with suppress(FileNotFoundError, NotADirectoryError):
-        for text in filter(bytes.strip, path.read_bytes().splitlines()):
+        for text in filter(str.strip, decode_text(path.read_bytes()).split("\n")):
             try:
                 yield Line(*_LINE.validate_python(json.loads(text)))
             except (ValueError, RecursionError):

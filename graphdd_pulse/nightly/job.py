@@ -108,6 +108,8 @@ def _advice(text: str, error: ValueError) -> str:
     if rest and not rest[0].isprintable() and not rest[0].isascii():
         name = unicodedata.name(rest[0], "invisible character").lower()
         return f"There is a {name} there, as pasting can leave: type an ordinary space."
+    if rest.startswith("```"):
+        return "Remove the ``` lines, which belong to the page that it was copied from."
     if re.match(r"(?i)(true|false|yes|no|on|off)\b", rest):
         return "A switch is true or false, in lower case."
     return (

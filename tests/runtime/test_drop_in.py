@@ -225,6 +225,15 @@ def test_a_loop_embeds_once_for_each_calibration(ibm, backend, monkeypatch):
     assert len(embedded) == 4
 
 
+def test_a_circuit_that_is_edited_in_place_is_embedded_again(backend):
+    sampler, circuit = SamplerV2(backend), QuantumCircuit(1, 1)
+    for answer in "010":
+        circuit.measure(0, 0)
+        assert sampler.run([circuit], shots=4).result()[0].data.c.get_counts() == {answer: 4}
+        circuit.data.pop()
+        circuit.x(0)
+
+
 @pytest.mark.parametrize("found", ["0.50.0", "0.52.0", "0.53.0rc1", "1.0"])
 def test_an_untested_client_is_refused_with_the_release_to_install(monkeypatch, found):
     monkeypatch.setattr(client, "version", lambda _: found)

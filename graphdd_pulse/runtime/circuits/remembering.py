@@ -26,24 +26,28 @@ class Memory:
     def __init__(self) -> None:
         self._refreshed_s = -float("inf")
         self._basis: object = None
+        self._model: DeviceModel | None = None
         self._runs: list[dict[object, Any]] = []
 
     def start_run(self, backend: BackendV2, embedding: dict[str, Any]) -> DeviceModel:
         """Read the device and the store, and forget everything if either has changed."""
-        if time.monotonic() - self._refreshed_s >= REFRESH_EVERY_S:
+        if is_due := time.monotonic() - self._refreshed_s >= REFRESH_EVERY_S:
             refresh(backend)
             self._refreshed_s = time.monotonic()
-        model = load_model(backend, **embedding)
-        basis = contents(backend.target), model.calibration, model.options
-        self._runs = [{}, *self._runs[: _RUNS_KEPT - 1]] if basis == self._basis else [{}]
-        self._basis = basis
+        basis, model = (contents(backend.target), repr(embedding)), self._model
+        is_same = basis == self._basis
+        if model is None or is_due or not is_same or embedding.get("store") is not None:
+            old, model = model, load_model(backend, **embedding)
+            is_same &= old is not None and old.calibration == model.calibration
+        self._runs = [{}, *self._runs[: _RUNS_KEPT - 1]] if is_same else [{}]
+        self._model, self._basis = model, basis
         return model
 
     def embed_item(
         self, circuit: QuantumCircuit, source: QuantumCircuit | None, model: DeviceModel
     ) -> tuple[QuantumCircuit, Report]:
-        other = None if source is None or source is circuit else circuit_digest(source)
-        key = circuit_digest(circuit), other, None if source is None else source.name
+        about = None if source is None else (source.name, self._digest(source))
+        key = about, None if circuit is source else circuit_digest(circuit)
         return self._recall(key, lambda: embed_item(circuit, source, model))
 
     def cost(self, circuit: QuantumCircuit, backend: BackendV2, options: SamplerOptions) -> Cost:
@@ -51,6 +55,16 @@ class Memory:
         key = id(circuit), options.execution.rep_delay, options.execution.init_qubits
         # The circuit is kept too, so that no other can take its id.
         return self._recall(key, lambda: (circuit_cost(circuit, backend, options), circuit))[0]
+
+    def _digest(self, source: QuantumCircuit) -> bytes:
+        """Qiskit sees ten times sooner that a circuit is unchanged, but overlooks labels."""
+        if source.has_control_flow_op() or "delay" in source.count_ops():
+            return circuit_digest(source)
+        key = "digest", id(source)
+        kept, digest = self._recall(key, lambda: (source.copy(), circuit_digest(source)))
+        if (kept.data, kept.qubits, kept.cregs) != (source.data, source.qubits, source.cregs):
+            kept, digest = self._runs[0][key] = source.copy(), circuit_digest(source)
+        return digest
 
     def _recall(self, key: object, make: Callable[[], Kept]) -> Kept:
         found: Kept = next((run[key] for run in self._runs if key in run), None) or make()

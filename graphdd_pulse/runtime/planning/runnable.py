@@ -60,6 +60,8 @@ def check_angles(item: QuantumProgramItem, device: Device) -> None:
         return
     target, circuit = device.target, item.circuit
     bounded = {name for name in target.operation_names if target.gate_has_angle_bounds(name)}
+    if bounded.isdisjoint(circuit.count_ops()) and not circuit.has_control_flow_op():
+        return
     gates = {
         (instruction.name, *instruction.params)
         for instruction, _ in every_instruction(circuit)

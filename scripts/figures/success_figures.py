@@ -53,13 +53,13 @@ CIRCUITS = {
     "memory with resets": partial(repetition_memory, 5, 3, resets=True),
 }
 TITLES = {
-    "Trotter-20": "Trotter steps of an Ising chain, 20 qubits",
+    "Trotter-20": "Ising Trotter steps, 20 qubits",
     "QAOA-10": "QAOA, 10 qubits",
     "adder-10": "Adder, 10 qubits",
     "QFT-10": "Fourier transform, 10 qubits",
-    "measured QFT-8": "Fourier transform with mid-circuit measurement, 8 qubits",
+    "measured QFT-8": "Measured Fourier transform, 8 qubits",
     "teleportation": "Teleportation, 4 hops",
-    "memory with resets": "Repetition code with feed-forward resets, 9 qubits",
+    "memory with resets": "Repetition code with feed-forward, 9 qubits",
 }
 SHOTS, BATCH_SHOTS = 2000, 500  # each batch has its own seed, so more shots keep what is done
 COLUMNS = ("Qiskit", "best of 12", "+ layering", "+ search", "+ pulses", "+ measure early")

@@ -9,6 +9,7 @@ import sys
 import time
 import zlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -24,14 +25,9 @@ PLAIN_S_BEFORE_LOADING, PLAIN_S_BEFORE_COMPILING = 0.1, 2.0
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _inner_functions: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 _plain_s = 0.0
-
-
-def _tell_the_terminal() -> None:
-    if sys.stderr and sys.stderr.isatty():
-        print("graphdd-pulse: compiling an inner loop, the first time only...", file=sys.stderr)
-
-
-before_compiling = [_tell_the_terminal]  # called if a loop is not found on disk
+_loaded: set[Callable[..., Any]] = set()
+# What the first call of each compiled loop runs in, as that may have to load or compile it.
+first_call: Callable[[], AbstractContextManager[object]] = nullcontext
 
 
 def compiled(plain_s_each: float, *, makes_arrays: bool = False) -> Callable[[Function], Function]:
@@ -47,7 +43,9 @@ def compiled(plain_s_each: float, *, makes_arrays: bool = False) -> Callable[[Fu
             limit_s = PLAIN_S_BEFORE_LOADING if _is_on_disk(loop) else PLAIN_S_BEFORE_COMPILING
             if _plain_s + plain_s_each * len(items) >= limit_s:
                 _plain_s = max(_plain_s, limit_s)
-                return _compile(loop, makes_arrays)(items, *others)
+                with nullcontext() if loop in _loaded else first_call():
+                    _loaded.add(loop)
+                    return _compile(loop, makes_arrays)(items, *others)
             began_s = time.perf_counter()
             with np.errstate(all="ignore"):
                 result = loop(items, *others)
@@ -87,8 +85,8 @@ def _compile(loop: Callable[..., Any], makes_arrays: bool) -> Any:
     jit: Any = numba.njit
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(_cache_folder())
-    for notify in () if _is_on_disk(loop) else before_compiling:
-        notify()
+    if not _is_on_disk(loop) and sys.stderr and sys.stderr.isatty():
+        print("graphdd-pulse: compiling an inner loop, the first time only...", file=sys.stderr)
     try:
         return jit(cache=True, _nrt=makes_arrays, **_OPTIONS)(loop)
     except RuntimeError:  # no folder is writable: compile in each process

@@ -53,8 +53,8 @@ class _Worker:
         reply: Any = None
         with self._killed_after(timeout_s), suppress(*_PIPE_ERRORS):
             reply = pickle.load(self._replies)
-        # The time that numba takes, once on a machine, is not the task's.
-        return self.outcome(timeout_s + LONGEST_START_S) if reply == "compiling" else reply
+        # A number is a new time limit: what numba takes to load or compile is not the task's.
+        return self.outcome(reply) if isinstance(reply, float) else reply
 
     def end(self) -> str:
         """Kill the process, and say what had become of it."""

@@ -6,6 +6,9 @@ import os
 import pickle
 import signal
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _PR_SET_PDEATHSIG = 1
 _LONGEST_IDLE_S = 300  # on a cluster, the job that started this process may have been killed
@@ -33,15 +36,28 @@ def main() -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    from graphdd_pulse.embedding.jit import before_compiling
+    from graphdd_pulse.embedding import jit
     from graphdd_pulse.nightly.workers.compiling import carry_out
     from graphdd_pulse.nightly.workers.processes import LONGEST_START_S
 
-    def ask_for_time() -> None:
-        _exit_after(order.timeout_s + LONGEST_START_S + _GRACE_S)
-        reply("compiling")
+    deadline_s = 0.0
 
-    before_compiling.append(ask_for_time)
+    def allow(seconds: float) -> None:
+        _exit_after(seconds + _GRACE_S)
+        reply(float(seconds))
+
+    @contextmanager
+    def off_the_clock() -> Iterator[None]:
+        nonlocal deadline_s
+        left_s = max(deadline_s - time.monotonic(), 0)
+        allow(LONGEST_START_S)
+        try:
+            yield
+        finally:
+            deadline_s = time.monotonic() + left_s
+            allow(left_s)
+
+    jit.first_call = off_the_clock
     while True:
         _exit_after(_LONGEST_IDLE_S)
         try:
@@ -49,6 +65,7 @@ def main() -> None:
         except EOFError:
             return
         _exit_after(order.timeout_s + _GRACE_S)
+        deadline_s = time.monotonic() + order.timeout_s
         reply("started")
         reply(carry_out(order))
 

@@ -1,3 +1,4 @@
+import gc
 import json
 import logging
 from pathlib import Path
@@ -23,6 +24,12 @@ def pytest_configure(config):
     config.add_cleanup(patch.undo)
     config.stash[_SHARED_DATA_FOLDER] = Path(folder.name)
     patch.setenv("GRAPHDD_DATA_DIR", folder.name)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the imported modules and the tests, which all stay."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

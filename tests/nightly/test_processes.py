@@ -140,6 +140,8 @@ def test_a_cluster_finishes_though_a_worker_is_killed_and_a_circuit_hangs(
             victim.kill()
 
     summary = job.run(scheduler=scheduler, workers=4, progress=kill_one)
+    failed = {change.input: change.error for change in summary.changes if change.error}
+    assert list(failed) == ["in/z_endless.qasm"], failed
     assert counts(summary) == (12, 0, 1) and "timed out" in summary.changes[-1].error
     assert job.verified_artefacts() == 12
     assert len(orphans) == 1 and not workers_under(survivor)

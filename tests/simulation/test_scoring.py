@@ -83,6 +83,7 @@ def test_fidelity_is_hellingers_and_its_error_is_the_spread_of_repeats():
 
 
 def test_the_ideal_distribution_is_found_unless_it_is_too_wide(monkeypatch):
+    monkeypatch.setattr("graphdd_pulse.scoring._DYNAMIC_SHOTS", 3000)
     circuit = QuantumCircuit(2, 2)
     circuit.ry(np.pi / 3, 0)
     circuit.measure(0, 0)

@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import Target
 
 from graphdd_pulse.compiler.compile_circuit import compile_verified
@@ -24,6 +25,8 @@ from graphdd_pulse.nightly.workers.messages import (
 from graphdd_pulse.schedule.read.physical import every_instruction
 
 _VERSIONS = installed_versions()
+# Qiskit takes a second to load its plugins, which is not the first task's time.
+transpile(QuantumCircuit(1), basis_gates=["rz", "sx"])
 
 
 class _Backend(NamedTuple):

@@ -17,6 +17,7 @@ def read(tmp_path, content):
     "text",
     [
         'Qubit,T2 (us),Notes\n0,118,ok\n1,47,"\n2,80,"\n3,101,good\n',
+        'Qubit,T2 (us),Notes\n0,118,ok\n1,47,"odd\n2,80,8" wafer\n',
         'Notes;Qubit;T2 (us)\nok;0;118\n";1;47\n";2;80\n',
         'Qubit,Notes,T2 (us)\n0,ok,118\n1,",47\n2,new,80\n3,",101\n',
         'Qubit,Notes,By,T2 (us)\n0,ok,me,118\n1,",",47\n',

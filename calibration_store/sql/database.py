@@ -91,10 +91,10 @@ class Database:
 
     def make_room_for_noise(self, connection: Connection) -> None:
         """Migrate an older store inside the writer's transaction, which locks its release out."""
-        from calibration_store.migrations import upgrade
-
         if self.holds_noise(connection):
             return
+        from calibration_store.migrations import upgrade
+
         kept = ""
         if self._absolute_path:
             try:

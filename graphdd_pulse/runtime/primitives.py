@@ -20,8 +20,7 @@ from graphdd_pulse.compiler.options import (
     reusable,
     separate_store_options,
 )
-from graphdd_pulse.compiler.report.report import Report
-from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
+from graphdd_pulse.compiler.report.report import Report, came_with_dd
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.programs import decoupling_metadata, embed_items
@@ -141,5 +140,4 @@ def _sources(
 
 
 def _pulses_added(report: Report) -> int | None:
-    came_with_dd = any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)
-    return None if came_with_dd and not report.pulses else report.pulses
+    return None if came_with_dd(report) and not report.pulses else report.pulses

@@ -78,15 +78,19 @@ class Report:
         )
 
 
+def came_with_dd(report: Report) -> bool:
+    """Whether the circuit had pulse trains before it was embedded."""
+    return any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)
+
+
 def _title(report: Report) -> str:
     return printable(report.circuit + (f" on {report.device}" if report.device else ""))
 
 
 def _table(report: Report) -> Iterator[tuple[str, ...]]:
     # The baselines keep the pulses that a circuit came with, so their names would mislead.
-    came_with_dd = any(row["reason"] == ALREADY_DECOUPLED for row in report.skipped)
     rows: dict[str, dict[str, Any]] = {
-        _BASELINES[name]: own for name, own in report.baselines.items() if not came_with_dd
+        _BASELINES[name]: own for name, own in report.baselines.items() if not came_with_dd(report)
     }
     if report.level_3:
         rows = {"Qiskit's level 3 + DD": report.level_3, **rows}

@@ -22,7 +22,7 @@ from graphdd_pulse.nightly.workers.messages import (
     failure_from,
     installed_versions,
 )
-from graphdd_pulse.schedule.read.physical import every_instruction
+from graphdd_pulse.schedule.read.physical import qubits_acted_on
 
 _VERSIONS = installed_versions()
 # Qiskit takes a second to load its plugins, which is not the first task's time.
@@ -60,13 +60,7 @@ def _build(order: Order, model: DeviceModel, search: SearchOptions) -> Built:
         circuits = parse_circuits(order.content, Path(order.name))
         results = [compile_verified(one, model, search, progress=False) for one in circuits]
         artefact = serialise([result.circuit for result in results], "qpy")
-    qubits = {
-        qubit
-        for result in results
-        for instruction, where in every_instruction(result.original)
-        if instruction.name not in ("delay", "barrier")
-        for qubit in where
-    }
+    qubits = {q for own in results for q in qubits_acted_on(own.original, "delay", "barrier")}
     return Built(
         content=artefact,
         reports=[result.report.to_dict() for result in results],

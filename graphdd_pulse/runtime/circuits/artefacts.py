@@ -22,8 +22,10 @@ def is_artefact(circuit: QuantumCircuit, device: Device) -> bool:
     OpenQASM loses the mark, hence the second test. That is loose, so that a compiled circuit that
     no longer fits the device is not mistaken for one with an echo that its user wrote.
     """
-    if is_marked(circuit) or circuit.layout is None or not _pulsed_qubits(circuit):
-        return is_marked(circuit)
+    if is_marked(circuit):
+        return True
+    if circuit.layout is None or not _pulsed_qubits(circuit):
+        return False
     try:
         program = read_program(circuit, device)
     except GraphDDError:

@@ -4,11 +4,10 @@ Each is transpiled, then twirled if that is asked for, and only then given its p
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from qiskit.exceptions import QiskitError
 from qiskit_ibm_runtime import SamplerOptions
-from samplomatic.quantum_program import QuantumProgram
 
 from graphdd_pulse.compiler.compile_circuit import (
     check_stays_as_asked,
@@ -112,14 +111,13 @@ class Compiler:
 
     def _baseline(self, pub: Pub, method: str) -> Version:
         device = self.model.device
-        pub = with_program(pub, self.options)
-        bare, program = pub.as_run, cast(QuantumProgram, pub.program)
-        circuit = BASELINES[method](bare, device)
-        pulses = verify(bare, circuit, device, strict=False).pulses
-        if twirls(self.options):
-            program.items[0].circuit = circuit
-            return Version(pub, method, pulses)
-        return Version(pub._replace(circuit=circuit, program=None), method, pulses)
+        pub = with_program(pub, self.options) if twirls(self.options) else pub
+        circuit = BASELINES[method](pub.as_run, device)
+        pulses = verify(pub.as_run, circuit, device, strict=False).pulses
+        if pub.program is None:
+            return Version(pub._replace(circuit=circuit), method, pulses)
+        pub.program.items[0].circuit = circuit
+        return Version(pub, method, pulses)
 
     def _at_level_3(self, pub: Pub) -> Pub:
         search, circuit = self.search, with_look_alikes_renamed(pub.circuit)

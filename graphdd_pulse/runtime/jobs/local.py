@@ -20,7 +20,7 @@ from graphdd_pulse.runtime.jobs.bits import bits_of, save_bits
 from graphdd_pulse.runtime.jobs.records import Record
 from graphdd_pulse.runtime.jobs.starting import start_part
 from graphdd_pulse.runtime.planning.plan import JobPlan
-from graphdd_pulse.schedule.read.physical import every_instruction
+from graphdd_pulse.schedule.read.physical import every_instruction, qubits_acted_on
 
 LOCAL_PREFIX = "local-"
 _DRY_RUN = "a dry run (--dry-run) checks it without running it"
@@ -64,7 +64,7 @@ def simulating(backend_name: str, circuits: Sequence[QuantumCircuit]) -> Iterato
 
 def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBackendV2:
     """Copy the backend without the noise of unused qubits, which takes many seconds to model."""
-    used = {qubit for pub in pubs for qubit in _qubits_in(pub.as_run, "barrier")}
+    used = {qubit for pub in pubs for qubit in qubits_acted_on(pub.as_run, "barrier")}
 
     def only_used(_: str, entries: ByQubits) -> ByQubits:
         return {at: p if used.issuperset(at or ()) else None for at, p in entries.items()}
@@ -83,14 +83,9 @@ def _check_aer_runs(circuit: QuantumCircuit, backend_name: str) -> None:
             )
 
 
-def _qubits_in(circuit: QuantumCircuit, *ignored: str) -> set[int]:
-    steps = every_instruction(circuit)
-    return {qubit for step, qubits in steps if step.name not in ignored for qubit in qubits}
-
-
 def _check_simulable(pub: Pub, backend_name: str) -> None:
     _check_aer_runs(pub.as_run, backend_name)
-    name, used = pub.circuit.name, _qubits_in(pub.as_run, "barrier", "delay")
+    name, used = pub.circuit.name, qubits_acted_on(pub.as_run, "barrier", "delay")
     executions = pub.shots * len(pub.values)
     free_bytes = psutil.virtual_memory().available
     if (_BYTES_PER_AMPLITUDE << len(used)) + _BYTES_PER_SHOT * executions > free_bytes:

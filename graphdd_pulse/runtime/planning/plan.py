@@ -21,7 +21,6 @@ from graphdd_pulse.runtime.inputs.pubs import Pub, plain_metadata
 from graphdd_pulse.runtime.planning.costs import Cost, circuit_cost
 from graphdd_pulse.runtime.planning.dynamic_limits import MAX_BROADCAST_LOAD
 from graphdd_pulse.runtime.planning.runnable import check_angles
-from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.support.words import counted
 
 MAX_EXECUTIONS = 10_000_000
@@ -121,7 +120,7 @@ def plan_jobs(
     for number, (item, shots_each) in enumerate(items):
         circuit, is_twirled = item.circuit, isinstance(item, SamplexItem)
         once = cost_of(circuit, backend, options)
-        check_angles(item, Device(backend))
+        check_angles(item, backend)
         _check_instructions(circuit.name, once, backend.name)
         shot_seconds.append(once.shot_s)
         all_rows = item.size() // randomizations_of(item)

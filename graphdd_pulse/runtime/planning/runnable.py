@@ -2,6 +2,7 @@
 
 from qiskit.circuit import ParameterExpression, QuantumCircuit
 from qiskit.primitives.containers import DataBin
+from qiskit.providers import BackendV2
 from samplomatic.quantum_program import CircuitItem, QuantumProgramItem
 
 from graphdd_pulse.errors import GraphDDError
@@ -54,11 +55,11 @@ def check_alignment(program: Program, device: Device) -> None:
             )
 
 
-def check_angles(item: QuantumProgramItem, device: Device) -> None:
+def check_angles(item: QuantumProgramItem, backend: BackendV2) -> None:
     """Refuse parameter values that put a fractional gate's angle outside the device's bounds."""
     if not isinstance(item, CircuitItem):  # the service draws a template's angles
         return
-    target, circuit = device.target, item.circuit
+    target, circuit = backend.target, item.circuit
     bounded = {name for name in target.operation_names if target.gate_has_angle_bounds(name)}
     if bounded.isdisjoint(circuit.count_ops()) and not circuit.has_control_flow_op():
         return
@@ -76,5 +77,5 @@ def check_angles(item: QuantumProgramItem, device: Device) -> None:
             if not target.supported_angle_bound(name, bound):
                 raise GraphDDError(
                     f"in circuit {circuit.name!r}, the parameter values give {name} the angle "
-                    f"{bound}, out of the bounds of {device.name}: bind them before submitting"
+                    f"{bound}, out of the bounds of {backend.name}: bind them before submitting"
                 )

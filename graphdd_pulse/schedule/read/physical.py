@@ -37,6 +37,12 @@ def give_layout(
     set_layout(circuit, layout)
 
 
+def qubits_acted_on(circuit: QuantumCircuit, *ignored: str) -> set[int]:
+    """The qubits of every instruction, in control flow too, except those with these names."""
+    steps = every_instruction(circuit)
+    return {qubit for step, qubits in steps if step.name not in ignored for qubit in qubits}
+
+
 def qubits_in_use(circuit: QuantumCircuit) -> set[int]:
     """The qubits that an instruction acts on, or that hold a logical qubit."""
     places = {step.qubits for step in circuit.data if step.name not in ("barrier", "delay")}

@@ -107,7 +107,8 @@ def with_early_gates_pinned(
         return int(at > 0 and all(gaps_dt)) if fits else None
 
     pins: list[tuple[int, tuple[int, ...]]] = []
-    anchors = [qubit for qubit, dt in finals_dt.items() if dt == max(finals_dt.values())]
+    last_dt = max(finals_dt.values(), default=0)
+    anchors = [qubit for qubit, dt in finals_dt.items() if dt == last_dt]
     for qubit, time_dt in sorted(finals_dt.items(), key=lambda item: -item[1]):
         later = (anchor for anchor in anchors if finals_dt[anchor] > time_dt)
         usable = [(cost, own) for own in later if (cost := misfit(own, time_dt)) is not None]

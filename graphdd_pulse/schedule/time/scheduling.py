@@ -28,9 +28,7 @@ class Timed(NamedTuple):
     timing: Timing
     lanes: Lanes
     states: States  # at its start
-    offset_dt: (
-        int | None
-    )  # its start, with waits counted as nothing; None in the body of control flow
+    offset_dt: int | None  # its start, with waits counted as nothing; None in a body
     finished: frozenset[int]  # the qubits whose state no longer matters at its end
     bodies: Mapping[int, tuple[Schedule, ...]] = {}  # by the `id` of a branch's instruction
     stretched: Mapping[int, int] = {}  # see `in_groups`

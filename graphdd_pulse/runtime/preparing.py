@@ -31,6 +31,7 @@ from graphdd_pulse.runtime.timing_check.asking import check_timing, store_latenc
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.scoring import expected_answer
 from graphdd_pulse.support.paths import default_store
+from graphdd_pulse.support.symbolic import with_values
 
 if TYPE_CHECKING:
     from graphdd_pulse.devices.calibrations import StoreLike
@@ -240,9 +241,4 @@ def _expected(pub: Pub, answer: str | None, device: Device) -> list[str]:
         )
     if answer is not None:
         return [expected_answer(pub.circuit, answer)] * len(pub.values)
-    answers = []
-    for row in pub.values:
-        bound = pub.circuit.assign_parameters(row)
-        bound.name = pub.circuit.name
-        answers.append(expected_answer(bound))
-    return answers
+    return [expected_answer(with_values(pub.circuit, row)) for row in pub.values]

@@ -16,6 +16,7 @@ from qiskit.transpiler import Target
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.private.qiskit import start_job
 from graphdd_pulse.simulation.sampler import NoisySampler
+from graphdd_pulse.support.symbolic import bound_circuits
 
 Outcomes = dict[str, NDArray[np.int64]]  # by Pauli label: its eigenvalue in each shot
 
@@ -50,7 +51,7 @@ class NoisyEstimator(BaseEstimatorV2):  # type: ignore[misc]
         if not pub.precision >= 1e-3:
             raise GraphDDError(f"precision must be 0.001 or more, got {pub.precision}")
         shots = math.ceil(pub.precision**-2)
-        circuits = pub.parameter_values.bind_all(pub.circuit)
+        circuits = bound_circuits(pub.circuit, pub.parameter_values)
         numbers = np.broadcast_to(np.arange(circuits.size).reshape(circuits.shape), pub.shape)
         observables = np.broadcast_to(pub.observables.sparse_observables_array(), pub.shape)
         evs, stds = np.zeros(pub.shape), np.zeros(pub.shape)

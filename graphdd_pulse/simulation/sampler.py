@@ -27,6 +27,7 @@ from graphdd_pulse.private.qiskit import start_job
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.simulation.experiment import Simulation
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
+from graphdd_pulse.support.symbolic import bound_circuits
 
 MOST_SHOTS = 10_000_000  # of one PUB, over all its parameter values; IBM's limit for a job
 
@@ -103,7 +104,7 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
         for pub, rng in zip(coerced, self._rng.spawn(len(coerced)), strict=True):
             checked_shots(pub.shots * max(pub.size, 1))
             _check_registers(pub.circuit)
-            circuits = pub.parameter_values.bind_all(pub.circuit).flat
+            circuits = bound_circuits(pub.circuit, pub.parameter_values).flat
             work.append((pub, [Simulation(circuit, self._noise) for circuit in circuits], rng))
         job = PrimitiveJob(lambda: PrimitiveResult([_run_pub(*w) for w in work], {"version": 2}))
         start_job(job)

@@ -7,6 +7,7 @@ from qiskit.circuit import CircuitInstruction, ParameterExpression
 
 from graphdd_pulse.errors import VerificationError
 from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.support.symbolic import same_angles
 
 _TOLERANCE = 1e-7
 
@@ -27,7 +28,7 @@ class _Product(NamedTuple):
     zero: complex
     one: complex
     flipped: bool
-    unbound: list[tuple[object, bool]]  # each with whether the qubit was flipped
+    unbound: list[object]  # each angle, and after it whether the qubit was flipped
 
 
 def pulses_among(events: list[Event]) -> list[Event]:
@@ -51,7 +52,7 @@ def net_phase(qubit: int, was: list[Event], now: list[Event]) -> complex:
     zero, one = after.zero / before.zero, after.one / before.one
     if (
         after.flipped != before.flipped
-        or after.unbound != before.unbound
+        or not same_angles(after.unbound, before.unbound)
         or not abs(zero - one) < _TOLERANCE
     ):
         raise VerificationError(
@@ -64,14 +65,14 @@ def net_phase(qubit: int, was: list[Event], now: list[Event]) -> complex:
 def _multiply(events: list[Event]) -> _Product:
     zero = one = 1 + 0j
     flipped = False
-    unbound: list[tuple[object, bool]] = []
+    unbound: list[object] = []
     for event in events:
         if event.step.role is Role.BRANCH:
-            unbound.append((id(event), flipped))
+            unbound += id(event), flipped
         elif event.step.role is Role.FRAME:
             (angle,) = event.instruction.params
             if isinstance(angle, ParameterExpression) and angle.parameters:
-                unbound.append((angle, flipped))
+                unbound += angle, flipped
             else:
                 turn = cmath.exp(0.5j * float(angle) * (1 if flipped else -1))
                 zero, one = zero * turn, one / turn

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from graphdd_pulse.embedding.problem import Flips, with_more_flips
 from graphdd_pulse.errors import VerificationError
@@ -33,6 +33,7 @@ from graphdd_pulse.schedule.time.timing import (
     keeps_order,
 )
 from graphdd_pulse.schedule.write.padding import Pulses
+from graphdd_pulse.support.symbolic import constant_difference, same_angles
 from graphdd_pulse.verification.identity import Event, net_phase, pulse_phases, pulses_among
 
 
@@ -71,8 +72,10 @@ class Comparison:
             planned = time_section(original, section, self.device, is_last=True)
             timed = Timed(section.instructions, planned, find_lanes(planned), states, 0, finished)
             phase = self._compare_by_time(timed, embedded)
-        shift = embedded.circuit.global_phase - original.circuit.global_phase
-        if abs(phase * cmath.exp(1j * _constant(shift)) - 1) > 1e-6:
+        shift = constant_difference(embedded.circuit.global_phase, original.circuit.global_phase)
+        if shift is None:
+            raise VerificationError("the global phase changed")
+        if abs(phase * cmath.exp(1j * shift) - 1) > 1e-6:
             self.rule_breaks.append("the global phase changed")
 
     def _compare_by_time(self, timed: Timed, embedded: Program) -> complex:
@@ -228,19 +231,6 @@ def _waits(events: list[Event]) -> list[Any]:
     ]
 
 
-def _constant(angle: float | ParameterExpression) -> float:
-    """An angle that may be written with parameters, but must not depend on them."""
-    if not isinstance(angle, ParameterExpression):
-        return angle
-    first, second = (
-        float(angle.bind({p: base + 0.137 * i for i, p in enumerate(angle.parameters)}))
-        for base in (0.311, 0.739)
-    )
-    if abs(first - second) > 1e-9:
-        raise VerificationError("the global phase changed")
-    return first
-
-
 def _as_a_gate(step: Step, states: States) -> Step:
     """Control flow of unknown length as a branch that ends the idles of its qubits."""
     if step.role is not Role.CONTROL:
@@ -324,7 +314,7 @@ def _same(one: Event, other: Event) -> bool:
         return False
     if one.step.role in (Role.BRANCH, Role.CONTROL):
         return _control(one.instruction) == _control(other.instruction)
-    return bool(one.instruction.params == other.instruction.params)
+    return same_angles(one.instruction.params, other.instruction.params)
 
 
 def _control(instruction: CircuitInstruction) -> list[Any]:

@@ -7,20 +7,23 @@ from collections.abc import Sequence
 from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
 
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.private.qiskit import append_unchecked
+from graphdd_pulse.support.symbolic import is_long, without_phases
 
 # The first version with no random names in it. The three lines below describe it.
 _VERSION = 18
 _CIRCUIT_TABLE_OFFSET = 20
 _LAYOUT = struct.Struct("!?iiiIi")  # present, three sizes, number of registers, input qubits
 _REGISTER = struct.Struct("!c?IH??")  # kind, standalone, size, name size, in circuit, contiguous
+_MOST_PHASE_BYTES = 0xFFFF  # past this, Qiskit writes a file that it cannot read
 
 
 def write_qpy(circuits: Sequence[QuantumCircuit]) -> bytes:
     buffer = io.BytesIO()
     try:
-        qpy.dump(list(map(_with_steady_block_names, circuits)), buffer, version=_VERSION)
+        storable = [_with_steady_block_names(_with_phases_that_fit(one)) for one in circuits]
+        qpy.dump(storable, buffer, version=_VERSION)
     except (QiskitError, TypeError, ValueError) as error:
         names = ", ".join(repr(circuit.name) for circuit in circuits[:5])
         raise GraphDDError(
@@ -33,6 +36,26 @@ def write_qpy(circuits: Sequence[QuantumCircuit]) -> bytes:
         if circuit.layout is not None:
             _sort_layout_registers(content, start, end, circuit.num_qubits)
     return bytes(content)
+
+
+def _with_phases_that_fit(circuit: QuantumCircuit) -> QuantumCircuit:
+    fitting = without_phases(circuit, _overflows)
+    if fitting is not circuit:
+        warn(
+            f"QPY cannot hold the global phase of {circuit.name!r}, an expression of over "
+            f"{_MOST_PHASE_BYTES:,} bytes, so it is left out. Counts and expectation values are "
+            "not affected. To keep it, bind the parameters first."
+        )
+    return fitting
+
+
+def _overflows(phase: object) -> bool:
+    if not is_long(phase):
+        return False
+    qpy.dump(
+        QuantumCircuit(name="phase", global_phase=phase), alone := io.BytesIO(), version=_VERSION
+    )
+    return len(alone.getvalue()) > _MOST_PHASE_BYTES
 
 
 def _with_steady_block_names(circuit: QuantumCircuit) -> QuantumCircuit:

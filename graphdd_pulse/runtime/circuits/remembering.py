@@ -14,6 +14,7 @@ from graphdd_pulse.devices.refreshing import contents, refresh
 from graphdd_pulse.runtime.circuits.programs import embed_item
 from graphdd_pulse.runtime.inputs.fingerprint import circuit_digest
 from graphdd_pulse.runtime.planning.costs import Cost, circuit_cost
+from graphdd_pulse.support.symbolic import is_long
 
 Kept = TypeVar("Kept")
 REFRESH_EVERY_S = 300  # IBM recalibrates about hourly
@@ -61,12 +62,20 @@ class Memory:
         if source.has_control_flow_op() or "delay" in source.count_ops():
             return circuit_digest(source)
         key = "digest", id(source)
-        kept, digest = self._recall(key, lambda: (source.copy(), circuit_digest(source)))
+        kept, digest = self._recall(key, lambda: _copy_and_digest(source))
+        if kept is None:
+            return circuit_digest(source)
         if (kept.data, kept.qubits, kept.cregs) != (source.data, source.qubits, source.cregs):
-            kept, digest = self._runs[0][key] = source.copy(), circuit_digest(source)
+            kept, digest = self._runs[0][key] = _copy_and_digest(source)
         return digest
 
     def _recall(self, key: object, make: Callable[[], Kept]) -> Kept:
         found: Kept = next((run[key] for run in self._runs if key in run), None) or make()
         self._runs[0][key] = found
         return found
+
+
+def _copy_and_digest(circuit: QuantumCircuit) -> tuple[QuantumCircuit | None, bytes]:
+    """There is no copy if an angle is too long for Qiskit to compare."""
+    angles = (angle for step in circuit.data if step.is_parameterized() for angle in step.params)
+    return None if any(map(is_long, angles)) else circuit.copy(), circuit_digest(circuit)

@@ -1,5 +1,6 @@
-"""Hand a program to IBM's Executor, with our circuits exactly as they are."""
+"""Hand a program to IBM's Executor, with our instructions exactly as they are."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from graphdd_pulse.runtime.inputs.building import resized, with_items
 from graphdd_pulse.runtime.inputs.pubs import plain_metadata
 from graphdd_pulse.runtime.jobs.records import JobRecord
 from graphdd_pulse.runtime.planning.plan import JobPlan
+from graphdd_pulse.support.symbolic import is_long, without_phases
 
 
 def start(
@@ -23,6 +25,9 @@ def start(
     dry_run: bool,
 ) -> Any:
     """Return IBM's job. Its result's metadata has `decoupling` among the DD options."""
+    program = with_items(program, [copy.copy(item) for item in program.items])
+    for item in program.items:  # it travels as QPY, which a very long phase silently corrupts
+        item.circuit = without_phases(item.circuit, is_long)
     result_notes(program)["options"]["dynamical_decoupling"].update(decoupling)
     return Executor(mode, executor_options).run(program, dry_run=dry_run)
 

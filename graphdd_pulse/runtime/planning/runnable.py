@@ -64,13 +64,13 @@ def check_angles(item: QuantumProgramItem, backend: BackendV2) -> None:
     if bounded.isdisjoint(circuit.count_ops()) and not circuit.has_control_flow_op():
         return
     gates = {
-        (instruction.name, *instruction.params)
+        (instruction.name, *map(str, instruction.params)): instruction.params  # `==` can be slow
         for instruction, _ in every_instruction(circuit)
         if instruction.name in bounded and instruction.is_parameterized()
     }
     for row in item.circuit_arguments.reshape(item.size(), -1) if gates else ():
         values = dict(zip(circuit.parameters, row, strict=True))
-        for name, *angles in gates:
+        for (name, *_), angles in gates.items():
             bound = [
                 x.bind_all(values) if isinstance(x, ParameterExpression) else x for x in angles
             ]

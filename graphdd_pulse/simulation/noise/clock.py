@@ -6,18 +6,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
-from qiskit.transpiler.passes import UnrollForLoops
 
+from graphdd_pulse.compiler.transpiling.loops import without_for_loops
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.program import Program, read_program
 from graphdd_pulse.schedule.read.steps import Role, Step
 from graphdd_pulse.schedule.time.device_clock import as_the_device_runs
 
-_MOST_UNROLLED_DEPTH = 100_000
 _REFUSED = {
     "while_loop": "whose length is not known beforehand: write it as a fixed number of ifs",
-    "for_loop": f"that breaks off or is over {_MOST_UNROLLED_DEPTH} gates deep: unroll it",
     "box": "which no Sampler runs: put its contents in its place",
 }
 
@@ -46,7 +44,7 @@ class Block(NamedTuple):
 def time_circuit(circuit: QuantumCircuit, device: Device) -> Block:
     program = read_program(circuit, device)
     if any(step.name == "for_loop" for part in program.walk() for step in part.steps):
-        program = read_program(UnrollForLoops(_MOST_UNROLLED_DEPTH)(circuit), device)
+        program = read_program(without_for_loops(circuit), device)
     return _timed(program, device, circuit.name)
 
 

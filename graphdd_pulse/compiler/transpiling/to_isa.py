@@ -1,6 +1,6 @@
 """Bring a circuit to the gates and couplers of a device, changing no more than it must."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -16,7 +16,7 @@ from qiskit.transpiler import (
     TranspilerError,
     generate_preset_pass_manager,
 )
-from qiskit.transpiler.passes import GateDirection, UnrollForLoops
+from qiskit.transpiler.passes import GateDirection
 
 from graphdd_pulse.compiler.transpiling.broken_gates import (
     ON_EVERY_DEVICE,
@@ -24,7 +24,14 @@ from graphdd_pulse.compiler.transpiling.broken_gates import (
     warn_of_broken_gates,
     whole_target,
 )
+from graphdd_pulse.compiler.transpiling.device_fit import (
+    foreign_instructions,
+    looks_scheduled,
+    uncoupled_pairs,
+)
 from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.transpiling.loops import loops_unrolled
+from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import GraphDDError, require_whole, warn
@@ -33,7 +40,6 @@ from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.schedule.read.physical import every_instruction
 from graphdd_pulse.schedule.read.program import check_is_circuit
 
-_NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}
 _TO_LET_IT_MOVE = (
     "To have qubits chosen and routed, give the circuit as it was before transpiling, "
     "or declare them (qubit[n] q;) in place of $n."
@@ -45,10 +51,13 @@ def ensure_isa(
 ) -> QuantumCircuit:
     """`circuit` itself if the device can run it, and else a transpiled copy.
 
-    A circuit with a layout stays on its qubits and is only translated, gate by gate. One that
-    looks scheduled is not optimised, as that would cancel its pulses.
+    A circuit with a layout stays on its qubits and is only translated, gate by gate, unless it
+    was transpiled for no device. One that looks scheduled is not optimised, as that would cancel
+    its pulses.
     """
     require_whole("seed", seed or 0, 0, 2**64 - 1)
+    check_is_circuit(circuit)
+    circuit = freed(circuit, target_of(backend))
     isa = to_isa(circuit, backend, seed)
     if isa is not circuit:
         warn_of_lost_fractional_gates(circuit, backend)
@@ -59,7 +68,10 @@ def ensure_isa(
 def to_isa(
     circuit: QuantumCircuit, backend: BackendV2 | Target, seed: int, starts: list[int] | None = None
 ) -> QuantumCircuit:
-    """`ensure_isa` without its warnings about the device. `starts` is an initial layout."""
+    """`ensure_isa` for a circuit that has been through `freed`, with no warnings about the device.
+
+    `starts` is an initial layout.
+    """
     check_is_circuit(circuit)
     target, name = target_of(backend), name_of(backend) or "the target"
     circuit = with_look_alikes_renamed(circuit)
@@ -69,14 +81,14 @@ def to_isa(
                 f"it spans {circuit.num_qubits} qubits and the device has {target.num_qubits}. "
                 f"Choose a larger device. {_TO_LET_IT_MOVE if circuit.layout else ''}"
             )
-        if starts is None and not any(_foreign(circuit, target)):
+        if starts is None and not any(foreign_instructions(circuit, target)):
             return circuit
         result = _transpiled_once(circuit, target, seed, starts)
     except QiskitError as error:
         raise GraphDDError(
             f"cannot compile {circuit.name!r} for {name}: {error.message.strip()}"
         ) from error
-    if _looks_scheduled(circuit):
+    if looks_scheduled(circuit):
         warn(
             f"{circuit.name!r} looks scheduled for another device than {name}. Its delays "
             "and pulses are kept, but gate lengths and dt differ, so its timing no longer holds. "
@@ -87,52 +99,21 @@ def to_isa(
     return result
 
 
-def _foreign(circuit: QuantumCircuit, target: Target) -> Iterator[str]:
-    """The instructions that the device cannot run as they stand."""
-    bounded = {name for name in target.operation_names if target.gate_has_angle_bounds(name)}
-    for instruction, qubits in every_instruction(circuit):
-        name = instruction.name
-        if name in ON_EVERY_DEVICE:
-            continue
-        if name in CONTROL_FLOW_OP_NAMES:
-            is_native = name in target
-        elif name in bounded and not instruction.is_parameterized():
-            is_native = target.instruction_supported(name, qubits, parameters=instruction.params)
-        else:
-            is_native = target.instruction_supported(name, qubits)
-        if not is_native:
-            yield f"{name} on qubits {list(qubits)}"
-
-
-def _looks_scheduled(circuit: QuantumCircuit) -> bool:
-    """Whether it has native gates only, and delays in dt on half its coupled qubits or more."""
-    padded: set[int] = set()
-    coupled: set[int] = set()
-    for instruction, qubits in every_instruction(circuit):
-        if instruction.name == "delay" and instruction.operation.unit == "dt":
-            padded.update(qubits)
-        elif instruction.is_standard_gate():
-            if instruction.name not in _NATIVE_ON_SOME_DEVICE:
-                return False
-            coupled.update(qubits if len(qubits) == 2 else ())
-    return bool(coupled) and 2 * len(padded & coupled) >= len(coupled)
-
-
 def keeps_its_qubits(circuit: QuantumCircuit, target: Target) -> bool:
     """Whether the search must leave it alone, as it is placed, scheduled or too wide."""
     is_placed = circuit.layout is not None
-    return is_placed or circuit.num_qubits > target.num_qubits or _looks_scheduled(circuit)
+    return is_placed or circuit.num_qubits > target.num_qubits or looks_scheduled(circuit)
 
 
 def is_free_to_move(circuit: QuantumCircuit, target: Target) -> bool:
     """Whether it needs transpiling, and its qubits are ours to choose."""
-    return not keeps_its_qubits(circuit, target) and any(_foreign(circuit, target))
+    return not keeps_its_qubits(circuit, target) and any(foreign_instructions(circuit, target))
 
 
 def _transpiled_once(
     circuit: QuantumCircuit, target: Target, seed: int, starts: list[int] | None
 ) -> QuantumCircuit:
-    level = 0 if circuit.layout is not None or _looks_scheduled(circuit) else 2
+    level = 0 if circuit.layout is not None or looks_scheduled(circuit) else 2
     if circuit.layout is None:
         with suppress(QiskitError):  # no healthy part of the device is large enough
             return transpiled(circuit, healthy_target(target), seed, level=level, starts=starts)
@@ -162,17 +143,8 @@ def in_place_optimiser(target: Target) -> Callable[[QuantumCircuit], QuantumCirc
     return _transpiler(target, partial(preset_passes, seed=0, level=3, stay=True))
 
 
-def loops_unrolled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """With each `for` loop written out, if the device has none."""
-    if "for_loop" in target or not circuit.has_control_flow_op():
-        return circuit
-    unrolled = PassManager([UnrollForLoops()]).run(circuit)
-    set_layout(unrolled, circuit.layout)
-    return unrolled
-
-
 def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physical: bool) -> None:
-    for instruction, qubits in every_instruction(circuit):
+    for instruction, _ in every_instruction(circuit):
         name = instruction.name
         if name in ON_EVERY_DEVICE:
             continue
@@ -183,12 +155,11 @@ def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physic
                 f"the device has no {name!r}, and it cannot be built from gates. "
                 f"Choose a device that has it, or {remedy if name != 'reset' else 'remove'} it."
             )
-        is_pair = len(qubits) == 2 and not instruction.is_control_flow()
-        if is_physical and is_pair and not _are_coupled(target, qubits):
-            raise TranspilerError(
-                f"it is on physical qubits, and {name!r} joins {qubits[0]} and {qubits[1]}, "
-                f"which the device does not couple. {_TO_LET_IT_MOVE}"
-            )
+    if is_physical and (pair := next(uncoupled_pairs(circuit, target), None)):
+        raise TranspilerError(
+            f"it is on physical qubits, and {pair}, which the device does not couple. "
+            f"{_TO_LET_IT_MOVE}"
+        )
 
 
 def _is_opaque(instruction: CircuitInstruction) -> bool:
@@ -197,10 +168,6 @@ def _is_opaque(instruction: CircuitInstruction) -> bool:
     operation = instruction.operation
     is_plain = type(operation) is Gate or not isinstance(operation, Gate)
     return is_plain and getattr(operation, "definition", NotImplemented) is None
-
-
-def _are_coupled(target: Target, pair: tuple[int, ...]) -> bool:
-    return target.qargs is None or pair in target.qargs or pair[::-1] in target.qargs
 
 
 def _transpiler(
@@ -233,7 +200,7 @@ def _transpiler(
             phases = [step for step in result.data if step.name == "global_phase"]
             result.data = [step for step in result.data if step.name != "global_phase"]
             result.global_phase += sum(step.params[0] for step in phases)
-        if left := next(_foreign(result, target), None):
+        if left := next(foreign_instructions(result, target), None):
             raise TranspilerError(f"the device cannot run {left}. {remedy}")
         set_layout(result, layout)
         return result

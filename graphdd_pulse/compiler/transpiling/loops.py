@@ -123,13 +123,22 @@ def _write_passes(out: QuantumCircuit, loop: CircuitInstruction, taken: set[str]
         for stretch in body.iter_declared_stretches():
             variables[stretch] = out.add_stretch(new_name(stretch.name))
         if isinstance(counter, expr.Var):
-            variables[counter] = expr.lift(int(index), counter.type)
+            variables[counter] = _as_value_of(counter, int(index))
         one_pass = body.assign_parameters({counter: index}) if is_counted else body
         extend_unchecked(out, list(rewiring.instructions(one_pass)))
         if is_counted:
             out.global_phase += one_pass.global_phase
     if not is_counted:
         out.global_phase += len(indices) * body.global_phase
+
+
+def _as_value_of(counter: expr.Var, index: int) -> expr.Expr:
+    if not 0 <= index < 1 << counter.type.width:
+        raise QiskitError(
+            f"the variable {counter.name!r} is a {counter.type}, and cannot hold {index}. "
+            "Change its type or the loop's range."
+        )
+    return expr.lift(index, counter.type)
 
 
 def _refuse_jumps(body: QuantumCircuit) -> None:

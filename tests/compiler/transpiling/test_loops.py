@@ -168,6 +168,14 @@ def test_a_loop_variable_becomes_a_number():
     assert (isa.num_vars, counts(isa)) == (0, {"1010": 20})
 
 
+def test_a_loop_variable_that_is_too_narrow_is_refused():
+    circuit = QuantumCircuit(1)
+    with circuit.for_loop([4], expr.Var.new("n", types.Uint(2))):
+        circuit.x(0)
+    with pytest.raises(GraphDDError, match=r"'n' is a Uint\(2\), and cannot hold 4"):
+        without_for_loops(circuit)
+
+
 @pytest.mark.parametrize(("clbits", "answer"), [([0, 1], "101"), ([1, 0], "110"), ([2, 1], "100")])
 def test_a_body_with_bits_of_its_own_is_wired_as_its_loop_says(clbits, answer):
     body = QuantumCircuit(QuantumRegister(2, "a"), ClassicalRegister(2, "b"))

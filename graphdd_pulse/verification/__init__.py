@@ -1,1 +1,1 @@
-"""The verifier: replay a decoupled circuit beside its original."""
+"""Two checks of a compiler's output: of its pulses (`verifier`) and of its gates (`rewriting`)."""

@@ -3,10 +3,10 @@
 tests/private/test_qiskit.py tries each one, and names it if a release of Qiskit breaks it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
+from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit, Qubit
 from qiskit.primitives import PrimitiveJob
 from qiskit.transpiler import Layout, TranspileLayout
 
@@ -18,6 +18,13 @@ def append_unchecked(circuit: QuantumCircuit, instruction: CircuitInstruction) -
 
 def extend_unchecked(circuit: QuantumCircuit, instructions: Iterable[CircuitInstruction]) -> None:
     circuit._data.extend(instructions)
+
+
+def standard_gate(
+    kind: type[Gate], qubits: Sequence[Qubit], angles: Sequence[Any] = ()
+) -> CircuitInstruction:
+    """An instruction for one of Qiskit's standard gates, without the cost of making the Gate."""
+    return CircuitInstruction.from_standard(kind._standard_gate, qubits, angles)
 
 
 def start_times(circuit: QuantumCircuit) -> list[Any] | None:

@@ -11,7 +11,7 @@ import math
 import operator
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ from qiskit.circuit import CircuitInstruction, Parameter, ParameterExpression, Q
 from qiskit.primitives import BindingsArray
 
 from graphdd_pulse.private.qiskit import extend_unchecked
+
+Angle: TypeAlias = float | ParameterExpression
 
 _LONG = 200  # characters; Qiskit's algebra takes milliseconds up to here
 _SCALES = (1, math.pi, 30)  # of the trial values: asin needs small ones, and abs(x - 9) large ones
@@ -29,6 +31,13 @@ _ROUNDING = 1e-13  # relative, of a sum of thousands of terms
 def is_long(angle: object) -> bool:
     """Whether it is an expression that is too long for `==`, `-` or `assign_parameters`."""
     return isinstance(angle, ParameterExpression) and len(str(angle)) > _LONG
+
+
+def total_angle(angles: Sequence[Angle]) -> Angle:
+    """Their sum, the longest first: a short expression is added quickly, even to a long one."""
+    unbound = [angle for angle in angles if isinstance(angle, ParameterExpression)]
+    fixed = math.fsum(angle for angle in angles if not isinstance(angle, ParameterExpression))
+    return sum(sorted(unbound, key=lambda angle: -len(str(angle)))) + fixed
 
 
 def same_angles(ones: Sequence[Any], others: Sequence[Any]) -> bool:
@@ -43,9 +52,7 @@ def _same_angle(one: Any, other: Any) -> bool:
     return shift is not None and abs(shift) <= _TOLERANCE_RAD
 
 
-def constant_difference(
-    one: float | ParameterExpression, other: float | ParameterExpression
-) -> float | None:
+def constant_difference(one: Angle, other: Angle) -> float | None:
     """`one` less `other`, or None if that depends on their parameters.
 
     Both are evaluated at a few fixed pseudo-random points, of both signs and several sizes.
@@ -72,7 +79,7 @@ def constant_difference(
     return best.real if is_constant else None
 
 
-def _parameters_of(angle: float | ParameterExpression) -> set[Parameter]:
+def _parameters_of(angle: Angle) -> set[Parameter]:
     return set(angle.parameters) if isinstance(angle, ParameterExpression) else set()
 
 
@@ -85,7 +92,7 @@ def _trial_points(parameters: Iterable[Parameter]) -> Iterator[dict[Parameter, f
             yield dict(zip(ordered, values, strict=True))
 
 
-def _value_at(angle: float | ParameterExpression, point: Mapping[Parameter, float]) -> complex:
+def _value_at(angle: Angle, point: Mapping[Parameter, float]) -> complex:
     return complex(angle.bind_all(point) if isinstance(angle, ParameterExpression) else angle)
 
 

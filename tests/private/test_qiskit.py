@@ -32,6 +32,12 @@ def test_circuit_data_extend_adds_instructions_in_order_and_their_parameters():
     assert (list(circuit.data), list(circuit.parameters)) == (added, [angle])
 
 
+def test_gate_standard_gate_makes_an_instruction():
+    circuit, angle = QuantumCircuit(1), Parameter("angle")
+    circuit.rz(angle, 0)
+    assert qiskit_private.standard_gate(RZGate, circuit.qubits, [angle]) == circuit.data[0]
+
+
 def test_circuit_op_start_times_holds_what_a_scheduler_found():
     scheduled = transpile(gates(), backend("fake_manila"), scheduling_method="alap")
     assert qiskit_private.start_times(scheduled) == scheduled.op_start_times

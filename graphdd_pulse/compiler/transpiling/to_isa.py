@@ -33,6 +33,7 @@ from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fra
 from graphdd_pulse.compiler.transpiling.loops import loops_unrolled
 from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
+from graphdd_pulse.compiler.transpiling.unbound_phases import with_phase_set_aside
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import GraphDDError, require_whole, warn
 from graphdd_pulse.private.qiskit import set_layout
@@ -185,8 +186,9 @@ def _transpiler(
 
     def run(circuit: QuantumCircuit) -> QuantumCircuit:
         remedy = _TO_LET_IT_MOVE if circuit.layout else "Simplify it, or choose another device."
+        bare, phase = with_phase_set_aside(circuit)
         try:
-            result = first.run(circuit)
+            result = first.run(bare)
             layout = circuit.layout or result.layout
             for passes in then:
                 result = passes.run(result)
@@ -200,6 +202,7 @@ def _transpiler(
             phases = [step for step in result.data if step.name == "global_phase"]
             result.data = [step for step in result.data if step.name != "global_phase"]
             result.global_phase += sum(step.params[0] for step in phases)
+        result.global_phase += phase
         if left := next(foreign_instructions(result, target), None):
             raise TranspilerError(f"the device cannot run {left}. {remedy}")
         set_layout(result, layout)

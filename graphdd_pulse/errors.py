@@ -3,6 +3,9 @@
 import inspect
 import traceback
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 
 A_BACKEND = 'a BackendV2 or a Target, such as load_backend("fake_fez")'
@@ -15,6 +18,7 @@ _PASSED_OVER = (
     "dill",
     "pickle",
 )
+_records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 class GraphDDError(Exception):
@@ -31,10 +35,23 @@ class GraphDDWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's that led here, through Qiskit's transpiler too."""
+    for record in _records.get():
+        record.append(message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GraphDDWarning, stacklevel=level)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """A list that gets each warning given in the block, even if the user's filters hide it."""
+    record: list[str] = []
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
 
 
 def is_called_by(package: str) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 from qiskit.transpiler import TranspilerError
 
-from graphdd_pulse import GraphDDError
+from graphdd_pulse import GraphDDError, VerificationError
 from graphdd_pulse.cli.app import main
 from tests.ways_in import way_in
 
@@ -55,7 +55,8 @@ def skipped_candidates():
     yield failures
     logger.removeHandler(handler)
     for failure in failures:
-        if not isinstance(failure, TranspilerError | GraphDDError) or "crashed" in str(failure):
+        is_refusal = isinstance(failure, TranspilerError | GraphDDError)
+        if not is_refusal or isinstance(failure, VerificationError) or "crashed" in str(failure):
             raise failure
 
 

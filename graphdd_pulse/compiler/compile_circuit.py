@@ -13,18 +13,23 @@ from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result, workings_of
-from graphdd_pulse.compiler.search.candidates import Search, rank
-from graphdd_pulse.compiler.search.fast_measure import with_fast_measurements
-from graphdd_pulse.compiler.search.options import InitialLayout, SearchOptions, check_search
+from graphdd_pulse.compiler.search.candidates import Setting
+from graphdd_pulse.compiler.search.options import (
+    AlsoTry,
+    InitialLayout,
+    SearchOptions,
+    check_search,
+)
+from graphdd_pulse.compiler.search.refining.fast_measure import with_fast_measurements
+from graphdd_pulse.compiler.search.searching import best_placement, best_with
 from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fractional_gates
-from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
+from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.compiler.transpiling.to_isa import is_free_to_move, keeps_its_qubits, to_isa
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, recorded_warnings
 from graphdd_pulse.schedule.read.bare_delays import has_delays, with_bare_labels
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.schedule.read.physical import qubits_in_use
-from graphdd_pulse.support.progress import with_progress
 from graphdd_pulse.verification.verifier import verify
 
 if TYPE_CHECKING:
@@ -44,6 +49,7 @@ def compile_circuit(
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
     fast_measure: bool = False,
+    also_try: Iterable[AlsoTry] | None = None,
     **options: Unpack[EmbedOptions],
 ) -> list[Result]: ...
 @overload
@@ -56,6 +62,7 @@ def compile_circuit(
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
     fast_measure: bool = False,
+    also_try: Iterable[AlsoTry] | None = None,
     **options: Unpack[EmbedOptions],
 ) -> Result: ...
 @lists_embed_options
@@ -68,11 +75,13 @@ def compile_circuit(
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
     fast_measure: bool = False,
+    also_try: Iterable[AlsoTry] | None = None,
     **options: Unpack[EmbedOptions],
 ) -> Result | list[Result]:
     """Transpile a circuit in many ways, add pulses, and return the one with the least whole error.
 
-    A circuit that is already ISA, or has a layout, stays on its qubits. The pulses are verified.
+    A circuit that is already ISA, or has a layout, stays on its qubits. Our rewriting of the
+    circuit is checked against it, and the pulses are verified.
 
     Args:
         candidates: how many transpilations to try; by default 12, or fewer for a large circuit.
@@ -80,6 +89,9 @@ def compile_circuit(
         initial_layout: the physical qubit on which each of the circuit's starts, as in Qiskit.
         avoid_qubits: physical qubits that are not to be used at all.
         fast_measure: use `measure_2` in mid-circuit, where that lowers the whole error.
+        also_try: your own candidates: ISA circuits made from `circuit`, and pass managers that
+            make one. Each is judged as it is and on better qubits. It is taken on trust that it
+            does the same job, but its width, classical bits and parameters must match.
         options: those of `embed`. `bare_delays` names the qubits of the circuit as it is given.
     """
     model = load_model(backend, **options)
@@ -90,7 +102,14 @@ def compile_circuit(
         initial_layout=initial_layout,
         avoid_qubits=avoid_qubits,
         fast_measure=fast_measure,
+        also_try=also_try,
     )
+    is_one = isinstance(circuit, QuantumCircuit)
+    if not is_one and any(isinstance(entry, QuantumCircuit) for entry in search.also_try):
+        raise GraphDDError(
+            "a circuit in also_try stands in for one circuit, and a list was given: "
+            "compile each circuit by itself, or give pass managers in also_try"
+        )
     return for_each(circuit, lambda one: _compile(one, model, search, progress=True))
 
 
@@ -109,7 +128,8 @@ def choose_circuit(
     circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions
 ) -> tuple[DeviceModel, QuantumCircuit]:
     """The ISA circuit that `compile_verified` would embed, and the model to embed it with."""
-    return _choose(_as_named(circuit, model, search), model, search, progress=True)[:2]
+    result = _choose(_as_named(circuit, model, search), model, search, progress=True)
+    return workings_of(result).model, result.original
 
 
 def gains_on_offer(
@@ -129,13 +149,6 @@ def gains_on_offer(
     successes = {name: own.report.success_probability for name, own in others.items()}
     least = report.success_probability + _WORTH_TELLING
     return {name: success for name, success in successes.items() if success >= least}
-
-
-def _measured_fast(result: Result) -> Result | None:
-    """The same circuit on the same qubits with `measure_2`, if that has less error."""
-    circuit = with_fast_measurements(result)
-    fast = circuit and embed_quietly(workings_of(result).model, circuit)
-    return fast if fast and fast.report.whole_error < result.report.whole_error else None
 
 
 def check_stays_as_asked(isa: QuantumCircuit, search: SearchOptions) -> None:
@@ -166,35 +179,36 @@ def _as_named(circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions
 def _compile(
     circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions, *, progress: bool
 ) -> Result:
-    model, isa, result = _choose(circuit, model, search, progress=progress)
-    result = result or embed_quietly(model, isa)
+    with recorded_warnings() as of_the_search:
+        result = _choose(circuit, model, search, progress=progress)
     give_warnings(result)
-    verify(isa, result.circuit, model.device, measure_early=result.report.moved is not None)
+    result.report.warnings.extend(of_the_search)
+    is_early = result.report.moved is not None
+    verify(result.original, result.circuit, model.device, measure_early=is_early)
     return result
 
 
 def _choose(
     circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions, *, progress: bool
-) -> tuple[DeviceModel, QuantumCircuit, Result | None]:
+) -> Result:
     device, best = model.device, None
-    circuit = with_look_alikes_renamed(circuit)
-    if _is_to_be_placed(circuit, device.target, search):
-        if model.options.bare_delays:
-            circuit = with_bare_labels(circuit, model.options.bare_delays)
-            model = model.with_options(bare_delays=frozenset())
-        best = _best_of(Search(model, circuit, search), circuit.name, progress=progress)
-    if best:
-        warn_of_tiny_angles(circuit, device.target)
-        isa = best.original
-    else:  # the circuit stays on its qubits, or this says why it cannot be transpiled
+    circuit = freed(with_look_alikes_renamed(circuit), device.target)
+    is_to_be_placed = _is_to_be_placed(circuit, device.target, search)
+    if is_to_be_placed and model.options.bare_delays:
+        circuit = with_bare_labels(circuit, model.options.bare_delays)
+        model = model.with_options(bare_delays=frozenset())
+    setting = Setting(model, search)
+    if is_to_be_placed:
+        best = best_placement(circuit, setting, progress=progress)
+    if best is None:  # the circuit stays on its qubits, or this says why it cannot be transpiled
         starts = None if circuit.layout else search.starts_of(circuit)
         isa = to_isa(circuit, device, search.seed, starts)
         check_stays_as_asked(isa, replace(search, initial_layout=()) if starts else search)
-        if search.fast_measure and (best := _measured_fast(embed_quietly(model, isa))):
-            isa = best.original
+        best = best_with("level 2" if is_to_be_placed else "as given", isa, circuit, setting)
+    setting.failures.warn(circuit.name)
     warn_of_lost_fractional_gates(circuit, device)
-    warn_of_broken_gates(isa, device, model.broken_qubits)
-    return model, isa, best
+    warn_of_broken_gates(best.original, device, model.broken_qubits)
+    return best
 
 
 def _is_to_be_placed(circuit: QuantumCircuit, target: Target, search: SearchOptions) -> bool:
@@ -202,22 +216,3 @@ def _is_to_be_placed(circuit: QuantumCircuit, target: Target, search: SearchOpti
         return False
     is_in_the_way = search.avoid_qubits and search.avoid_qubits & qubits_in_use(circuit)
     return bool(search.initial_layout or is_in_the_way) or is_free_to_move(circuit, target)
-
-
-def _best_of(search: Search, name: str, *, progress: bool) -> Result | None:
-    numbers = range(search.count)
-    shown = with_progress(numbers, f"Compiling {name}") if progress else numbers
-    tried = (candidate for number in shown for candidate in search.candidates(number))
-    if (best := min(tried, key=rank, default=None)) is None:
-        return None
-    if search.level_3:
-        best.result.report = replace(best.result.report, level_3=_rival(search.level_3.result))
-    return best.result
-
-
-def _rival(level_3: Result) -> dict[str, float]:
-    """The figures of Qiskit's transpilation with its standard DD and its own timing."""
-    if level_3.report.moved is not None:
-        late = workings_of(level_3).model.with_options(measure_early=False)
-        level_3 = embed_quietly(late, level_3.original)
-    return level_3.report.baselines["standard"]

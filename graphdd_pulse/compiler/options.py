@@ -23,6 +23,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 METHODS = ("calibrated", "exact")
 HISTORY_KEYWORDS = ("as_of", "t2_quantile")  # those of `embed` that say how to read the store
 _STORE_KEYWORDS = ("store", *HISTORY_KEYWORDS)
+_TRANSPILER_KEYWORDS = (
+    "pass_manager",
+    "optimization_level",
+    "layout_method",
+    "routing_method",
+    "translation_method",
+)
 PerQubit: TypeAlias = float | Iterable[float | None] | Mapping[int, float] | None
 """One value for every qubit, a list with one for each, or a mapping for some."""
 
@@ -127,6 +134,11 @@ def separate_store_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], 
     for name in options.keys() - known.keys():
         close = difflib.get_close_matches(name, known, n=1)
         remedy = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+        if name in _TRANSPILER_KEYWORDS:
+            remedy = (
+                "compile_circuit chooses the transpilation, and tries level 3 itself. To let "
+                "yours compete, give it also_try=[your_pass_manager] or also_try=[your_isa_circuit]"
+            )
         raise GraphDDError(f"unknown option {name!r}: {remedy}")
     reading = {name: value for name, value in options.items() if name in _STORE_KEYWORDS}
     return reading, {name: value for name, value in options.items() if name not in reading}

@@ -21,6 +21,7 @@ from doc_tables import DOCS, markdown_table, replace_marked
 from dynamic_rivals import as_in_the_tutorials, with_the_runtimes_pass
 from qiskit import generate_preset_pass_manager
 from qiskit.circuit.classical.expr import Expr
+from qiskit.circuit.library import PermutationGate
 from qiskit.transpiler.passes import StarPreRouting
 from scipy.stats import spearmanr
 from success_circuits import adder, measured_qft, qaoa, repetition_memory, teleportation, trotter
@@ -30,8 +31,10 @@ from graphdd_pulse.compiler.compile_circuit import choose_circuit
 from graphdd_pulse.compiler.model.device_model import load_model
 from graphdd_pulse.compiler.report.baselines import BASELINES
 from graphdd_pulse.compiler.report.prediction import headline
-from graphdd_pulse.compiler.search.forms import expanded
+from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.opening import opened, simplified
 from graphdd_pulse.compiler.search.options import SearchOptions
+from graphdd_pulse.compiler.search.pieces.writing import write_pieces
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.schedule.read.physical import every_instruction
 from graphdd_pulse.scoring import score
@@ -89,9 +92,19 @@ def level_3_runs(circuit, backend):
         yield manager.run(circuit)
 
 
+def in_our_order(circuit, backend):
+    """With the gates that commute side by side, and the swaps that were left out at the end."""
+    form = Form.of(simplified(opened(circuit, backend.target), backend.target))
+    layered = form.circuit.copy_empty_like()
+    write_pieces(form.layered(None), layered)
+    if form.ends != sorted(form.ends):
+        layered.append(PermutationGate(form.ends), layered.qubits)
+    return layered
+
+
 def compilations(circuit, backend, model):
     """For each of COLUMNS, the circuits of which the best counts, with their whole errors."""
-    layered = expanded(circuit, backend.target).layered(None).unpermuted()
+    layered = in_our_order(circuit, backend)
     runs = [
         with_qiskit_dd(isa, model)
         for form in (circuit, layered)

@@ -58,6 +58,8 @@ class Report:
     level_3: dict[str, float] | None = None
     feed_forward: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)
+    yours: dict[str, float] | None = None
+    route: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -92,8 +94,8 @@ def _table(report: Report) -> Iterator[tuple[str, ...]]:
     rows: dict[str, dict[str, Any]] = {
         _BASELINES[name]: own for name, own in report.baselines.items() if not came_with_dd(report)
     }
-    if report.level_3:
-        rows = {"Qiskit's level 3 + DD": report.level_3, **rows}
+    rivals = {"Qiskit's level 3 + DD": report.level_3, "yours + DD": report.yours}
+    rows = {name: figures for name, figures in rivals.items() if figures} | rows
     rows[f"GraphDD, {report.method}"] = vars(report)
     yield "", "pulses", "predicted error", "whole error", "estimated success"
     for name, row in rows.items():
@@ -104,7 +106,8 @@ def _table(report: Report) -> Iterator[tuple[str, ...]]:
 def _remarks(report: Report) -> Iterator[str]:
     causes = report.whole_error_by_cause.items()
     yield "Whole error: " + ", ".join(f"{_CAUSES.get(c, c)} {error:.3f}" for c, error in causes)
-
+    if report.route:
+        yield f"Route: {report.route}"
     if report.pulses:
         in_waits = ", stretched through feed-forward" if report.feed_forward_pulses else ""
         yield (

@@ -1,1 +1,1 @@
-"""The search of `compile_circuit`: many ways to put a logical circuit on a device."""
+"""The search of `compile_circuit`. `searching` has its steps in order."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from qiskit.circuit import QuantumCircuit, Qubit
+from qiskit.passmanager import BasePassManager
 from qiskit.transpiler import Layout
 
 from graphdd_pulse.compiler.options import physical_qubits
@@ -13,6 +14,8 @@ from graphdd_pulse.errors import GraphDDError, require, require_whole
 MOST_CANDIDATES = 1000
 InitialLayout: TypeAlias = Iterable[int] | Mapping[Any, Any] | Layout | None
 """As in Qiskit: a physical qubit for each of the circuit's, a Layout, or a dict that makes one."""
+AlsoTry: TypeAlias = QuantumCircuit | BasePassManager
+"""A candidate of the user's: an ISA circuit, or a pass manager that makes one."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class SearchOptions:
     avoid_qubits: frozenset[int] = frozenset()
     fast_measure: bool = False
     layout_bits: tuple[Qubit, ...] = ()  # whose places `initial_layout` gives, if it named them
+    also_try: tuple[AlsoTry, ...] = ()
 
     def starts_of(self, circuit: QuantumCircuit) -> list[int] | None:
         """The physical qubit on which each qubit of `circuit` must start, if the user chose."""
@@ -50,6 +54,7 @@ def check_search(
     initial_layout: InitialLayout = None,
     avoid_qubits: Iterable[int] | None = None,
     fast_measure: bool = False,
+    also_try: AlsoTry | Iterable[AlsoTry] | None = None,
 ) -> SearchOptions:
     """Check the keywords of `compile_circuit` that `embed` lacks, for a device of this size."""
     require_whole("candidates", 1 if candidates is None else candidates, 1, MOST_CANDIDATES)
@@ -62,7 +67,17 @@ def check_search(
         if qubit in avoided or qubit in starts[:at]:
             problem = "is also in avoid_qubits" if qubit in avoided else "is named twice"
             raise GraphDDError(f"qubit {qubit} of initial_layout {problem}: choose another")
-    return SearchOptions(candidates, int(seed), tuple(starts), avoided, fast_measure, bits)
+    return SearchOptions(
+        candidates, int(seed), tuple(starts), avoided, fast_measure, bits, _listed(also_try)
+    )
+
+
+def _listed(also_try: Any) -> tuple[AlsoTry, ...]:
+    is_one = isinstance(also_try, AlsoTry | str) or not isinstance(also_try, Iterable)
+    entries = () if also_try is None else (also_try,) if is_one else tuple(also_try)
+    for entry in entries:
+        require(isinstance(entry, AlsoTry), "also_try", "ISA circuits and pass managers", entry)
+    return entries
 
 
 def _split_layout(layout: InitialLayout) -> tuple[tuple[Qubit, ...], Any]:

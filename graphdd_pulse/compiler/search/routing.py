@@ -1,66 +1,79 @@
-"""Route a form of a circuit on a region, and put the result on the device's qubits."""
+"""A routing: pieces on numbered wires, in which every two wires that meet will be neighbours."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.converters import dag_to_circuit
-from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import Layout
-from qiskit.transpiler.passes import SabreLayout
+from qiskit.converters import circuit_to_dag, dag_to_circuit
 
-from graphdd_pulse.compiler.search.forms import ROUTING_BARRIER, Form
-from graphdd_pulse.compiler.search.regions import Region
-from graphdd_pulse.private.qiskit import extend_unchecked
+from graphdd_pulse.compiler.search.pieces.kinds import Piece, relabelled
+from graphdd_pulse.compiler.search.pieces.swaps import with_swaps_merged, without_last_swaps
+from graphdd_pulse.compiler.search.pieces.writing import write_pieces
 from graphdd_pulse.schedule.read.physical import give_layout
 
 
-class Routed(NamedTuple):
-    """A circuit whose two-qubit gates all join coupled qubits, once it is put on `places`."""
+class Routing(NamedTuple):
+    """State n starts on wire `starts[n]` and ends on wire `ends[n]`.
 
-    dag: DAGCircuit
-    places: list[int]  # by wire, its physical qubit
-    starts: list[int]  # by logical qubit, its first wire
-    ends: list[int]  # by wire, the wire on which its first state ends
-
-
-def unrouted(form: Form, places: list[int]) -> Routed:
-    """For a form whose gates may fit the device's couplers without any swap."""
-    return Routed(form.dag, places, list(range(len(form.ends))), form.ends)
-
-
-def route(
-    form: Form, region: Region, seed: int, start: Sequence[int], *, trials: int, passes: int
-) -> Routed:
-    """Sabre's routing with the fewest swaps, from `start` and from `trials` random layouts.
-
-    Each layout is first improved by so many `passes` through the circuit and back.
+    There is one state for each wire: the circuit's qubits, and then spare ones. `places` has the
+    physical qubit of each wire, or is None while none are chosen.
     """
-    sabre = SabreLayout(
-        region.target, seed=seed, max_iterations=passes, layout_trials=trials, swap_trials=4
+
+    pieces: list[Piece]
+    starts: list[int]
+    ends: list[int]
+    places: list[int] | None = None
+
+    @staticmethod
+    def without_swaps(pieces: list[Piece], width: int, places: list[int] | None = None) -> Routing:
+        return Routing(pieces, list(range(width)), list(range(width)), places)
+
+    def backwards(self) -> Routing:
+        """With the pieces in the opposite order, each as it is."""
+        return Routing(self.pieces[::-1], self.ends, self.starts, self.places)
+
+    def tidied(self, *, may_start_elsewhere: bool) -> Routing:
+        """Without the swaps that a renaming of the wires can replace, and with the rest merged."""
+        pieces, ends = without_last_swaps(self.pieces, self.ends)
+        starts = self.starts
+        if may_start_elsewhere:
+            pieces, starts = without_last_swaps(pieces[::-1], starts)
+            pieces.reverse()
+        return Routing(with_swaps_merged(pieces), starts, ends, self.places)
+
+    def on_qubits(self, qubits: Sequence[int]) -> Routing:
+        """A placed routing whose wire n is the physical qubit `qubits[n]`, for all of those.
+
+        A wire whose place is not among them must be a spare one that nothing touches.
+        """
+        assert self.places is not None
+        numbers = {qubit: wire for wire, qubit in enumerate(qubits)}
+        wires = {at: numbers[qubit] for at, qubit in enumerate(self.places) if qubit in numbers}
+        added = sorted(set(range(len(qubits))).difference(wires.values()))
+        starts, ends = (
+            [*(wires[at] for at in old if at in wires), *added] for old in (self.starts, self.ends)
+        )
+        return Routing([relabelled(p, wires) for p in self.pieces], starts, ends, list(qubits))
+
+
+def blank_circuit(logical: QuantumCircuit, width: int) -> QuantumCircuit:
+    """An empty circuit on so many physical qubits, with the bits and variables of `logical`."""
+    empty = logical.copy_empty_like()
+    empty.global_phase = 0
+    dag = circuit_to_dag(empty)
+    dag.make_physical(width)
+    return dag_to_circuit(dag)
+
+
+def as_circuit(routing: Routing, logical: QuantumCircuit, num_qubits: int) -> QuantumCircuit:
+    """A placed routing on a device of this size, with the layout that leads back to `logical`."""
+    pieces, starts, ends, _ = routing.on_qubits(range(num_qubits))
+    circuit = blank_circuit(logical, num_qubits)
+    write_pieces(pieces, circuit)
+    moves = dict(zip(starts, ends, strict=True))
+    give_layout(
+        circuit, logical, starts[: logical.num_qubits], [moves[q] for q in range(num_qubits)]
     )
-    if start:
-        layout = Layout(dict(zip(form.dag.qubits, start, strict=True)))
-        sabre.property_set["sabre_starting_layouts"] = [layout]
-    dag = sabre.run(form.dag)
-    starts = [sabre.property_set["layout"][bit] for bit in form.dag.qubits]
-    swapped = [sabre.property_set["final_layout"][bit] for bit in dag.qubits]
-    ends = list(swapped)
-    for wire, end in zip(starts, form.ends, strict=True):  # the form's own permutation comes first
-        ends[wire] = swapped[starts[end]]
-    return Routed(dag, region.qubits, starts, ends)
-
-
-def placed(routed: Routed, logical: QuantumCircuit, num_qubits: int) -> QuantumCircuit:
-    """On the qubits of a device of this size, with the layout that leads back to `logical`."""
-    empty = routed.dag.copy_empty_like()
-    empty.make_physical(num_qubits)
-    circuit, places = dag_to_circuit(empty), routed.places
-    bits = dict(zip(routed.dag.qubits, map(circuit.qubits.__getitem__, places), strict=True))
-    steps = (own for own in dag_to_circuit(routed.dag).data if own.label != ROUTING_BARRIER)
-    extend_unchecked(circuit, [own.replace(qubits=[bits[b] for b in own.qubits]) for own in steps])
-    ends = list(range(num_qubits))
-    for wire, end in enumerate(routed.ends):
-        ends[places[wire]] = places[end]
-    give_layout(circuit, logical, [places[wire] for wire in routed.starts], ends)
     return circuit

@@ -17,9 +17,11 @@ from graphdd_pulse.compiler.compile_circuit import (
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.compiler.options import check_options
 from graphdd_pulse.compiler.report.baselines import BASELINES
+from graphdd_pulse.compiler.search.opening import may_open_differently, opened
 from graphdd_pulse.compiler.search.options import SearchOptions
-from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates, whole_target
-from graphdd_pulse.compiler.transpiling.to_isa import transpiled
+from graphdd_pulse.compiler.search.rivals import at_level_3
+from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
+from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact
 from graphdd_pulse.runtime.circuits.programs import embed_items
@@ -66,6 +68,10 @@ class Compiler:
     def compared(self, pub: Pub) -> list[Version]:
         """No DD, standard DD and GraphDD on one schedule; level 3; early measurement if asked."""
         model = self.model
+        circuit = freed(with_look_alikes_renamed(pub.circuit), model.device.target)
+        if may_open_differently(circuit):  # all versions must run the same draw
+            circuit = opened(circuit, model.device.target)
+        pub = pub._replace(circuit=circuit)
         isa, ours = self._with_graphdd(pub, model.with_options(measure_early=False))
         versions = [self._baseline(isa, "none"), self._baseline(isa, "standard"), ours]
         versions.append(
@@ -120,13 +126,10 @@ class Compiler:
         return Version(pub, method, pulses)
 
     def _at_level_3(self, pub: Pub) -> Pub:
-        search, circuit = self.search, with_look_alikes_renamed(pub.circuit)
-        target = whole_target(self.model.device.target, without=search.avoid_qubits)
         try:
-            isa = transpiled(
-                circuit, target, search.seed, level=3, starts=search.starts_of(circuit)
+            return pub._replace(
+                circuit=at_level_3(pub.circuit, self.model.device.target, self.search)
             )
-            return pub._replace(circuit=isa)
         except QiskitError as error:
             raise GraphDDError(
                 f"Qiskit's level 3 fails on {pub.circuit.name!r}: {error.message}"

@@ -10,7 +10,7 @@ from qiskit.transpiler import QubitProperties
 from qiskit_aer import AerSimulator
 
 from graphdd_pulse import VerificationError, compile_circuit, embed
-from graphdd_pulse.compiler.search.forms import Form
+from tests.compiler.search.circuits import layered
 from tests.devices import line, make_target
 from tests.support import waiting
 
@@ -84,8 +84,8 @@ def test_of_two_measurements_into_one_bit_the_later_counts_after_reordering():
     circuit.measure(5, 0)
     circuit.x(6)
     circuit.measure(6, 0)
-    out = Form(circuit, list(range(7))).layered(None).circuit
-    assert out.depth() < circuit.depth()
+    out = layered(circuit)
+    assert out.depth(lambda step: step.name == "cz") == 2
     assert AerSimulator().run(out, shots=5).result().get_counts() == {"1": 5}
 
 
@@ -109,7 +109,7 @@ def test_a_result_that_lost_a_gate_is_not_returned(monkeypatch):
         del result.circuit.data[[step.name for step in result.circuit.data].index("sx")]
         return result
 
-    module = importlib.import_module("graphdd_pulse.compiler.compile_circuit")
+    module = importlib.import_module("graphdd_pulse.compiler.search.candidates")
     monkeypatch.setattr(module, "embed_quietly", losing_a_gate)
     with pytest.raises(VerificationError):
         compile_circuit(waiting([0], 4000), target)

@@ -20,9 +20,7 @@ from graphdd_pulse import (
     snapshot_from_backend,
     verify,
 )
-from graphdd_pulse.compiler.model.device_model import load_model
-from graphdd_pulse.compiler.search import candidates as search
-from graphdd_pulse.compiler.search.options import SearchOptions
+from graphdd_pulse.compiler.search import searching
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.schedule.read.physical import moved_to
 from tests.devices import line, make_target
@@ -74,13 +72,13 @@ def test_a_seed_repeats_and_more_candidates_are_never_worse():
 
 
 def test_a_large_circuit_gets_fewer_candidates_unless_asked(monkeypatch):
-    def count(circuit, **options):
-        return search.Search(load_model(LAGOS), circuit, SearchOptions(**options)).count
-
-    qft = one_hot_qft(4)[0]
-    assert (count(qft), count(ghz(3)), count(ghz(3), candidates=50)) == (12, 2, 2)
-    monkeypatch.setattr(search, "_INSTRUCTIONS_IN_ALL", 10)
-    assert (count(qft), count(qft, candidates=5)) == (3, 5)
+    assert [searching.number_of_candidates(size) for size in (0, 20_000, 10**6)] == [12, 5, 3]
+    rounds = []
+    monkeypatch.setattr(searching, "_INSTRUCTIONS_IN_ALL", 10)
+    monkeypatch.setattr(searching, "with_progress", lambda items, _: rounds.append(items) or items)
+    for count in (None, 5):
+        compile_circuit(one_hot_qft(4)[0], LAGOS, candidates=count)
+    assert rounds == [range(2), range(4)]
 
 
 def test_an_isa_circuit_or_one_with_a_layout_stays_on_its_qubits():
@@ -160,7 +158,9 @@ def test_a_star_is_unrolled_along_a_line():
         ({"avoid_qubits": range(5)}, "cannot be kept off qubits"),
         ({"seed": "one"}, "seed must be a whole number"),
         ({"bare_delays": [(0, 0)]}, "bare delay 0 of qubit 0 does not exist"),
-        ({"optimization_level": 3}, "unknown option 'optimization_level'"),
+        ({"optimization_level": 3}, r"unknown option 'optimization_level'.*also_try=\["),
+        ({"pass_manager": None}, r"unknown option 'pass_manager'.*also_try=\["),
+        ({"also_try": ["level 3"]}, "also_try must be ISA circuits and pass managers"),
     ],
 )
 def test_bad_arguments(arguments, message):
@@ -233,22 +233,6 @@ def test_the_report_has_qiskits_level_3_with_standard_dd(early):
     assert qiskits.report.level_3 is None
 
 
-@pytest.mark.parametrize("step", ["transpiled", "placed", "expanded"])
-def test_the_search_goes_on_after_a_panic(monkeypatch, skipped_candidates, step):
-    class Panic(BaseException):
-        pass
-
-    def fail(*_, **__):
-        raise Panic
-
-    monkeypatch.setattr(search, step, fail)
-    circuit, answer = one_hot_qft(4)
-    out = compile_circuit(circuit, LAGOS, candidates=3).circuit
-    assert AerSimulator().run(out, shots=20).result().get_counts() == {answer: 20}
-    assert skipped_candidates
-    skipped_candidates.clear()
-
-
 @pytest.mark.filterwarnings("ignore:.*error of 1", "ignore:.*reported broken")
 @pytest.mark.parametrize(
     ("name", "width"), [("fake_fez", 70), ("fake_cairo", 5), ("fake_cairo", 27)]
@@ -257,7 +241,7 @@ def test_a_device_that_its_broken_couplers_cut_into_pieces(name, width):
     circuit = QuantumCircuit(width)
     circuit.h(circuit.qubits)
     # Qubit 0 of Cairo has no coupler at all, so one qubit of the circuit needs none.
-    for a, b in nx.random_regular_graph(2 + width % 2, width - 1, seed=1).edges:
+    for a, b in nx.random_regular_graph(4, width - 1, seed=1).edges:
         circuit.rzz(0.3, a, b)
     report = compile_circuit(circuit, backend(name), candidates=3).report
     assert report.whole_error <= report.level_3["whole_error"]

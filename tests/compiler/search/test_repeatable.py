@@ -3,8 +3,8 @@
 import networkx as nx
 import numpy as np
 
-from graphdd_pulse.compiler.search.better_qubits import _placing_order
-from graphdd_pulse.compiler.search.regions import graph_of
+from graphdd_pulse.compiler.search.placing.placer import _placing_order
+from graphdd_pulse.compiler.search.placing.regions import graph_of
 
 
 def test_wires_with_rings_are_always_placed_in_the_same_order():

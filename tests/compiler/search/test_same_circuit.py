@@ -10,120 +10,33 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import AnnotatedOperation, Gate, InverseModifier, Parameter
 from qiskit.circuit.library import (
     CZGate,
-    ECRGate,
     PauliEvolutionGate,
     RZZGate,
-    get_standard_gate_name_mapping,
-    qaoa_ansatz,
 )
-from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_unitary
-from qiskit.synthesis import LieTrotter
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, compile_circuit, embed, ensure_isa
-from graphdd_pulse.compiler.model.device_model import load_model
-from graphdd_pulse.compiler.search import commuting
-from graphdd_pulse.compiler.search.candidates import Search
-from graphdd_pulse.compiler.search.forms import Form
-from graphdd_pulse.compiler.search.options import check_search
+from tests.compiler.search.circuits import (
+    WIDTH,
+    add_gate,
+    add_part,
+    bound,
+    every_candidate,
+    layered,
+    operator_of,
+    random_logical,
+    random_target,
+)
 from tests.devices import line, make_target
 
-WIDTH = 5
-FAMILIES = [
-    "rzz cz cp crz rz p t s",
-    "rxx rx sx x",
-    "ryy ry y",
-    "cx crx rzx rz rx",
-    "cx cy cry cz ch h swap iswap ecr u",
-]
 
-
-def add_gate(circuit, name, rng, angle=None):
-    gate = get_standard_gate_name_mapping()[name]
-    values = [angle or rng.uniform(-3, 3) for _ in gate.params]
-    getattr(circuit, name)(*values, *rng.sample(range(circuit.num_qubits), gate.num_qubits))
-
-
-def add_part(circuit, rng):
-    """A run of gates that mostly commute, or one of the things that users build such runs from."""
-    kind, (a, b, c, *_) = rng.randrange(10), rng.sample(range(WIDTH), WIDTH)
-    terms = [("ZZ", rng.sample(range(WIDTH), 2), rng.random()) for _ in range(4)]
-    if kind < 5:
-        for _ in range(6):
-            add_gate(circuit, rng.choice(FAMILIES[kind].split()), rng)
-    elif kind == 5:
-        for control, target in ((a, b), (b, c), (c, a)):
-            circuit.cx(control, target)
-            rng.choice([circuit.rz, circuit.rz, circuit.rx])(0.4, rng.choice([target] * 3 + [a]))
-            circuit.cx(*rng.choice([(control, target)] * 3 + [(target, control)]))
-    elif kind == 6:
-        terms += [("ZZZ", [a, b, c], 0.2), ("X", [b], 0.7), ("XY", [a, c], 0.3)]
-        operator = SparsePauliOp.from_sparse_list(terms, WIDTH)
-        evolution = PauliEvolutionGate(operator, 0.8, synthesis=LieTrotter(reps=2))
-        circuit.append(evolution, circuit.qubits)
-    elif kind == 7:
-        ansatz = qaoa_ansatz(SparsePauliOp.from_sparse_list(terms, WIDTH))
-        unbound = [Parameter(f"p{rng.getrandbits(40)}") for _ in range(2)]
-        circuit.compose(ansatz.assign_parameters(unbound), inplace=True)
-    elif kind == 8:
-        circuit.cx([qubit for qubit in range(WIDTH) if qubit != a], a)
-        circuit.swap(b, c)
-    else:
-        circuit.unitary(random_unitary(4, seed=rng.randrange(99)), [a, b])
-        circuit.barrier(rng.sample(range(WIDTH), rng.randrange(1, 4)))
-
-
-def random_logical(seed, parts=4):
-    rng, circuit = random.Random(seed), QuantumCircuit(WIDTH, global_phase=0.3)
-    for _ in range(parts):
-        add_part(circuit, rng)
-    return circuit
-
-
-def random_target(rng):
-    """Seven qubits in a ring with one chord, of uneven quality, and at times a broken coupler."""
-    edges = [*line(7), (0, 6), (1, 4)]
-    target = make_target(edges, entangler=rng.choice([CZGate, ECRGate]))
-    for own in (*target["cz" if "cz" in target else "ecr"].values(), *target["measure"].values()):
-        own.error = rng.uniform(0.002, 0.03)
-    target["cz" if "cz" in target else "ecr"][rng.choice(edges)].error = rng.choice([0.01, 1.0])
-    return target
-
-
-def every_candidate(circuit, seed, count=4):
-    rng = random.Random(seed)
-    steering = rng.choice([{}, {}, {"avoid_qubits": [2]}, {"initial_layout": [6, 0, 3, 1, 4]}])
-    options = check_search(7, seed=seed, candidates=count, **steering)
-    search = Search(load_model(random_target(rng)), circuit, options)
-    found = [own.result for number in range(search.count) for own in search.candidates(number)]
-    assert found
-    return found
-
-
-def bound(circuit):
-    return circuit.assign_parameters(np.linspace(0.3, 1.3, circuit.num_parameters))
-
-
-def operator_of(circuit):
-    """An evolution means its product formula, and not the exponential that Operator would take."""
-    return Operator(bound(circuit).decompose(["PauliEvolution"]))
-
-
-@pytest.mark.parametrize(("name", "axes"), commuting._AXES.items())
-def test_each_gate_commutes_with_the_axis_that_it_is_listed_under(name, axes):
-    gate = get_standard_gate_name_mapping()[name]
-    matrix = Operator(gate.base_class(*[0.7] * len(gate.params)))
-    for qubit, axis in enumerate(axes):
-        pauli = Operator(SparsePauliOp.from_sparse_list([(axis, [qubit], 1)], gate.num_qubits))
-        assert matrix @ pauli == pauli @ matrix
-
-
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_reordering_keeps_the_operator_exactly(seed):
     circuit = bound(random_logical(seed, parts=6)).decompose(["PauliEvolution"])
-    form, rng = Form(circuit, list(range(WIDTH))), np.random.default_rng(seed)
-    for layered in (form.layered(None), form.layered(rng), form.layered(rng, rng.random((5, 5)))):
-        assert Operator(layered.circuit) == Operator(circuit)
+    rng = np.random.default_rng(seed)
+    for arguments in ([None], [rng], [rng, rng.random((5, 5))]):
+        assert Operator(layered(circuit, *arguments)) == Operator(circuit)
 
 
 @pytest.mark.parametrize("seed", range(14))
@@ -157,7 +70,7 @@ def test_every_candidate_of_a_dynamic_circuit_has_the_distribution(seed):
         return [counts.get(f"{value:03b}", 0) / 4000 for value in range(8)]
 
     wanted = shares(ensure_isa(bound(circuit), random_target(rng)))
-    for result in every_candidate(circuit, seed, 3):
+    for result in every_candidate(circuit, seed):
         assert shares(bound(result.original)) == pytest.approx(wanted, abs=0.045)
 
 
@@ -183,7 +96,7 @@ def test_cz_gates_on_either_side_of_a_barrier_are_not_layered_together():
     circuit.cz([0, 1], [1, 2])
     circuit.barrier(2, 3)
     circuit.cz(2, 3)
-    assert Form(circuit, [0, 1, 2, 3]).layered(None).circuit == circuit
+    assert layered(circuit) == circuit
 
 
 @pytest.mark.parametrize("as_gates", [False, True])

@@ -16,14 +16,18 @@ import numpy as np
 import rustworkx as rx
 from qiskit.circuit import QuantumCircuit
 from qiskit.converters import circuit_to_dag
-from qiskit.transpiler import Target
 from qiskit.transpiler.passes import VF2Layout
 from scipy.optimize import linear_sum_assignment
 
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.compiler.report.whole_error import gate_error, readout_error
-from graphdd_pulse.compiler.search.regions import graph_of
-from graphdd_pulse.compiler.search.usage import DECAY, PAIR, WHITE, Lengths, Usage
+from graphdd_pulse.compiler.search.placing.regions import graph_of
+from graphdd_pulse.compiler.search.placing.usage import DECAY, PAIR, WHITE, Lengths, Usage
+from graphdd_pulse.compiler.transpiling.broken_gates import (
+    broken_qubits_of,
+    healthy_target,
+    whole_target,
+)
 from graphdd_pulse.embedding.problem import Floats, Ints
 
 _UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is barred
@@ -33,12 +37,18 @@ _FITTING_STEPS = 1_000_000
 
 
 class Placer:
-    """`healthy` has the couplers that may be used, and `barred` are the qubits that may not."""
+    """Keeps off broken qubits and couplers, and off the `avoided` qubits.
 
-    def __init__(self, model: DeviceModel, healthy: Target, barred: frozenset[int]) -> None:
-        self._model, self._healthy, self._barred = model, healthy, barred
-        self._width = model.device.num_qubits
-        self._entanglers = [name for name in ("cx", "cz", "ecr") if name in healthy]
+    `allowed` are all the qubits but those avoided, and `whole` is a Target with their couplers.
+    """
+
+    def __init__(self, model: DeviceModel, avoided: frozenset[int]) -> None:
+        self._model, self._width, target = model, model.device.num_qubits, model.device.target
+        self.allowed = [qubit for qubit in range(self._width) if qubit not in avoided]
+        self.whole = whole_target(target, without=avoided)
+        self._barred = avoided | model.broken_qubits | broken_qubits_of(target)
+        self._healthy = healthy_target(self.whole, self._barred)
+        self._entanglers = [name for name in ("cx", "cz", "ecr") if name in self._healthy]
         self.errors = cache(self._errors)
         self._typical = cache(lambda name: median(self.errors(name).values() or [0.0]))
         self._table = cache(self._as_array)
@@ -79,19 +89,10 @@ class Placer:
         chosen = {wire: layout[circuit.qubits[wire]] for pair in pairs for wire in pair}
         return self._completed(chosen, self._costs(usage, num_wires)[0])
 
-    def better_places(
-        self, places: Sequence[int], usage: Usage, rng: np.random.Generator
-    ) -> list[int] | None:
-        """For each wire a physical qubit, with less error than on `places`; None if none found."""
-        found = self._beam_search(usage, len(places), rng)
-        is_better = found and self.error_on(found, usage) < WORTH_CHANGING * self.error_on(
-            places, usage
-        )
-        return found if is_better else None
-
-    def _beam_search(
+    def best_places(
         self, usage: Usage, num_wires: int, rng: np.random.Generator
     ) -> list[int] | None:
+        """A physical qubit for each wire, with the least error found; None if none fit."""
         on_qubit, on_coupler = self._costs(usage, num_wires)
         graph = graph_of(num_wires, [(a, b) for a in on_coupler for b in on_coupler[a]])
         hops = rx.distance_matrix(graph, null_value=math.inf)

@@ -26,23 +26,28 @@ class Region:
     def __init__(self, qubits: Sequence[int], couplings: Iterable[tuple[int, ...]]) -> None:
         self.qubits = list(qubits)
         wires = {qubit: wire for wire, qubit in enumerate(qubits)}
-        self._edges = [(wires[a], wires[b]) for a, b in couplings if a in wires and b in wires]
+        self.edges = [(wires[a], wires[b]) for a, b in couplings if a in wires and b in wires]
 
     @cached_property
     def target(self) -> Target:
         target = Target(num_qubits=len(self.qubits))
-        target.add_instruction(CZGate(), dict.fromkeys(self._edges))
+        target.add_instruction(CZGate(), dict.fromkeys(self.edges))
         return target
 
     @cached_property
     def distances(self) -> Floats:
-        return rx.distance_matrix(graph_of(len(self.qubits), self._edges))
+        return rx.distance_matrix(graph_of(len(self.qubits), self.edges))
+
+    def wires_of(self, qubits: Sequence[int]) -> list[int]:
+        """The wires of these physical qubits; empty unless the region has them all."""
+        wires = {qubit: wire for wire, qubit in enumerate(self.qubits)}
+        return [wires[qubit] for qubit in qubits] if wires.keys() >= set(qubits) else []
 
     def random_line(self, length: int, rng: np.random.Generator) -> list[int]:
         """A chain of coupled wires; empty if none is found soon."""
         order = rng.permutation(len(self.qubits))
         nodes = np.argsort(order).tolist()
-        graph = graph_of(len(nodes), [(nodes[a], nodes[b]) for a, b in self._edges])
+        graph = graph_of(len(nodes), [(nodes[a], nodes[b]) for a, b in self.edges])
         chain = rx.generators.path_graph(length)
         matches = rx.vf2_mapping(graph, chain, subgraph=True, induced=False, call_limit=20_000)
         found: Mapping[int, int] = next(matches, {})

@@ -1,6 +1,7 @@
 """Use the device's shorter `measure_2` in mid-circuit, where other qubits wait for it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -9,11 +10,28 @@ from graphdd_pulse.compiler.model.decoupling import Decoupling
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.compiler.report.whole_error import readout_error
 from graphdd_pulse.compiler.result import Result, workings_of
+from graphdd_pulse.compiler.search.candidates import Candidate, Setting
+from graphdd_pulse.compiler.search.refining.better_qubits import on_better_qubits
 from graphdd_pulse.embedding.problem import BUSY, GROUND
 from graphdd_pulse.private.qiskit import extend_unchecked
 from graphdd_pulse.schedule.read.steps import Role
 
 PLAIN, FAST = "measure", "measure_2"
+
+
+def measured_fast(candidate: Candidate, setting: Setting) -> Iterator[Candidate]:
+    if not setting.options.fast_measure:
+        return
+    starts = [candidate]
+    # The best qubits for `measure_2` are others, so it is tried everywhere before moving.
+    if candidate.may_move and (
+        circuit := with_fast_measurements(candidate.result, everywhere=True)
+    ):
+        everywhere = candidate.with_circuit(circuit)
+        starts.append(next(on_better_qubits(everywhere, setting), everywhere))
+    for start in starts:
+        circuit = with_fast_measurements(start.result)
+        yield start.with_circuit(circuit) if circuit else start
 
 
 def with_fast_measurements(result: Result, *, everywhere: bool = False) -> QuantumCircuit | None:

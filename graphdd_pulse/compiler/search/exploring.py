@@ -1,0 +1,88 @@
+"""Let every router try every form, round by round, and drop those that fall behind."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from graphdd_pulse.compiler.search.failures import Failures
+from graphdd_pulse.compiler.search.forms import FORMS
+from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.placing.ground import Estimate, Ground
+from graphdd_pulse.compiler.search.placing.placer import WORTH_CHANGING
+from graphdd_pulse.compiler.search.routers import ROUTERS, Router
+from graphdd_pulse.compiler.search.routers.no_swaps import places_without_swaps, without_swaps
+
+_TOO_FAR_BEHIND = 0.3  # after the first round; after n rounds, the nth part of this
+_TOO_CLOSE_TO_CALL = 1.03  # the estimate cannot rank different routers more finely
+
+
+@dataclass(eq=False)
+class Contender:
+    """One router at work on one form. `best` is its best routing so far."""
+
+    route: str
+    form: Form
+    rounds: Iterator[Estimate | None]
+    best: Estimate | None = None
+    least_typical_error: float = math.inf
+    error_judged: float = math.inf  # the estimate of its last routing that was made a candidate
+
+    @property
+    def error(self) -> float:
+        return self.best.error if self.best else math.inf
+
+    def play_a_round(self) -> bool:
+        """Whether it had another round in it."""
+        for found in self.rounds:
+            if found:
+                self.best = found if found.error < self.error else self.best
+                self.least_typical_error = min(self.least_typical_error, found.typical_error)
+            return True
+        return False
+
+
+def explore(
+    given: Form, ground: Ground, seed: int, failures: Failures, *, without: set[str]
+) -> Iterator[list[Contender]]:
+    """For each round, the contenders whose best routing is new, and good enough to be judged.
+
+    A round does not depend on how many follow it, so more rounds never give a worse result.
+    """
+    entered = [c for c in _contenders(given, ground, seed, failures) if c.route not in without]
+    running, rounds = entered, 0
+    while running := [c for c in running if failures.attempt(c.route, c.play_a_round)]:
+        least, rounds = min(contender.error for contender in entered), rounds + 1
+        finalists = [
+            contender
+            for contender in running
+            if contender.error < _TOO_CLOSE_TO_CALL * least
+            and contender.error < WORTH_CHANGING * contender.error_judged
+        ]
+        for contender in finalists:
+            contender.error_judged = contender.error
+        yield finalists
+        margin = 1 + _TOO_FAR_BEHIND / rounds
+        running = [
+            contender
+            for contender in running
+            if contender.least_typical_error <= margin * ground.least_typical_error
+            or contender.error <= margin * least
+        ]
+
+
+def _contenders(given: Form, ground: Ground, seed: int, failures: Failures) -> Iterator[Contender]:
+    """A contender is named after its form or, for the form that was given, after its router."""
+    forms = {name: failures.attempt(name, make_form, given) for name, make_form in FORMS.items()}
+    for form_name, form in {"": given, **forms}.items():
+        if form is None:
+            continue
+        places = failures.attempt(form_name or "no swaps", places_without_swaps, form, ground)
+        routers: dict[str, Router] = (
+            {"no swaps": partial(without_swaps, places)} if places else ROUTERS
+        )
+        for router_name, router in routers.items():
+            rng = np.random.default_rng([seed, *f"{form_name} {router_name}".encode()])
+            yield Contender(form_name or router_name, form, router(form, ground, rng))

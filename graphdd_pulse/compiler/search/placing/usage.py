@@ -1,0 +1,143 @@
+"""How much a circuit uses each qubit and coupler: enough to estimate its error anywhere."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import Clbit, Delay
+
+from graphdd_pulse.compiler.model.decoupling import Decoupling
+from graphdd_pulse.compiler.search.pieces.kinds import Kept, Piece, Terms, Turn, pair_of
+from graphdd_pulse.compiler.search.routing import Routing
+from graphdd_pulse.embedding.problem import BUSY, GROUND, lengths_dt
+from graphdd_pulse.schedule.read.delays import delay_length_dt
+from graphdd_pulse.schedule.read.steps import Role
+
+# Besides the device's instructions, a usage counts these.
+PAIR = "pair"  # a native two-qubit gate, in whichever direction the coupler has
+DECAY, WHITE = "decay", "white"  # a dt of idling, open to T1 and to white dephasing
+
+Usage = Counter[tuple[str, tuple[int, ...]]]
+
+_NO_PAIR = -1, -1
+
+
+class Lengths(NamedTuple):
+    """A device's typical durations."""
+
+    single_dt: float
+    pair_dt: float
+    readout_dt: float
+    latency_dt: float
+    dt_s: float
+
+
+def usage_of_embedded(decouplings: list[Decoupling], read_later: list[int]) -> Usage:
+    """By physical qubit. `read_later` are those that an Estimator will measure."""
+    usage = Usage(("measure", (qubit,)) for qubit in read_later)
+    for own in decouplings:
+        steps = own.idles.section.timing.steps
+        usage.update((step.name, step.qubits) for step in steps if step.role <= Role.RESET)
+        usage.update(("x", (qubit,)) for qubit in own.pulses.qubits.tolist())
+        idles = own.problem.idles[~np.isin(own.problem.idles["kind"], (BUSY, GROUND))]
+        for name, weight in ((DECAY, "to_decay"), (WHITE, "to_phase")):
+            times_dt = np.bincount(idles["qubit"], idles[weight] * lengths_dt(idles)).tolist()
+            usage.update({(name, (q,)): round(dt) for q, dt in enumerate(times_dt) if dt})
+    return usage
+
+
+def usage_of_routing(
+    routing: Routing, num_logical: int, lengths: Lengths, *, measure_early: bool
+) -> Usage:
+    """By wire, and roughly, from pieces that are not yet the device's gates.
+
+    The circuit is timed from its end, since gates run as late as they can, and a qubit idles only
+    from its first gate on.
+    """
+    tally = _Tally(len(routing.starts), lengths, measure_early=measure_early)
+    for piece in reversed(routing.pieces):
+        if len(piece.qubits) == 1 and not isinstance(piece, Kept):
+            tally.add_single(piece)
+        elif isinstance(piece, Kept) and (piece.classical or not piece.links):
+            tally.add_kept(piece)
+        else:
+            tally.add_pair(piece)
+    return tally.total(read_later=routing.ends[:num_logical])
+
+
+class _Tally:
+    """Takes the pieces of a routing, the last one first. Times count back from the end."""
+
+    def __init__(self, width: int, lengths: Lengths, *, measure_early: bool) -> None:
+        self._lengths, self._measure_early, self._usage = lengths, measure_early, Usage()
+        self._clock_dt, self._busy_dt = [0.0] * width, [0.0] * width
+        self._first_dt, self._last_dt = dict[int, float](), dict[int, float]()
+        self._needed_dt: dict[Clbit, float] = {}  # when its measurement must end for a condition
+        self._singles, self._axes = [0] * width, [""] * width  # all `sx` so far, and the last axis
+        self._runs = [(_NO_PAIR, 0)] * width  # a pair, and the native gates in a row on it
+
+    def add_single(self, piece: Piece) -> None:
+        (wire,) = piece.qubits
+        self._singles[wire] += not piece.axes or piece.axes != self._axes[wire]
+        self._axes[wire] = piece.axes
+        if isinstance(piece, Turn) and not isinstance(piece.angle, float):
+            self._runs[wire] = _NO_PAIR, 0
+
+    def add_pair(self, piece: Any) -> None:
+        """Qiskit will merge gates in a row on one pair into at most three, if it has numbers."""
+        pair, count = pair_of(piece), piece.native_gates
+        runs, (first, second) = self._runs, pair
+        if isinstance(piece, Terms) and not all(isinstance(a, float) for _, a in piece.terms):
+            runs[first] = runs[second] = _NO_PAIR, 0
+        else:
+            before = runs[first][1] if runs[first][0] == pair == runs[second][0] else 0
+            count = min(count, 3 - before)
+            runs[first] = runs[second] = pair, before + count
+        self._usage[PAIR, pair] += count
+        singles = count * (2 if isinstance(piece, Kept) else 1)
+        for wire in pair:
+            self._singles[wire] += singles
+            self._axes[wire] = ""
+        self._run(pair, count * self._lengths.pair_dt + singles * self._lengths.single_dt)
+
+    def add_kept(self, piece: Kept) -> None:
+        wires, instruction, lengths = piece.qubits, piece.instruction, self._lengths
+        for first, second, count in piece.links:
+            self._usage[PAIR, tuple(sorted((wires[first], wires[second])))] += count
+        start_dt = max([self._clock_dt[wire] for wire in wires], default=0.0)
+        if instruction.is_control_flow():
+            self._needed_dt |= dict.fromkeys(instruction.clbits, start_dt + lengths.latency_dt)
+        elif instruction.clbits:
+            start_dt = max(start_dt, self._needed_dt.pop(instruction.clbits[0], 0.0))
+        if instruction.name == "delay":
+            start_dt += _delay_dt(instruction.operation, lengths)
+        for wire in wires:
+            self._clock_dt[wire], self._runs[wire] = start_dt, (_NO_PAIR, 0)
+        if instruction.name.startswith(("measure", "reset")):
+            self._usage["measure", wires] += 1
+            is_free = self._measure_early and instruction.name == "measure"
+            self._run(wires, lengths.readout_dt, holds_its_qubits=not is_free)
+
+    def _run(self, wires: tuple[int, ...], length_dt: float, holds_its_qubits: bool = True) -> None:
+        start_dt = max([self._clock_dt[wire] for wire in wires])
+        for wire in wires:
+            self._clock_dt[wire] = self._first_dt[wire] = start_dt + length_dt
+            self._busy_dt[wire] += length_dt
+            if holds_its_qubits:
+                self._last_dt.setdefault(wire, start_dt)
+
+    def total(self, read_later: list[int]) -> Usage:
+        """`read_later` are the wires that an Estimator will measure, if the circuit does not."""
+        usage, last_dt = self._usage, self._last_dt
+        if not any(name == "measure" for name, _ in usage):
+            usage.update(("measure", (wire,)) for wire in read_later)
+            last_dt = {}
+        usage.update({("sx", (wire,)): count for wire, count in enumerate(self._singles) if count})
+        for wire, first_dt in self._first_dt.items():
+            idle_dt = round(max(first_dt - last_dt.get(wire, 0.0) - self._busy_dt[wire], 0))
+            usage[DECAY, (wire,)] = usage[WHITE, (wire,)] = idle_dt
+        return usage
+
+
+def _delay_dt(delay: Delay, lengths: Lengths) -> float:
+    return 0.0 if delay.is_parameterized() else delay_length_dt(delay, lengths.dt_s) or 0.0

@@ -1,0 +1,31 @@
+"""Move a candidate to better qubits, now that its real gates, idles and pulses are known."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
+from graphdd_pulse.compiler.result import workings_of
+from graphdd_pulse.compiler.search.candidates import Candidate, Setting
+from graphdd_pulse.compiler.search.placing.placer import WORTH_CHANGING
+from graphdd_pulse.compiler.search.placing.usage import Usage, usage_of_embedded
+from graphdd_pulse.schedule.read.physical import moved_to, qubits_in_use
+from graphdd_pulse.verification.rewriting import check_rewrite
+
+
+def on_better_qubits(candidate: Candidate, setting: Setting) -> Iterator[Candidate]:
+    isa, (_, schedule, decouplings) = candidate.result.original, workings_of(candidate.result)
+    if not candidate.may_move or setting.options.initial_layout:
+        return
+    placer, qubits = setting.placer, sorted(qubits_in_use(isa))
+    wires = {qubit: wire for wire, qubit in enumerate(qubits)}
+    found = usage_of_embedded(decouplings, read_by_an_estimator(schedule.program))
+    usage = Usage({(name, tuple(wires[q] for q in at)): n for (name, at), n in found.items()})
+    places = placer.best_places(usage, len(qubits), np.random.default_rng(0))
+    if not places or placer.error_on(places, usage) >= WORTH_CHANGING * placer.error_on(
+        qubits, usage
+    ):
+        return
+    moved = moved_to(isa, dict(zip(qubits, places, strict=True)))
+    check_rewrite(isa, moved)
+    yield candidate.with_circuit(moved)

@@ -1,0 +1,75 @@
+"""Qiskit's Sabre, which routes anything, from many orders of the gates and many layouts."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.placing.ground import Estimate, Ground
+from graphdd_pulse.compiler.search.placing.regions import grown_region
+from graphdd_pulse.compiler.search.placing.usage import PAIR
+from graphdd_pulse.compiler.search.routing import Routing
+from graphdd_pulse.compiler.search.skeleton import Skeleton, continued
+
+_PIECES_PER_ROUND = 500  # so a small circuit is routed more often than a large one
+_MOST_PER_ROUND = 5
+_TRIALS = 2  # random layouts for each routing of a round; Sabre keeps the one with fewest swaps
+_SHARE_LAYERED = 0.75  # the rest keep the user's order
+
+
+def by_sabre(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[Estimate | None]:
+    """Each round tries new layouts, and variations of the best one so far."""
+    repeats = min(max(_PIECES_PER_ROUND // max(len(form.pieces), 1), 1), _MOST_PER_ROUND)
+    layout, least = ground.starts or ground.known_layout, math.inf
+    for number in count():
+        routings = []
+        for _ in range(repeats if number else 1):
+            if not ground.starts:
+                routings.append(_fresh(form, ground, _TRIALS * repeats, rng, anywhere=number > 0))
+            routings += _varied(form, ground, layout, rng)
+        best = ground.best_of(routings, rng)
+        if best and best.routing.places and best.error < least:
+            layout = [best.routing.places[wire] for wire in best.routing.starts[: form.width]]
+            least = best.error
+        yield best
+
+
+def _fresh(
+    form: Form, ground: Ground, trials: int, rng: np.random.Generator, *, anywhere: bool
+) -> Routing:
+    """On the whole device, on its working part, or, if `anywhere`, on a patch of it."""
+    pieces = form.layered(rng) if rng.random() < _SHARE_LAYERED else form.as_given
+    skeleton, seed = Skeleton(pieces, form.circuit, form.width), int(rng.integers(2**31))
+    if not ground.regions:  # and Sabre would panic at a starting layout
+        return skeleton.routed(ground.whole_device, seed, (), trials=trials, passes=3)
+    healthy, size = ground.regions[-1], math.ceil(form.width * rng.uniform(1.2, 3))
+    # Sabre often does better with no holes in the device, and the result can then be moved. But a
+    # wide routing that crosses a broken coupler has nowhere to be moved to.
+    regions = ground.regions[:] if 4 * form.width < len(healthy.qubits) else [healthy]
+    if anywhere and size < len(healthy.qubits):
+        regions.append(grown_region(healthy, size, ground.placer.errors(PAIR), rng))
+    region = regions[rng.integers(len(regions))]
+    line = region.random_line(form.width, rng)
+    return skeleton.routed(region, seed, line, trials=trials, passes=3)
+
+
+def _varied(
+    form: Form, ground: Ground, layout: list[int], rng: np.random.Generator
+) -> Iterator[Routing]:
+    """From these physical qubits, with the gates whose qubits start nearest first."""
+    region = (ground.regions or [ground.whole_device])[-1]
+    start = region.wires_of(layout)
+    if not start or not (ground.starts or ground.regions):
+        return
+    seed, passes = rng.integers((2**31, 3)).tolist()
+    pieces = form.layered(rng, region.distances[np.ix_(start, start)])
+    if ground.starts:
+        yield continued(
+            Routing.without_swaps([], form.width, layout), pieces, form.circuit, region, seed
+        )
+    else:
+        yield Skeleton(pieces, form.circuit, form.width).routed(
+            region, seed, start, trials=0, passes=passes
+        )

@@ -1,0 +1,132 @@
+"""The search, from a circuit to the candidate with the least whole error.
+
+    open once → forms → routers → estimate → place → check → optimise → judge → refine
+                                          Qiskit's level 3, and the user's own ↗
+
+A quick *estimate* sorts the many routings. Only the few best are *judged*: they get their pulses,
+and with those their whole error, by which the winner is chosen.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qiskit.circuit import QuantumCircuit
+
+from graphdd_pulse.compiler.model.device_model import DeviceModel
+from graphdd_pulse.compiler.result import Result
+from graphdd_pulse.compiler.search.candidates import Candidate, Setting, best_of, judged
+from graphdd_pulse.compiler.search.exploring import Contender, explore
+from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.opening import may_open_differently, opened, simplified
+from graphdd_pulse.compiler.search.placing.ground import Ground
+from graphdd_pulse.compiler.search.refining import refined
+from graphdd_pulse.compiler.search.rivals import at_level_3, standing_in_for
+from graphdd_pulse.compiler.search.routing import as_circuit
+from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
+from graphdd_pulse.support.progress import with_progress
+from graphdd_pulse.verification.rewriting import check_rewrite
+
+DEFAULT_CANDIDATES, _FEWEST_CANDIDATES = 12, 3
+_INSTRUCTIONS_IN_ALL = 100_000  # by default, the candidates of a large circuit add up to this
+
+
+def best_placement(circuit: QuantumCircuit, setting: Setting, *, progress: bool) -> Result | None:
+    """The best way to put a logical circuit on the device; None if every candidate fails."""
+    target = setting.model.device.target
+    gates = opened(circuit, target)
+    warn_of_tiny_angles(gates, target)
+    yours = _yours(circuit, gates, setting)
+    level_3 = setting.failures.attempt(
+        "level 3",
+        lambda: judged("level 3", at_level_3(gates, target, setting.options), setting.model),
+    )
+    ours = _ours(gates, level_3, setting, progress=progress)
+    return _winner([*filter(None, [level_3]), *yours], ours, setting)
+
+
+def best_with(route: str, isa: QuantumCircuit, circuit: QuantumCircuit, setting: Setting) -> Result:
+    """The same where `isa`, on the qubits that it has, is the only candidate but the user's own."""
+    given = judged(route, isa, setting.model, may_move=False)
+    best = _winner([given, *_yours(circuit, isa, setting)], iter(()), setting)
+    return best or given.result
+
+
+def number_of_candidates(num_instructions: int) -> int:
+    """The default goes by the circuit's size and not by a clock, so all machines give the same."""
+    affordable = _INSTRUCTIONS_IN_ALL // max(num_instructions, 1)
+    return min(max(affordable, _FEWEST_CANDIDATES), DEFAULT_CANDIDATES)
+
+
+def _yours(circuit: QuantumCircuit, gates: QuantumCircuit, setting: Setting) -> list[Candidate]:
+    """A pass manager gets the circuit as the user wrote it, unless it would make a new draw."""
+    model, attempt, candidates = setting.model, setting.failures.attempt, []
+    for number, entry in enumerate(setting.options.also_try):
+        label, isa = f"also_try[{number}]", entry
+        if not isinstance(entry, QuantumCircuit):
+            isa = attempt(label, entry.run, gates if may_open_differently(circuit) else circuit)
+        if isa is not None:
+            isa = standing_in_for(circuit, isa, label, model.device.target, setting.options)
+            candidates.append(attempt(label, judged, "yours", isa, model))
+    return list(filter(None, candidates))
+
+
+def _ours(
+    gates: QuantumCircuit, level_3: Candidate | None, setting: Setting, *, progress: bool
+) -> Iterator[Candidate]:
+    """One round of routing for each candidate asked for, after the first."""
+    options, model, failures = setting.options, setting.model, setting.failures
+    known = level_3.result.original if level_3 else gates
+    layout = known.layout.initial_index_layout(filter_ancillas=True) if known.layout else []
+    rounds = range((options.candidates or number_of_candidates(len(known))) - 1)
+    if not rounds or not (given := failures.attempt("all but level 3", _given_form, gates, model)):
+        return
+    unsound = set[str]()
+    while True:
+        ground = Ground(model, setting.placer, given.width, options.starts_of(gates), layout)
+        exploration = explore(given, ground, options.seed, failures, without=unsound)
+        shown = with_progress(rounds, f"Compiling {gates.name}") if progress else rounds
+        for finalist in (found for _ in shown for found in next(exploration, ())):
+            candidate = failures.attempt(
+                finalist.route, _checked_and_judged, finalist, given.circuit, setting
+            )
+            if candidate is None:
+                # A wrong routing is a cheap one, and has put the others out. They get a new start.
+                unsound.add(finalist.route)
+                break
+            yield candidate
+        else:
+            return
+
+
+def _given_form(gates: QuantumCircuit, model: DeviceModel) -> Form:
+    return Form.of(simplified(gates, model.device.target))
+
+
+def _checked_and_judged(finalist: Contender, source: QuantumCircuit, setting: Setting) -> Candidate:
+    assert finalist.best is not None
+    form, routing = finalist.form, finalist.best.routing
+    ends = [routing.ends[wire] for wire in form.ends] + routing.ends[form.width :]
+    routed = as_circuit(routing._replace(ends=ends), source, setting.model.device.num_qubits)
+    check_rewrite(source, routed)
+    routed.global_phase += form.phase
+    return judged(finalist.route, setting.optimise(routed), setting.model)
+
+
+def _winner(rivals: list[Candidate], ours: Iterator[Candidate], setting: Setting) -> Result | None:
+    """Every rival is refined, and each candidate of ours that is the best so far."""
+    finished = [refined(rival, setting) for rival in rivals]
+    leader = None
+    for candidate in ours:
+        if leader is None or candidate.rank < leader.rank:
+            leader = candidate
+            finished.append(refined(candidate, setting))
+    if not finished or setting.uses_avoided_qubits(best := best_of(finished, setting)):
+        return None
+    level_3, yours = (_row(rivals, route) for route in ("level 3", "yours"))
+    best.result.report = replace(best.result.report, route=best.route, level_3=level_3, yours=yours)
+    return best.result
+
+
+def _row(rivals: list[Candidate], route: str) -> dict[str, float] | None:
+    rows = [rival.with_standard_dd() for rival in rivals if rival.route == route]
+    return min(rows, key=lambda row: row["whole_error"], default=None)

@@ -5,6 +5,7 @@ Keeping the cheapest of several draws would bias the answer. Every step here is 
 taken on trust, but for the unrolling of loops.
 """
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +23,9 @@ from graphdd_pulse.private.qiskit import set_layout
 def opened(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """The circuit in standard gates, matrices and the device's own instructions."""
     try:
-        gates = PassManager([_synthesis(target)]).run(loops_unrolled(circuit, target))
+        gates = PassManager([_synthesis(target)]).run(
+            _merged_by_ffsim(loops_unrolled(circuit, target))
+        )
     except QiskitError as error:
         raise GraphDDError(
             f"cannot open the gates of circuit {circuit.name!r}: {error.message.strip()}"
@@ -70,6 +73,14 @@ def _with_its_parts(operation: Any) -> Iterator[Any]:
     for instruction in (instruction for body in bodies for instruction in body.data):
         if not instruction.is_standard_gate():
             yield from _with_its_parts(instruction.operation)
+
+
+def _merged_by_ffsim(circuit: QuantumCircuit) -> QuantumCircuit:
+    """ffsim's own merging of its gates. Whoever made such a gate has imported ffsim already."""
+    operations = (step.operation for step in circuit.data if not step.is_standard_gate())
+    if any(str(type(operation).__module__).startswith("ffsim.") for operation in operations):
+        return sys.modules["ffsim.qiskit"].PRE_INIT.run(circuit)
+    return circuit
 
 
 def _synthesis(target: Target) -> passes.HighLevelSynthesis:

@@ -28,10 +28,11 @@ class Turn(NamedTuple):
 
 
 class Clifford(NamedTuple):
-    """A Clifford gate on one qubit, by its number in `cliffords`."""
+    """A Clifford gate on one qubit, by its number in `cliffords`, times a global phase."""
 
     qubits: tuple[int, ...]
     number: int
+    phase_rad: float = 0.0
     axes: str = ""
 
 

@@ -73,6 +73,7 @@ class Writer:
                 self._turn(piece.qubits[0], piece.axes, piece.angle)
             elif isinstance(piece, Clifford):
                 self._frames.apply(piece.qubits[0], piece.number)
+                self._frames.phase_rad += piece.phase_rad
             elif isinstance(piece, Controlled):
                 self._controlled_piece(piece)
             elif isinstance(piece, Terms):

@@ -13,10 +13,18 @@ import numpy as np
 
 from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.placing.ground import Estimate, Ground
+from graphdd_pulse.compiler.search.routers.commuting import by_commuting_router
 from graphdd_pulse.compiler.search.routers.sabre import by_sabre
+from graphdd_pulse.compiler.search.routers.spare_qubits import with_spare_qubits
+from graphdd_pulse.compiler.search.routers.swap_network import by_swap_network
+from graphdd_pulse.compiler.search.routers.twine import by_twine
 
 Router: TypeAlias = Callable[[Form, Ground, np.random.Generator], Iterator[Estimate | None]]
 
 ROUTERS: dict[str, Router] = {
+    "twine": by_twine,
+    "spare qubits": with_spare_qubits,
+    "swap network": by_swap_network,
+    "commuting router": by_commuting_router,
     "sabre": by_sabre,
 }

@@ -1,0 +1,62 @@
+"""A layout with a spare qubit between each two that seldom meet.
+
+Pairs that meet often must be neighbours. Where those alone fit the device, a pair that meets once
+or twice can be two steps apart, and swap through the qubit between them. For chemistry's two chains
+with a few rungs, this is the zig-zag of IBM's tutorials.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+
+from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.pieces.kinds import (
+    Piece,
+    is_pair,
+    needs_couplers,
+    pair_of,
+    relabelled,
+    swap,
+)
+from graphdd_pulse.compiler.search.placing.ground import Estimate, Ground
+from graphdd_pulse.compiler.search.routing import Routing
+
+_SELDOM = 1 / 3  # of the meetings of the typical pair
+
+
+def with_spare_qubits(
+    form: Form, ground: Ground, rng: np.random.Generator
+) -> Iterator[Estimate | None]:
+    linked = list(filter(needs_couplers, form.as_given))
+    if ground.starts or not (ground.regions and linked and all(map(is_pair, linked))):
+        return
+    meetings = Counter(map(pair_of, linked))
+    most = _SELDOM * np.median([meetings[pair_of(piece)] for piece in linked])
+    spares = {pair: form.width + n for n, pair in enumerate(_seldom_pairs(meetings, most))}
+    width = form.width + len(spares)
+    if not spares or width > len(ground.regions[-1].qubits):
+        return
+    orders = form.layered(None), form.as_given
+    routings = [Routing.without_swaps(list(_bridged(order, spares)), width) for order in orders]
+    yield ground.best_of(routings, rng)
+
+
+def _seldom_pairs(meetings: Counter[tuple[int, int]], most: float) -> list[tuple[int, int]]:
+    """Those that meet at most so often, unless nothing else holds their two sides together."""
+    bridges = set(map(frozenset, nx.bridges(nx.Graph(sorted(meetings)))))
+    return [p for p in sorted(meetings) if meetings[p] <= most and frozenset(p) not in bridges]
+
+
+def _bridged(pieces: list[Piece], spares: dict[tuple[int, int], int]) -> Iterator[Piece]:
+    for piece in pieces:
+        if is_pair(piece) and (pair := pair_of(piece)) in spares:
+            (first, second), spare = pair, spares[pair]
+            yield from (
+                swap(first, spare),
+                relabelled(piece, {first: spare, second: second}),
+                swap(first, spare),
+            )
+        else:
+            yield piece

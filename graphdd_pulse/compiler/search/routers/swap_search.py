@@ -1,0 +1,174 @@
+"""Find a cheap plan of swaps that brings every pair of a layer together, by beam search.
+
+A *plan* in the beam is some swaps, and where they leave the qubits. Each step tries every coupler on
+every plan, and keeps those with the least score: the native gates so far, plus the time that they
+take, plus a guess at what the pairs that have not yet met will cost. Pairs may meet in any order.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from graphdd_pulse.compiler.search.routers.layers import Pair
+from graphdd_pulse.embedding.problem import Floats, Ints
+
+_PATIENCE = 4  # steps without progress, after which one pair is given more and more weight
+FAR_POWER, MEET_BONUS = 0.8, 0.3
+
+
+class Patch(NamedTuple):
+    """The wires to route on. Prices are in native gates on a typical coupler."""
+
+    couplers: Ints
+    gate_prices: Floats  # by coupler
+    distances: Floats
+    time_price: float  # of all the qubits waiting for as long as one gate takes
+
+
+class Plan(NamedTuple):
+    price: float
+    starts: list[int]
+    swaps: list[Pair]
+    ends: list[int]
+
+
+def cheapest_plan(
+    pairs: Sequence[Pair], patch: Patch, starts: Ints, *, beam: int, urgency: float
+) -> Plan:
+    """Each row of `starts` has a wire for every state. `urgency` is the price of a step apart."""
+    search = _Beam(pairs, patch, starts, urgency)
+    least, stalled = np.inf, 0
+    while search.apart.any(axis=1).all():
+        search.step(beam)
+        left = search.guesses().min()
+        least, stalled = min(least, left), 0 if left < least - 1e-9 else stalled + 1
+        if stalled > _PATIENCE:
+            search.insist()
+    return search.best_finished()
+
+
+class _Beam:
+    """Each array has a row for each plan."""
+
+    def __init__(self, pairs: Sequence[Pair], patch: Patch, starts: Ints, urgency: float) -> None:
+        count, width = starts.shape
+        self._patch, self._starts, self._ends = patch, starts, np.array(pairs).T
+        gaps = np.maximum(patch.distances - 1, 0)
+        self._guess = urgency * (gaps**FAR_POWER + MEET_BONUS * (gaps > 0))
+        self._weights = np.ones(len(pairs))
+        self._pair_numbers = np.full((width, width), len(pairs))
+        self._pair_numbers[*self._ends] = self._pair_numbers[*self._ends[::-1]] = range(len(pairs))
+        self._onward, self._through = _steps_from_each_wire(patch.couplers, width)
+        self._wires, self._holders = starts.copy(), np.argsort(starts, axis=1)
+        self.apart = patch.distances[*self._wires_of_pairs()] > 1
+        # Whether a swap of the pair can still be merged with its term. The last is for no pair.
+        self._unmerged = np.tile(np.arange(len(pairs) + 1) < len(pairs), (count, 1))
+        self._prices, self._clocks = np.zeros(count), np.zeros((count, width))
+        self._history: list[tuple[Ints, Ints]] = []  # for each step, each plan's parent and coupler
+
+    def guesses(self) -> Floats:
+        guesses: Floats = (self._guess[*self._wires_of_pairs()] * self.apart).sum(axis=1)
+        return guesses
+
+    def insist(self) -> None:
+        """Keep the best plan alone, and double the weight of its first pair that is apart."""
+        self._keep(np.zeros(1, np.int64))
+        self._history[-1] = self._history[-1][0][:1], self._history[-1][1][:1]
+        self._weights[self.apart[0].argmax()] *= 2
+
+    def step(self, beam: int) -> None:
+        (firsts, seconds), rows = self._patch.couplers.T, np.arange(len(self._prices))[:, None]
+        pairs = self._pair_numbers[self._holders[:, firsts], self._holders[:, seconds]]
+        prices = self._prices[:, None] + self._patch.gate_prices * (
+            3 - 2 * self._unmerged[rows, pairs]
+        )
+        one, other = self._clocks[:, firsts], self._clocks[:, seconds]
+        clocks = np.maximum(one, other) + 3
+        powers = (
+            _power(self._clocks).sum(axis=1)[:, None]
+            + 2 * _power(clocks)
+            - _power(one)
+            - _power(other)
+        )
+        guesses, moves_a_pair = self._guesses_after_each_swap()
+        scores = np.where(
+            moves_a_pair, prices + self._time_prices(powers) + guesses, np.inf
+        ).ravel()
+        # The same swaps in another order have the same score, and one of those is enough.
+        best = np.argsort(scores, kind="stable")[: 4 * beam]
+        best = best[np.isfinite(scores[best])]
+        best = best[np.diff(scores[best], prepend=-np.inf) > 1e-9][:beam]
+        parents, couplers = np.divmod(best, len(firsts))
+        self._keep(parents)
+        self._history.append((parents, couplers))
+        plans, first, second = np.arange(len(best)), firsts[couplers], seconds[couplers]
+        self._prices = prices[parents, couplers]
+        self._clocks[plans, first] = self._clocks[plans, second] = clocks[parents, couplers]
+        self._unmerged[plans, pairs[parents, couplers]] = False
+        a, b = self._holders[plans, first], self._holders[plans, second]
+        self._holders[plans, first], self._holders[plans, second] = b, a
+        self._wires[plans, a], self._wires[plans, b] = second, first
+        self.apart &= self._patch.distances[*self._wires_of_pairs()] > 1
+
+    def best_finished(self) -> Plan:
+        prices = self._prices + self._time_prices(_power(self._clocks).sum(axis=1))
+        plan = best = int(np.where(self.apart.any(axis=1), np.inf, prices).argmin())
+        swaps = []
+        for parents, couplers in reversed(self._history):
+            swaps.append(tuple(self._patch.couplers[couplers[plan]].tolist()))
+            plan = parents[plan]
+        return Plan(
+            prices[best], self._starts[plan].tolist(), swaps[::-1], self._wires[best].tolist()
+        )
+
+    def _guesses_after_each_swap(self) -> tuple[Floats, Floats]:
+        """By plan and coupler; and whether that swap would bring some pair nearer."""
+        plans, pairs = np.nonzero(self.apart)
+        count, size = len(self._prices), len(self._patch.couplers) + 1
+        wires = self._wires[plans, self._ends[:, pairs]]
+        now = self._guess[*wires]
+        changes = self._guess[self._onward[wires], wires[::-1, :, None]] - now[:, None]
+        changes *= self._weights[pairs, None]
+        bins = (self._through[wires] + size * plans[:, None]).ravel()
+        totals, nearer = (
+            np.bincount(bins, values.ravel(), count * size).reshape(count, size)[:, :-1]
+            for values in (changes, changes < 0)
+        )
+        return totals + np.bincount(plans, now * self._weights[pairs], count)[:, None], nearer
+
+    def _time_prices(self, powers: Floats) -> Floats:
+        return self._patch.time_price * np.sqrt(np.sqrt(powers / self._wires.shape[1]))
+
+    def _wires_of_pairs(self) -> tuple[Ints, Ints]:
+        return self._wires[:, self._ends[0]], self._wires[:, self._ends[1]]
+
+    def _keep(self, plans: Ints) -> None:
+        self._wires, self._holders, self.apart = (
+            self._wires[plans],
+            self._holders[plans],
+            self.apart[plans],
+        )
+        self._unmerged, self._clocks, self._prices = (
+            self._unmerged[plans],
+            self._clocks[plans],
+            self._prices[plans],
+        )
+
+
+def _power(clocks: Floats) -> Floats:
+    """The fourth power, whose mean lies between that of the wires' clocks and the latest of them."""
+    return np.square(np.square(clocks))
+
+
+def _steps_from_each_wire(couplers: Ints, width: int) -> tuple[Ints, Ints]:
+    """Each wire's neighbours and the couplers to them, padded with itself and with no coupler."""
+    steps: list[list[tuple[int, int]]] = [[] for _ in range(width)]
+    for number, (first, second) in enumerate(couplers.tolist()):
+        steps[first].append((second, number))
+        steps[second].append((first, number))
+    most = max(map(len, steps))
+    table = np.array(
+        [found + [(wire, len(couplers))] * (most - len(found)) for wire, found in enumerate(steps)]
+    )
+    return table[..., 0], table[..., 1]

@@ -16,6 +16,7 @@ from graphdd_pulse.compiler.search.routers import ROUTERS, Router
 from graphdd_pulse.compiler.search.routers.no_swaps import places_without_swaps, without_swaps
 
 _TOO_FAR_BEHIND = 0.3  # after the first round; after n rounds, the nth part of this
+_LONGEST_REST = 2  # rounds
 _TOO_CLOSE_TO_CALL = 1.03  # the estimate cannot rank different routers more finely
 
 
@@ -29,15 +30,23 @@ class Contender:
     best: Estimate | None = None
     least_typical_error: float = math.inf
     error_judged: float = math.inf  # the estimate of its last routing that was made a candidate
+    fruitless_tries: int = 0
+    rounds_of_rest: int = 0
 
     @property
     def error(self) -> float:
         return self.best.error if self.best else math.inf
 
     def play_a_round(self) -> bool:
-        """Whether it had another round in it."""
+        """Whether it is still in the game. After tries that gained nothing, it sits rounds out."""
+        if self.rounds_of_rest:
+            self.rounds_of_rest -= 1
+            return True
         for found in self.rounds:
             if found:
+                is_gain = found.error < WORTH_CHANGING * self.error
+                self.fruitless_tries = 0 if is_gain else self.fruitless_tries + 1
+                self.rounds_of_rest = min(self.fruitless_tries // 2, _LONGEST_REST)
                 self.best = found if found.error < self.error else self.best
                 self.least_typical_error = min(self.least_typical_error, found.typical_error)
             return True

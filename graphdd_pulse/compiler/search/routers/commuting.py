@@ -7,8 +7,11 @@ a plan of swaps, and then tries again from where that plan ends, as the reverse 
 
 import math
 from collections.abc import Iterator
+from itertools import count, islice
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
 
 from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.pieces.kinds import needs_couplers
@@ -19,13 +22,18 @@ from graphdd_pulse.compiler.search.routers.annealing import annealed_wires
 from graphdd_pulse.compiler.search.routers.layers import Layer, layer_of, run_by_plan
 from graphdd_pulse.compiler.search.routers.swap_search import Patch, Plan, cheapest_plan
 from graphdd_pulse.compiler.search.routing import Routing
+from graphdd_pulse.embedding.problem import Floats, Ints
 
-_MOST_DENSITY = 0.6  # above this, Twine and swap networks are far ahead
-_CHAINS, _SWEEPS_PER_QUBIT = 8, 12
-_WORK_PER_STEP, _BEAMS = 2000, (8, 48)  # the beam is this work over the pairs, within these limits
-_PASSES = 3
-_PATCH_SIZES = 1.2, 1.8  # times the qubits
-_URGENCIES = 1.5, 3.0
+_MOST_DENSITY = 0.4  # above this, Twine and swap networks are far ahead
+_SMALL = 10  # qubits, for which that is not so sure
+_PATCHES, _PATCH_SIZES = 6, (1.1, 1.7)  # sizes are times the qubits
+_CHAINS, _SWEEPS_PER_QUBIT = 4, 25
+_WORK_PER_STEP, _BEAMS = 1200, (8, 24)  # the beam is this work over the pairs, within these limits
+_URGENCIES = 2.2, 3.6
+_PASSES = 2
+_AGAIN = 3  # one try in so many starts from the best plan so far
+_WORK_PER_ROUND = 40  # qubits to anneal, and swaps in a plan
+_LEAST_PRICE = 0.1  # of a gate, even if the device reports no error for it
 
 
 def by_commuting_router(
@@ -33,53 +41,77 @@ def by_commuting_router(
 ) -> Iterator[Estimate | None]:
     if not ground.regions or (layer := layer_of(form)) is None:
         return
-    if layer.core.density > _MOST_DENSITY and len(layer.qubits) > 8 and not ground.starts:
+    if layer.core.density > _MOST_DENSITY and len(layer.qubits) > _SMALL and not ground.starts:
         return
     if ground.starts and any(map(needs_couplers, layer.core.before)):  # which would move them
         return
-    whole = ground.regions[-1]
-    fixed = whole.wires_of([ground.starts[qubit] for qubit in layer.qubits if ground.starts])
-    while True:
-        region = whole
-        if not ground.starts:
-            size = max(math.ceil(len(layer.qubits) * rng.uniform(*_PATCH_SIZES)), form.width)
-            region = grown_region(whole, size, ground.placer.errors(PAIR), rng)
-        patch = _patch(region, len(layer.qubits), ground)
-        plans = list(_plans(layer, patch, fixed, rng))
-        routings = [_routed(layer, plan, region, ground, rng) for plan in sorted(plans)[:2]]
-        yield ground.best_of(filter(None, routings), rng)
+    best: tuple[float, Patch, Plan] | None = None
+    for number in count():
+        if ground.starts:
+            patch = _patch(ground.regions[-1], layer, ground)
+            starts = _given_starts(layer, patch.region, ground.starts)
+        elif best and number % _AGAIN == _AGAIN - 1:
+            _, patch, plan = best
+            starts = np.array([plan.starts, plan.ends])
+        else:
+            patch = _good_patch(layer, ground, rng)
+            sweeps = _SWEEPS_PER_QUBIT * len(layer.qubits)
+            starts = annealed_wires(
+                layer.pairs, _path_prices(patch), rng, chains=_CHAINS, sweeps=sweeps
+            )
+        plans = list(islice(_plans(layer, patch, starts, rng), 1 if ground.starts else _PASSES))
+        found = ground.best_of(
+            filter(None, [_routed(layer, min(plans), patch.region, ground, rng)]), rng
+        )
+        if found and (best is None or found.error < best[0]):
+            best = found.error, patch, min(plans)
+        yield found
+        # A large layer uses up the work of several rounds.
+        work = len(layer.qubits) + sum(len(plan.swaps) for plan in plans) / _PASSES
+        yield from [None] * int(work // _WORK_PER_ROUND)
 
 
-def _patch(region: Region, num_qubits: int, ground: Ground) -> Patch:
+def _given_starts(layer: Layer, region: Region, qubits: list[int]) -> Ints:
+    wires = region.wires_of([qubits[qubit] for qubit in layer.qubits])
+    return np.array([wires + sorted(set(range(len(region.qubits))).difference(wires))])
+
+
+def _good_patch(layer: Layer, ground: Ground, rng: np.random.Generator) -> Patch:
+    """Of a few round random qubits, the one whose qubits are the least error apart."""
+    size = max(math.ceil(len(layer.qubits) * rng.uniform(*_PATCH_SIZES)), layer.core.form.width)
+    errors = ground.placer.errors(PAIR)
+    regions = (grown_region(ground.regions[-1], size, errors, rng) for _ in range(_PATCHES))
+    return min(
+        (_patch(region, layer, ground) for region in regions),
+        key=lambda patch: _path_prices(patch).mean(),
+    )
+
+
+def _patch(region: Region, layer: Layer, ground: Ground) -> Patch:
     placer, couplers = ground.placer, sorted({(min(edge), max(edge)) for edge in region.edges})
-    gate = Usage({(PAIR, ()): 1, ("sx", ()): 2})
     length_dt = round(placer.lengths.pair_dt + placer.lengths.single_dt)
-    wait = Usage({(DECAY, ()): length_dt, (WHITE, ()): length_dt})
-    typical = placer.typical_error(gate) or 1.0
+    typical = placer.typical_error(Usage({(PAIR, ()): 1, ("sx", ()): 2})) or 1.0
+    waiting = placer.typical_error(Usage({(DECAY, ()): length_dt, (WHITE, ()): length_dt}))
     errors = [
         placer.error_on(region.qubits, Usage({(PAIR, (a, b)): 1, ("sx", (a,)): 1, ("sx", (b,)): 1}))
         for a, b in couplers
     ]
-    prices = np.maximum(np.array(errors) / typical, 0.1)
-    return Patch(
-        np.array(couplers),
-        prices,
-        region.distances,
-        num_qubits * placer.typical_error(wait) / typical,
-    )
+    prices = np.maximum(np.array(errors) / typical, _LEAST_PRICE)
+    return Patch(region, np.array(couplers), prices, len(layer.qubits) * waiting / typical)
 
 
-def _plans(
-    layer: Layer, patch: Patch, fixed: list[int], rng: np.random.Generator
-) -> Iterator[Plan]:
-    """`fixed` are the wires on which the layer's qubits must start, if the user chose them."""
+def _path_prices(patch: Patch) -> Floats:
+    """The distances between wires, where a coupler is longer if its gate is dearer."""
+    size = len(patch.region.qubits)
+    lengths = coo_array((np.sqrt(patch.gate_prices), patch.couplers.T), shape=(size, size))
+    prices: Floats = shortest_path(lengths.toarray(), directed=False)
+    return prices
+
+
+def _plans(layer: Layer, patch: Patch, starts: Ints, rng: np.random.Generator) -> Iterator[Plan]:
+    """Each starts where the last one ended."""
     beam = int(np.clip(_WORK_PER_STEP // len(layer.pairs), *_BEAMS))
-    if fixed:
-        starts = np.array([fixed + sorted(set(range(len(patch.distances))).difference(fixed))])
-    else:
-        sweeps = _SWEEPS_PER_QUBIT * len(layer.qubits)
-        starts = annealed_wires(layer.pairs, patch.distances, rng, chains=_CHAINS, sweeps=sweeps)
-    for _ in range(1 if fixed else _PASSES):
+    while True:
         plan = cheapest_plan(
             layer.pairs, patch, starts, beam=beam, urgency=rng.uniform(*_URGENCIES)
         )
@@ -90,7 +122,7 @@ def _plans(
 def _routed(
     layer: Layer, plan: Plan, region: Region, ground: Ground, rng: np.random.Generator
 ) -> Routing | None:
-    progress = run_by_plan(
-        layer, plan.starts, plan.swaps, region.edges, region.wires_of(ground.starts or [])
+    fixed = region.wires_of(ground.starts or [])
+    return run_by_plan(layer, plan.starts, plan.swaps, region.edges, fixed).completed(
+        ground, rng, region.qubits
     )
-    return progress.completed(ground, rng, region.qubits)

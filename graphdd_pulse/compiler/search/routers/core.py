@@ -26,6 +26,8 @@ from graphdd_pulse.compiler.search.placing.ground import Ground
 from graphdd_pulse.compiler.search.routing import Routing
 from graphdd_pulse.compiler.search.skeleton import continued
 
+_LEAST_SHARE = 0.25  # of what is left to Sabre: for less, Sabre may as well route it all
+
 
 @dataclass(frozen=True)
 class Core:
@@ -145,6 +147,8 @@ class Progress:
             return routing._replace(
                 pieces=[*first, *self.pieces, *(relabelled(p, ends) for p in after)]
             )
+        if sum(map(is_pair, self.pieces)) < _LEAST_SHARE * sum(map(is_pair, before + after)):
+            return None
         if places is None:
             places = ground.placed(ground.estimated(routing), rng).routing.places
         region = ground.regions[-1]

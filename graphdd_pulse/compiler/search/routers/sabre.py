@@ -13,8 +13,8 @@ from graphdd_pulse.compiler.search.placing.usage import PAIR
 from graphdd_pulse.compiler.search.routing import Routing
 from graphdd_pulse.compiler.search.skeleton import Skeleton, continued
 
-_PIECES_PER_ROUND = 500  # so a small circuit is routed more often than a large one
-_MOST_PER_ROUND = 5
+_PIECES_PER_ROUND = 400  # so a small circuit is routed more often than a large one
+_MOST_PER_ROUND = 4
 _TRIALS = 2  # random layouts for each routing of a round; Sabre keeps the one with fewest swaps
 _SHARE_LAYERED = 0.75  # the rest keep the user's order
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphdd_pulse.compiler.search.placing.regions import Region
 from graphdd_pulse.compiler.search.routers.layers import Pair
 from graphdd_pulse.embedding.problem import Floats, Ints
 
@@ -20,9 +21,9 @@ FAR_POWER, MEET_BONUS = 0.8, 0.3
 class Patch(NamedTuple):
     """The wires to route on. Prices are in native gates on a typical coupler."""
 
+    region: Region
     couplers: Ints
     gate_prices: Floats  # by coupler
-    distances: Floats
     time_price: float  # of all the qubits waiting for as long as one gate takes
 
 
@@ -41,7 +42,7 @@ def cheapest_plan(
     least, stalled = np.inf, 0
     while search.apart.any(axis=1).all():
         search.step(beam)
-        left = search.guesses().min()
+        left = search.least_guess
         least, stalled = min(least, left), 0 if left < least - 1e-9 else stalled + 1
         if stalled > _PATIENCE:
             search.insist()
@@ -54,22 +55,21 @@ class _Beam:
     def __init__(self, pairs: Sequence[Pair], patch: Patch, starts: Ints, urgency: float) -> None:
         count, width = starts.shape
         self._patch, self._starts, self._ends = patch, starts, np.array(pairs).T
-        gaps = np.maximum(patch.distances - 1, 0)
+        gaps = np.maximum(patch.region.distances - 1, 0)
         self._guess = urgency * (gaps**FAR_POWER + MEET_BONUS * (gaps > 0))
-        self._weights = np.ones(len(pairs))
+        self._weights, self.least_guess = np.ones(len(pairs)), np.inf
         self._pair_numbers = np.full((width, width), len(pairs))
         self._pair_numbers[*self._ends] = self._pair_numbers[*self._ends[::-1]] = range(len(pairs))
-        self._onward, self._through = _steps_from_each_wire(patch.couplers, width)
+        onward, self._through = _steps_from_each_wire(patch.couplers, width)
+        # For a pair on two wires, how each step of the first changes the guess.
+        changes = self._guess[onward].transpose(0, 2, 1) - self._guess[:, :, None]
+        self._changes = changes.reshape(width * width, -1)
         self._wires, self._holders = starts.copy(), np.argsort(starts, axis=1)
-        self.apart = patch.distances[*self._wires_of_pairs()] > 1
+        self.apart = patch.region.distances[*self._wires_of_pairs()] > 1
         # Whether a swap of the pair can still be merged with its term. The last is for no pair.
         self._unmerged = np.tile(np.arange(len(pairs) + 1) < len(pairs), (count, 1))
         self._prices, self._clocks = np.zeros(count), np.zeros((count, width))
         self._history: list[tuple[Ints, Ints]] = []  # for each step, each plan's parent and coupler
-
-    def guesses(self) -> Floats:
-        guesses: Floats = (self._guess[*self._wires_of_pairs()] * self.apart).sum(axis=1)
-        return guesses
 
     def insist(self) -> None:
         """Keep the best plan alone, and double the weight of its first pair that is apart."""
@@ -91,17 +91,17 @@ class _Beam:
             - _power(one)
             - _power(other)
         )
-        guesses, moves_a_pair = self._guesses_after_each_swap()
-        scores = np.where(
-            moves_a_pair, prices + self._time_prices(powers) + guesses, np.inf
-        ).ravel()
+        guesses = self._guesses_after_each_swap()
+        scores = (prices + self._time_prices(powers) + guesses).ravel()
         # The same swaps in another order have the same score, and one of those is enough.
-        best = np.argsort(scores, kind="stable")[: 4 * beam]
+        best = np.argpartition(scores, min(4 * beam, len(scores) - 1))[: 4 * beam]
+        best = best[np.lexsort((best, scores[best]))]
         best = best[np.isfinite(scores[best])]
         best = best[np.diff(scores[best], prepend=-np.inf) > 1e-9][:beam]
         parents, couplers = np.divmod(best, len(firsts))
         self._keep(parents)
         self._history.append((parents, couplers))
+        self.least_guess = guesses[parents, couplers].min()
         plans, first, second = np.arange(len(best)), firsts[couplers], seconds[couplers]
         self._prices = prices[parents, couplers]
         self._clocks[plans, first] = self._clocks[plans, second] = clocks[parents, couplers]
@@ -109,7 +109,7 @@ class _Beam:
         a, b = self._holders[plans, first], self._holders[plans, second]
         self._holders[plans, first], self._holders[plans, second] = b, a
         self._wires[plans, a], self._wires[plans, b] = second, first
-        self.apart &= self._patch.distances[*self._wires_of_pairs()] > 1
+        self.apart &= self._patch.region.distances[*self._wires_of_pairs()] > 1
 
     def best_finished(self) -> Plan:
         prices = self._prices + self._time_prices(_power(self._clocks).sum(axis=1))
@@ -122,20 +122,19 @@ class _Beam:
             prices[best], self._starts[plan].tolist(), swaps[::-1], self._wires[best].tolist()
         )
 
-    def _guesses_after_each_swap(self) -> tuple[Floats, Floats]:
-        """By plan and coupler; and whether that swap would bring some pair nearer."""
+    def _guesses_after_each_swap(self) -> Floats:
+        """By plan and coupler. A swap that brings no pair nearer is ruled out."""
         plans, pairs = np.nonzero(self.apart)
-        count, size = len(self._prices), len(self._patch.couplers) + 1
-        wires = self._wires[plans, self._ends[:, pairs]]
-        now = self._guess[*wires]
-        changes = self._guess[self._onward[wires], wires[::-1, :, None]] - now[:, None]
-        changes *= self._weights[pairs, None]
-        bins = (self._through[wires] + size * plans[:, None]).ravel()
-        totals, nearer = (
-            np.bincount(bins, values.ravel(), count * size).reshape(count, size)[:, :-1]
-            for values in (changes, changes < 0)
-        )
-        return totals + np.bincount(plans, now * self._weights[pairs], count)[:, None], nearer
+        (count, width), size = self._wires.shape, len(self._patch.couplers) + 1
+        wires, weights = self._wires[plans, self._ends[:, pairs]], self._weights[pairs]
+        both_ways = wires * width + wires[::-1]
+        changes = self._changes.take(both_ways, axis=0) * weights[:, None]
+        bins = self._through.take(wires, axis=0) + size * plans[:, None]
+        totals = np.bincount(bins.ravel(), changes.ravel(), count * size)
+        guesses = np.full(count * size, np.inf)
+        guesses[bins[changes < 0]] = 0
+        now = np.bincount(plans, self._guess.take(both_ways[0]) * weights, count)
+        return (guesses + totals).reshape(count, size)[:, :-1] + now[:, None]
 
     def _time_prices(self, powers: Floats) -> Floats:
         return self._patch.time_price * np.sqrt(np.sqrt(powers / self._wires.shape[1]))

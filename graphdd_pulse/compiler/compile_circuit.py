@@ -23,7 +23,10 @@ from graphdd_pulse.compiler.search.options import (
 from graphdd_pulse.compiler.search.refining.fast_measure import with_fast_measurements
 from graphdd_pulse.compiler.search.searching import best_placement, best_with
 from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
-from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.transpiling.fractional_gates import (
+    warn_of_lost_fractional_gates,
+    without_fractional_gates,
+)
 from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.compiler.transpiling.to_isa import is_free_to_move, keeps_its_qubits, to_isa
 from graphdd_pulse.errors import GraphDDError, recorded_warnings
@@ -215,4 +218,7 @@ def _is_to_be_placed(circuit: QuantumCircuit, target: Target, search: SearchOpti
     if keeps_its_qubits(circuit, target):
         return False
     is_in_the_way = search.avoid_qubits and search.avoid_qubits & qubits_in_use(circuit)
+    # A circuit in `rx` and `rzz` may fit qubits 0 to n by chance. One placed by hand leaves gaps.
+    if len(qubits_in_use(circuit)) == circuit.num_qubits:
+        target = without_fractional_gates(target)
     return bool(search.initial_layout or is_in_the_way) or is_free_to_move(circuit, target)

@@ -6,6 +6,7 @@ import difflib
 from typing import TYPE_CHECKING
 
 from graphdd_pulse.errors import GraphDDError, require
+from graphdd_pulse.private.runtime import show_gates
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -16,11 +17,8 @@ LIVE_PREFIXES = ("ibm", "mock_")
 
 
 def to_keep_fractional_gates(name: str) -> str:
-    if name.startswith(LIVE_PREFIXES):
-        return f"To keep fractional gates, name it {name}{FRACTIONAL_SUFFIX}, if it has them."
-    return (
-        f"To keep fractional gates, use an ibm_* device, with {FRACTIONAL_SUFFIX} after its name."
-    )
+    device = name if name.startswith((*LIVE_PREFIXES, "fake_")) else "NAME"
+    return f"To keep fractional gates, name it {device}{FRACTIONAL_SUFFIX}, if it has them."
 
 
 def fake_backend_classes() -> dict[str, type[BackendV2]]:
@@ -55,7 +53,10 @@ def load_backend(name: str) -> BackendV2:
         )
     backend = fakes[name]()
     if fractional and not has_fractional_gates(backend):
-        raise GraphDDError(
-            f"the snapshot {name} has no fractional gates: use fake_fractional or an ibm_* device"
-        )
+        if not FRACTIONAL_GATES.issubset(gate.gate for gate in backend.properties().gates):
+            raise GraphDDError(
+                f"the snapshot {name} has no fractional gates: use a Heron, such as "
+                f"fake_pittsburgh{FRACTIONAL_SUFFIX}"
+            )
+        show_gates(backend, sorted(FRACTIONAL_GATES))
     return backend

@@ -29,6 +29,12 @@ def http_sessions(service: QiskitRuntimeService) -> list[RetrySession]:
     return [client._session for client in api_clients(service).values()]
 
 
+def show_gates(backend: FakeBackendV2, names: Sequence[str]) -> None:
+    """Add gates that a snapshot has figures for, but that its configuration leaves out."""
+    backend._conf_dict["basis_gates"] = [*backend._conf_dict["basis_gates"], *names]
+    backend._target = None
+
+
 def session_backend(session: Session) -> BackendV2:
     """The backend of a Session or a Batch, whose `backend()` gives only the name."""
     return session._backend

@@ -1,7 +1,7 @@
 """A candidate is an ISA circuit with its pulses in place, so that its whole error is known."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,15 +46,24 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Setting:
-    """What all the candidates for one circuit share."""
+    """What all the candidates for one circuit share. If `fractional`, they use `rzz` and `rx`."""
 
     model: DeviceModel
     options: SearchOptions
     failures: Failures = field(default_factory=Failures)
+    fractional: bool = False
 
     @cached_property
     def placer(self) -> Placer:
-        return Placer(self.model, self.options.avoid_qubits)
+        return Placer(self.model, self.options.avoid_qubits, fractional=self.fractional)
+
+    @cached_property
+    def with_fractional_gates(self) -> "Setting | None":
+        """None unless the device offers them beside `cz` and `sx`."""
+        if self.fractional:
+            return self
+        is_offered = self.placer.plain is not self.model.device.target
+        return replace(self, fractional=True) if is_offered else None
 
     @cached_property
     def optimise(self) -> Callable[[QuantumCircuit], QuantumCircuit]:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import Target
 
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.compiler.result import Result
@@ -20,6 +21,7 @@ from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.opening import may_open_differently, opened, simplified
 from graphdd_pulse.compiler.search.placing.ground import Ground
 from graphdd_pulse.compiler.search.refining import refined
+from graphdd_pulse.compiler.search.refining.fractional_gates import in_fractional_gates
 from graphdd_pulse.compiler.search.rivals import at_level_3, standing_in_for
 from graphdd_pulse.compiler.search.routing import as_circuit
 from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
@@ -36,18 +38,25 @@ def best_placement(circuit: QuantumCircuit, setting: Setting, *, progress: bool)
     gates = opened(circuit, target)
     warn_of_tiny_angles(gates, target)
     yours = _yours(circuit, gates, setting)
-    level_3 = setting.failures.attempt(
-        "level 3",
-        lambda: judged("level 3", at_level_3(gates, target, setting.options), setting.model),
-    )
-    ours = _ours(gates, level_3, setting, progress=progress)
-    return _winner([*filter(None, [level_3]), *yours], ours, setting)
+    level_3 = _by_qiskit("level 3", gates, target, setting)
+    plain, rivals, settings = level_3, [level_3, *yours], [setting]
+    if fractional := setting.with_fractional_gates:
+        # The search runs as it would without them, so that they can do no harm, and then with them.
+        plain = _by_qiskit("plain level 3", gates, setting.placer.plain, setting)
+        rivals.append(plain)
+        settings.append(fractional)
+    ours = [
+        refined(leader, used)
+        for used in settings
+        for leader in _leaders(_ours(gates, plain, used, progress=progress))
+    ]
+    return _winner(list(filter(None, rivals)), ours, setting)
 
 
 def best_with(route: str, isa: QuantumCircuit, circuit: QuantumCircuit, setting: Setting) -> Result:
     """The same where `isa`, on the qubits that it has, is the only candidate but the user's own."""
     given = judged(route, isa, setting.model, may_move=False)
-    best = _winner([given, *_yours(circuit, isa, setting)], iter(()), setting)
+    best = _winner([given, *_yours(circuit, isa, setting)], [], setting)
     return best or given.result
 
 
@@ -55,6 +64,14 @@ def number_of_candidates(num_instructions: int) -> int:
     """The default goes by the circuit's size and not by a clock, so all machines give the same."""
     affordable = _INSTRUCTIONS_IN_ALL // max(num_instructions, 1)
     return min(max(affordable, _FEWEST_CANDIDATES), DEFAULT_CANDIDATES)
+
+
+def _by_qiskit(
+    route: str, gates: QuantumCircuit, target: Target, setting: Setting
+) -> Candidate | None:
+    return setting.failures.attempt(
+        route, lambda: judged(route, at_level_3(gates, target, setting.options), setting.model)
+    )
 
 
 def _yours(circuit: QuantumCircuit, gates: QuantumCircuit, setting: Setting) -> list[Candidate]:
@@ -109,17 +126,24 @@ def _checked_and_judged(finalist: Contender, source: QuantumCircuit, setting: Se
     routed = as_circuit(routing._replace(ends=ends), source, setting.model.device.num_qubits)
     check_rewrite(source, routed)
     routed.global_phase += form.phase
-    return judged(finalist.route, setting.optimise(routed), setting.model)
+    isa = setting.optimise(routed)
+    return judged(
+        finalist.route,
+        in_fractional_gates(isa, setting) if setting.fractional else isa,
+        setting.model,
+    )
 
 
-def _winner(rivals: list[Candidate], ours: Iterator[Candidate], setting: Setting) -> Result | None:
-    """Every rival is refined, and each candidate of ours that is the best so far."""
-    finished = [refined(rival, setting) for rival in rivals]
+def _leaders(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
+    """Each that is the best so far."""
     leader = None
-    for candidate in ours:
+    for candidate in candidates:
         if leader is None or candidate.rank < leader.rank:
-            leader = candidate
-            finished.append(refined(candidate, setting))
+            yield (leader := candidate)
+
+
+def _winner(rivals: list[Candidate], ours: list[Candidate], setting: Setting) -> Result | None:
+    finished = [*(refined(rival, setting) for rival in rivals), *ours]
     if not finished or setting.uses_avoided_qubits(best := best_of(finished, setting)):
         return None
     level_3, yours = (_row(rivals, route) for route in ("level 3", "yours"))

@@ -1,4 +1,4 @@
-"""Say when a circuit that was made for IBM's fractional gates is about to lose them."""
+"""IBM's fractional gates, `rx` and `rzz`: a Target without them, and a warning if they are lost."""
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
@@ -6,8 +6,16 @@ from qiskit.transpiler import Target
 
 from graphdd_pulse.devices.backends import FRACTIONAL_GATES, LIVE_PREFIXES, to_keep_fractional_gates
 from graphdd_pulse.devices.snapshots import name_of, target_of
+from graphdd_pulse.devices.targets import edited_target
 from graphdd_pulse.errors import warn
 from graphdd_pulse.schedule.read.physical import every_instruction
+
+
+def without_fractional_gates(target: Target) -> Target:
+    """A copy with `cz` and `sx` alone, if it has `rzz` beside them; else the Target itself."""
+    if not all(name in target for name in ("rzz", "rz", "cz", "sx", "x")):
+        return target
+    return edited_target(target, lambda name, entries: {} if name in FRACTIONAL_GATES else entries)
 
 
 def warn_of_lost_fractional_gates(circuit: QuantumCircuit, backend: BackendV2 | Target) -> None:

@@ -50,7 +50,7 @@ _EULER_TURNS = {
     for last, first, x in product(range(7, -1, -1), range(7, -1, -1), (2, 1, 0))
 }
 # By axis and sign, the quarter turns about Z after which an `sx` takes it to +Z.
-_TURNS_BEFORE_SX = {("Y", 1): 0, ("X", 1): 1, ("Y", -1): 2, ("X", -1): 3}
+TURNS_BEFORE_SX = {("Y", 1): 0, ("X", 1): 1, ("Y", -1): 2, ("X", -1): 3}
 
 
 def write_pieces(pieces: Sequence[Piece], circuit: QuantumCircuit) -> None:
@@ -154,6 +154,9 @@ class Writer:
         for qubit, axis in zip(qubits, paulis, strict=True):
             self._bring_to_z(qubit, axis)
         self._frames.controlled(qubits, paulis)
+        self._cz(qubits)
+
+    def _cz(self, qubits: tuple[int, ...]) -> None:
         self._gate(CZGate, qubits)
 
     def _apply(self, qubits: Sequence[int], gates: Sequence[int]) -> None:
@@ -167,15 +170,15 @@ class Writer:
     def _spare_axis(self, qubit: int, taken: str) -> str:
         return other_axis(taken) if self._axis(qubit) == taken else self._axis(qubit)
 
-    def _bring_to_z(self, qubit: int, axis: str) -> int:
-        """Make an axis of the circuit the physical Z, and return its sign."""
-        seen = self._frames.seen(qubit, axis)
-        if seen[0] == "Z":
-            return seen[1]
-        self._pay(qubit, _TURNS_BEFORE_SX[seen], 1, 0)
-        return 1
+    def _bring_to_z(self, qubit: int, axis: str, sign: int = 1) -> int:
+        """Make an axis the physical Z, and return its sign, which is `sign` if there is a choice."""
+        seen, seen_sign = self._frames.seen(qubit, axis)
+        if seen == "Z":
+            return seen_sign
+        self._pay(qubit, TURNS_BEFORE_SX[seen, seen_sign * sign], 1, 0)
+        return sign
 
-    def _settle(self, qubits: Iterable[int]) -> None:
+    def _settle(self, qubits: Sequence[int]) -> None:
         for qubit in qubits:
             if self._frames.owed[qubit] != IDENTITY:
                 self._pay(qubit, *_EULER_TURNS[self._frames.owed[qubit]])

@@ -28,7 +28,8 @@ class Ground:
     """For a circuit of `width` qubits. `starts` are their physical qubits, if the user chose them.
 
     `regions` are the connected parts of the device that can hold the circuit: with its broken
-    couplers, and then without. `known_layout` is a good physical qubit for each logical one.
+    couplers, and then without. `known_layout` is a good physical qubit for each logical one,
+    and `best_layout` is that of the best routing so far.
     """
 
     def __init__(
@@ -54,7 +55,8 @@ class Ground:
             if len(part.qubits) >= width and set(part.qubits) >= {*(starts or ())}
         ]
         self.whole_device = Region(placer.allowed, [*couplings, *(at[::-1] for at in couplings)])
-        self.least_typical_error = math.inf
+        self.least_typical_error = self._least_error = math.inf
+        self.best_layout = known_layout
         self._already_placed = set[float]()
 
     def best_of(self, routings: Iterable[Routing], rng: np.random.Generator) -> Estimate | None:
@@ -70,7 +72,15 @@ class Ground:
         estimates = [found for found in estimates if found.routing.places is not None]
         for estimate in estimates:
             self.least_typical_error = min(self.least_typical_error, estimate.typical_error)
-        return min(estimates, key=lambda found: found.error, default=None)
+        best = min(estimates, key=lambda found: found.error, default=None)
+        if best and best.error < self._least_error:
+            self._least_error, self.best_layout = best.error, self.layout_of(best)
+        return best
+
+    def layout_of(self, estimate: Estimate) -> list[int]:
+        """The physical qubit on which each logical one starts."""
+        _, starts, _, places = estimate.routing
+        return [places[wire] for wire in starts[: self.width]] if places else []
 
     def estimated(self, routing: Routing) -> Estimate:
         routing = routing.tidied(may_start_elsewhere=self.starts is None)

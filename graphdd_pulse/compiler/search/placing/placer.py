@@ -22,12 +22,20 @@ from scipy.optimize import linear_sum_assignment
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.compiler.report.whole_error import gate_error, readout_error
 from graphdd_pulse.compiler.search.placing.regions import graph_of
-from graphdd_pulse.compiler.search.placing.usage import DECAY, PAIR, WHITE, Lengths, Usage
+from graphdd_pulse.compiler.search.placing.usage import (
+    DECAY,
+    PAIR,
+    TERM,
+    WHITE,
+    Lengths,
+    Usage,
+)
 from graphdd_pulse.compiler.transpiling.broken_gates import (
     broken_qubits_of,
     healthy_target,
     whole_target,
 )
+from graphdd_pulse.compiler.transpiling.fractional_gates import without_fractional_gates
 from graphdd_pulse.embedding.problem import Floats, Ints
 
 _UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is barred
@@ -39,19 +47,24 @@ _FITTING_STEPS = 1_000_000
 class Placer:
     """Keeps off broken qubits and couplers, and off the `avoided` qubits.
 
-    `allowed` are all the qubits but those avoided, and `whole` is a Target with their couplers.
+    If `fractional`, it counts on `rzz` being used wherever that is better.
+
+    `allowed` are all the qubits but those avoided. `plain` is the device's Target without
+    fractional gates, and `whole` is that with only the couplers of the allowed qubits.
     """
 
-    def __init__(self, model: DeviceModel, avoided: frozenset[int]) -> None:
+    def __init__(self, model: DeviceModel, avoided: frozenset[int], *, fractional: bool) -> None:
         self._model, self._width, target = model, model.device.num_qubits, model.device.target
         self.allowed = [qubit for qubit in range(self._width) if qubit not in avoided]
-        self.whole = whole_target(target, without=avoided)
+        self.plain = without_fractional_gates(target)
+        self.whole = whole_target(self.plain, without=avoided)
         self._barred = avoided | model.broken_qubits | broken_qubits_of(target)
-        self._healthy = healthy_target(self.whole, self._barred)
+        self._healthy = healthy_target(target, self._barred)
         self._entanglers = [name for name in ("cx", "cz", "ecr") if name in self._healthy]
         self.errors = cache(self._errors)
         self._typical = cache(lambda name: median(self.errors(name).values() or [0.0]))
         self._table = cache(self._as_array)
+        self._as_rzz = self.errors("rzz") if fractional else {}
 
     @cached_property
     def lengths(self) -> Lengths:
@@ -78,11 +91,13 @@ class Placer:
 
     def places_that_fit(self, usage: Usage, num_wires: int) -> list[int] | None:
         """Any working qubits whose couplers join all the pairs in use; None if none are found."""
-        pairs = [wires for name, wires in usage if name == PAIR]
+        pairs = [wires for _, wires in usage if len(wires) == 2]
         circuit = QuantumCircuit(num_wires)
         for pair in pairs:
             circuit.cz(*pair)
-        search = VF2Layout(target=self._healthy, seed=-1, call_limit=(_FITTING_STEPS, 1))
+        search = VF2Layout(
+            target=healthy_target(self.whole, self._barred), seed=-1, call_limit=(_FITTING_STEPS, 1)
+        )
         search.run(circuit_to_dag(circuit))
         if (layout := search.property_set["layout"]) is None:
             return None
@@ -160,7 +175,11 @@ class Placer:
         """Wherever it may run, the error of an instruction or of one of the other kinds of use."""
         if name == PAIR:
             either = {at: e for own in self._entanglers for at, e in self.errors(own).items()}
-            return {at[::-1]: error for at, error in either.items()} | either
+            either = {at[::-1]: error for at, error in either.items()} | either
+            return {at: min(error, self._as_rzz.get(at, math.inf)) for at, error in either.items()}
+        if name == TERM:
+            pairs = self.errors(PAIR).items()
+            return {at: min(2 * error, self._as_rzz.get(at, math.inf)) for at, error in pairs}
         if name in (DECAY, WHITE):
             rates = self._model.noise.qubits[name].tolist()
             found: dict[tuple[int, ...], float] = {(q,): rate / 2 for q, rate in enumerate(rates)}

@@ -15,6 +15,7 @@ from graphdd_pulse.schedule.read.steps import Role
 
 # Besides the device's instructions, a usage counts these.
 PAIR = "pair"  # a native two-qubit gate, in whichever direction the coupler has
+TERM = "term"  # two of those or, where fractional gates are used and it is better, one `rzz`
 DECAY, WHITE = "decay", "white"  # a dt of idling, open to T1 and to white dephasing
 
 Usage = Counter[tuple[str, tuple[int, ...]]]
@@ -93,7 +94,10 @@ class _Tally:
             before = runs[first][1] if runs[first][0] == pair == runs[second][0] else 0
             count = min(count, 3 - before)
             runs[first] = runs[second] = pair, before + count
-        self._usage[PAIR, pair] += count
+        is_term = (
+            count == 2 and isinstance(piece, Terms) and len(piece.terms) == 1 and runs[first][1]
+        )
+        self._usage[TERM if is_term else PAIR, pair] += 1 if is_term else count
         singles = count * (2 if isinstance(piece, Kept) else 1)
         for wire in pair:
             self._singles[wire] += singles

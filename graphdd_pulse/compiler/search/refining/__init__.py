@@ -8,10 +8,12 @@ from collections.abc import Callable, Iterator
 from graphdd_pulse.compiler.search.candidates import Candidate, Setting, best_of
 from graphdd_pulse.compiler.search.refining.better_qubits import on_better_qubits
 from graphdd_pulse.compiler.search.refining.fast_measure import measured_fast
+from graphdd_pulse.compiler.search.refining.fractional_gates import with_fractional_gates
 
 REFINEMENTS: dict[str, Callable[[Candidate, Setting], Iterator[Candidate]]] = {
     "better qubits": on_better_qubits,
     "measure_2": measured_fast,
+    "fractional gates": with_fractional_gates,
 }
 
 

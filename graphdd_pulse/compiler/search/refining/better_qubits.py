@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
 from graphdd_pulse.compiler.result import workings_of
@@ -14,18 +15,24 @@ from graphdd_pulse.verification.rewriting import check_rewrite
 
 
 def on_better_qubits(candidate: Candidate, setting: Setting) -> Iterator[Candidate]:
-    isa, (_, schedule, decouplings) = candidate.result.original, workings_of(candidate.result)
-    if not candidate.may_move or setting.options.initial_layout:
-        return
+    _, schedule, decouplings = workings_of(candidate.result)
+    usage = usage_of_embedded(decouplings, read_by_an_estimator(schedule.program))
+    if candidate.may_move and (moved := moved_for(usage, candidate.result.original, setting)):
+        yield candidate.with_circuit(moved)
+
+
+def moved_for(usage: Usage, isa: QuantumCircuit, setting: Setting) -> QuantumCircuit | None:
+    """`isa` on the qubits that are best for this usage of its own; None if it may as well stay."""
+    if setting.options.initial_layout:
+        return None
     placer, qubits = setting.placer, sorted(qubits_in_use(isa))
     wires = {qubit: wire for wire, qubit in enumerate(qubits)}
-    found = usage_of_embedded(decouplings, read_by_an_estimator(schedule.program))
-    usage = Usage({(name, tuple(wires[q] for q in at)): n for (name, at), n in found.items()})
+    usage = Usage({(name, tuple(wires[q] for q in at)): n for (name, at), n in usage.items()})
     places = placer.best_places(usage, len(qubits), np.random.default_rng(0))
     if not places or placer.error_on(places, usage) >= WORTH_CHANGING * placer.error_on(
         qubits, usage
     ):
-        return
+        return None
     moved = moved_to(isa, dict(zip(qubits, places, strict=True)))
     check_rewrite(isa, moved)
-    yield candidate.with_circuit(moved)
+    return moved

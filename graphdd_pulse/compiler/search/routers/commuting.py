@@ -26,13 +26,13 @@ from graphdd_pulse.embedding.problem import Floats, Ints
 
 _MOST_DENSITY = 0.4  # above this, Twine and swap networks are far ahead
 _SMALL = 10  # qubits, for which that is not so sure
-_PATCHES, _PATCH_SIZES = 6, (1.1, 1.7)  # sizes are times the qubits
+_PATCHES, _PATCH_SIZES = 10, (1.1, 1.7)  # sizes are times the qubits
 _CHAINS, _SWEEPS_PER_QUBIT = 4, 25
 _WORK_PER_STEP, _BEAMS = 1200, (8, 24)  # the beam is this work over the pairs, within these limits
-_URGENCIES = 2.2, 3.6
-_PASSES = 2
-_AGAIN = 3  # one try in so many starts from the best plan so far
-_WORK_PER_ROUND = 40  # qubits to anneal, and swaps in a plan
+_URGENCIES = 2.4, 4.2
+_PASSES = 4
+_AGAIN = 3  # one try in so many starts from the best layout so far, whichever router found it
+_WORK_PER_ROUND = 45  # qubits to anneal, and swaps in a plan
 _LEAST_PRICE = 0.1  # of a gate, even if the device reports no error for it
 
 
@@ -45,14 +45,12 @@ def by_commuting_router(
         return
     if ground.starts and any(map(needs_couplers, layer.core.before)):  # which would move them
         return
-    best: tuple[float, Patch, Plan] | None = None
+    whole = ground.regions[-1]
     for number in count():
-        if ground.starts:
-            patch = _patch(ground.regions[-1], layer, ground)
-            starts = _given_starts(layer, patch.region, ground.starts)
-        elif best and number % _AGAIN == _AGAIN - 1:
-            _, patch, plan = best
-            starts = np.array([plan.starts, plan.ends])
+        layout = ground.starts or (ground.best_layout if number % _AGAIN == 1 else [])
+        if whole.wires_of(layout):
+            patch = _patch(whole, layer, ground)
+            starts = _given_starts(layer, whole, layout)
         else:
             patch = _good_patch(layer, ground, rng)
             sweeps = _SWEEPS_PER_QUBIT * len(layer.qubits)
@@ -60,12 +58,9 @@ def by_commuting_router(
                 layer.pairs, _path_prices(patch), rng, chains=_CHAINS, sweeps=sweeps
             )
         plans = list(islice(_plans(layer, patch, starts, rng), 1 if ground.starts else _PASSES))
-        found = ground.best_of(
+        yield ground.best_of(
             filter(None, [_routed(layer, min(plans), patch.region, ground, rng)]), rng
         )
-        if found and (best is None or found.error < best[0]):
-            best = found.error, patch, min(plans)
-        yield found
         # A large layer uses up the work of several rounds.
         work = len(layer.qubits) + sum(len(plan.swaps) for plan in plans) / _PASSES
         yield from [None] * int(work // _WORK_PER_ROUND)
@@ -101,9 +96,9 @@ def _patch(region: Region, layer: Layer, ground: Ground) -> Patch:
 
 
 def _path_prices(patch: Patch) -> Floats:
-    """The distances between wires, where a coupler is longer if its gate is dearer."""
+    """The distances between wires, where a coupler is as long as its gate is dear."""
     size = len(patch.region.qubits)
-    lengths = coo_array((np.sqrt(patch.gate_prices), patch.couplers.T), shape=(size, size))
+    lengths = coo_array((patch.gate_prices, patch.couplers.T), shape=(size, size))
     prices: Floats = shortest_path(lengths.toarray(), directed=False)
     return prices
 

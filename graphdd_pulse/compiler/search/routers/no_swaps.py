@@ -17,7 +17,7 @@ def places_without_swaps(form: Form, ground: Ground) -> list[int] | None:
     usage = ground.estimated(Routing.without_swaps(form.as_given, form.width)).usage
     if ground.starts is None:
         return ground.placer.places_that_fit(usage, form.width)
-    pairs = [(ground.starts[at[0]], ground.starts[at[1]]) for name, at in usage if name == PAIR]
+    pairs = [(ground.starts[at[0]], ground.starts[at[1]]) for _, at in usage if len(at) == 2]
     return ground.starts if ground.placer.errors(PAIR).keys() >= set(pairs) else None
 
 

@@ -30,9 +30,8 @@ def by_sabre(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[E
                 routings.append(_fresh(form, ground, _TRIALS * repeats, rng, anywhere=number > 0))
             routings += _varied(form, ground, layout, rng)
         best = ground.best_of(routings, rng)
-        if best and best.routing.places and best.error < least:
-            layout = [best.routing.places[wire] for wire in best.routing.starts[: form.width]]
-            least = best.error
+        if best and best.error < least:
+            layout, least = ground.layout_of(best), best.error
         yield best
 
 

@@ -14,8 +14,9 @@ from graphdd_pulse.compiler.search.placing.regions import Region
 from graphdd_pulse.compiler.search.routers.layers import Pair
 from graphdd_pulse.embedding.problem import Floats, Ints
 
-_PATIENCE = 4  # steps without progress, after which one pair is given more and more weight
-FAR_POWER, MEET_BONUS = 0.8, 0.3
+_PATIENCE = 4  # steps without progress, after which one pair is brought together by force
+# A pair is guessed to cost the urgency times (its gap to this power, plus the bonus for meeting).
+_GAP_POWER, _MEETING_BONUS = 0.8, 0.3
 
 
 class Patch(NamedTuple):
@@ -42,10 +43,10 @@ def cheapest_plan(
     least, stalled = np.inf, 0
     while search.apart.any(axis=1).all():
         search.step(beam)
-        left = search.least_guess
-        least, stalled = min(least, left), 0 if left < least - 1e-9 else stalled + 1
-        if stalled > _PATIENCE:
-            search.insist()
+        stalled = 0 if search.least_gap < least else stalled + 1
+        least = min(least, search.least_gap)
+        if stalled > _PATIENCE and search.apart[0].any():
+            search.bring_one_pair_together(beam)
     return search.best_finished()
 
 
@@ -56,28 +57,37 @@ class _Beam:
         count, width = starts.shape
         self._patch, self._starts, self._ends = patch, starts, np.array(pairs).T
         gaps = np.maximum(patch.region.distances - 1, 0)
-        self._guess = urgency * (gaps**FAR_POWER + MEET_BONUS * (gaps > 0))
-        self._weights, self.least_guess = np.ones(len(pairs)), np.inf
+        self._guess = urgency * (gaps**_GAP_POWER + _MEETING_BONUS) + 2 * patch.gate_prices.mean()
+        # For neighbours it is no guess: their term takes two gates.
+        self._guess[*patch.couplers.T] = self._guess[*patch.couplers.T[::-1]] = (
+            2 * patch.gate_prices
+        )
         self._pair_numbers = np.full((width, width), len(pairs))
         self._pair_numbers[*self._ends] = self._pair_numbers[*self._ends[::-1]] = range(len(pairs))
         onward, self._through = _steps_from_each_wire(patch.couplers, width)
         # For a pair on two wires, how each step of the first changes the guess.
         changes = self._guess[onward].transpose(0, 2, 1) - self._guess[:, :, None]
         self._changes = changes.reshape(width * width, -1)
+        nearer = (
+            patch.region.distances[onward].transpose(0, 2, 1) < patch.region.distances[:, :, None]
+        )
+        self._is_nearer = nearer.reshape(width * width, -1)
         self._wires, self._holders = starts.copy(), np.argsort(starts, axis=1)
-        self.apart = patch.region.distances[*self._wires_of_pairs()] > 1
+        self.apart = np.ones((count, len(pairs)), np.bool_)
         # Whether a swap of the pair can still be merged with its term. The last is for no pair.
         self._unmerged = np.tile(np.arange(len(pairs) + 1) < len(pairs), (count, 1))
         self._prices, self._clocks = np.zeros(count), np.zeros((count, width))
         self._history: list[tuple[Ints, Ints]] = []  # for each step, each plan's parent and coupler
+        self._meet()
 
-    def insist(self) -> None:
-        """Keep the best plan alone, and double the weight of its first pair that is apart."""
+    def bring_one_pair_together(self, beam: int) -> None:
+        """Go on from the best plan alone, by swaps that bring its first pair nearer until it meets."""
         self._keep(np.zeros(1, np.int64))
-        self._history[-1] = self._history[-1][0][:1], self._history[-1][1][:1]
-        self._weights[self.apart[0].argmax()] *= 2
+        pair = int(self.apart[0].argmax())
+        while self.apart[0, pair]:
+            self.step(beam, pair)
 
-    def step(self, beam: int) -> None:
+    def step(self, beam: int, only_pair: int | None = None) -> None:
         (firsts, seconds), rows = self._patch.couplers.T, np.arange(len(self._prices))[:, None]
         pairs = self._pair_numbers[self._holders[:, firsts], self._holders[:, seconds]]
         prices = self._prices[:, None] + self._patch.gate_prices * (
@@ -91,7 +101,7 @@ class _Beam:
             - _power(one)
             - _power(other)
         )
-        guesses = self._guesses_after_each_swap()
+        guesses = self._guesses_after_each_swap(only_pair)
         scores = (prices + self._time_prices(powers) + guesses).ravel()
         # The same swaps in another order have the same score, and one of those is enough.
         best = np.argpartition(scores, min(4 * beam, len(scores) - 1))[: 4 * beam]
@@ -101,7 +111,6 @@ class _Beam:
         parents, couplers = np.divmod(best, len(firsts))
         self._keep(parents)
         self._history.append((parents, couplers))
-        self.least_guess = guesses[parents, couplers].min()
         plans, first, second = np.arange(len(best)), firsts[couplers], seconds[couplers]
         self._prices = prices[parents, couplers]
         self._clocks[plans, first] = self._clocks[plans, second] = clocks[parents, couplers]
@@ -109,7 +118,7 @@ class _Beam:
         a, b = self._holders[plans, first], self._holders[plans, second]
         self._holders[plans, first], self._holders[plans, second] = b, a
         self._wires[plans, a], self._wires[plans, b] = second, first
-        self.apart &= self._patch.region.distances[*self._wires_of_pairs()] > 1
+        self._meet()
 
     def best_finished(self) -> Plan:
         prices = self._prices + self._time_prices(_power(self._clocks).sum(axis=1))
@@ -122,25 +131,36 @@ class _Beam:
             prices[best], self._starts[plan].tolist(), swaps[::-1], self._wires[best].tolist()
         )
 
-    def _guesses_after_each_swap(self) -> Floats:
-        """By plan and coupler. A swap that brings no pair nearer is ruled out."""
+    def _guesses_after_each_swap(self, only_pair: int | None) -> Floats:
+        """By plan and coupler. A swap that brings no pair nearer, or not that one, is ruled out."""
         plans, pairs = np.nonzero(self.apart)
         (count, width), size = self._wires.shape, len(self._patch.couplers) + 1
-        wires, weights = self._wires[plans, self._ends[:, pairs]], self._weights[pairs]
+        wires = self._wires[plans, self._ends[:, pairs]]
         both_ways = wires * width + wires[::-1]
-        changes = self._changes.take(both_ways, axis=0) * weights[:, None]
         bins = self._through.take(wires, axis=0) + size * plans[:, None]
-        totals = np.bincount(bins.ravel(), changes.ravel(), count * size)
+        helps = self._is_nearer.take(both_ways, axis=0)
+        if only_pair is not None:
+            helps &= (pairs == only_pair)[:, None]
         guesses = np.full(count * size, np.inf)
-        guesses[bins[changes < 0]] = 0
-        now = np.bincount(plans, self._guess.take(both_ways[0]) * weights, count)
-        return (guesses + totals).reshape(count, size)[:, :-1] + now[:, None]
+        guesses[bins[helps]] = 0
+        guesses += np.bincount(
+            bins.ravel(), self._changes.take(both_ways, axis=0).ravel(), count * size
+        )
+        now = np.bincount(plans, self._guess.take(both_ways[0]), count)
+        return guesses.reshape(count, size)[:, :-1] + now[:, None]
 
     def _time_prices(self, powers: Floats) -> Floats:
         return self._patch.time_price * np.sqrt(np.sqrt(powers / self._wires.shape[1]))
 
-    def _wires_of_pairs(self) -> tuple[Ints, Ints]:
-        return self._wires[:, self._ends[0]], self._wires[:, self._ends[1]]
+    def _meet(self) -> None:
+        """Pay for the terms of the pairs that have just become neighbours."""
+        places = (
+            self._wires[:, self._ends[0]] * self._wires.shape[1] + self._wires[:, self._ends[1]]
+        )
+        gaps = (self._patch.region.distances.take(places) - 1) * self.apart
+        self._prices += (self._guess.take(places) * (self.apart & (gaps == 0))).sum(axis=1)
+        self.apart = gaps > 0
+        self.least_gap = gaps.sum(axis=1).min()
 
     def _keep(self, plans: Ints) -> None:
         self._wires, self._holders, self.apart = (

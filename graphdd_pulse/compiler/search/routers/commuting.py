@@ -14,10 +14,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from graphdd_pulse.compiler.search.forms.form import Form
-from graphdd_pulse.compiler.search.pieces.kinds import needs_couplers
+from graphdd_pulse.compiler.search.pieces.kinds import is_pair, needs_couplers
 from graphdd_pulse.compiler.search.placing.ground import Estimate, Ground
 from graphdd_pulse.compiler.search.placing.regions import Region, grown_region
-from graphdd_pulse.compiler.search.placing.usage import DECAY, PAIR, WHITE, Usage
+from graphdd_pulse.compiler.search.placing.usage import DECAY, PAIR, TERM, WHITE, Usage
 from graphdd_pulse.compiler.search.routers.annealing import annealed_wires
 from graphdd_pulse.compiler.search.routers.layers import Layer, layer_of, run_by_plan
 from graphdd_pulse.compiler.search.routers.swap_search import Patch, Plan, cheapest_plan
@@ -30,10 +30,10 @@ _PATCHES, _PATCH_SIZES = 10, (1.1, 1.7)  # sizes are times the qubits
 _CHAINS, _SWEEPS_PER_QUBIT = 4, 25
 _WORK_PER_STEP, _BEAMS = 1200, (8, 24)  # the beam is this work over the pairs, within these limits
 _URGENCIES = 2.4, 4.2
-_PASSES = 4
+_PAIRS_PER_TRY, _PASSES = 200, (2, 4)  # the plans of a try are this over the pairs
 _AGAIN = 3  # one try in so many starts from the best layout so far, whichever router found it
 _WORK_PER_ROUND = 45  # qubits to anneal, and swaps in a plan
-_LEAST_PRICE = 0.1  # of a gate, even if the device reports no error for it
+_LEAST_PRICE = 0.02  # of a gate, even if the device reports no error for it
 
 
 def by_commuting_router(
@@ -45,7 +45,8 @@ def by_commuting_router(
         return
     if ground.starts and any(map(needs_couplers, layer.core.before)):  # which would move them
         return
-    whole = ground.regions[-1]
+    whole, passes = ground.regions[-1], int(np.clip(_PAIRS_PER_TRY // len(layer.pairs), *_PASSES))
+    repeats = sum(map(is_pair, layer.core.order.pieces)) / len(layer.pairs)
     for number in count():
         layout = ground.starts or (ground.best_layout if number % _AGAIN == 1 else [])
         if whole.wires_of(layout):
@@ -57,13 +58,13 @@ def by_commuting_router(
             starts = annealed_wires(
                 layer.pairs, _path_prices(patch), rng, chains=_CHAINS, sweeps=sweeps
             )
-        plans = list(islice(_plans(layer, patch, starts, rng), 1 if ground.starts else _PASSES))
+        plans = list(islice(_plans(layer, patch, starts, rng), 1 if ground.starts else passes))
         yield ground.best_of(
             filter(None, [_routed(layer, min(plans), patch.region, ground, rng)]), rng
         )
-        # A large layer uses up the work of several rounds.
-        work = len(layer.qubits) + sum(len(plan.swaps) for plan in plans) / _PASSES
-        yield from [None] * int(work // _WORK_PER_ROUND)
+        # A large layer uses up the work of several rounds, unless its plan is run many times.
+        work = len(layer.qubits) + sum(len(plan.swaps) for plan in plans) / len(plans)
+        yield from [None] * int(work / repeats / _WORK_PER_ROUND)
 
 
 def _given_starts(layer: Layer, region: Region, qubits: list[int]) -> Ints:
@@ -85,14 +86,21 @@ def _good_patch(layer: Layer, ground: Ground, rng: np.random.Generator) -> Patch
 def _patch(region: Region, layer: Layer, ground: Ground) -> Patch:
     placer, couplers = ground.placer, sorted({(min(edge), max(edge)) for edge in region.edges})
     length_dt = round(placer.lengths.pair_dt + placer.lengths.single_dt)
-    typical = placer.typical_error(Usage({(PAIR, ()): 1, ("sx", ()): 2})) or 1.0
-    waiting = placer.typical_error(Usage({(DECAY, ()): length_dt, (WHITE, ()): length_dt}))
-    errors = [
-        placer.error_on(region.qubits, Usage({(PAIR, (a, b)): 1, ("sx", (a,)): 1, ("sx", (b,)): 1}))
-        for a, b in couplers
-    ]
-    prices = np.maximum(np.array(errors) / typical, _LEAST_PRICE)
-    return Patch(region, np.array(couplers), prices, len(layer.qubits) * waiting / typical)
+
+    def waiting(*wires: int) -> Usage:
+        return Usage({(name, (wire,)): length_dt for name in (DECAY, WHITE) for wire in wires})
+
+    def gate(kind: str, a: int, b: int) -> Usage:
+        """With as long a wait beside it, so that qubits which decay fast are dear too."""
+        return Usage({(kind, (a, b)): 1, ("sx", (a,)): 1, ("sx", (b,)): 1}) + waiting(a, b)
+
+    typical = placer.typical_error(gate(PAIR, 0, 1)) or 1.0
+    gates, terms = (
+        np.array([placer.error_on(region.qubits, gate(kind, *pair)) for pair in couplers]) / typical
+        for kind in (PAIR, TERM)
+    )
+    time_price = len(layer.qubits) * placer.typical_error(waiting(0)) / typical
+    return Patch(region, np.array(couplers), gates + _LEAST_PRICE, terms + _LEAST_PRICE, time_price)
 
 
 def _path_prices(patch: Patch) -> Floats:

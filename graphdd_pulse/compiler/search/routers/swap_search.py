@@ -25,6 +25,7 @@ class Patch(NamedTuple):
     region: Region
     couplers: Ints
     gate_prices: Floats  # by coupler
+    term_prices: Floats
     time_price: float  # of all the qubits waiting for as long as one gate takes
 
 
@@ -57,11 +58,9 @@ class _Beam:
         count, width = starts.shape
         self._patch, self._starts, self._ends = patch, starts, np.array(pairs).T
         gaps = np.maximum(patch.region.distances - 1, 0)
-        self._guess = urgency * (gaps**_GAP_POWER + _MEETING_BONUS) + 2 * patch.gate_prices.mean()
-        # For neighbours it is no guess: their term takes two gates.
-        self._guess[*patch.couplers.T] = self._guess[*patch.couplers.T[::-1]] = (
-            2 * patch.gate_prices
-        )
+        self._guess = urgency * (gaps**_GAP_POWER + _MEETING_BONUS) + patch.term_prices.mean()
+        # For neighbours it is no guess.
+        self._guess[*patch.couplers.T] = self._guess[*patch.couplers.T[::-1]] = patch.term_prices
         self._pair_numbers = np.full((width, width), len(pairs))
         self._pair_numbers[*self._ends] = self._pair_numbers[*self._ends[::-1]] = range(len(pairs))
         onward, self._through = _steps_from_each_wire(patch.couplers, width)
@@ -90,9 +89,9 @@ class _Beam:
     def step(self, beam: int, only_pair: int | None = None) -> None:
         (firsts, seconds), rows = self._patch.couplers.T, np.arange(len(self._prices))[:, None]
         pairs = self._pair_numbers[self._holders[:, firsts], self._holders[:, seconds]]
-        prices = self._prices[:, None] + self._patch.gate_prices * (
-            3 - 2 * self._unmerged[rows, pairs]
-        )
+        # A merged swap takes three gates in all, and its term has been paid for.
+        prices = self._prices[:, None] + 3 * self._patch.gate_prices
+        prices -= self._unmerged[rows, pairs] * self._patch.term_prices
         one, other = self._clocks[:, firsts], self._clocks[:, seconds]
         clocks = np.maximum(one, other) + 3
         powers = (

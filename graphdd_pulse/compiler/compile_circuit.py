@@ -13,13 +13,14 @@ from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.result import Result, workings_of
-from graphdd_pulse.compiler.search.candidates import Setting
+from graphdd_pulse.compiler.search.candidates import Setting, judged
 from graphdd_pulse.compiler.search.options import (
     AlsoTry,
     InitialLayout,
     SearchOptions,
     check_search,
 )
+from graphdd_pulse.compiler.search.refining import refined
 from graphdd_pulse.compiler.search.refining.fast_measure import with_fast_measurements
 from graphdd_pulse.compiler.search.searching import best_placement, best_with
 from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
@@ -30,6 +31,7 @@ from graphdd_pulse.compiler.transpiling.fractional_gates import (
 from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.compiler.transpiling.to_isa import is_free_to_move, keeps_its_qubits, to_isa
 from graphdd_pulse.errors import GraphDDError, recorded_warnings
+from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.bare_delays import has_delays, with_bare_labels
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.schedule.read.physical import qubits_in_use
@@ -152,6 +154,22 @@ def gains_on_offer(
     successes = {name: own.report.success_probability for name, own in others.items()}
     least = report.success_probability + _WORTH_TELLING
     return {name: success for name, success in successes.items() if success >= least}
+
+
+def error_with_fractional_gates(
+    result: Result, backend: BackendV2, search: SearchOptions
+) -> float | None:
+    """The whole error of a result once rewritten for the device's `rx` and `rzz`.
+
+    `backend` is the device loaded with them. None unless the gain is worth telling.
+    """
+    model = workings_of(result).model
+    setting = Setting(DeviceModel(Device(backend), model.calibration, model.options), search)
+    best = refined(judged("", result.original, setting.model), setting).result.report
+    gain = best.success_probability - result.report.success_probability
+    # The success of a large circuit is near zero either way.
+    is_worth = gain >= _WORTH_TELLING or best.whole_error < result.report.whole_error - 1
+    return best.whole_error if is_worth else None
 
 
 def check_stays_as_asked(isa: QuantumCircuit, search: SearchOptions) -> None:

@@ -36,6 +36,16 @@ def has_fractional_gates(backend: BackendV2) -> bool:
     return any(name in backend.target for name in FRACTIONAL_GATES)
 
 
+def with_fractional_gates(backend: BackendV2) -> BackendV2 | None:
+    """The same device loaded with fractional gates; None if it has them already, or cannot."""
+    if has_fractional_gates(backend) or "cz" not in backend.target:
+        return None
+    try:
+        return load_backend(backend.name + FRACTIONAL_SUFFIX)
+    except GraphDDError:
+        return None
+
+
 def load_backend(name: str) -> BackendV2:
     """A name that ends in `+fractional`, as `ibm_fez+fractional`, adds IBM's rx and rzz."""
     require(isinstance(name, str), "name", 'text such as "fake_fez" or "ibm_fez"', name)

@@ -8,11 +8,18 @@ import requests
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_ibm_runtime import Batch, Executor, QiskitRuntimeService, SamplerOptions, Session
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
 
 from graphdd_pulse.private import runtime as runtime_private
 from tests.runtime.mock_ibm import INSTANCE, Job
 from tests.runtime.mock_ibm import ibm as ibm
+
+
+def test_a_snapshots_configuration_can_show_more_gates():
+    snapshot = FakeTorino()
+    assert "rx" not in snapshot.target
+    runtime_private.show_gates(snapshot, ["rx"])
+    assert snapshot.target["rx"][0,].error == snapshot.properties().gate_error("rx", 0)
 
 
 def test_service_get_api_clients_gives_a_client_for_each_instance(ibm):

@@ -16,7 +16,10 @@ from graphdd_pulse.cli.output import out_of_the_way_of, print_json, show
 from graphdd_pulse.errors import GraphDDError
 
 if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
     from graphdd_pulse.compiler.result import Result
+    from graphdd_pulse.compiler.search.options import SearchOptions
 
 app = typer.Typer()
 
@@ -48,11 +51,11 @@ def compile_files(
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Embed GraphDD in circuits, verify them, and write them ready for the Sampler."""
+    """Route circuits, add GraphDD, verify them, and write them ready for the Sampler."""
     from graphdd_pulse.compiler.compile_circuit import compile_verified, gains_on_offer
     from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
-    from graphdd_pulse.devices.backends import load_backend
+    from graphdd_pulse.devices.backends import load_backend, with_fractional_gates
     from graphdd_pulse.formats.openpulse.waveforms import read_waveforms
     from graphdd_pulse.formats.outputs import plan_outputs, write_outputs
     from graphdd_pulse.formats.reading import read_circuits
@@ -74,11 +77,29 @@ def compile_files(
             documents = [{**own.report.to_dict(), "output": str(to)} for own, to in written]
             print_json(documents[0] if len(documents) == 1 else documents)
             return
+        is_placed_by_us = any(result.report.level_3 for result in results)
+        fractional = with_fractional_gates(device) if is_placed_by_us else None
         for (_, circuit), (own, path) in zip(sources, written, strict=True):
-            _print_summary(own, gains_on_offer(circuit, own, options), path)
+            gains = gains_on_offer(circuit, own, options)
+            _print_summary(own, gains, _fractional_offer(own, fractional, options), path)
 
 
-def _print_summary(result: Result, gains: dict[str, float], path: Path) -> None:
+def _fractional_offer(result: Result, backend: BackendV2 | None, options: SearchOptions) -> str:
+    from graphdd_pulse.compiler.compile_circuit import error_with_fractional_gates
+    from graphdd_pulse.devices.backends import FRACTIONAL_SUFFIX
+
+    report = result.report
+    if backend is None or not report.level_3:
+        return ""
+    if (error := error_with_fractional_gates(result, backend, options)) is None:
+        return ""
+    return (
+        f"--backend {backend.name}{FRACTIONAL_SUFFIX} would lower the whole error from "
+        f"{report.whole_error:.3g} to about {error:.3g}, but gate twirling refuses those gates"
+    )
+
+
+def _print_summary(result: Result, gains: dict[str, float], offer: str, path: Path) -> None:
     report = result.report
     show(report)
     snapshot = report.snapshot
@@ -98,4 +119,6 @@ def _print_summary(result: Result, gains: dict[str, float], path: Path) -> None:
             f"--measure-early would raise the estimated success to {gains['measure_early']:.1%}, "
             "if the device starts each measurement when written"
         )
+    if offer:
+        show(offer)
     show(f"Verified, and written to {path}")

@@ -24,6 +24,7 @@ from graphdd_pulse.compiler.search.refining import refined
 from graphdd_pulse.compiler.search.refining.fractional_gates import in_fractional_gates
 from graphdd_pulse.compiler.search.rivals import at_level_3, standing_in_for
 from graphdd_pulse.compiler.search.routing import as_circuit
+from graphdd_pulse.compiler.transpiling.fractional_gates import has_unbound_rzz
 from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
 from graphdd_pulse.support.progress import with_progress
 from graphdd_pulse.verification.rewriting import check_rewrite
@@ -43,6 +44,8 @@ def best_placement(circuit: QuantumCircuit, setting: Setting, *, progress: bool)
     if fractional := setting.with_fractional_gates:
         # The search runs as it would without them, so that they can do no harm, and then with them.
         plain = _by_qiskit("plain level 3", gates, setting.placer.plain, setting)
+        if level_3 and has_unbound_rzz(level_3.result.original):  # some values would be refused
+            rivals[0], plain = None, plain and plain._replace(route="level 3")
         rivals.append(plain)
         settings.append(fractional)
     ours = [

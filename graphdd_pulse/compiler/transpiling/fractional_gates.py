@@ -18,6 +18,12 @@ def without_fractional_gates(target: Target) -> Target:
     return edited_target(target, lambda name, entries: {} if name in FRACTIONAL_GATES else entries)
 
 
+def has_unbound_rzz(circuit: QuantumCircuit) -> bool:
+    return any(
+        step.name == "rzz" and step.is_parameterized() for step, _ in every_instruction(circuit)
+    )
+
+
 def warn_of_lost_fractional_gates(circuit: QuantumCircuit, backend: BackendV2 | Target) -> None:
     """Warn if the circuit seems made for rx and rzz gates, which the device lacks as loaded."""
     target = target_of(backend)

@@ -241,7 +241,7 @@ def test_a_device_that_its_broken_couplers_cut_into_pieces(name, width):
     circuit = QuantumCircuit(width)
     circuit.h(circuit.qubits)
     # Qubit 0 of Cairo has no coupler at all, so one qubit of the circuit needs none.
-    for a, b in nx.random_regular_graph(4, width - 1, seed=1).edges:
+    for a, b in nx.random_regular_graph(4 if width > 5 else 2, width - 1, seed=1).edges:
         circuit.rzz(0.3, a, b)
     report = compile_circuit(circuit, backend(name), candidates=3).report
     assert report.whole_error <= report.level_3["whole_error"]

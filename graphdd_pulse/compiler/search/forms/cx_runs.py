@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import networkx as nx
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 from qiskit.circuit.library import LinearFunction
 from qiskit.synthesis import synth_cnot_count_full_pmh
 
@@ -48,7 +48,7 @@ def _stages(circuit: QuantumCircuit) -> dict[int, list[CircuitInstruction]]:
 
 
 def _shortened(gates: list[CircuitInstruction]) -> Iterator[CircuitInstruction]:
-    graph = nx.Graph([gate.qubits for gate in gates])
+    graph: nx.Graph[Qubit] = nx.Graph([gate.qubits for gate in gates])
     parts = {bit: n for n, part in enumerate(nx.connected_components(graph)) for bit in part}
     runs = defaultdict(list)
     for gate in gates:

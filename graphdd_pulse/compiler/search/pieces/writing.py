@@ -171,7 +171,7 @@ class Writer:
         return other_axis(taken) if self._axis(qubit) == taken else self._axis(qubit)
 
     def _bring_to_z(self, qubit: int, axis: str, sign: int = 1) -> int:
-        """Make an axis the physical Z, and return its sign, which is `sign` if there is a choice."""
+        """Make an axis the physical Z, and return its sign: `sign`, if there is a choice."""
         seen, seen_sign = self._frames.seen(qubit, axis)
         if seen == "Z":
             return seen_sign

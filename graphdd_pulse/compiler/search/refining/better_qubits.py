@@ -33,6 +33,9 @@ def moved_for(usage: Usage, isa: QuantumCircuit, setting: Setting) -> QuantumCir
         qubits, usage
     ):
         return None
+    pairs = ((name, (places[at[0]], places[at[1]])) for name, at in usage if len(at) == 2)
+    if not all(pair in placer.errors(name) for name, pair in pairs):  # against a gate's direction
+        return None
     moved = moved_to(isa, dict(zip(qubits, places, strict=True)))
     check_rewrite(isa, moved)
     return moved

@@ -18,7 +18,6 @@ from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.pieces.cliffords import QUARTER_TURNS, quarter_turns, signed
 from graphdd_pulse.compiler.search.pieces.kinds import Piece, Terms
 from graphdd_pulse.compiler.search.pieces.writing import TURNS_BEFORE_SX, Writer
-from graphdd_pulse.compiler.search.placing.placer import Placer
 from graphdd_pulse.compiler.search.placing.usage import PAIR, usage_of_routing
 from graphdd_pulse.compiler.search.refining.better_qubits import moved_for
 from graphdd_pulse.compiler.search.routing import Routing
@@ -46,7 +45,7 @@ def with_fractional_gates(candidate: Candidate, setting: Setting) -> Iterator[Ca
 def in_fractional_gates(isa: QuantumCircuit, setting: Setting) -> QuantumCircuit:
     form, written = Form.of(isa), isa.copy_empty_like()
     written.global_phase = 0
-    _FractionalWriter(written, form.as_given, setting.placer).write(form.as_given)
+    _FractionalWriter(written, form.as_given, setting).write(form.as_given)
     check_rewrite(isa, written)
     merge = Optimize1qGatesDecomposition(target=setting.model.device.target)
     merged = PassManager([merge]).run(written)
@@ -58,13 +57,17 @@ def in_fractional_gates(isa: QuantumCircuit, setting: Setting) -> QuantumCircuit
 class _FractionalWriter(Writer):
     """A turn about another axis than Z is held back, until the next gate shows if `rx` gains."""
 
-    def __init__(self, circuit: QuantumCircuit, pieces: Iterable[Piece], placer: Placer) -> None:
+    def __init__(self, circuit: QuantumCircuit, pieces: Iterable[Piece], setting: Setting) -> None:
         super().__init__(circuit, pieces)
-        self._placer = placer
+        self._placer, self._target = setting.placer, setting.model.device.target
         self._held: dict[int, tuple[str, Angle]] = {}  # about a physical axis
 
     def _error(self, name: str, *qubits: int) -> float:
-        return self._placer.errors(name).get(qubits, math.inf)
+        return self._placer.errors(name).get(self._way_round(name, qubits), math.inf)
+
+    def _way_round(self, name: str, qubits: tuple[int, ...]) -> tuple[int, ...]:
+        """A Target may list a symmetric gate in one direction only."""
+        return qubits if self._target.instruction_supported(name, qubits) else qubits[::-1]
 
     def _terms(self, piece: Terms) -> None:
         qubits, is_bound = piece.qubits, all(isinstance(angle, float) for _, angle in piece.terms)
@@ -92,13 +95,13 @@ class _FractionalWriter(Writer):
         wanted = self._bring_to_z(first, first_axis) * (1 if angle_rad > 0 else -1)
         if self._bring_to_z(second, second_axis, wanted) != wanted:
             self._pay(second, 0, 2, 0)
-        self._gate(RZZGate, qubits, abs(angle_rad))
+        self._gate(RZZGate, self._way_round("rzz", qubits), abs(angle_rad))
 
     def _cz(self, qubits: tuple[int, ...]) -> None:
         if self._error("cz", *qubits) <= self._error("rzz", *qubits):
-            super()._cz(qubits)
+            super()._cz(self._way_round("cz", qubits))
             return
-        self._gate(RZZGate, qubits, math.pi / 2)
+        self._gate(RZZGate, self._way_round("rzz", qubits), math.pi / 2)
         for qubit in qubits:
             self._frames.owe(qubit, QUARTER_TURNS["Z"][-1])
         self._frames.phase_rad -= math.pi / 4

@@ -2,7 +2,7 @@
 
 Sabre must take the terms in the order given. This one takes each as soon as its qubits meet, and
 prefers swaps that merge with a term. It anneals the qubits onto a patch of the device, searches for
-a plan of swaps, and then tries again from where that plan ends, as the reverse of a plan is one too.
+a plan of swaps, and tries again from where that plan ends, as the reverse of a plan is one too.
 """
 
 import math
@@ -33,6 +33,7 @@ _URGENCIES = 2.4, 4.2
 _PAIRS_PER_TRY, _PASSES = 200, (2, 4)  # the plans of a try are this over the pairs
 _AGAIN = 3  # one try in so many starts from the best layout so far, whichever router found it
 _WORK_PER_ROUND = 45  # qubits to anneal, and swaps in a plan
+_NEAR_FIT = 0.85  # the share of pairs that are neighbours already
 _LEAST_PRICE = 0.02  # of a gate, even if the device reports no error for it
 
 
@@ -48,10 +49,12 @@ def by_commuting_router(
     whole, passes = ground.regions[-1], int(np.clip(_PAIRS_PER_TRY // len(layer.pairs), *_PASSES))
     repeats = sum(map(is_pair, layer.core.order.pieces)) / len(layer.pairs)
     for number in count():
-        layout = ground.starts or (ground.best_layout if number % _AGAIN == 1 else [])
-        if whole.wires_of(layout):
+        layout = ground.starts or ground.best_layout
+        starts = _given_starts(layer, whole, layout)
+        if ground.starts or (
+            layout and (number % _AGAIN == 1 or _nearly_fits(layer, whole, starts))
+        ):
             patch = _patch(whole, layer, ground)
-            starts = _given_starts(layer, whole, layout)
         else:
             patch = _good_patch(layer, ground, rng)
             sweeps = _SWEEPS_PER_QUBIT * len(layer.qubits)
@@ -67,9 +70,30 @@ def by_commuting_router(
         yield from [None] * int(work / repeats / _WORK_PER_ROUND)
 
 
-def _given_starts(layer: Layer, region: Region, qubits: list[int]) -> Ints:
-    wires = region.wires_of([qubits[qubit] for qubit in layer.qubits])
-    return np.array([wires + sorted(set(range(len(region.qubits))).difference(wires))])
+def _given_starts(layer: Layer, region: Region, layout: list[int]) -> Ints:
+    """One row of starts. A qubit that the layout puts outside the region goes near its partners."""
+    wire_of = {qubit: wire for wire, qubit in enumerate(region.qubits)}
+    places = {
+        n: wire_of.get(layout[qubit]) if layout else None for n, qubit in enumerate(layer.qubits)
+    }
+    wires = {number: wire for number, wire in places.items() if wire is not None}
+    free = sorted(set(wire_of.values()).difference(wires.values()))
+    for number in (number for number in places if number not in wires):
+        near = [
+            wires[other]
+            for pair in layer.pairs
+            if number in pair
+            for other in pair
+            if other in wires
+        ]
+        wires[number] = free.pop(region.distances[np.ix_(free, near)].sum(axis=1).argmin())
+    return np.array([[*(wires[number] for number in places), *free]])
+
+
+def _nearly_fits(layer: Layer, region: Region, starts: Ints) -> bool:
+    """As a lattice of the device's own does, but for a dead qubit. Annealing seldom finds that."""
+    gaps = region.distances[*starts[0][np.array(layer.pairs).T]]
+    return bool((gaps == 1).mean() > _NEAR_FIT)
 
 
 def _good_patch(layer: Layer, ground: Ground, rng: np.random.Generator) -> Patch:

@@ -67,7 +67,7 @@ def core_of(form: Form) -> Core | None:
 
 
 def _seeds(order: Order) -> set[int]:
-    """One shared group makes a term a seed, but a controlled gate needs two: it may be in a chain."""
+    """One shared group makes a term a seed. A controlled gate may be in a chain, so needs two."""
     shared: dict[int, int] = defaultdict(int)
     for group in (group for lane in order.groups.values() for group in lane if len(group) > 1):
         for number in group if len(order.partners(group)) > 1 else ():
@@ -133,7 +133,7 @@ class Progress:
     def completed(
         self, ground: Ground, rng: np.random.Generator, places: list[int] | None = None
     ) -> Routing | None:
-        """With all that is before and after, and what the router left. None if it cannot be placed."""
+        """With what is before and after, and what was left. None if that is of no use."""
         core, starts, ends = self._core, self._starts, self.wires
         left = [
             p
@@ -163,7 +163,7 @@ class Progress:
 
 
 def _others_drawn_near(core: Core, routing: Routing, ground: Ground) -> list[int]:
-    """The routing's places, with each qubit outside the core as near as can be to one that it meets."""
+    """The routing's places, with each qubit outside the core near to one that it meets."""
     assert routing.places is not None
     region, places = ground.regions[-1], list(routing.places)
     used = {wire for piece in routing.pieces if needs_couplers(piece) for wire in piece.qubits}

@@ -45,8 +45,9 @@ def with_spare_qubits(
 
 def _seldom_pairs(meetings: Counter[tuple[int, int]], most: float) -> list[tuple[int, int]]:
     """Those that meet at most so often, unless nothing else holds their two sides together."""
-    bridges = set(map(frozenset, nx.bridges(nx.Graph(sorted(meetings)))))
-    return [p for p in sorted(meetings) if meetings[p] <= most and frozenset(p) not in bridges]
+    graph: nx.Graph[int] = nx.Graph(sorted(meetings))
+    graph.remove_edges_from(list(nx.bridges(graph)))  # type: ignore[arg-type]
+    return [pair for pair in sorted(meetings) if meetings[pair] <= most and graph.has_edge(*pair)]
 
 
 def _bridged(pieces: list[Piece], spares: dict[tuple[int, int], int]) -> Iterator[Piece]:

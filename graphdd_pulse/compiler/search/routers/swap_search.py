@@ -1,8 +1,9 @@
 """Find a cheap plan of swaps that brings every pair of a layer together, by beam search.
 
-A *plan* in the beam is some swaps, and where they leave the qubits. Each step tries every coupler on
-every plan, and keeps those with the least score: the native gates so far, plus the time that they
-take, plus a guess at what the pairs that have not yet met will cost. Pairs may meet in any order.
+A *plan* in the beam is some swaps, and where they leave the qubits. Each step tries every coupler
+on every plan, and keeps those with the least score: the native gates so far, plus the time that
+they take, plus a guess at what the pairs that have not yet met will cost. They may meet in any
+order.
 """
 
 from collections.abc import Sequence
@@ -80,7 +81,7 @@ class _Beam:
         self._meet()
 
     def bring_one_pair_together(self, beam: int) -> None:
-        """Go on from the best plan alone, by swaps that bring its first pair nearer until it meets."""
+        """Go on from the best plan alone, by swaps that bring its first pair ever nearer."""
         self._keep(np.zeros(1, np.int64))
         pair = int(self.apart[0].argmax())
         while self.apart[0, pair]:
@@ -146,10 +147,12 @@ class _Beam:
             bins.ravel(), self._changes.take(both_ways, axis=0).ravel(), count * size
         )
         now = np.bincount(plans, self._guess.take(both_ways[0]), count)
-        return guesses.reshape(count, size)[:, :-1] + now[:, None]
+        after: Floats = guesses.reshape(count, size)[:, :-1] + now[:, None]
+        return after
 
     def _time_prices(self, powers: Floats) -> Floats:
-        return self._patch.time_price * np.sqrt(np.sqrt(powers / self._wires.shape[1]))
+        prices: Floats = self._patch.time_price * np.sqrt(np.sqrt(powers / self._wires.shape[1]))
+        return prices
 
     def _meet(self) -> None:
         """Pay for the terms of the pairs that have just become neighbours."""
@@ -175,7 +178,7 @@ class _Beam:
 
 
 def _power(clocks: Floats) -> Floats:
-    """The fourth power, whose mean lies between that of the wires' clocks and the latest of them."""
+    """The fourth power, by which the latest of the wires' clocks count most."""
     return np.square(np.square(clocks))
 
 

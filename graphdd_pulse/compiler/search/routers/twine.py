@@ -3,8 +3,8 @@
 It is the work of B. Klaver et al. (arXiv:2408.10907) and F. Dreier et al. (arXiv:2501.14020).
 
 The qubits lie on a line. In a *round*, each in turn is carried from the line's head past all that
-have not yet had their turn, by two `cx` a step, and leaves its parity with each of them behind. A ZZ
-term is then a Z turn of the wire that holds that parity. A last chain of `cx` turns the parities
+have not yet had their turn, by two `cx` a step, and leaves its parity with each of them behind. A
+ZZ term is then a Z turn of the wire that holds that parity. A last chain of `cx` turns the parities
 back into qubits, in the opposite order.
 
 While a qubit is at the head, no other wire depends on it, so it can turn about X there. It may thus

@@ -1,40 +1,76 @@
 """The circuits of the results, written as users write them. Each has one right answer."""
 
 import math
+from typing import NamedTuple
 
 import networkx as nx
+import numpy as np
+import recipes
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import PauliEvolutionGate, qaoa_ansatz
+from qiskit.circuit.library import PauliEvolutionGate, qaoa_ansatz, zz_feature_map
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, adder_ripple_c04
 
+from graphdd_pulse.example_circuits import one_hot_qft
 
-def there_and_back(circuit, name):
-    """A circuit and then its inverse, so that the answer is all zeros."""
+
+class Case(NamedTuple):
+    circuit: QuantumCircuit
+    answer: str
+    by_hand: tuple[QuantumCircuit, ...] = ()  # the same job, as recipes rewrite it
+
+
+def there_and_back(name, circuit, *by_hand):
+    """Each circuit and then its inverse, so that the answer is all zeros."""
+    plain, *rewritten = (mirrored(form, name) for form in (circuit, *by_hand))
+    return Case(plain, "0" * circuit.num_qubits, tuple(rewritten))
+
+
+def mirrored(circuit, name):
     opened = circuit.decompose(["PauliEvolution"])
-    mirrored = QuantumCircuit(circuit.num_qubits, name=name).compose(opened)
-    mirrored.barrier()
-    mirrored.compose(opened.inverse(), inplace=True)
-    mirrored.measure_all()
-    return mirrored, "0" * circuit.num_qubits
+    both_ways = QuantumCircuit(circuit.num_qubits, name=name).compose(opened)
+    both_ways.barrier()
+    both_ways.compose(opened.inverse(), inplace=True)
+    both_ways.measure_all()
+    return both_ways
 
 
-def zz_terms(graph):
-    return SparsePauliOp.from_sparse_list([("ZZ", edge, 1) for edge in graph.edges], len(graph))
+def zz_terms(edges, width):
+    return SparsePauliOp.from_sparse_list([("ZZ", edge, 1) for edge in edges], width)
 
 
 def trotter(width):
-    """Two steps of an Ising chain in a transverse field, with its terms in their natural order."""
+    """Two steps of an Ising chain in a transverse field. By hand, the even bonds go first."""
     field = SparsePauliOp.from_sparse_list([("X", [qubit], 1) for qubit in range(width)], width)
-    hamiltonian, circuit = zz_terms(nx.path_graph(width)) + field, QuantumCircuit(width)
-    circuit.append(PauliEvolutionGate(hamiltonian, 0.6, synthesis=LieTrotter(reps=2)), range(width))
-    return there_and_back(circuit, "trotter")
+
+    def evolved(bonds):
+        circuit, hamiltonian = QuantumCircuit(width), zz_terms(bonds, width) + field
+        steps = PauliEvolutionGate(hamiltonian, 0.6, synthesis=LieTrotter(reps=2))
+        circuit.append(steps, circuit.qubits)
+        return circuit
+
+    bonds = list(nx.path_graph(width).edges)
+    return there_and_back("trotter", evolved(bonds), evolved(bonds[::2] + bonds[1::2]))
 
 
-def qaoa(width):
-    """One layer of MaxCut on a random graph of degree three."""
-    ansatz = qaoa_ansatz(zz_terms(nx.random_regular_graph(3, width, seed=0)))
-    return there_and_back(ansatz.assign_parameters([0.4, 0.3]), "qaoa")
+def qaoa(width, degree=3):
+    """One layer of MaxCut on a random graph, in which each node has `degree` neighbours."""
+    graph, gamma, beta = nx.random_regular_graph(degree, width, seed=0), 0.3, 0.4
+    ansatz = qaoa_ansatz(zz_terms(graph.edges, width)).assign_parameters([beta, gamma])
+    by_hand = (recipe(graph, gamma, beta) for recipe in (recipes.swapped_qaoa, recipes.twined_qaoa))
+    return there_and_back("qaoa", ansatz, *by_hand)
+
+
+def kernel(width):
+    """A diagonal entry of a quantum kernel: a ZZ feature map, there and back."""
+    features = np.random.default_rng(0).uniform(0, math.pi, width)
+    feature_map = zz_feature_map(width, reps=2).assign_parameters(features)
+    return there_and_back("kernel", feature_map, recipes.twined_feature_map(features, 2))
+
+
+def qft(width):
+    circuit, answer = one_hot_qft(width)
+    return Case(circuit, answer, (recipes.twined_one_hot_qft(answer),))
 
 
 def adder(bits):

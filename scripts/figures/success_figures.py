@@ -19,12 +19,22 @@ from itertools import combinations, product
 import numpy as np
 from doc_tables import DOCS, markdown_table, replace_marked
 from dynamic_rivals import as_in_the_tutorials, with_the_runtimes_pass
-from qiskit import generate_preset_pass_manager
+from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.circuit.classical.expr import Expr
 from qiskit.circuit.library import PermutationGate
 from qiskit.transpiler.passes import StarPreRouting
 from scipy.stats import spearmanr
-from success_circuits import adder, measured_qft, qaoa, repetition_memory, teleportation, trotter
+from success_circuits import (
+    Case,
+    adder,
+    kernel,
+    measured_qft,
+    qaoa,
+    qft,
+    repetition_memory,
+    teleportation,
+    trotter,
+)
 
 from graphdd_pulse import GraphDDError, compile_circuit, load_backend
 from graphdd_pulse.compiler.compile_circuit import choose_circuit
@@ -35,7 +45,7 @@ from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.opening import opened, simplified
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.compiler.search.pieces.writing import write_pieces
-from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from graphdd_pulse.example_circuits import bernstein_vazirani
 from graphdd_pulse.schedule.read.physical import every_instruction
 from graphdd_pulse.scoring import score
 from graphdd_pulse.simulation.comparison import noise_of, simulated_counts
@@ -46,28 +56,45 @@ DATA = DOCS / "data" / "success.json"
 DEVICES = ("fake_pittsburgh", "fake_fez", "fake_berlin")
 CIRCUITS = {
     "Trotter-20": partial(trotter, 20),
-    "QAOA-10": partial(qaoa, 10),
+    "sparse QAOA-10": partial(qaoa, 10),
+    "dense QAOA-10": partial(qaoa, 10, degree=7),
+    "kernel-8": partial(kernel, 8),
     "adder-10": partial(adder, 4),
-    "QFT-10": partial(one_hot_qft, 10),
+    "QFT-10": partial(qft, 10),
     "BV-12": partial(bernstein_vazirani, 12),
-    "memory": partial(repetition_memory, 5, 3),
+    "repetition code": partial(repetition_memory, 5, 3),
     "measured QFT-8": partial(measured_qft, 8),
     "teleportation": partial(teleportation, 4),
-    "memory with resets": partial(repetition_memory, 5, 3, resets=True),
+    "repetition code with resets": partial(repetition_memory, 5, 3, resets=True),
 }
 TITLES = {
     "Trotter-20": "Ising Trotter steps, 20 qubits",
-    "QAOA-10": "QAOA, 10 qubits",
-    "adder-10": "Adder, 10 qubits",
+    "sparse QAOA-10": "Sparse QAOA, 10 qubits",
+    "dense QAOA-10": "Dense QAOA, 10 qubits",
+    "kernel-8": "Quantum kernel, 8 qubits",
     "QFT-10": "Fourier transform, 10 qubits",
+    "adder-10": "Adder, 10 qubits",
     "measured QFT-8": "Measured Fourier transform, 8 qubits",
     "teleportation": "Teleportation, 4 hops",
-    "memory with resets": "Repetition code with feed-forward, 9 qubits",
+    "repetition code with resets": "Repetition code with resets, 9 qubits",
 }
 SHOTS, BATCH_SHOTS = 2000, 500  # each batch has its own seed, so more shots keep what is done
-COLUMNS = ("Qiskit", "best of 12", "+ layering", "+ search", "+ pulses", "+ measure early")
+COLUMNS = (
+    "Qiskit",
+    "best of 12",
+    "recipe",
+    "+ layering",
+    "+ search",
+    "+ pulses",
+    "+ measure early",
+)
 DYNAMIC_COLUMNS = ("no DD", "runtime's pass", "tutorials", "ours", "stretched")
-RIVALS, OURS = ("best of 12", "runtime's pass", "tutorials"), ("+ pulses", "ours")
+# The README's three sides, each the best of these columns.
+STOCK, BY_HAND, OURS = (
+    ("best of 12", "runtime's pass"),
+    ("recipe", "tutorials"),
+    ("+ pulses", "ours"),
+)
 FAST_COLUMNS = ("tutorials, `measure_2`", "ours, `fast_measure`")
 
 
@@ -92,6 +119,11 @@ def level_3_runs(circuit, backend):
         yield manager.run(circuit)
 
 
+def recipe_runs(case, backend):
+    """Each recipe gets the same twelve runs, which choose its qubits."""
+    return (isa for form in case.by_hand for isa in level_3_runs(form, backend))
+
+
 def in_our_order(circuit, backend):
     """With the gates that commute side by side, and the swaps that were left out at the end."""
     form = Form.of(simplified(opened(circuit, backend.target), backend.target))
@@ -102,7 +134,7 @@ def in_our_order(circuit, backend):
     return layered
 
 
-def compilations(circuit, backend, model):
+def compilations(circuit, recipes_isa, backend, model):
     """For each of COLUMNS, the circuits of which the best counts, with their whole errors."""
     layered = in_our_order(circuit, backend)
     runs = [
@@ -110,8 +142,9 @@ def compilations(circuit, backend, model):
         for form in (circuit, layered)
         for isa in level_3_runs(form, backend)
     ]
-    for entrants in (runs[:1], runs[:12], runs):
-        yield min(entrants, key=lambda forms: min(error for _, error in forms))
+    by_hand = [with_qiskit_dd(isa, model) for isa in recipes_isa]
+    for entrants in (runs[:1], runs[:12], by_hand, runs):
+        yield min(entrants, key=lambda forms: min(error for _, error in forms), default=[])
     yield with_qiskit_dd(choose_circuit(circuit, model, SearchOptions())[1], model)
     for early in (False, True):
         result = compile_circuit(circuit, backend, measure_early=early)
@@ -157,12 +190,14 @@ def with_more_shots(point, experiment, answer):
 
 def simulate_row(name, device, saved=(), only=None):
     """By column, the points of its circuits. Equal circuits share one simulation."""
-    (circuit, answer), backend = CIRCUITS[name](), load_backend(device)
+    case, backend = Case(*CIRCUITS[name]()), load_backend(device)
+    circuit, answer, _ = case
     if circuit.has_control_flow_op() and "if_else" not in backend.target:
         return {}
     model, row = load_model(backend), {}
     known = {point["digest"]: point for point in saved if point["shots"] <= SHOTS}
-    columns = zip(COLUMNS, compilations(circuit, backend, model), strict=True)
+    compiled = compilations(circuit, recipe_runs(case, backend), backend, model)
+    columns = zip(COLUMNS, compiled, strict=True)
     if circuit.has_control_flow_op():
         compiled = dynamic_compilations(circuit, backend, model)
         columns = zip((*DYNAMIC_COLUMNS, *FAST_COLUMNS), compiled, strict=False)
@@ -213,9 +248,12 @@ def success_table(rows, columns):
 
 
 def headline_cells(row):
-    """Qiskit's best, and ours."""
-    sides = ([point for column in own for point in row.get(column, ())] for own in (RIVALS, OURS))
-    return [f"{success(p):.1%} ± {100 * standard_error(p):.1f}" for p in map(best, sides)]
+    """Qiskit's best, the best by hand, and ours."""
+    sides = (
+        [point for column in columns for point in row.get(column, ())]
+        for columns in (STOCK, BY_HAND, OURS)
+    )
+    return [f"{success(best(points)):.0%}" if points else "-" for points in sides]
 
 
 def headline_table(rows):
@@ -223,17 +261,42 @@ def headline_table(rows):
         [title, *(c for device in DEVICES[:2] for c in headline_cells(rows[f"{name} | {device}"]))]
         for name, title in TITLES.items()
     ]
-    headers = ["circuit", "Pittsburgh: Qiskit", "**ours**", "Fez: Qiskit", "**ours**"]
-    return markdown_table(headers, lines)
+    sides = ["by hand", "**ours**"]
+    return markdown_table(["circuit", "Pittsburgh: Qiskit", *sides, "Fez: Qiskit", *sides], lines)
 
 
 def wide_table():
     """Modelled only, since these are too wide to simulate."""
     backend, lines = load_backend(DEVICES[0]), []
-    for name, (circuit, _) in {"Trotter-60": trotter(60), "QAOA-30": qaoa(30)}.items():
-        columns = compilations(circuit, backend, load_model(backend))
+    cases = {"Trotter-60": trotter(60), "sparse QAOA-30": qaoa(30), "QFT-20": qft(20)}
+    entrants = {name: (case.circuit, recipe_runs(case, backend)) for name, case in cases.items()}
+    entrants["LUCJ-52"] = lucj(26, backend)
+    for name, (circuit, recipes_isa) in entrants.items():
+        columns = compilations(circuit, recipes_isa, backend, load_model(backend))
         lines.append([name, *(f"{min(error for _, error in forms):.2f}" for forms in columns)])
     return markdown_table(["whole error", *COLUMNS], lines)
+
+
+def lucj(orbitals, backend):
+    """The ansatz of IBM's SQD tutorial, and twelve runs of ffsim's own pass manager for it."""
+    import ffsim  # only this row needs it
+
+    chain = [(orbital, orbital + 1) for orbital in range(orbitals - 1)]
+    pairs = chain, [(orbital, orbital) for orbital in range(0, 20, 4)]
+    operator = ffsim.random.random_ucj_op_spin_balanced(
+        orbitals, interaction_pairs=pairs, with_final_orbital_rotation=True, seed=0
+    )
+    circuit = QuantumCircuit(2 * orbitals)
+    circuit.append(ffsim.qiskit.PrepareHartreeFockJW(orbitals, (5, 5)), circuit.qubits)
+    circuit.append(ffsim.qiskit.UCJOpSpinBalancedJW(operator), circuit.qubits)
+    circuit.measure_all()
+    runs = []
+    for seed in range(12):
+        manager, _ = ffsim.qiskit.generate_lucj_pass_manager(
+            backend, orbitals, "heavy-hex", pairs, optimization_level=3, seed_transpiler=seed
+        )
+        runs.append(manager.run(circuit))
+    return ffsim.qiskit.PRE_INIT.run(circuit), runs  # Qiskit's columns get ffsim's merging too
 
 
 def agreement(rows):

@@ -69,8 +69,8 @@ def embed(
         detuning_hz: the rms static detuning to assume, in place of tuned values and 18 kHz.
         zz_hz: the ZZ rate to assume for couplings that have none.
         drift_share: the share of pure dephasing that is 1/f, and not white; by default 0.2.
-        angle_error_rad: a pulse's over-rotation; by default 0.01.
-        axis_error_rad: the rotation that a pulse adds across its axis; by default 0.01.
+        angle_error_rad: a pulse's over-rotation; by default 0.018.
+        axis_error_rad: the rotation that a pulse adds across its axis; by default 0.005.
         protect_all: also protect idles whose errors no measurement of this circuit can see.
         measure_early: start each qubit as late, and measure it as soon, as its gates allow.
         as_of: use the store as it stood at this time.

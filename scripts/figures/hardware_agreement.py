@@ -3,6 +3,7 @@
 Cusco: Shirizly, Misguich and Landa, PRL 132, 010601. Medians of their Ramsey fits.
 Fez: Heuremen LLC, "A Readout Is Not an Idle", Zenodo 10.5281/zenodo.23169755, CC BY 4.0.
 Aachen: IBM and Quantum Elements, the tutorial "QFT with dynamic circuits" for Orbit, CC BY-SA 4.0.
+Kingston: github.com/digonto10602/su2qc-skqd, reports/H0_ddrep_ibm_kingston.md, MIT.
 """
 
 import math
@@ -31,6 +32,14 @@ AACHEN_QUBITS = [0, 20, 25, 27, 33, 59, 74, 80, 95, 144]
 # By width, the measured success with no DD, and with Orbit's DD and readout mitigation.
 AACHEN_SUCCESS = {3: (0.970, 0.966), 5: (0.658, 0.888), 7: (0.226, 0.833), 10: (0.034, 0.700)}
 AACHEN_INPUTS, AACHEN_SHOTS = 8, 100
+KINGSTON_QUBITS = [59, 71, 72, 73, 74, 75, 79, 91, 92, 93, 94, 95]
+# By train, the chance of reading 1 on those qubits: the median, the lowest and the highest.
+KINGSTON_ONES = {
+    ("XX", 8): (0.007, 0.000, 0.014),
+    ("XX", 32): (0.068, 0.028, 0.092),
+    ("XX", 128): (0.923, 0.757, 0.976),
+    ("XpXm", 128): (0.046, 0.025, 0.137),
+}
 
 
 def coherences(sampler, backend, qubits, step_s, steps, pulses, shots):
@@ -104,7 +113,35 @@ def aachen_table(backend):
     return markdown_table(["qubits", *headers], rows)
 
 
+def ones_after_train(backend, sequence, pulses):
+    """The median chance of 1 after pulses back to back, with the readout error taken out."""
+    circuit, qubits = QuantumCircuit(backend.num_qubits, len(KINGSTON_QUBITS)), KINGSTON_QUBITS
+    for _ in range(pulses):
+        circuit.x(qubits)
+        if sequence == "XpXm":
+            circuit.rz(math.pi, qubits)
+    circuit.measure(qubits, circuit.clbits)
+    (result,) = NoisySampler(backend, seed=0).run([circuit], shots=6000).result()
+    misread = np.array([backend.target["measure"][qubit,].error for qubit in qubits])
+    read = result.data.c.to_bool_array("little").mean(0)
+    return np.median((read - misread) / (1 - 2 * misread))
+
+
+def kingston_table(backend):
+    rows = [
+        [
+            f"{pulses} pulses, {sequence}",
+            f"{median:.3f}",
+            f"{lowest:.3f} to {highest:.3f}",
+            f"{ones_after_train(backend, sequence, pulses):.3f}",
+        ]
+        for (sequence, pulses), (median, lowest, highest) in KINGSTON_ONES.items()
+    ]
+    return markdown_table(["train", "measured, median", "its range", "simulated, median"], rows)
+
+
 if __name__ == "__main__":
+    replace_marked("simulation.md", "kingston", kingston_table(load_backend("fake_kingston")))
     fez = load_backend("fake_fez")
     replace_marked("simulation.md", "aachen", aachen_table(load_backend("fake_aachen")))
     replace_marked("simulation.md", "cusco", cusco_table(fez))

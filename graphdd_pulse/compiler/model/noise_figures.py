@@ -21,7 +21,8 @@ _ASSUMED = {"t1_s": 200e-6, "t2_s": 150e-6, "x_error": 3e-4}
 # IBM reports none of these. docs/error-model.md gives the evidence for each.
 ASSUMED_DETUNING_HZ = 18e3
 ASSUMED_DRIFT_SHARE = 0.2
-ASSUMED_COHERENT_ERROR_RAD = 0.01
+ASSUMED_ANGLE_ERROR_RAD = 0.018
+ASSUMED_AXIS_ERROR_RAD = 0.005
 # The medians of the snapshots that report ZZ, rounded.
 ASSUMED_ZZ_HZ = {"fixed couplers": 60e3, "tunable couplers": 5e3, "a square lattice": 10e3}
 
@@ -67,8 +68,8 @@ def fill_figures(
         "detunings_hz": by_default("detuning_hz", ASSUMED_DETUNING_HZ),
         "zz_hz": _filled("zz_hz", rates, *zz_and_basis),
         "drift_shares": by_default("drift_share", ASSUMED_DRIFT_SHARE),
-        "angle_errors_rad": by_default("angle_error_rad", ASSUMED_COHERENT_ERROR_RAD),
-        "axis_errors_rad": by_default("axis_error_rad", ASSUMED_COHERENT_ERROR_RAD),
+        "angle_errors_rad": by_default("angle_error_rad", ASSUMED_ANGLE_ERROR_RAD),
+        "axis_errors_rad": by_default("axis_error_rad", ASSUMED_AXIS_ERROR_RAD),
     }
     values = {name: own for name, (own, _) in filled.items()}
     shares, given = values.pop("drift_shares"), list(options.drift_shares)

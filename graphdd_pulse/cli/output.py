@@ -38,10 +38,6 @@ def in_display_units(figures: Mapping[str, Any]) -> dict[str, Any]:
     return shown
 
 
-def percent(share: float | None) -> str:
-    return "" if share is None else f"{share:.1%}"
-
-
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table whose cells are plain text, never Rich markup."""
     from rich import box

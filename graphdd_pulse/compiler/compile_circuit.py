@@ -12,6 +12,7 @@ from qiskit.circuit import QuantumCircuit
 from graphdd_pulse.compiler.embed import embed_quietly, for_each, give_warnings
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
+from graphdd_pulse.compiler.report.report import Report
 from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.candidates import Setting, judged
 from graphdd_pulse.compiler.search.options import (
@@ -23,7 +24,6 @@ from graphdd_pulse.compiler.search.options import (
 from graphdd_pulse.compiler.search.refining import refined
 from graphdd_pulse.compiler.search.refining.fast_measure import with_fast_measurements
 from graphdd_pulse.compiler.search.searching import best_placement, best_with
-from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.transpiling.fractional_gates import (
     warn_of_lost_fractional_gates,
     without_fractional_gates,
@@ -41,7 +41,9 @@ if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
 
-_WORTH_TELLING = 0.01  # a gain in the estimated success
+# An option is suggested if it adds a percentage point to the estimated success. The success of a
+# large circuit is near zero either way, so taking this much off the whole error will do too.
+_SUCCESS_WORTH_TELLING, _ERROR_WORTH_TELLING = 0.01, 0.5
 
 
 @overload
@@ -140,9 +142,9 @@ def choose_circuit(
 def gains_on_offer(
     circuit: QuantumCircuit, result: Result, search: SearchOptions
 ) -> dict[str, float]:
-    """The estimated success with `measure_early`, and with `fast_measure`, where much higher."""
+    """The whole error with `measure_early`, and with `fast_measure`, where it is much lower."""
     model, report, others = workings_of(result).model, result.report, {}
-    if report.whole_error_by_cause["t1"] + report.predicted_error < _WORTH_TELLING:
+    if report.whole_error_by_cause["t1"] + report.predicted_error < _SUCCESS_WORTH_TELLING:
         return {}
     if not model.options.measure_early:
         early = model.with_options(measure_early=True)
@@ -151,9 +153,11 @@ def gains_on_offer(
         with warnings.catch_warnings(action="ignore"):  # the user has had them once
             fast = replace(search, fast_measure=True)
             others["fast_measure"] = compile_verified(circuit, model, fast, progress=False)
-    successes = {name: own.report.success_probability for name, own in others.items()}
-    least = report.success_probability + _WORTH_TELLING
-    return {name: success for name, success in successes.items() if success >= least}
+    return {
+        name: other.report.whole_error
+        for name, other in others.items()
+        if _is_worth_telling(other.report, report)
+    }
 
 
 def error_with_fractional_gates(
@@ -166,10 +170,14 @@ def error_with_fractional_gates(
     model = workings_of(result).model
     setting = Setting(DeviceModel(Device(backend), model.calibration, model.options), search)
     best = refined(judged("", result.original, setting.model), setting).result.report
-    gain = best.success_probability - result.report.success_probability
-    # The success of a large circuit is near zero either way.
-    is_worth = gain >= _WORTH_TELLING or best.whole_error < result.report.whole_error - 1
-    return best.whole_error if is_worth else None
+    return best.whole_error if _is_worth_telling(best, result.report) else None
+
+
+def _is_worth_telling(better: Report, report: Report) -> bool:
+    return (
+        better.success_probability >= report.success_probability + _SUCCESS_WORTH_TELLING
+        or better.whole_error <= report.whole_error - _ERROR_WORTH_TELLING
+    )
 
 
 def check_stays_as_asked(isa: QuantumCircuit, search: SearchOptions) -> None:
@@ -228,7 +236,6 @@ def _choose(
         best = best_with("level 2" if is_to_be_placed else "as given", isa, circuit, setting)
     setting.failures.warn(circuit.name)
     warn_of_lost_fractional_gates(circuit, device)
-    warn_of_broken_gates(best.original, device, model.broken_qubits)
     return best
 
 

@@ -12,7 +12,7 @@ from graphdd_pulse.compiler.model.decoupling import decouple
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.report.building import build_report
-from graphdd_pulse.compiler.result import Result, Workings
+from graphdd_pulse.compiler.result import Result, Workings, workings_of
 from graphdd_pulse.errors import warn
 from graphdd_pulse.schedule.idles.already_decoupled import is_embedded
 from graphdd_pulse.schedule.idles.finding import find_idles
@@ -102,8 +102,10 @@ def embed_in(model: DeviceModel, circuit: QuantumCircuit) -> Result:
 
 
 def give_warnings(result: Result) -> None:
+    """Give the report's warnings, and add to it those that reading the calibration gave."""
     for message in result.report.warnings:
         warn(f"circuit {result.circuit.name!r}: {message}")
+    result.report.warnings.extend(workings_of(result).model.warnings)
 
 
 def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
@@ -111,7 +113,10 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     device, options = model.device, model.options
     given = read_program(with_bare_labels(circuit, options.bare_delays), device)
     if has_twirled_boxes(given):
-        return _left_to_be_built(model, given.circuit)
+        opened = with_boxes_opened(given.circuit)
+        return left_as_it_is(
+            model, given.circuit, opened, "the boxes are not yet built", _TWIRLED_BOXES
+        )
     embedded = is_embedded(given, device)
     program = measured_early(given) if options.measure_early and not embedded else given
     barred = {qubit for qubit in program.used if embedded or model.why_no_pulses(qubit)}
@@ -140,15 +145,17 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     return Result(given.circuit, Workings(model, schedule, decouplings), written, report)
 
 
-def _left_to_be_built(model: DeviceModel, circuit: QuantumCircuit) -> Result:
-    """Return a circuit with twirled boxes unchanged, and report its error with no pulses."""
+def left_as_it_is(
+    model: DeviceModel, circuit: QuantumCircuit, stand_in: QuantumCircuit, reason: str, warning: str
+) -> Result:
+    """The result for a circuit that cannot take pulses, with the report of a `stand_in` for it."""
     bare = model.with_options(
         left_alone=frozenset(range(model.device.num_qubits)),
         bare_delays=frozenset(),
         measure_early=False,
     )
-    result = embed_quietly(bare, with_boxes_opened(circuit))
-    skipped = [{**own, "reason": "the boxes are not yet built"} for own in result.report.skipped]
+    result = embed_quietly(bare, stand_in)
+    skipped = [{**row, "reason": reason} for row in result.report.skipped]
     result.original, result.circuit = circuit, circuit.copy()
-    result.report = replace(result.report, skipped=skipped, warnings=[_TWIRLED_BOXES])
+    result.report = replace(result.report, skipped=skipped, warnings=[warning])
     return result

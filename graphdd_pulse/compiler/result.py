@@ -10,7 +10,7 @@ from graphdd_pulse.embedding.problem import BUSY, LIVE
 from graphdd_pulse.errors import require
 from graphdd_pulse.schedule.time.replay import timed_operations
 from graphdd_pulse.schedule.time.timeline import Idle, Timeline
-from graphdd_pulse.support.words import counted
+from graphdd_pulse.support.words import counted, success_text
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -92,7 +92,7 @@ class Result:
         report = self.report
         return (
             f"<Result of {report.circuit!r}: {counted(report.pulses, 'pulse')}, "
-            f"estimated success {report.success_probability:.1%}>"
+            f"estimated success {success_text(report.whole_error)}>"
         )
 
     def __str__(self) -> str:

@@ -44,7 +44,7 @@ class Left(NamedTuple):
 class ErrorBudget(NamedTuple):
     qubit_errors: Floats  # a row a qubit, a column for each of QUBIT_CAUSES
     coupling_errors: Floats  # a row a coupling, a column for each of COUPLING_CAUSES
-    unavoidable: Floats  # what no pulse changes: [T1, white dephasing]
+    unavoidable: Floats  # what no pulse changes: a row a qubit, with its T1 and white dephasing
     z_dt: Floats  # live idle time: [left unrefocused, in all]
     zz_dt: Floats  # the same for mutually idle time
 
@@ -74,7 +74,8 @@ def _nothing_left(noise: Noise) -> ErrorBudget:
     return ErrorBudget(
         np.zeros((len(noise.qubits), len(QUBIT_CAUSES))),
         np.zeros((len(noise.zz_rates), len(COUPLING_CAUSES))),
-        *np.zeros((3, 2)),
+        np.zeros((len(noise.qubits), 2)),
+        *np.zeros((2, 2)),
     )
 
 
@@ -95,7 +96,8 @@ def error_budget(
     by_idle = np.column_stack((left.dephasing, pulses, decay * ground))
     np.add.at(budget.qubit_errors, idles["qubit"], by_idle)
     white = idles["to_phase"] * dephasing_costs(2 * own["white"] * length_dt)
-    budget.unavoidable[:] = decay[~ground].sum(), white.sum()
+    for column, errors in enumerate((decay * ~ground, white)):
+        budget.unavoidable[:, column] = np.bincount(idles["qubit"], errors, len(noise.qubits))
     budget.z_dt[:] = abs(left.z_dt[live]).sum(), length_dt[live].sum()
 
     spectator = (idles["kind"][a] == BUSY) | (idles["kind"][b] == BUSY)

@@ -30,10 +30,16 @@ class BaseSequence:
     name: str
     trains: tuple[tuple[float, ...], ...]  # the sequence, then its fallbacks down to a pair
 
-    def phases(self, pulses: int) -> list[float]:
-        """For a train of this even number of pulses: whole sequences, then whole fallbacks."""
+    def phases(self, pulses: int, *, clifford: bool = False) -> list[float]:
+        """For a train of this even number of pulses: whole sequences, then whole fallbacks.
+
+        With `clifford`, robust trains are made of UR-8, XY4 and XX, whose phases are quarter turns.
+        """
         phases: list[float] = []
-        if self.name == ROBUST and pulses >= 4:
+        if self.name == ROBUST and clifford:
+            phases += universally_robust(_ROBUST_BLOCK) * (pulses // _ROBUST_BLOCK)
+            phases += _XY4 * (pulses % _ROBUST_BLOCK // len(_XY4))
+        elif self.name == ROBUST and pulses >= 4:
             blocks = max(pulses // _ROBUST_BLOCK - 1, 0)
             phases += universally_robust(_ROBUST_BLOCK) * blocks
             phases += universally_robust(pulses - len(phases))

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.nightly.history import success_of
+from graphdd_pulse.nightly.history import mean_of
 from graphdd_pulse.nightly.inputs import artefact_name
 from graphdd_pulse.nightly.job import Job
 from graphdd_pulse.nightly.ledger import Ledger, Record, sha256_of
@@ -143,8 +143,8 @@ def _change(task: Task, status: Any, before: Record | None, build: Record | None
         task.artefact,
         predicted_error_before=earlier["predicted_error"] if earlier else None,
         predicted_error=build["predicted_error"] if build else None,
-        success_before=success_of(earlier),
-        success=success_of(build),
+        success_before=mean_of("success_probability", earlier),
+        success=mean_of("success_probability", build),
         moved=bool(earlier and build and earlier["qubits"] != build["qubits"]),
     )
 

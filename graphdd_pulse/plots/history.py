@@ -1,4 +1,4 @@
-"""Each circuit's estimated success over the nights."""
+"""Each circuit's whole error over the nights."""
 
 from __future__ import annotations
 
@@ -33,14 +33,15 @@ def history_figure(series: Series, best: Mapping[str, str | None]) -> Figure:
     for axes, name in zip(panels, names, strict=True):
         for backend, nights in series[name].items():
             days = np.array([own.night for own in nights], "datetime64[D]")
-            success = 100 * np.array([own.success for own in nights], float)
+            errors = np.array([own.whole_error for own in nights], float)
             colour, moved = f"C{backends.index(backend)}", [own.moved for own in nights]
-            axes.plot(days, success, ".-", color=colour, markersize=4, linewidth=1.2)
-            axes.plot(days[moved], success[moved], color=colour, **_MOVED)
+            axes.plot(days, errors, ".-", color=colour, markersize=4, linewidth=1.2)
+            axes.plot(days[moved], errors[moved], color=colour, **_MOVED)
             drawn += [days[0], days[-1]]
         title = f"{name[-60:]}: now best on {best[name] or 'no device'}"
         axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
-        axes.set_ylabel("success (%)")
+        axes.set_ylabel("whole error")
+        axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3)
     first, stop = min(drawn), max(drawn) + 1
     panels[-1].set_xlim(first - 1, stop)
@@ -48,5 +49,5 @@ def history_figure(series: Series, best: Mapping[str, str | None]) -> Figure:
     panels[-1].set_xticks(ticks, [str(day) for day in ticks])
     lines = [(printable(own), style.swatch(f"C{n}")) for n, own in enumerate(backends)]
     style.add_legend(figure, [*lines, ("moved to other qubits", {**_MOVED, "color": style.INK})])
-    figure.suptitle("Estimated success by night")
+    figure.suptitle("Whole error by night (lower is better)")
     return figure

@@ -33,6 +33,9 @@ class Device:
         require(isinstance(target, Target), "backend", A_BACKEND, backend)
         self.target = target
         self.name: str = getattr(backend, "name", None) or "the target"
+        self.is_aer: bool = getattr(backend, "is_aer", False) or any(
+            kind.__module__.startswith("qiskit_aer") for kind in type(backend).__mro__
+        )
         if not (target.dt and 0 < target.dt < math.inf):
             raise GraphDDError(
                 f"{self.name} has no dt, so pulses cannot be timed on it: "

@@ -130,8 +130,8 @@ def test_missing_figures_get_defaults_by_kind_of_device(lattice, options, rate_h
         "x_error": 3e-4,
         "detuning_hz": 18e3,
         "drift_share": 0.2,
-        "angle_error_rad": 0.01,
-        "axis_error_rad": 0.01,
+        "angle_error_rad": 0.018,
+        "axis_error_rad": 0.005,
         "zz_hz": rate_hz,
     }
     assert assumed["zz_hz"]["edges"] == [list(edges[0])]

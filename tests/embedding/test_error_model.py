@@ -102,5 +102,6 @@ def test_pulses_expose_a_ground_state_qubit_to_decay():
     embedded.x(0)
     for circuit in (original, embedded):
         circuit.sx(0)
-    expected = 10_032e-9 / 200e-6 - 2 * math.log(1 - 1.5 * 2e-4) + (2 * 0.01) ** 2 / 4
+    coherent = -math.log((1 + math.exp(-((2 * 0.018) ** 2) / 2)) / 2)
+    expected = 10_032e-9 / 200e-6 - 2 * math.log(1 - 1.5 * 2e-4) + coherent
     assert predicted(original, embedded, make_target(line(2))) == pytest.approx(expected, rel=1e-6)

@@ -1,7 +1,8 @@
 """The summary and the history tell how each circuit's estimated success changes."""
 
 import json
-from datetime import date
+import math
+from datetime import date, timedelta
 from xml.etree import ElementTree
 
 import pytest
@@ -41,10 +42,11 @@ def test_the_summary_has_the_success_its_change_and_a_move(job, command):
 def test_each_night_is_kept_whether_built_skipped_or_failed(job, three_nights, command):
     a, still = command("history", job.path, "--json").json["circuits"]
     built = [c.success for s in three_nights for c in s.changes if c[:2] == ("in/a.qasm", MANILA)]
+    errors = [pytest.approx(-math.log(success)) for success in built[:2]]
     assert a["backends"][MANILA] == [
-        {"night": "2026-03-01", "success": pytest.approx(built[0], abs=1e-6), "moved": False},
-        {"night": "2026-03-02", "success": pytest.approx(built[1], abs=1e-6), "moved": True},
-        {"night": "2026-03-03", "success": None, "moved": False},
+        {"night": "2026-03-01", "success": built[0], "moved": False, "whole_error": errors[0]},
+        {"night": "2026-03-02", "success": built[1], "moved": True, "whole_error": errors[1]},
+        {"night": "2026-03-03", "success": None, "moved": False, "whole_error": None},
     ]
     assert a["best_backend"] is None
     last = {name: nights[2]["success"] for name, nights in still["backends"].items()}
@@ -52,7 +54,7 @@ def test_each_night_is_kept_whether_built_skipped_or_failed(job, three_nights, c
     job.add(a=on_qubits(0))
     job.run()
     (a,) = command("history", job.output, "--circuit", "*/a.*", "--json").json["circuits"]
-    assert [own["success"] for own in a["backends"][MANILA]][::2] == [round(built[0], 6)] * 2
+    assert [own["success"] for own in a["backends"][MANILA]][::2] == [built[0]] * 2
 
 
 def test_the_table_and_the_picture(job, three_nights, command, tmp_path):
@@ -75,3 +77,43 @@ def test_a_damaged_night_spoils_no_other_and_old_ones_are_not_opened(job, three_
 
 def test_no_history_yet(job, command):
     assert "run the job with `nightly` first" in command("history", job.path).stderr
+
+
+def write_night(job, night, *lines):
+    (job.output / ".history").mkdir(parents=True, exist_ok=True)
+    text = "".join(json.dumps(["a.qasm", *line]) + "\n" for line in lines)
+    (job.output / ".history" / f"{night}.jsonl").write_text(text)
+
+
+def test_large_circuits_are_ranked_by_whole_error_beside_nights_of_version_1(job, command):
+    write_night(job, "2026-03-01", [LAGOS, 0.25, 1], [MANILA, 0.0, 1])
+    write_night(job, "2026-03-02", [LAGOS, 0.0, 1, 900.0], [MANILA, 0.0, 1, 800.0])
+    (circuit,) = command("history", job.output, "--json").json["circuits"]
+    errors = {name: [n["whole_error"] for n in own] for name, own in circuit["backends"].items()}
+    assert errors == {LAGOS: [pytest.approx(math.log(4)), 900], MANILA: [None, 800]}
+    assert circuit["best_backend"] == MANILA
+    assert (command("history", job.output).stdout.split()[-7:]) == [
+        "over",
+        "14",
+        "800",
+        "1",
+        "in",
+        "2.7e347",
+        "best",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("night", "line"),
+    [
+        (date.today() + timedelta(days=1), [0.5, 1, 0.7]),
+        ("2026-13-45", [0.5, 1, 0.7]),
+        *(("2026-03-02", [success, 1]) for success in (-0.1, 1.5, math.nan)),
+        ("2026-03-02", [0.5, 1, -1]),
+    ],
+)
+def test_an_impossible_night_is_left_out_with_a_warning(job, night, line):
+    write_night(job, "2026-03-01", [LAGOS, 0.25, 1])
+    write_night(job, night, [LAGOS, *line])
+    with pytest.warns(GraphDDWarning, match=f"{night}.jsonl .* left out"):
+        assert len(history.read_history(job.output, 2)["a.qasm"][LAGOS]) == 1

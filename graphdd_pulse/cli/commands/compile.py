@@ -14,6 +14,7 @@ from graphdd_pulse.cli.arguments import (
 )
 from graphdd_pulse.cli.output import out_of_the_way_of, print_json, show
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.support.words import success_text
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -113,10 +114,12 @@ def _print_summary(result: Result, gains: dict[str, float], offer: str, path: Pa
     if report.tuned_detunings:
         show(f"Detunings tuned on qubits {report.tuned_detunings}")
     if "fast_measure" in gains:
-        show(f"--fast-measure would raise the estimated success to {gains['fast_measure']:.1%}")
+        success = success_text(gains["fast_measure"])
+        show(f"--fast-measure would raise the estimated success to {success}")
     if "measure_early" in gains:
+        success = success_text(gains["measure_early"])
         show(
-            f"--measure-early would raise the estimated success to {gains['measure_early']:.1%}, "
+            f"--measure-early would raise the estimated success to {success}, "
             "if the device starts each measurement when written"
         )
     if offer:

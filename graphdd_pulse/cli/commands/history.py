@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from graphdd_pulse.cli.arguments import AsJson, output_file
-from graphdd_pulse.cli.output import percent, print_json, print_table, show
+from graphdd_pulse.cli.output import print_json, print_table, show
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.support.words import success_text
 
 if TYPE_CHECKING:
-    from graphdd_pulse.nightly.history import Series
+    from graphdd_pulse.nightly.history import Night, Series
 
 app = typer.Typer()
 
@@ -30,7 +31,7 @@ def history(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show each circuit's estimated success over the nights, and its best device."""
+    """Show each circuit's whole error over the nights, and its best device."""
     from graphdd_pulse.nightly.history import best_backend, read_history
     from graphdd_pulse.nightly.job import read_job
 
@@ -65,10 +66,19 @@ def _print_series(series: Series, best: dict[str, str | None]) -> None:
     dates = sorted({own.night for _, _, nights in tasks for own in nights})
     shown, rows = dates[-_NIGHTS_SHOWN:], []
     for name, backend, nights in tasks:
-        cells = {n.night: "*" * n.moved + (percent(n.success) or "failed") for n in nights}
-        found = [own.success for own in nights if own.success is not None]
-        span = f"{min(found):.1%} to {max(found):.1%}" if found else ""
+        cells = {night.night: "*" * night.moved + _cell(night) for night in nights}
+        errors = [night.whole_error for night in nights if night.whole_error is not None]
+        span = f"{min(errors):.3g} to {max(errors):.3g}" if errors else ""
+        now = "" if nights[-1].whole_error is None else success_text(nights[-1].whole_error)
         is_best = "best" * (backend == best[name])
-        rows.append([name, backend, span, *(cells.get(day, "") for day in shown), is_best])
-    headers = ["circuit", "device", f"since {dates[0]}", *(day[5:] for day in shown), ""]
-    print_table("Estimated success by night; * moved to other qubits", headers, rows)
+        rows.append([name, backend, span, *(cells.get(day, "") for day in shown), now, is_best])
+    days = (day[5:] for day in shown)
+    headers = ["circuit", "device", f"since {dates[0]}", *days, "estimated success", ""]
+    print_table("Whole error by night (lower is better); * moved to other qubits", headers, rows)
+
+
+def _cell(night: Night) -> str:
+    if night.success is None:
+        return "failed"
+    # Version 1 of the history kept only the success, to six decimals.
+    return "over 14" if night.whole_error is None else f"{night.whole_error:.3g}"

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 import sys
 from collections import defaultdict
 from datetime import datetime
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from graphdd_pulse.cli.arguments import AsJson
-from graphdd_pulse.cli.output import percent, print_json, print_table, progress_bar, show, tell
+from graphdd_pulse.cli.output import print_json, print_table, progress_bar, show, tell
 from graphdd_pulse.support.paths import printable
+from graphdd_pulse.support.words import success_text
 
 if TYPE_CHECKING:
     from graphdd_pulse.nightly.summary import Change, Summary
@@ -55,7 +57,7 @@ def nightly(
 
 def _log(done: int, total: int, change: Change) -> None:
     now = datetime.now().astimezone().isoformat(timespec="seconds")
-    detail = change.error or f"estimated success {percent(change.success)}"
+    detail = change.error or f"estimated success {_success(change.success)}"
     tell(
         printable(
             f"{now} [{done}/{total}] {change.input} on {change.backend} {_what(change)}: {detail}"
@@ -81,7 +83,7 @@ def _print_summary(summary: Summary) -> None:
 def _print_changes(changes: list[Change]) -> None:
     if not changes:
         return
-    largest_first = sorted(changes, key=lambda change: -abs(_shift(change) or 0))
+    largest_first = sorted(changes, key=lambda change: -abs(math.log(_ratio(change) or 1)))
     print_table(
         "Changes since the last run",
         [
@@ -98,9 +100,9 @@ def _print_changes(changes: list[Change]) -> None:
                 change.input,
                 change.backend,
                 _what(change),
-                percent(change.success),
-                percent(change.success_before),
-                "" if (shift := _shift(change)) is None else f"{100 * shift:+.1f} points",
+                _success(change.success),
+                _success(change.success_before),
+                _difference(change),
                 "" if change.predicted_error is None else f"{change.predicted_error:.3g}",
             ]
             for change in largest_first[:_MOST_ROWS]
@@ -125,6 +127,21 @@ def _what(change: Change) -> str:
     return change.status + reasons + ", moved to other qubits" * change.moved
 
 
-def _shift(change: Change) -> float | None:
+def _success(share: float | None) -> str:
+    if share is None:
+        return ""
+    return success_text(-math.log(share)) if share else "under 1 in 1e308"
+
+
+def _ratio(change: Change) -> float | None:
+    """The estimated success over what it was before; None if either is unknown or zero."""
     before, now = change.success_before, change.success
-    return None if before is None or now is None else now - before
+    return now / before if before and now else None
+
+
+def _difference(change: Change) -> str:
+    """In percentage points or, where those would be too small to show, as a factor."""
+    before, now = change.success_before, change.success
+    if before is not None and now is not None and max(before, now) >= 0.01:
+        return f"{100 * (now - before):+.1f} points"
+    return "" if (ratio := _ratio(change)) is None else f"×{ratio:.2g}"

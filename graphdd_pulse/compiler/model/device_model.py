@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,10 @@ from graphdd_pulse.compiler.model.noise_figures import fill_figures, latency_of
 from graphdd_pulse.compiler.model.thresholds import effective_thresholds
 from graphdd_pulse.compiler.model.train_phases import Trains
 from graphdd_pulse.compiler.options import Options, check_options, separate_store_options
+from graphdd_pulse.devices.broken import broken_among
 from graphdd_pulse.devices.calibrations import load_calibration, synced_calibration
 from graphdd_pulse.embedding.error_model import build_noise
+from graphdd_pulse.errors import recorded_warnings
 from graphdd_pulse.schedule.device import Device
 
 if TYPE_CHECKING:
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from qiskit.transpiler import Target
 
     from graphdd_pulse.devices.calibrations import StoreLike
+    from graphdd_pulse.schedule.read.program import Program
 
 # The floor of a threshold, in lengths of the sequence, that keeps pulses from filling an idle.
 _FLOOR_IF_BINDING = 4
@@ -28,15 +32,23 @@ _FLOOR_BY_DEFAULT = 8
 
 
 class DeviceModel:
-    def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
+    """`warnings` are those that were given while its calibration was read, for the reports."""
+
+    def __init__(
+        self,
+        device: Device,
+        calibration: Calibration,
+        options: Options,
+        warnings: Sequence[str] = (),
+    ) -> None:
         latency_s, self.latency_source = latency_of(calibration, options)
         self.device = device = Device(device, latency_s)
-        self.calibration, self.options = calibration, options
+        self.calibration, self.options, self.warnings = calibration, options, tuple(warnings)
         self.figures, self.assumptions = fill_figures(device, calibration, options)
         self.noise = build_noise(device.dt_s, self.figures)
         self.broken_qubits = frozenset(np.flatnonzero(self.figures.x_errors >= 1).tolist())
         self.couplings = np.array(device.couplings, np.int64).reshape(-1, 2)
-        self.trains = Trains(options.sequence, self.noise, device.has_frame_change)
+        self.trains = Trains(options.sequence, self.noise, device)
         self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
 
         self.thresholds = effective_thresholds(calibration, device.num_qubits, options)
@@ -52,7 +64,14 @@ class DeviceModel:
 
     def with_options(self, **changes: Any) -> DeviceModel:
         """The same device and calibration, with these fields of the options changed."""
-        return DeviceModel(self.device, self.calibration, replace(self.options, **changes))
+        options = replace(self.options, **changes)
+        return DeviceModel(self.device, self.calibration, options, self.warnings)
+
+    def broken_in(self, program: Program) -> list[str]:
+        """The instructions of a program that the device or the store reports as broken."""
+        steps = (step for part in program.walk() for step in part.distinct if not step.bodies)
+        used = ((step.name, step.qubits) for step in steps)
+        return broken_among(used, self.device.target, self.broken_qubits)
 
     def why_no_pulses(self, qubit: int) -> str | None:
         """The reason that a qubit takes no pulses, if there is one."""
@@ -77,20 +96,29 @@ def make_model(
     backend: BackendV2 | Target, calibration: Calibration, **options: Any
 ) -> DeviceModel:
     """A model from a calibration at hand, and from `embed`'s options other than the store's."""
-    device = Device(backend)
-    return DeviceModel(device, calibration, check_options(device.num_qubits, **options))
+    return _model(backend, options, lambda: calibration)
 
 
 def load_model(backend: BackendV2 | Target, **options: Any) -> DeviceModel:
     """A model from `embed`'s options. It may read the store, but never writes to it."""
-    device, (reading, others) = Device(backend), separate_store_options(options)
-    checked = check_options(device.num_qubits, **others)
-    return DeviceModel(
-        device, load_calibration(backend, reading.pop("store", None), **reading), checked
-    )
+    reading, others = separate_store_options(options)
+    store = reading.pop("store", None)
+    return _model(backend, others, lambda: load_calibration(backend, store, **reading))
 
 
 def synced_model(backend: BackendV2, store: StoreLike | None, **options: Any) -> DeviceModel:
     """Sync the backend into the store (None: the default one) first, as the commands do."""
     reading, others = separate_store_options(options)
-    return make_model(backend, synced_calibration(backend, store, **reading), **others)
+    return _model(backend, others, lambda: synced_calibration(backend, store, **reading))
+
+
+def _model(
+    backend: BackendV2 | Target,
+    options: dict[str, Any],
+    read_calibration: Callable[[], Calibration],
+) -> DeviceModel:
+    device = Device(backend)
+    checked = check_options(device.num_qubits, **options)  # first, as reading may be slow
+    with recorded_warnings() as warnings:
+        calibration = read_calibration()
+    return DeviceModel(device, calibration, checked, warnings)

@@ -1,26 +1,26 @@
 """The phases of a train of pulses on a given qubit, and what the train costs."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from graphdd_pulse.embedding.error_model import Noise, coherent_sums, dephasing_costs
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.embedding.sequences import ROBUST, BaseSequence
+from graphdd_pulse.schedule.device import Device
 
 
 class Trains:
-    def __init__(self, sequence: BaseSequence, noise: Noise, has_rz: Callable[[int], bool]) -> None:
+    def __init__(self, sequence: BaseSequence, noise: Noise, device: Device) -> None:
         self.sizes = np.array([len(train) for train in sequence.trains], np.int64)
         self.is_robust = sequence.name == ROBUST
-        self._sequence, self._noise, self._has_rz = sequence, noise, has_rz
+        self._sequence, self._noise, self._device = sequence, noise, device
         self._made: dict[tuple[int, int], list[float]] = {}
 
     def phases(self, qubit: int, count: int) -> list[float]:
         if (qubit, count) not in self._made:
-            phases, own = self._sequence.phases(count), self._noise.qubits[qubit]
-            if self.is_robust and not self._has_rz(qubit):
+            phases, own = self._plain_phases(count), self._noise.qubits[qubit]
+            if self.is_robust and not self._device.has_frame_change(qubit):
                 phases = [0.0] * count
             elif self.is_robust and count == 2 and own["angle"] > own["axis"]:
                 phases = [0.0, math.pi]  # a pair cancels only one of the two errors
@@ -31,7 +31,7 @@ class Trains:
         """The error of a train: a row for each qubit, a column for 0, 2, … `most` pulses."""
         noise, counts = self._noise.qubits[:, None], np.arange(0, most + 1, 2)
         phases = np.array(
-            [phase for count in counts.tolist() for phase in self._sequence.phases(count)]
+            [phase for count in counts.tolist() for phase in self._plain_phases(count)]
         )
         along, across = coherent_sums(phases, np.repeat(counts // 2, counts), len(counts))
         variances = noise["angle"] * along + noise["axis"] * across
@@ -39,3 +39,7 @@ class Trains:
             variances[:, 1:2] = 4 * np.minimum(noise["angle"], noise["axis"])
         costs: Floats = counts * noise["pulse"] + dephasing_costs(variances)
         return costs
+
+    def _plain_phases(self, count: int) -> list[float]:
+        """Aer can run a wide Clifford circuit as a stabilizer state, unless our phases spoil it."""
+        return self._sequence.phases(count, clifford=self._device.is_aer)

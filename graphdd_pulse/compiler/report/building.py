@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calibration_store.times import UNDATED
 from graphdd_pulse.compiler.model.idle_problem import budget_with
+from graphdd_pulse.compiler.report.prediction import replayed_budget
 from graphdd_pulse.compiler.report.report import Report
 from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED, skipped_idles
 from graphdd_pulse.compiler.report.whole_error import (
+    costliest,
     fixed_errors,
     headline_figures,
     whole_error_by_cause,
 )
+from graphdd_pulse.devices.broken import broken_gates_warning
 from graphdd_pulse.embedding.error_budget import (
     COUPLING_CAUSES,
     QUBIT_CAUSES,
@@ -26,16 +30,17 @@ from graphdd_pulse.schedule.read.program import Program
 from graphdd_pulse.schedule.read.steps import Role
 from graphdd_pulse.schedule.time.lanes import along_lanes
 from graphdd_pulse.schedule.time.scheduling import Schedule, schedule_program
-from graphdd_pulse.schedule.write.padding import NO_PULSES, unfilled_times
+from graphdd_pulse.schedule.write.padding import NO_PULSES, Pulses, unfilled_times
 from graphdd_pulse.schedule.write.standard_dd import standard_pulses
+from graphdd_pulse.schedule.write.writing import Written, write_circuit
 from graphdd_pulse.support.words import counted
+from graphdd_pulse.verification.verifier import compare
 
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.model.decoupling import Decoupling
     from graphdd_pulse.compiler.model.device_model import DeviceModel
     from graphdd_pulse.embedding.problem import Floats
     from graphdd_pulse.schedule.write.stretch_trains import StretchTrain
-    from graphdd_pulse.schedule.write.writing import Written
 
 _WORST_LISTED = 5
 _ALREADY_EMBEDDED = "it is already embedded, so nothing was added"
@@ -52,16 +57,20 @@ def build_report(
     embedded: bool,
 ) -> Report:
     calibration, options, snapshot = model.calibration, model.options, model.calibration.snapshot
-    budget = total_budget((own.budget for own in decouplings), model.noise)
+    baselines = _baseline_pulses(model, decouplings)
+    budget, *others = _budgets(model, schedule, decouplings, written, baselines.values())
     idling = {qubit for own in decouplings for qubit in np.unique(own.idles.rows["qubit"]).tolist()}
     used = sorted(idling.union(train.qubit for trains in wait_trains for train in trains))
     wait_pulses = sum(len(train.phases) for trains in wait_trains for train in trains)
-    skipped = skipped_idles(model, decouplings, embedded=embedded)
+    skipped = skipped_idles(model, decouplings, schedule.waits, embedded=embedded)
     errors = [*budget.qubit_errors.sum(axis=0), *budget.coupling_errors.sum(axis=0)]
     assumptions = (assumption.among(set(used)) for assumption in model.assumptions)
     fixed, idles = fixed_errors(given, model), sum(own.idles.num_live for own in decouplings)
     pulses = sum(len(own.pulses.qubits) for own in decouplings) + wait_pulses
     figures: dict[str, Any] = headline_figures(idles, pulses, fixed, budget)
+    warnings = [_ALREADY_EMBEDDED] if embedded else _warnings(model, schedule, used, skipped)
+    if broken := model.broken_in(given):
+        warnings.insert(0, broken_gates_warning(broken, model.device.name))
     return Report(
         circuit=written.circuit.name,
         device=snapshot.device or None,
@@ -100,14 +109,15 @@ def build_report(
         ],
         barriers_added=written.barriers_added,
         feed_forward_pulses=wait_pulses + sum(map(_stretched_pulses, decouplings)),
-        warnings=[_ALREADY_EMBEDDED] if embedded else _warnings(model, schedule, used, skipped),
+        warnings=warnings,
+        costliest=costliest(fixed, budget, model.device.couplings),
         pulsed_idles=sum(
             len(np.unique(own.idles.containing(*own.pulses[:2])[0])) for own in decouplings
         ),
         whole_error_by_cause=whole_error_by_cause(fixed, budget),
         baselines={
-            name: headline_figures(idles, count, fixed, own)
-            for name, (count, own) in _baseline_budgets(model, decouplings).items()
+            name: headline_figures(idles, sum(len(added.qubits) for added in pulses), fixed, other)
+            for (name, pulses), other in zip(baselines.items(), others, strict=True)
         },
         moved=_what_moved(given, schedule, model) if schedule.program.measure_early else None,
         feed_forward={
@@ -134,20 +144,35 @@ def _stretched_pulses(own: Decoupling) -> int:
     return int((stop - first).sum())
 
 
-def _baseline_budgets(
-    model: DeviceModel, decouplings: list[Decoupling]
-) -> dict[str, tuple[int, ErrorBudget]]:
-    """The pulses and errors of the same schedule with no DD, and with Qiskit's standard DD."""
+def _baseline_pulses(model: DeviceModel, decouplings: list[Decoupling]) -> dict[str, list[Pulses]]:
+    """By section, the pulses of no DD and of Qiskit's standard DD on the same schedule."""
     grid = model.pulse_lengths_dt, model.device.pulse_alignment_dt
-    standard = [standard_pulses(own.idles.section, *grid) for own in decouplings]
-    found = {}
-    for name, pulses in (("none", [NO_PULSES] * len(standard)), ("standard", standard)):
-        budgets = (
-            budget_with(new, own.problem, model)
-            for new, own in zip(pulses, decouplings, strict=True)
-        )
-        found[name] = sum(len(new.qubits) for new in pulses), total_budget(budgets, model.noise)
-    return found
+    standard = [standard_pulses(decoupling.idles.section, *grid) for decoupling in decouplings]
+    return {"none": [NO_PULSES] * len(standard), "standard": standard}
+
+
+def _budgets(
+    model: DeviceModel,
+    schedule: Schedule,
+    decouplings: list[Decoupling],
+    written: Written,
+    baseline_pulses: Iterable[list[Pulses]],
+) -> Iterator[ErrorBudget]:
+    """The errors that our pulses leave, and then those that each baseline's leave."""
+    if any(wait.has_stretch for wait in schedule.waits):
+        # The regions round the circuit's own stretches are no part of our schedule, so only a
+        # replay on the device's clock shows how long their qubits wait.
+        others = (write_circuit(schedule, model.device, pulses) for pulses in baseline_pulses)
+        for output in (written, *others):
+            yield replayed_budget(
+                model, compare(schedule.program.circuit, output.circuit, model.device)
+            )
+        return
+    yield total_budget((decoupling.budget for decoupling in decouplings), model.noise)
+    for pulses in baseline_pulses:
+        pairs = zip(pulses, decouplings, strict=True)
+        budgets = (budget_with(added, decoupling.problem, model) for added, decoupling in pairs)
+        yield total_budget(budgets, model.noise)
 
 
 def _what_moved(given: Program, schedule: Schedule, model: DeviceModel) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from typing import Any
 
 from graphdd_pulse.compiler.report.skipped_idles import ALREADY_DECOUPLED
 from graphdd_pulse.support.paths import printable
-from graphdd_pulse.support.words import counted
+from graphdd_pulse.support.words import counted, success_text
 
 _BASELINES = {"none": "no DD", "standard": "Qiskit's standard DD"}
 _CAUSES = {"t1": "T1", "zz": "ZZ"}
+_COSTLIEST_SHOWN = 3
 # What each assumed value is called, and the unit in which it is shown.
 _ASSUMED = {
     "t1_s": ("T1", " µs", 1e6),
@@ -60,6 +61,7 @@ class Report:
     notes: list[str] = field(default_factory=list)
     yours: dict[str, float] | None = None
     route: str | None = None
+    costliest: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -100,12 +102,14 @@ def _table(report: Report) -> Iterator[tuple[str, ...]]:
     yield "", "pulses", "predicted error", "whole error", "estimated success"
     for name, row in rows.items():
         errors = f"{row['predicted_error']:.3g}", f"{row['whole_error']:.3g}"
-        yield name, str(row["pulses"]), *errors, f"{row['success_probability']:.1%}"
+        yield name, str(row["pulses"]), *errors, success_text(row["whole_error"])
 
 
 def _remarks(report: Report) -> Iterator[str]:
     causes = report.whole_error_by_cause.items()
     yield "Whole error: " + ", ".join(f"{_CAUSES.get(c, c)} {error:.3f}" for c, error in causes)
+    if report.costliest:
+        yield "Costliest: " + ", ".join(map(_cost, report.costliest[:_COSTLIEST_SHOWN]))
     if report.route:
         yield f"Route: {report.route}"
     if report.pulses:
@@ -131,6 +135,11 @@ def _remarks(report: Report) -> Iterator[str]:
     yield from report.notes
     if report.assumed:
         yield "Assumed: " + ", ".join(_assumption(row) for row in report.assumed)
+
+
+def _cost(row: dict[str, Any]) -> str:
+    kind = "qubit" if len(row["qubits"]) == 1 else "coupler"
+    return f"{kind} {'-'.join(map(str, row['qubits']))} ({row['error']:.3f})"
 
 
 def _assumption(row: dict[str, Any]) -> str:

@@ -8,13 +8,15 @@ from graphdd_pulse.compiler.model.decoupling import Decoupling
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.embedding.problem import BUSY, LIVE
 from graphdd_pulse.schedule.idles.already_decoupled import find_trains
+from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.time.scheduling import Wait
 
 ALREADY_DECOUPLED = "already decoupled"
 NOT_MEASURED = "dephasing there cannot change what is measured"
 
 
 def skipped_idles(
-    model: DeviceModel, decouplings: list[Decoupling], *, embedded: bool
+    model: DeviceModel, decouplings: list[Decoupling], waits: list[Wait], *, embedded: bool
 ) -> dict[str, list[int]]:
     """For each reason that idles got no pulses, the qubit of each such idle."""
     skipped: dict[str, list[int]] = defaultdict(list)
@@ -44,4 +46,8 @@ def skipped_idles(
         for qubit in rows["qubit"][unpulsed & ~explained].tolist():
             why = ALREADY_DECOUPLED if embedded else model.why_no_pulses(qubit)
             skipped[why or "no room for a pair of pulses"].append(qubit)
+    for wait in waits:
+        stretched = {step.qubits[0] for step in wait.steps if step.role is Role.STRETCH}
+        pulsed = {step.qubits[0] for step in wait.steps if step.name == "x"}
+        skipped[ALREADY_DECOUPLED] += sorted(stretched & pulsed)
     return {reason: qubits for reason, qubits in sorted(skipped.items()) if qubits}

@@ -1,7 +1,9 @@
 """The predicted error of a whole circuit: its gates and readout, beside what its idles add."""
 
 import math
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from graphdd_pulse.embedding.error_budget import ErrorBudget
 from graphdd_pulse.schedule.read.program import Program
 from graphdd_pulse.schedule.read.steps import Role, distinct
 
+_COSTLIEST_LISTED = 5
 _WORST_ERROR = 0.6  # an error of 1 means broken, and must still be a number
 
 
@@ -18,6 +21,7 @@ class FixedErrors(NamedTuple):
 
     gates: float
     readout: float  # and resets
+    by_qubits: dict[tuple[int, ...], float]  # the same errors, by their qubits in rising order
 
 
 def fixed_errors(program: Program, model: DeviceModel) -> FixedErrors:
@@ -26,12 +30,17 @@ def fixed_errors(program: Program, model: DeviceModel) -> FixedErrors:
         steps, numbers = distinct(part.steps)
         for step, count in zip(steps, np.bincount(numbers).tolist(), strict=True):
             if step.role is Role.GATE:
-                gates.append(count * gate_error(step.name, step.qubits, model))
+                gates.append((step.qubits, count * gate_error(step.name, step.qubits, model)))
             elif step.role <= Role.RESET:
-                readout.append(count * readout_error(step.name, step.qubits, model))
-    later = read_by_an_estimator(program)
-    readout += [readout_error("measure", (qubit,), model) for qubit in later]
-    return FixedErrors(math.fsum(gates), math.fsum(readout))  # the same in any order
+                readout.append((step.qubits, count * readout_error(step.name, step.qubits, model)))
+    for qubit in read_by_an_estimator(program):
+        readout.append(((qubit,), readout_error("measure", (qubit,), model)))
+    by_qubits = defaultdict[tuple[int, ...], float](float)
+    for qubits, error in (*gates, *readout):
+        by_qubits[tuple(sorted(qubits))] += error
+    # `fsum` gives the same total in any order.
+    totals = (math.fsum(error for _, error in errors) for errors in (gates, readout))
+    return FixedErrors(next(totals), next(totals), by_qubits)
 
 
 def read_by_an_estimator(program: Program) -> list[int]:
@@ -59,14 +68,27 @@ def gate_error(name: str, qubits: tuple[int, ...], model: DeviceModel) -> float:
 
 def whole_error_by_cause(fixed: FixedErrors, budget: ErrorBudget) -> dict[str, float]:
     dephasing, pulses, relaxation = budget.qubit_errors.sum(axis=0).tolist()
-    decay, white = budget.unavoidable.tolist()
+    decay, white = budget.unavoidable.sum(axis=0).tolist()
     return {
-        **fixed._asdict(),
+        "gates": fixed.gates,
+        "readout": fixed.readout,
         "t1": decay + relaxation,
         "dephasing": white + dephasing,
         "zz": float(budget.coupling_errors.sum()),
         "pulses": pulses,
     }
+
+
+def costliest(
+    fixed: FixedErrors, budget: ErrorBudget, couplings: Sequence[tuple[int, int]]
+) -> list[dict[str, Any]]:
+    """The qubits and couplers that have the largest parts of the whole error, largest first."""
+    errors = Counter(fixed.by_qubits)
+    of_idles = budget.qubit_errors.sum(axis=1) + budget.unavoidable.sum(axis=1)
+    errors.update({(qubit,): error for qubit, error in enumerate(of_idles.tolist())})
+    errors.update(dict(zip(couplings, budget.coupling_errors.sum(axis=1).tolist(), strict=True)))
+    largest = errors.most_common(_COSTLIEST_LISTED)
+    return [{"qubits": list(qubits), "error": error} for qubits, error in largest if error]
 
 
 def headline_figures(

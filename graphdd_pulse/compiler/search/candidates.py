@@ -13,7 +13,6 @@ from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.failures import Failures
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.compiler.search.placing.placer import Placer
-from graphdd_pulse.compiler.transpiling.broken_gates import broken_among
 from graphdd_pulse.compiler.transpiling.to_isa import in_place_optimiser
 from graphdd_pulse.schedule.read.physical import qubits_in_use
 
@@ -79,9 +78,7 @@ def judged(
     route: str, isa: QuantumCircuit, model: DeviceModel, *, may_move: bool = True
 ) -> Candidate:
     result = embed_quietly(model, isa)
-    parts = workings_of(result).schedule.program.walk()
-    steps = ((step.name, step.qubits) for part in parts for step in part.distinct)
-    broken = broken_among(steps, model.device.target, model.broken_qubits)
+    broken = model.broken_in(workings_of(result).schedule.program)
     return Candidate(route, result, bool(broken), may_move)
 
 

@@ -6,7 +6,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.transpiler import Target
 
-from graphdd_pulse.compiler.transpiling.broken_gates import ON_EVERY_DEVICE
+from graphdd_pulse.devices.broken import ON_EVERY_DEVICE
 from graphdd_pulse.schedule.read.physical import every_instruction
 
 _NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}

@@ -19,7 +19,6 @@ from qiskit.transpiler import (
 from qiskit.transpiler.passes import GateDirection
 
 from graphdd_pulse.compiler.transpiling.broken_gates import (
-    ON_EVERY_DEVICE,
     healthy_target,
     warn_of_broken_gates,
     whole_target,
@@ -34,6 +33,7 @@ from graphdd_pulse.compiler.transpiling.loops import loops_unrolled
 from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
 from graphdd_pulse.compiler.transpiling.unbound_phases import with_phase_set_aside
+from graphdd_pulse.devices.broken import ON_EVERY_DEVICE
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import GraphDDError, require_whole, warn
 from graphdd_pulse.private.qiskit import set_layout

@@ -65,10 +65,11 @@ class Step(NamedTuple):
 
 
 def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
-    """The steps that are different objects, and for each step its position in that list."""
+    """The steps that are different objects, in order, and for each step its place in that list."""
     identities = np.fromiter(map(id, steps), np.int64, len(steps))
     _, firsts, numbers = np.unique(identities, return_index=True, return_inverse=True)
-    return [steps[first] for first in firsts.tolist()], numbers
+    order = np.argsort(firsts)  # the order of addresses would differ from run to run
+    return [steps[first] for first in firsts[order].tolist()], np.argsort(order)[numbers]
 
 
 def as_soon_as_possible_dt(steps: list[Step]) -> int:

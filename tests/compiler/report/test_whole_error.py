@@ -3,11 +3,13 @@ import math
 import pytest
 from qiskit import QuantumCircuit
 
-from graphdd_pulse import embed
+from calibration_store import CalibrationStore
+from graphdd_pulse import GraphDDWarning, compile_circuit, embed
 from graphdd_pulse.compiler.model.device_model import load_model
 from graphdd_pulse.compiler.report.baselines import BASELINES
 from graphdd_pulse.compiler.report.prediction import headline
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from graphdd_pulse.support.words import success_text
 from tests.devices import line, make_target
 from tests.support import backend, isa, waiting
 
@@ -82,3 +84,54 @@ def test_a_measurement_or_a_reset_counts_each_time_that_it_is_made(clbits):
         circuit.reset(0)
     readout = embed(circuit, target).report.whole_error_by_cause["readout"]
     assert readout == pytest.approx(-len(clbits) * math.log(0.98 * 0.95))
+
+
+def test_the_costliest_parts_add_up_and_a_dead_coupler_leads_with_a_warning():
+    target, circuit = make_target(line(3)), waiting([0, 1], 10_000, width=3)
+    target["ecr"][1, 2].error, target["measure"][(0,)].error = 1.0, 0.1
+    circuit.ecr(1, 2)
+    with pytest.warns(GraphDDWarning, match=r"uses ecr on \[1, 2\]"):
+        report = embed(circuit, target).report
+    assert [row["qubits"] for row in report.costliest[:2]] == [[1, 2], [0]]
+    assert sum(row["error"] for row in report.costliest) == pytest.approx(report.whole_error)
+    assert "Costliest: coupler 1-2 (1.386), qubit 0 (0.1" in str(report)
+    assert "ecr on [1, 2]" in report.warnings[0]
+
+
+@pytest.mark.parametrize("work", [embed, compile_circuit])
+def test_a_warning_about_the_store_is_in_every_report(work, tmp_path):
+    CalibrationStore(tmp_path / "empty.db").close()
+    with pytest.warns(GraphDDWarning) as given:
+        results = work(
+            [waiting([0], 1600)] * 2, backend("fake_manila"), store=tmp_path / "empty.db"
+        )
+    assert [result.report.warnings for result in results] == [[str(given[0].message)]] * 2
+
+
+@pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")
+@pytest.mark.parametrize("latency_dt", [0, 3000])
+def test_a_wait_under_the_circuits_own_stretch_decays_for_as_long_as_the_device_makes_it(
+    latency_dt,
+):
+    circuit = QuantumCircuit(2, 1)
+    circuit.sx([0, 1])
+    circuit.barrier()
+    circuit.measure(1, 0)
+    circuit.delay(circuit.add_stretch("wait"), 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    circuit.barrier()
+    circuit.sx(0)
+    options = {"feed_forward_latency": latency_dt * 1e-9, "protect_all": True}
+    report = embed(circuit, make_target(line(2)), **options).report
+    wait_dt = 800 + latency_dt + 72 + 32 + 32  # the last 32 are qubit 1's, during the closing sx
+    assert report.whole_error_by_cause["t1"] == pytest.approx(wait_dt * 1e-9 / 200e-6 / 2)
+    assert report.baselines["none"]["whole_error"] == pytest.approx(report.whole_error)
+
+
+@pytest.mark.parametrize(
+    ("whole_error", "text"),
+    [(0.1, "90.5%"), (4.6, "1.0%"), (8, "1 in 3,000"), (20, "1 in 4.9e8"), (2000, "1 in 3.9e868")],
+)
+def test_a_tiny_success_still_tells_errors_apart(whole_error, text):
+    assert success_text(whole_error) == text

@@ -31,11 +31,11 @@ from graphdd_pulse.compiler.search.placing.usage import (
     Usage,
 )
 from graphdd_pulse.compiler.transpiling.broken_gates import (
-    broken_qubits_of,
     healthy_target,
     whole_target,
 )
 from graphdd_pulse.compiler.transpiling.fractional_gates import without_fractional_gates
+from graphdd_pulse.devices.broken import broken_qubits_of
 from graphdd_pulse.embedding.problem import Floats, Ints
 
 _UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is barred

@@ -1,7 +1,8 @@
 """Use the device's shorter `measure_2` in mid-circuit, where other qubits wait for it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -15,6 +16,7 @@ from graphdd_pulse.compiler.search.refining.better_qubits import on_better_qubit
 from graphdd_pulse.embedding.problem import BUSY, GROUND
 from graphdd_pulse.private.qiskit import extend_unchecked
 from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.time.timing import Timing
 
 PLAIN, FAST = "measure", "measure_2"
 
@@ -37,19 +39,20 @@ def measured_fast(candidate: Candidate, setting: Setting) -> Iterator[Candidate]
 def with_fast_measurements(result: Result, *, everywhere: bool = False) -> QuantumCircuit | None:
     """The ISA circuit with `measure_2` wherever that is estimated to gain; None if none changes.
 
-    Measurements that start together change together, as the longest holds up the rest.
+    Measurements that start together change together, as the longest holds up the rest. A
+    qubit's final readout stays as it is, since readout mitigation is calibrated for that.
     """
     model, schedule, decouplings = workings_of(result)
     if FAST not in model.device.target:
         return None
     names: dict[int, str] = {}
-    for own in decouplings:
-        section = own.idles.section
-        for time_dt, places in _mid_circuit_groups(own).items():
-            qubits = [section.timing.steps[place].qubits for place in places]
-            if all(model.device.duration_dt(FAST, at) for at in qubits):
-                name = FAST if everywhere or _gain(qubits, time_dt, own, model) > 0 else PLAIN
-                names |= {id(section.instructions[place]): name for place in places}
+    for decoupling in decouplings:
+        section = decoupling.idles.section
+        for group in _mid_circuit_groups(section.timing):
+            steps = [section.timing.steps[place] for place in group.places]
+            if all(model.device.duration_dt(FAST, step.qubits) for step in steps):
+                name = FAST if everywhere or _gain(group, decoupling, model) > 0 else PLAIN
+                names |= {id(section.instructions[place]): name for place in group.places}
     given, target = schedule.program.instructions, model.device.target
     if all(names.get(id(own), own.name) == own.name for own in given):
         return None
@@ -68,25 +71,35 @@ def with_fast_measurements(result: Result, *, everywhere: bool = False) -> Quant
     return changed
 
 
-def _mid_circuit_groups(own: Decoupling) -> dict[int, list[int]]:
-    """By start time, the places of measurements that start together, if something waits for one."""
-    steps, starts_dt, *_ = own.idles.section.timing
-    groups, awaited, used_later = defaultdict(list), set(), set[int]()
-    for place, step in reversed(list(enumerate(steps))):
-        if step.name in (PLAIN, FAST):
-            groups[starts_dt[place]].append(place)
-            if step.is_broadcast or step.qubits[0] in used_later:
-                awaited.add(starts_dt[place])
+class _Group(NamedTuple):
+    """Measurements that start together."""
+
+    start_dt: int
+    places: list[int]  # of those that something waits for
+    final_dt: int  # the length of the longest other one, which is its qubit's final readout
+
+
+def _mid_circuit_groups(timing: Timing) -> Iterator[_Group]:
+    awaited, finals_dt, used_later = defaultdict(list), Counter[int](), set[int]()
+    for place, step in reversed(list(enumerate(timing.steps))):
+        start_dt = timing.starts_dt[place]
+        if step.name in (PLAIN, FAST) and (step.is_broadcast or step.qubits[0] in used_later):
+            awaited[start_dt].append(place)
+        elif step.role is Role.MEASURE:
+            finals_dt[start_dt] = max(finals_dt[start_dt], step.duration_dt - step.feed_forward_dt)
         if step.role <= Role.BRANCH:
             used_later.update(step.qubits)
-    return {time_dt: groups[time_dt] for time_dt in sorted(awaited)}
+    return (
+        _Group(start_dt, awaited[start_dt], finals_dt[start_dt]) for start_dt in sorted(awaited)
+    )
 
 
-def _gain(
-    qubits: list[tuple[int, ...]], time_dt: int, own: Decoupling, model: DeviceModel
-) -> float:
+def _gain(group: _Group, decoupling: Decoupling, model: DeviceModel) -> float:
     """The error that the waiting qubits are spared, less what the readout loses."""
-    idles = own.problem.idles
+    steps = [decoupling.idles.section.timing.steps[place] for place in group.places]
+    qubits, time_dt = [step.qubits for step in steps], group.start_dt
+    latency_dt = model.device.latency_dt * any(step.is_broadcast for step in steps)
+    idles = decoupling.problem.idles
     is_waiting = (idles["start_dt"] <= time_dt) & (idles["end_dt"] > time_dt)
     waiting = idles[is_waiting & ~np.isin(idles["kind"], (BUSY, GROUND))]
     noise = model.noise.qubits[waiting["qubit"]]
@@ -94,6 +107,7 @@ def _gain(
 
     def cost(name: str) -> float:
         length_dt = max(model.device.duration_dt(name, at) or 0 for at in qubits)
+        length_dt = max(length_dt + latency_dt, group.final_dt)
         return float(per_dt * length_dt + sum(readout_error(name, at, model) for at in qubits))
 
     return cost(PLAIN) - cost(FAST)

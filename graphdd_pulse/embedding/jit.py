@@ -12,10 +12,13 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, wraps
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import platformdirs
+
+from graphdd_pulse.errors import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +28,7 @@ PLAIN_S_BEFORE_LOADING, PLAIN_S_BEFORE_COMPILING = 0.1, 2.0
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _inner_functions: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 _plain_s = 0.0
-_loaded: set[Callable[..., Any]] = set()
+_loaded: dict[Callable[..., Any], Any] = {}  # by plain loop, the compiled one
 # What the first call of each compiled loop runs in, as that may have to load or compile it.
 first_call: Callable[[], AbstractContextManager[object]] = nullcontext
 
@@ -43,9 +46,10 @@ def compiled(plain_s_each: float, *, makes_arrays: bool = False) -> Callable[[Fu
             limit_s = PLAIN_S_BEFORE_LOADING if _is_on_disk(loop) else PLAIN_S_BEFORE_COMPILING
             if _plain_s + plain_s_each * len(items) >= limit_s:
                 _plain_s = max(_plain_s, limit_s)
-                with nullcontext() if loop in _loaded else first_call():
-                    _loaded.add(loop)
-                    return _compile(loop, makes_arrays)(items, *others)
+                if loop in _loaded:
+                    return _loaded[loop](items, *others)
+                with first_call():
+                    return _load_and_call(loop, makes_arrays, items, *others)
             began_s = time.perf_counter()
             with np.errstate(all="ignore"):
                 result = loop(items, *others)
@@ -73,8 +77,22 @@ def inlined(function: Function) -> Function:
     return inner(function, inline="always")
 
 
-@cache
-def _compile(loop: Callable[..., Any], makes_arrays: bool) -> Any:
+def _load_and_call(loop: Callable[..., Any], makes_arrays: bool, *arguments: Any) -> Any:
+    """Make a loop's first call, in which numba reads and writes its cache before the loop runs."""
+    _loaded[loop] = _with_numba(loop, makes_arrays, cached=True)
+    try:
+        return _loaded[loop](*arguments)
+    except (OSError, EOFError, UnpicklingError) as error:
+        warn(
+            f"the cache of compiled code in {_cache_folder()} is full or damaged ({error}), so "
+            "each run compiles anew: make room there or delete it, or set NUMBA_CACHE_DIR"
+        )
+    if not _loaded[loop].signatures:  # else it is compiled, and only the saving failed
+        _loaded[loop] = _with_numba(loop, makes_arrays, cached=False)
+    return _loaded[loop](*arguments)
+
+
+def _with_numba(loop: Callable[..., Any], makes_arrays: bool, *, cached: bool) -> Any:
     import numba  # which alone takes a third of a second
     from numba.extending import register_jitable
 
@@ -88,7 +106,7 @@ def _compile(loop: Callable[..., Any], makes_arrays: bool) -> Any:
     if not _is_on_disk(loop) and sys.stderr and sys.stderr.isatty():
         print("graphdd-pulse: compiling an inner loop, the first time only...", file=sys.stderr)
     try:
-        return jit(cache=True, _nrt=makes_arrays, **_OPTIONS)(loop)
+        return jit(cache=cached, _nrt=makes_arrays, **_OPTIONS)(loop)
     except RuntimeError:  # no folder is writable: compile in each process
         return jit(_nrt=makes_arrays, **_OPTIONS)(loop)
     finally:

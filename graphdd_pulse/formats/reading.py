@@ -56,6 +56,7 @@ def _gunzipped(content: bytes) -> bytes:
     return content
 
 
+@limits.room_to_recurse()
 def _read_qasm(content: bytes, path: Path) -> QuantumCircuit:
     version, text = standardised(*qasm_text.prepare(decode_text(content)))
     if version == 2:

@@ -3,10 +3,12 @@
 import math
 import subprocess
 import sys
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
-from graphdd_pulse import embed
+from graphdd_pulse import GraphDDWarning, embed
 from graphdd_pulse.embedding import jit
 from graphdd_pulse.example_circuits import one_hot_qft
 from tests.devices import random_case
@@ -44,3 +46,16 @@ def test_a_small_script_does_not_even_import_numba(tmp_path, monkeypatch):
         "sys.exit('numba' in sys.modules or not result.report.pulses)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def doubled(items):
+    return 2 * items[0]
+
+
+@pytest.mark.parametrize("failing", ["save_overload", "load_overload"])
+def test_a_full_or_damaged_cache_only_gives_a_warning(monkeypatch, tmp_path, failing):
+    monkeypatch.setattr(jit, "_cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(jit, "_loaded", {})
+    monkeypatch.setattr(f"numba.core.caching.Cache.{failing}", Mock(side_effect=OSError("no room")))
+    with pytest.warns(GraphDDWarning, match="full or damaged .no room"):
+        assert jit.compiled(plain_s_each=math.inf)(doubled)(np.array([21])) == 42

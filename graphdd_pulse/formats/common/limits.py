@@ -1,5 +1,6 @@
 """How large a circuit file may be, and the errors that the readers raise."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -38,12 +39,15 @@ OPERATIONS = Limit(2_000_000, "operations once gates and loops are expanded")
 STEPS = Limit(1_500_000, "steps of work to expand loops and gates into operations")
 GATE_DEFINITIONS = Limit(5_000, "gate definitions")
 GATE_NESTING = Limit(64, "levels of gates defined by other gates")
-BRACKET_NESTING = Limit(24, "levels of nested brackets and blocks")
-OPERATORS = Limit(200, "operators in one statement or expression")
+BLOCK_NESTING = Limit(32, "levels of nested blocks")
+# Qiskit writes the parity of n bits with n levels of brackets, and a device has up to 156 qubits.
+BRACKET_NESTING = Limit(256, "levels of nested brackets")
+OPERATORS = Limit(1000, "operators in one statement or expression")
 DELAY = Limit(10**15, "time units in one duration")
 DIGITS = Limit(400, "digits in a number")
 INTEGER_BITS = Limit(1024, "bits in an integer")
 TOO_DEEP = "this is nested too deeply. Break it into steps."
+_CALLS_PER_OPERATOR = 8
 
 
 class Work:
@@ -63,6 +67,17 @@ class Work:
     def spend(self, steps: int) -> None:
         self._steps += steps
         STEPS.check(self._steps)
+
+
+@contextmanager
+def room_to_recurse() -> Iterator[None]:
+    """Raise Python's limit on recursion, as a parser takes several calls for each operator."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(before + _CALLS_PER_OPERATOR * OPERATORS.most)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)
 
 
 @contextmanager

@@ -85,11 +85,12 @@ def _version(text: str) -> int:
 
 def _check_sizes(text: str) -> None:
     """Refuse what would overflow the stack of a parser, or keep it busy for minutes."""
-    depth = 0
-    for bracket in re.finditer(r"[][(){}]", text):
-        depth = depth + 1 if bracket[0] in "[({" else max(depth - 1, 0)
-        if depth > limits.BRACKET_NESTING.most:
-            limits.BRACKET_NESTING.check(depth, line_at(text, bracket.start()))
+    for limit, brackets in ((limits.BLOCK_NESTING, "[{}]"), (limits.BRACKET_NESTING, "[][()]")):
+        depth = 0
+        for bracket in re.finditer(brackets, text):
+            depth = depth + 1 if bracket[0] in "[({" else max(depth - 1, 0)
+            if depth > limit.most:
+                limit.check(depth, line_at(text, bracket.start()))
     if number := re.search(rf"(?<![\d\"'])\d{{{limits.DIGITS.most + 1},}}", text):
         limits.DIGITS.check(len(number[0]), line_at(text, number.start()))
     for statement in re.finditer(rf"(?<![^;])[^;]{{{limits.OPERATORS.most},}}", text):

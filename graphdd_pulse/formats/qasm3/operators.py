@@ -7,9 +7,10 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
+from openqasm3 import ast
 from qiskit.circuit import ClassicalRegister, Clbit, Duration, ParameterExpression
 from qiskit.circuit.classical import expr, types
 
@@ -37,6 +38,8 @@ _RUN_TIME_OPERATORS: dict[str, Callable[..., Any]] = {
     "&&": expr.logic_and,
     "||": expr.logic_or,
 }
+_ASSOCIATIVE = {"^", "&", "|", "&&", "||"}
+_LONGEST_CHAIN = 32  # QPY cannot hold an expression that is about 100 levels deep
 # Each function of a number, and the method that applies it to an input parameter.
 _FUNCTIONS: dict[str, tuple[Callable[[float], float], str | None]] = {
     **{name: (getattr(math, name), name) for name in ("sin", "cos", "tan", "exp", "log")},
@@ -151,6 +154,26 @@ def binary(symbol: str, left: Any, right: Any) -> Any:
     return bounded(result)
 
 
+def long_chain(node: ast.BinaryExpression) -> list[ast.Expression]:
+    """The operands of a long run of one associative operator, such as a parity; else nothing."""
+    operands, waiting = [], list[ast.Expression]([node] if node.op.name in _ASSOCIATIVE else [])
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, ast.BinaryExpression) and part.op == node.op:
+            waiting += part.rhs, part.lhs
+        else:
+            operands.append(part)
+    return operands if len(operands) > _LONGEST_CHAIN else []
+
+
+def chained(symbol: str, operands: list[Any]) -> Any:
+    """Join operands with an associative operator. A long chain is halved, to keep it shallow."""
+    if len(operands) <= _LONGEST_CHAIN:
+        return reduce(partial(binary, symbol), operands)
+    middle = len(operands) // 2
+    return binary(symbol, chained(symbol, operands[:middle]), chained(symbol, operands[middle:]))
+
+
 def _of_inputs(symbol: str, left: Any, right: Any) -> Any:
     operands = [_plain(left), _plain(right)]
     if symbol in numbers.REAL_ARITHMETIC and all(
@@ -172,8 +195,8 @@ def _slice_equals(bits: list[Any], wanted: int) -> Any:
     if not bits or not all(isinstance(bit, Clbit) for bit in bits) or wanted >> len(bits):
         raise SourceError(f"only a slice of bits that can hold {wanted} can be compared with it")
     limits.OPERATORS.check(len(bits))
-    tests = (expr.equal(bit, bool(wanted >> place & 1)) for place, bit in enumerate(bits))
-    return reduce(expr.logic_and, tests)
+    tests = [expr.equal(bit, bool(wanted >> place & 1)) for place, bit in enumerate(bits)]
+    return chained("&&", tests)
 
 
 def _lifted(value: Any, other: Any) -> Any:

@@ -112,7 +112,7 @@ class _Run:
     def _branch(self, block: Sequence[Any], scope: Scope) -> None:
         self._count(_OPERATIONS_PER_BRANCH)
         scope.work.spend(Work.BLOCK)
-        limits.BRACKET_NESTING.check(depth := scope.names.get(IN_A_BRANCH, 0) + 1)
+        limits.BLOCK_NESTING.check(depth := scope.names.get(IN_A_BRANCH, 0) + 1)
         self._block(block, scope.inner({IN_A_BRANCH: depth}))
 
     def _quantum(self, node: Any, scope: Scope) -> bool:

@@ -20,8 +20,10 @@ from graphdd_pulse.formats.qasm3.operators import (
     binary,
     bounded,
     called,
+    chained,
     described,
     is_run_time,
+    long_chain,
     unary,
 )
 
@@ -80,6 +82,8 @@ class Scope:
                 return joined
             case ast.UnaryExpression():
                 result = unary(node.op.name, self.value(node.expression))
+            case ast.BinaryExpression() if operands := long_chain(node):
+                result = chained(node.op.name, [self.value(operand) for operand in operands])
             case ast.BinaryExpression():
                 result = binary(node.op.name, self.value(node.lhs), self.value(node.rhs))
             case ast.Cast():

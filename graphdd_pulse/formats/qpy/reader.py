@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -16,6 +17,8 @@ from graphdd_pulse.formats.qpy.trial import DAMAGED, REFUSED_STATUS, TOO_LARGE, 
 
 MAGIC = b"QISKIT"
 _HEADER = struct.Struct("!6s4BQ")  # magic, QPY version, Qiskit version, number of circuits
+# An instruction's label follows its class name, and only the label's "Dg" tells the inverse.
+_INVERSE_PREPARATION = re.compile(rb"StatePreparation[^\0]{1,1000}? Dg")
 _LONGEST_TRIAL_S = 600  # where the trial cannot limit its own processor time
 
 
@@ -32,6 +35,11 @@ def read_qpy(content: bytes, path: Path) -> list[QuantumCircuit]:
     if not num_circuits:
         raise SourceError("this QPY file holds no circuit")
     limits.CIRCUITS.check(num_circuits)
+    if _INVERSE_PREPARATION.search(content):
+        raise SourceError(
+            "it holds an inverse StatePreparation, which Qiskit would load as the forward one. "
+            "Open that gate before saving: transpile(circuit, basis_gates=['u', 'cx'])."
+        )
     _try_loading(content)
     circuits = list(qpy.load(io.BytesIO(content)))
     # Since Qiskit 2 a length in any other unit is a float, which the trial refuses.

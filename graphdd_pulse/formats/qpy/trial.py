@@ -21,6 +21,9 @@ TOO_LARGE = (
     "this QPY file is corrupt or declares something enormous: loading it went over the limit on "
     "memory or time for a file of its size. Save it again, or make the circuit smaller."
 )
+TOO_DEEP_FOR_QPY = (
+    "Qiskit cannot load QPY with an expression that is about 100 levels deep. Save OpenQASM 3."
+)
 _MEMORY_BYTES, _MEMORY_PER_FILE_BYTE = 500_000_000, 100
 _PROCESSOR_S, _PROCESSOR_S_PER_FILE_BYTE = 4, 5e-6
 
@@ -43,7 +46,7 @@ def expanded_size(circuit: QuantumCircuit, gate_depth: int = 0, block_depth: int
     limits.QUBITS.check(circuit.num_qubits)
     limits.CLBITS.check(circuit.num_clbits)
     limits.GATE_NESTING.check(gate_depth)
-    limits.BRACKET_NESTING.check(block_depth)
+    limits.BLOCK_NESTING.check(block_depth)
     size = 0
     for instruction in circuit.data:
         size += 1
@@ -85,6 +88,8 @@ def _verdict(content: bytes) -> str | None:
             expanded_size(circuit)
     except SourceError as error:
         return str(error)
+    except RecursionError:
+        return TOO_DEEP_FOR_QPY
     except (ImportError, MissingOptionalLibraryError):
         return (
             "this old QPY file holds symengine or sympy expressions, which are not safe to load. "
@@ -93,7 +98,10 @@ def _verdict(content: bytes) -> str | None:
     except BaseException as error:  # a Rust panic is no Exception
         if isinstance(error, MemoryError) or "memory allocation" in str(error):
             return TOO_LARGE
-        return f"{DAMAGED} Qiskit says: {str(error)[:200]!a}"
+        return (
+            f"{DAMAGED} Qiskit also fails to load some of its own library's gates, which must be "
+            f"decomposed before saving. It says: {str(error)[:200]!a}"
+        )
     return None
 
 

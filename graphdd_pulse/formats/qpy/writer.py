@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
 
 from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.formats.qpy.trial import TOO_DEEP_FOR_QPY
 from graphdd_pulse.private.qiskit import append_unchecked
 from graphdd_pulse.support.symbolic import is_long, without_phases
 
@@ -20,12 +21,15 @@ _MOST_PHASE_BYTES = 0xFFFF  # past this, Qiskit writes a file that it cannot rea
 
 
 def write_qpy(circuits: Sequence[QuantumCircuit]) -> bytes:
-    buffer = io.BytesIO()
+    buffer, names = io.BytesIO(), ", ".join(repr(circuit.name) for circuit in circuits[:5])
     try:
         storable = [_with_steady_block_names(_with_phases_that_fit(one)) for one in circuits]
         qpy.dump(storable, buffer, version=_VERSION)
+        if any(one.has_control_flow_op() or "store" in one.count_ops() for one in circuits):
+            qpy.load(io.BytesIO(buffer.getvalue()))  # it saves deeper expressions than it loads
+    except RecursionError as error:
+        raise GraphDDError(f"cannot write {names}: {TOO_DEEP_FOR_QPY}") from error
     except (QiskitError, TypeError, ValueError) as error:
-        names = ", ".join(repr(circuit.name) for circuit in circuits[:5])
         raise GraphDDError(
             f"cannot write {names} as QPY: {error}. Metadata must be plain JSON values, "
             "and boxes must have no annotations."

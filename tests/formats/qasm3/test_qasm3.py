@@ -135,7 +135,7 @@ def test_what_is_ignored_is_reported():
         ("stretch s; stretch d = s; for int i in [0:60] d += d;", "operators"),
         ("delay[1e300dt] q;", "time units"),
         ("qubit[9000] r; for int i in [0:400000] { let all = r[0:8999]; }", "operations"),
-        ("if (c) {" * 30 + "}" * 30, "nested"),
+        ("if (c) {" * 33 + "}" * 33, "nested"),
         ("if (c) " * 900 + "x q;", "nested"),
     ],
     ids=lambda value: str(value)[:30],

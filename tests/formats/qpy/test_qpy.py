@@ -3,11 +3,14 @@
 import io
 import struct
 import warnings
+from functools import reduce
 from pathlib import Path
 
 import pytest
-from qiskit import QuantumCircuit, QuantumRegister, qpy
+from qiskit import QuantumCircuit, QuantumRegister, qasm3, qpy
 from qiskit.circuit import Gate
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import StatePreparation
 
 from graphdd_pulse.errors import GraphDDError, GraphDDWarning
 from graphdd_pulse.example_circuits import bernstein_vazirani
@@ -102,3 +105,41 @@ def test_a_layout_of_many_registers_always_gives_the_same_bytes():
     routed = isa(circuit, "fake_manila")
     (content,) = {serialise([routed, circuit, routed], "qpy") for _ in range(5)}
     assert [c.layout for c in qpy.load(io.BytesIO(content))] == [routed.layout, None, routed.layout]
+
+
+def dumped(circuit):
+    qpy.dump(circuit, buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("label", [None, "mine"])
+@pytest.mark.parametrize(
+    "wrap", [lambda gate: gate, lambda gate: gate.control(annotated=True)], ids=["bare", "within"]
+)
+def test_an_inverse_state_preparation_is_refused_as_qiskit_would_load_the_forward_one(label, wrap):
+    gate = wrap(StatePreparation([0.6, 0.8], label=label).inverse())
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    with pytest.raises(GraphDDError, match="inverse StatePreparation"):
+        parse_circuits(dumped(circuit), Path("a.qpy"))
+
+
+def test_a_forward_state_preparation_is_read():
+    circuit = QuantumCircuit(1)
+    circuit.prepare_state([0.6, 0.8])
+    assert parse_circuits(dumped(circuit), Path("a.qpy")) == [circuit]
+
+
+def test_a_parity_of_a_whole_device_goes_from_openqasm_to_qpy_but_not_as_qiskit_nests_it():
+    circuit = QuantumCircuit(1, 155)
+    with circuit.if_test(reduce(lambda parity, bit: expr.bit_xor(bit, parity), circuit.clbits)):
+        circuit.x(0)
+    (shallow,) = parse_circuits(qasm3.dumps(circuit).encode(), Path("a.qasm"))
+    (again,) = qpy.load(io.BytesIO(serialise([shallow], "qpy")))
+    condition = again.data[0].operation.condition
+    assert [bit.var for bit in expr.iter_vars(condition)] == again.clbits[::-1]
+    assert repr(condition).count("BIT_XOR") == 154
+    with pytest.raises(GraphDDError, match="100 levels deep"):
+        serialise([circuit], "qpy")
+    with pytest.raises(GraphDDError, match="100 levels deep"):
+        parse_circuits(dumped(circuit), Path("a.qpy"))

@@ -21,7 +21,7 @@ from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.programs import decoupling_metadata
 from graphdd_pulse.runtime.circuits.versions import Compiler, Version
 from graphdd_pulse.runtime.inputs.fingerprint import fingerprint, ways_to_write
-from graphdd_pulse.runtime.inputs.ibm_decoupling import take_over
+from graphdd_pulse.runtime.inputs.ibm_decoupling import from_metadata, take_over
 from graphdd_pulse.runtime.inputs.job_options import OptionsLike, part_of_the_work, read_options
 from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of, read_pubs, without_results
 from graphdd_pulse.runtime.jobs.sending import send
@@ -149,6 +149,7 @@ def prepare(
         embedding: `embed`'s options.
     """
     backend = backend_of(mode)
+    options, embedding = from_metadata(options, embedding)
     checked = read_options(options, backend)
     shots = checked.default_shots if shots is None else shots
     pubs = without_results(pubs, with_pulses=not (compare or checked.twirling.enable_gates))

@@ -21,18 +21,20 @@ from graphdd_pulse.compiler.options import (
     separate_store_options,
 )
 from graphdd_pulse.compiler.report.report import Report, came_with_dd
-from graphdd_pulse.errors import GraphDDError, warn
+from graphdd_pulse.errors import recorded_warnings, warn
 from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.programs import decoupling_metadata, embed_items
 from graphdd_pulse.runtime.circuits.remembering import Memory
 from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
 from graphdd_pulse.runtime.inputs.building import build_program
-from graphdd_pulse.runtime.inputs.ibm_decoupling import take_over
+from graphdd_pulse.runtime.inputs.ibm_decoupling import from_metadata, take_over
 from graphdd_pulse.runtime.inputs.job_options import read_options
 from graphdd_pulse.runtime.inputs.pubs import without_results
+from graphdd_pulse.runtime.inputs.swept_delays import without_swept_delays
 from graphdd_pulse.runtime.jobs.local import simulating
 from graphdd_pulse.runtime.jobs.starting import start
-from graphdd_pulse.runtime.planning.plan import plan_jobs
+from graphdd_pulse.runtime.planning.one_job import check_one_job
+from graphdd_pulse.runtime.planning.runnable import check_angles
 
 
 class _Embedding:
@@ -48,12 +50,26 @@ class _Embedding:
         options: Any = None,
         **embed_options: Unpack[EmbedOptions],
     ) -> None:
+        options, embedding = from_metadata(options, embed_options)
         super().__init__(mode, options)  # type: ignore[call-arg]
-        self._embed_options, self._memory = reusable(embed_options), Memory()
+        self._embed_options, self._memory = reusable(embedding), Memory()
         check_options(self.backend().num_qubits, **separate_store_options(self._embed_options)[1])
         self.reports: list[Report] = []
 
     def _run(self, primitive: str, pubs: Iterable[Any], amount: Any, dry_run: bool) -> Any:
+        with recorded_warnings() as given:
+            job, reports = self._embed_and_start(primitive, pubs, amount, dry_run)
+        # What concerns one circuit names it, and is in its report already.
+        of_the_run = [text for text in given if not text.startswith("circuit ")]
+        self.reports = [
+            replace(report, warnings=list(dict.fromkeys([*report.warnings, *of_the_run])))
+            for report in reports
+        ]
+        return job
+
+    def _embed_and_start(
+        self, primitive: str, pubs: Iterable[Any], amount: Any, dry_run: bool
+    ) -> tuple[Any, list[Report]]:
         backend = self.backend()
         is_local = not isinstance(backend, ibm.IBMBackend)
         options, embedding, notes = take_over(self.finalize_options(), self._embed_options)
@@ -70,7 +86,7 @@ class _Embedding:
         else:
             model = self._memory.start_run(backend, embedding)
             for circuit in circuits:
-                if change and is_artefact(circuit, model.device):
+                if change and is_artefact(without_swept_delays(circuit), model.device):
                     raise embedded_too_soon(circuit, change)
         program, sent_with = build_program(primitive, pubs, options, amount, is_local=is_local)
         reports: list[Report] = []
@@ -80,28 +96,25 @@ class _Embedding:
             program, reports = embed_items(program, model, sources, self._memory.embed_item)
             decoupling = decoupling_metadata(model, list(map(_pulses_added, reports)))
         if not is_local:
-            self._check_one_job_holds(program, sent_with)
+            self._check_job(program, sent_with, is_sampler=primitive == "sampler")
         job = start(self.mode or backend, program, sent_with, decoupling, dry_run=dry_run)
         if is_local:
             sent = [item.circuit for item in program.items]
             job.result = simulating(backend.name, sent)(job.result)
-        self.reports = [replace(report, notes=notes) for report in reports]
-        return job
+        return job, [replace(report, notes=notes) for report in reports]
 
-    def _check_one_job_holds(self, program: QuantumProgram, options: Any) -> None:
-        """Run the checks of `submit`, and refuse work that needs more than one job."""
-        backend, cap_s = self.backend(), options.environment.max_execution_time
+    def _check_job(self, program: QuantumProgram, sent_with: Any, *, is_sampler: bool) -> None:
+        """Refuse what would be paid for and then fail."""
+        backend, cap_s = self.backend(), sent_with.environment.max_execution_time
         timing = {
-            "execution": options.execution.model_dump(include={"rep_delay", "init_qubits"}),
-            "max_execution_time": options.max_execution_time or cap_s,
+            "execution": sent_with.execution.model_dump(include={"rep_delay", "init_qubits"}),
+            "max_execution_time": sent_with.max_execution_time or cap_s,
         }
-        plan = plan_jobs([program], backend, read_options(timing, backend), self._memory.cost)
-        if not plan.fits_one_job:
-            raise GraphDDError(
-                f"IBM's limits cut this into {len(plan.jobs)} jobs ({plan.executions:,} "
-                f"executions, about {plan.qpu_seconds:,.0f} s), and `run` makes one: give it "
-                "fewer PUBs, shots or randomizations at a time"
-            )
+        options, costs = read_options(timing, backend), []
+        for item in program.items:
+            costs.append(self._memory.cost(item.circuit, backend, options))
+            check_angles(item, backend)
+        check_one_job(program, costs, options, is_sampler=is_sampler)
 
 
 class Sampler(_Embedding, ibm.Sampler):  # type: ignore[misc]

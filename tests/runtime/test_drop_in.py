@@ -1,22 +1,28 @@
 """Code that was written for IBM's primitives runs on ours with only the import changed."""
 
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
 import qiskit_ibm_runtime as runtime
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, Parameter
+from qiskit.quantum_info import PauliLindbladMap
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, compile_circuit, embed
+from graphdd_pulse.devices.refreshing import refresh
 from graphdd_pulse.runtime import EstimatorV2, SamplerV2, prepare, submit
 from graphdd_pulse.runtime.circuits import remembering
 from graphdd_pulse.runtime.inputs import client
-from tests.runtime.samples import gate
+from graphdd_pulse.runtime.inputs.ibm_decoupling import take_over
+from tests.runtime.samples import gate, turning
 from tests.runtime.test_primitives import (
     ESTIMATED,
     GATES,
     MANILA,
+    NOISELESS,
     OBSERVABLES,
     PEA,
     PEC,
@@ -24,6 +30,7 @@ from tests.runtime.test_primitives import (
     start,
 )
 from tests.runtime.test_primitives import backend as backend
+from tests.support import waiting
 
 
 def optimising(mode):
@@ -196,7 +203,10 @@ def test_the_errors_of_samplomatic_and_aer_come_with_a_remedy():
     with pytest.raises(GraphDDError, match=r"cannot twirl.*turn off the twirling"):
         SamplerV2(MANILA, GATES).run([circuit])
     circuit.append(Gate("mystery", 1, []), [0])
-    with pytest.warns(GraphDDWarning), pytest.raises(GraphDDError, match="only gates that it has"):
+    with (
+        pytest.warns(GraphDDWarning),
+        pytest.raises(GraphDDError, match="only gates that its method"),
+    ):
         SamplerV2(AerSimulator()).run([circuit]).result()
 
 
@@ -245,3 +255,84 @@ def test_the_tested_ranges_are_those_of_the_extra(pytestconfig):
     project = (pytestconfig.rootpath / "pyproject.toml").read_text()
     for package, (first, too_new) in client.TESTED.items():
         assert f'"{package}>={first},<{too_new}"' in project
+
+
+@pytest.mark.parametrize("seen_before", [False, True])
+def test_renewed_properties_are_not_taken_for_an_edit(ibm, backend, seen_before):
+    assert backend.target["x"][0,].duration < 5e-8
+    if seen_before:
+        refresh(backend)
+    for day in range(1, 10 if seen_before else 4):
+        newest = ibm.recalibrate("ibm_manila", datetime(2025, 1, day, tzinfo=UTC))
+        gate(newest, "x", [0])["gate_length"]["value"] = 64 * (1 + day) / 9 * 5
+    backend.properties(refresh=True)
+    refresh(backend)
+    length_ns = gate(newest, "x", [0])["gate_length"]["value"]
+    assert backend.target["x"][0,].duration == pytest.approx(length_ns * 1e-9)
+
+
+@pytest.mark.parametrize("kind", [SamplerV2, EstimatorV2])
+@pytest.mark.parametrize("options", [{}, {"sequence": "KDD"}])
+def test_the_options_of_a_result_run_the_same_again(kind, options):
+    first, job = start(kind, NOISELESS, precision=0.2, **options)
+    again, _ = start(kind, NOISELESS, job.result().metadata["options"], precision=0.2)
+    assert again.reports[0].sequence == first.reports[0].sequence
+    assert again.reports[0].pulses == first.reports[0].pulses
+
+
+def test_a_new_submission_does_not_inherit_the_tag_of_the_old(ibm, backend):
+    tagged = {"environment": {"job_tags": ["mine"]}}
+    options = submit(echo(), backend, shots=2, options=tagged).result().metadata["options"]
+    submit(echo(), backend, shots=2, options=options)
+    old, new = (set(job.request["tags"]) for job in ibm.jobs)
+    assert (old & new, len(new)) == ({"mine", "graphdd-pulse"}, 3)
+
+
+def test_values_may_be_a_tuple_in_any_kind_of_list():
+    pub = turning(), (0.1, 0.2)
+    for pubs, count in ((pub, 1), ([pub], 1), ((pub, pub), 2), ([(*pub, 10)], 1)):
+        assert prepare(pubs, MANILA, shots=10, candidates=1).summary["executions"] == 10 * count
+
+
+def test_a_layer_noise_model_keeps_the_strategy_that_its_layers_were_cut_by():
+    estimator = EstimatorV2(NOISELESS, {"twirling": {"enable_gates": True}})
+    layer = estimator.find_unique_layers([(ESTIMATED, OBSERVABLES, [0.1])])[0]
+    noise = PauliLindbladMap.from_list([("X" * len(layer.qubits), 0.01)])
+    estimator.options.resilience.layer_noise_model = [(layer, noise)]
+    taken = take_over(estimator.finalize_options(), {})
+    assert taken.options.twirling.strategy == estimator.finalize_options().twirling.strategy
+
+
+def test_a_swept_delay_is_sent_as_it_is_beside_circuits_that_get_pulses(ibm, backend):
+    swept = QuantumCircuit(5, 1)
+    swept.x(0)
+    swept.delay(Parameter("t"), 0)
+    swept.measure(0, 0)
+    sampler = SamplerV2(backend)
+    with pytest.warns(GraphDDWarning, match="length of a delay is a parameter"):
+        sampler.run([(swept, [[160], [320]]), (SAMPLED, [0])], shots=8)
+    assert [step.name for step in ibm.jobs[0].program.items[0].circuit] == ["x", "delay", "measure"]
+    assert [bool(report.pulses) for report in sampler.reports] == [False, True]
+
+
+def test_work_over_a_doubtful_limit_is_sent_with_a_warning_that_the_report_keeps(ibm, backend):
+    with pytest.warns(GraphDDWarning, match="may refuse .* executions"):
+        estimator, _ = start(EstimatorV2, backend, {"resilience_level": 0}, precision=4e-4)
+    assert "may refuse" in estimator.reports[0].warnings[-1]
+    circuit = QuantumCircuit(5, 1)
+    circuit.rz(Parameter("a"), 0)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(0)
+    with pytest.warns(GraphDDWarning, match="may refuse .* conditions"):
+        SamplerV2(backend).run([(circuit, np.zeros((2401, 1)))], shots=1)
+    assert len(ibm.jobs) == 2
+
+
+def test_a_stabilizer_simulator_can_run_trains_of_any_length():
+    stabilizer = AerSimulator.from_backend(MANILA, noise_model=None, method="stabilizer")
+    circuits = [waiting([0], 8000 * pairs, width=5) for pairs in range(1, 8)]
+    sampler = SamplerV2(stabilizer, max_idle=8000 * MANILA.dt)
+    results = sampler.run(circuits, shots=8).result()
+    assert [result.data.c.get_counts() for result in results] == [{"1": 8}] * 7
+    assert {6, 10, 14} & {report.pulses for report in sampler.reports}

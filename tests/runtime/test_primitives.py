@@ -241,7 +241,7 @@ def test_the_checks_of_submit_come_before_sending(ibm, backend, monkeypatch):
         nested.x(0)
     with pytest.raises(GraphDDError, match="IBM's hardware"):
         sampler.run([nested])
-    with pytest.raises(GraphDDError, match="into 2 jobs"):
+    with pytest.raises(GraphDDError, match="10,100,000 executions"):
         sampler.run([(SAMPLED, np.zeros((101, 1)))], shots=100_000)
     embedded = embed(SAMPLED, backend).circuit
     newer = ibm.recalibrate("ibm_manila", backend.properties().last_update_date.replace(year=2025))
@@ -361,5 +361,5 @@ def test_a_dry_run_goes_to_the_mock_device_and_not_to_the_qpu(ibm, kind):
 def test_a_broken_coupler_gives_a_warning(ibm, backend):
     newer = ibm.recalibrate("ibm_manila", backend.properties().last_update_date.replace(year=2025))
     gate(newer, "cx", [0, 1])["gate_error"]["value"] = 1
-    with pytest.warns(GraphDDWarning, match=r"'waiting' uses cx on \[0, 1\]"):
+    with pytest.warns(GraphDDWarning, match=r"'waiting': it uses cx on \[0, 1\]"):
         start(Sampler, backend)

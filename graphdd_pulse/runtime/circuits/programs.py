@@ -9,19 +9,25 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 from qiskit.circuit import QuantumCircuit
 from samplomatic.quantum_program import QuantumProgram
 
-from graphdd_pulse.compiler.embed import embed_in
+from graphdd_pulse.compiler.embed import embed_in, give_warnings, left_as_it_is
 from graphdd_pulse.compiler.model.device_model import DeviceModel, load_model
 from graphdd_pulse.compiler.options import EmbedOptions, lists_embed_options
 from graphdd_pulse.compiler.report.report import Report
-from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.runtime.circuits.templates import check_pulses_survive
+from graphdd_pulse.runtime.inputs.ibm_decoupling import COMPILER
+from graphdd_pulse.runtime.inputs.swept_delays import without_swept_delays
 from graphdd_pulse.schedule.read.bare_delays import labelled_bare, with_bare_labels
 from graphdd_pulse.verification.verifier import verify
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
+
+_SWEPT_DELAY = (
+    "the length of a delay is a parameter, so it is sent with no pulses. Its report and its "
+    "estimated QPU time leave that delay out. For pulses, bind the delay: one PUB for each length"
+)
 
 
 class EmbeddedProgram(NamedTuple):
@@ -66,9 +72,12 @@ def embed_item(
 ) -> tuple[QuantumCircuit, Report]:
     """IBM's client drops a circuit's name, bare delays and DD mark, so `source` gives them."""
     circuit = circuit.copy("calibration" if source is None else source.name)
+    if (timeable := without_swept_delays(circuit)) is not circuit:
+        result = left_as_it_is(model, circuit, timeable, "a delay is swept", _SWEPT_DELAY)
+        give_warnings(result)
+        return result.circuit, result.report
     if source is not None:
         check_pulses_survive(source, circuit, model.device)
-        warn_of_broken_gates(source, model.device, model.broken_qubits)
         circuit = with_bare_labels(circuit, model.options.bare_delays | labelled_bare(source))
     result = embed_in(model.with_options(bare_delays=frozenset()), circuit)
     verify(circuit, result.circuit, model.device, measure_early=result.report.moved is not None)
@@ -81,6 +90,6 @@ def decoupling_metadata(model: DeviceModel, pulses: list[int | None]) -> dict[st
         "enable": any(count != 0 for count in pulses),
         "sequence_type": model.options.sequence.name if set(pulses) != {None} else None,
         "skip_reset_qubits": True,
-        "compiler": "graphdd-pulse",
+        "compiler": COMPILER,
         "pulses": pulses,
     }

@@ -13,6 +13,7 @@ from graphdd_pulse.compiler.report.report import Report
 from graphdd_pulse.devices.refreshing import contents, refresh
 from graphdd_pulse.runtime.circuits.programs import embed_item
 from graphdd_pulse.runtime.inputs.fingerprint import circuit_digest
+from graphdd_pulse.runtime.inputs.swept_delays import without_swept_delays
 from graphdd_pulse.runtime.planning.costs import Cost, circuit_cost
 from graphdd_pulse.support.symbolic import is_long
 
@@ -54,8 +55,12 @@ class Memory:
     def cost(self, circuit: QuantumCircuit, backend: BackendV2, options: SamplerOptions) -> Cost:
         """The cost of a circuit that `embed_item` returned."""
         key = id(circuit), options.execution.rep_delay, options.execution.init_qubits
-        # The circuit is kept too, so that no other can take its id.
-        return self._recall(key, lambda: (circuit_cost(circuit, backend, options), circuit))[0]
+
+        def cost_and_circuit() -> tuple[Cost, QuantumCircuit]:
+            """The circuit is kept too, so that no other can take its id."""
+            return circuit_cost(without_swept_delays(circuit), backend, options), circuit
+
+        return self._recall(key, cost_and_circuit)[0]
 
     def _digest(self, source: QuantumCircuit) -> bytes:
         """Qiskit sees ten times sooner that a circuit is unchanged, but overlooks labels."""

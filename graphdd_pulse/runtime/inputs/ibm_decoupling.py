@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from graphdd_pulse.errors import warn
 
+COMPILER, JOB_TAG_PREFIX = "graphdd-pulse", "gdd-"
 _ACTIVE = (
     "Twirled with the strategy active, which leaves idles whole for the pulses: "
     "set twirling.strategy to choose another"
@@ -15,6 +16,23 @@ class TakenOver(NamedTuple):
     options: Any  # for IBM's client, which is to add no pulses
     embedding: dict[str, Any]  # `embed`'s keywords
     notes: list[str]  # for the report
+
+
+def from_metadata(options: Any, embedding: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """IBM's options and `embed`'s keywords, given options that may come from a result's metadata.
+
+    There we have put what really ran in place of IBM's options for DD, and added tags to find the
+    job by. IBM's classes would refuse the one, and a new job must not have the other.
+    """
+    ran = options.get("dynamical_decoupling") if isinstance(options, Mapping) else None
+    if not (isinstance(ran, Mapping) and "compiler" in ran):
+        return options, dict(embedding)
+    options = {name: value for name, value in options.items() if name != "dynamical_decoupling"}
+    if tags := options.get("environment", {}).get("job_tags"):
+        users_tags = [tag for tag in tags if not tag.startswith((COMPILER, JOB_TAG_PREFIX))]
+        options["environment"] = {**options["environment"], "job_tags": users_tags}
+    sequence = ran.get("sequence_type")
+    return options, ({"sequence": sequence} if sequence else {}) | dict(embedding)
 
 
 def take_over(given: Any, embedding: Mapping[str, Any]) -> TakenOver:
@@ -44,6 +62,7 @@ def take_over(given: Any, embedding: Mapping[str, Any]) -> TakenOver:
         )
     # A noise model names layers, which another strategy would cut differently.
     has_layers = learned or given.simulator.layer_noise_model
+    has_layers = has_layers or (resilience is not None and resilience.layer_noise_model)
     is_free = "strategy" not in given.twirling.model_fields_set and not has_layers
     if given.twirling.enable_gates and is_free:
         options.twirling.strategy = "active"

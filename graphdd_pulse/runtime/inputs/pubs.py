@@ -51,7 +51,7 @@ def without_results(pubs: Any, *, with_pulses: bool) -> Any:
     """Put each `Result`'s circuit in its place: with its pulses, or as it was before them."""
     if isinstance(pubs, Result):
         return pubs.circuit if with_pulses else pubs.original
-    if isinstance(pubs, tuple) and pubs and not isinstance(pubs[-1], Result | tuple):
+    if _is_one_tuple(pubs):
         return (without_results(pubs[0], with_pulses=with_pulses), *pubs[1:])
     if isinstance(pubs, list | tuple | Iterator):
         return [without_results(pub, with_pulses=with_pulses) for pub in pubs]
@@ -73,12 +73,12 @@ def read_pubs(pubs: Any, shots: int | None) -> list[Pub]:
 
 
 def _is_one_tuple(pubs: Any) -> bool:
-    return (
-        isinstance(pubs, tuple)
-        and len(pubs) > 1
-        and isinstance(pubs[0], QuantumCircuit)
-        and not isinstance(pubs[1], QuantumCircuit | SamplerPub)
-        and not (isinstance(pubs[1], tuple) and any(isinstance(x, QuantumCircuit) for x in pubs[1]))
+    """Whether this is one PUB, such as (circuit, (0.1, 0.2)), and not a tuple of several."""
+    if not (isinstance(pubs, tuple) and pubs and isinstance(pubs[0], QuantumCircuit | Result)):
+        return False
+    return not any(
+        isinstance(part, QuantumCircuit | Result | SamplerPub) or _is_one_tuple(part)
+        for part in pubs[1:]
     )
 
 

@@ -57,8 +57,9 @@ def simulating(backend_name: str, circuits: Sequence[QuantumCircuit]) -> Iterato
         for circuit in circuits:
             _check_aer_runs(circuit, backend_name)
         raise GraphDDError(
-            f"the local simulation of {backend_name} failed: {error!s:.500}. Use fewer qubits, "
-            "only gates that it has, or an ibm_* device."
+            f"the local simulation of {backend_name} failed: {error!s:.500}. Use only gates that "
+            "its method can run (a stabilizer needs a sequence such as robust or XY4), fewer "
+            "qubits, or an ibm_* device."
         ) from error
 
 

@@ -10,6 +10,7 @@ from samplomatic.quantum_program import QuantumProgram, SamplexItem
 
 from graphdd_pulse.private.runtime import executor_options_of, result_notes
 from graphdd_pulse.runtime.inputs.building import resized, with_items
+from graphdd_pulse.runtime.inputs.ibm_decoupling import COMPILER, JOB_TAG_PREFIX
 from graphdd_pulse.runtime.inputs.pubs import plain_metadata
 from graphdd_pulse.runtime.jobs.records import JobRecord
 from graphdd_pulse.runtime.planning.plan import JobPlan
@@ -37,7 +38,7 @@ def start_part(
 ) -> Any:
     """Start one job of a submission, cut from the programs of its PUBs. `seed` is for Aer."""
     options = plan.options.model_copy(deep=True)
-    options.environment.job_tags = ["graphdd-pulse", job_tag(job), *options.environment.job_tags]
+    options.environment.job_tags = [COMPILER, job_tag(job), *options.environment.job_tags]
     options.simulator.seed_simulator = seed
     options.max_execution_time = plan.cap_s(job.shots, job.pieces)
     pubs = [plan.pubs[piece.pub] for piece in job.pieces]
@@ -63,4 +64,4 @@ def start_part(
 
 
 def job_tag(job: JobRecord) -> str:
-    return f"gdd-{job.tag}"
+    return JOB_TAG_PREFIX + job.tag

@@ -5,11 +5,10 @@ A job takes OVERHEAD_S + Σ shots · (repetition delay + reset + circuit).
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import SamplerOptions
 from samplomatic.quantum_program import QuantumProgram, SamplexItem
@@ -25,8 +24,8 @@ from graphdd_pulse.support.words import counted
 
 MAX_EXECUTIONS = 10_000_000
 MAX_INSTRUCTIONS = 26_800_000  # of the control system, on one qubit
-_LONGEST_JOB_S = 3 * 3600
-MAX_QPU_S = 0.9 * _LONGEST_JOB_S  # as ours is only an estimate
+LONGEST_JOB_S = 3 * 3600
+MAX_QPU_S = 0.9 * LONGEST_JOB_S  # as ours is only an estimate
 MAX_JOBS = 100  # our own limit: more is a slip in the shot count
 OVERHEAD_S = 2.0
 
@@ -72,17 +71,6 @@ class JobPlan:
         return max(max(job.instructions.values()) for job in self.jobs)
 
     @property
-    def fits_one_job(self) -> bool:
-        """Whether IBM would take it all at once. Items may then differ in their randomizations."""
-        return len(self.jobs) == 1 or (
-            self.executions <= MAX_EXECUTIONS
-            and self.qpu_seconds <= MAX_QPU_S
-            and sum(job.broadcast_load for job in self.jobs) <= MAX_BROADCAST_LOAD
-            and max(sum((job.instructions for job in self.jobs), Counter[int]()).values())
-            <= MAX_INSTRUCTIONS
-        )
-
-    @property
     def least_cap_s(self) -> int:
         return sum(math.ceil(job.qpu_seconds) for job in self.jobs)
 
@@ -92,7 +80,7 @@ class JobPlan:
             return None
         shot_s = sum((stop - first) * self.shot_seconds[pub] for pub, first, stop in pieces)
         own_s = math.ceil(OVERHEAD_S + shots * shot_s)
-        return int(min(own_s * whole_s // self.least_cap_s, whole_s, _LONGEST_JOB_S))
+        return int(min(own_s * whole_s // self.least_cap_s, whole_s, LONGEST_JOB_S))
 
 
 def plan_pubs(
@@ -110,7 +98,6 @@ def plan_jobs(
     programs: Sequence[QuantumProgram],
     backend: BackendV2,
     options: SamplerOptions,
-    cost_of: Callable[[QuantumCircuit, BackendV2, SamplerOptions], Cost] = circuit_cost,
 ) -> JobPlan:
     """Split work into jobs by item, then parameter set, then shots. Refuse what cannot fit."""
     jobs: list[PlannedJob] = []
@@ -119,7 +106,7 @@ def plan_jobs(
     items = [(item, program.shots) for program in programs for item in program.items]
     for number, (item, shots_each) in enumerate(items):
         circuit, is_twirled = item.circuit, isinstance(item, SamplexItem)
-        once = cost_of(circuit, backend, options)
+        once = circuit_cost(circuit, backend, options)
         check_angles(item, backend)
         _check_instructions(circuit.name, once, backend.name)
         shot_seconds.append(once.shot_s)
@@ -144,12 +131,16 @@ def plan_jobs(
                 job.broadcast_load += rows * cost.broadcast_load
                 row += rows
     plan = JobPlan(jobs, shot_seconds, options)
-    if (cap_s := options.max_execution_time) is not None and cap_s < plan.least_cap_s:
+    check_cap(plan.least_cap_s, options)
+    return plan
+
+
+def check_cap(needed_s: int, options: SamplerOptions) -> None:
+    if (cap_s := options.max_execution_time) is not None and cap_s < needed_s:
         raise GraphDDError(
-            f"the work needs about {plan.least_cap_s:,} s of QPU time and the cap is {cap_s:,} s, "
+            f"the work needs about {needed_s:,} s of QPU time and the cap is {cap_s:,} s, "
             "so IBM would cancel it part way and still charge: raise the cap, or give fewer shots"
         )
-    return plan
 
 
 def _check_instructions(name: str, cost: Cost, device: str) -> None:

@@ -5,11 +5,13 @@ first. Spaces are ignored, and an `x` stands for a bit that may take either valu
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import asdict, dataclass, replace
+from statistics import fmean
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from qiskit import transpile
 from qiskit.circuit import ControlFlowOp, Measure, QuantumCircuit, Reset
 from qiskit.exceptions import QiskitError
@@ -51,21 +53,10 @@ class Score:
 def score(counts: Mapping[str, int], answer: str) -> Score:
     """Score the counts of independent shots."""
     require(isinstance(counts, Mapping), "counts", "what get_counts() returns", counts)
-    pattern = _pattern(answer)
-    places = [place for place, bit in enumerate(pattern) if bit != "x"]
-    seen: Counter[str] = Counter()
-    for key, count in counts.items():
-        bits = key.replace(" ", "")
-        if len(bits) != len(pattern):
-            raise GraphDDError(
-                f"the answer {answer!r:.80} has {len(pattern)} bits and the counts have {len(bits)}"
-            )
-        seen["".join(bits[place] for place in places)] += int(count)
-    shots = seen.total()
+    right, wrong = _right_and_commonest_wrong(counts, answer)
+    shots = int(sum(counts.values()))
     if shots < 1:
         raise GraphDDError("there are no shots to score")
-    right = seen.pop(pattern.replace("x", ""), 0)
-    wrong = max(seen.values(), default=0)
     share = (right + 1) / (shots + 2)  # Laplace's rule: the error is not zero at 0% or at 100%
     return Score(
         shots=shots,
@@ -77,6 +68,51 @@ def score(counts: Mapping[str, int], answer: str) -> Score:
     )
 
 
+def _right_and_commonest_wrong(counts: Mapping[str, float], answer: str) -> tuple[float, float]:
+    pattern = _pattern(answer)
+    places = [place for place, bit in enumerate(pattern) if bit != "x"]
+    seen = defaultdict[str, float](float)
+    for key, count in counts.items():
+        bits = key.replace(" ", "")
+        if len(bits) != len(pattern):
+            raise GraphDDError(
+                f"the answer {answer!r:.80} has {len(pattern)} bits and the counts have {len(bits)}"
+            )
+        seen["".join(bits[place] for place in places)] += float(count)
+    return seen.pop(pattern.replace("x", ""), 0), max(seen.values(), default=0)
+
+
+def mitigated_score(
+    counts: Mapping[str, int], mitigated: Mapping[str, float], answer: str
+) -> Score:
+    """Score the probabilities that readout mitigation made of `counts`.
+
+    As in `score`, the selectivity takes what is rarer than one shot for one shot.
+    """
+    raw = score(counts, answer)
+    right, wrong = _right_and_commonest_wrong(mitigated, answer)
+    one_shot = 1 / raw.shots
+    return replace(
+        raw,
+        success_probability=right,
+        success_probability_error=_mitigated_error(
+            right, raw.success_probability, raw.success_probability_error, raw.shots
+        ),
+        selectivity=math.log2(max(right, one_shot) / max(wrong, one_shot)),
+        selectivity_bound="upper" if right < one_shot else "lower" if wrong < one_shot else None,
+    )
+
+
+def _mitigated_error(value: float, raw: float, raw_error: float, shots: int) -> float:
+    """About the standard error of a figure that mitigation has raised from `raw` to `value`.
+
+    The raw error grows by the same factor. The logarithm of that factor is the number of
+    misreadings a shot, and the calibration, with as many shots, counts those with Poisson's error.
+    """
+    factor = max(value / raw, 1) if raw else 1
+    return math.hypot(raw_error * factor, value * math.sqrt(math.log(factor) / shots))
+
+
 class Fidelity(NamedTuple):
     """The Hellinger fidelity (Σ √(p·q))² of counts to a distribution, and its standard error."""
 
@@ -84,11 +120,39 @@ class Fidelity(NamedTuple):
     fidelity_error: float
 
 
-def fidelity(counts: Mapping[str, int], ideal: Mapping[str, float]) -> Fidelity:
-    shots, seen = sum(counts.values()), [key for key in counts if counts[key] and key in ideal]
-    overlap = sum(math.sqrt(ideal[key] * counts[key] / shots) for key in seen)
-    spread = max(sum(ideal[key] for key in seen) - overlap**2, 1 / shots)
+def fidelity(counts: Mapping[str, float], ideal: Mapping[str, float]) -> Fidelity:
+    """`ideal` has the probability of each bitstring, written with no spaces."""
+    shots = sum(counts.values())
+    seen = [(count, ideal.get(key.replace(" ", ""), 0)) for key, count in counts.items() if count]
+    overlap = sum(math.sqrt(chance * count / shots) for count, chance in seen)
+    spread = max(sum(chance for _, chance in seen) - overlap**2, 1 / shots)
     return Fidelity(overlap**2, overlap * math.sqrt(spread / shots))
+
+
+def best_fidelity(ideal: Mapping[str, float], shots: int) -> float:
+    """What a device with no noise would score: under 1, as the shots are few."""
+    draws = np.random.default_rng(0).multinomial(shots, list(ideal.values()), size=20).tolist()
+    return fmean(fidelity(dict(zip(ideal, draw, strict=True)), ideal).fidelity for draw in draws)
+
+
+def scores(
+    counts: Mapping[str, int],
+    expected: str | Mapping[str, float],
+    mitigated: Mapping[str, float] | None = None,
+) -> dict[str, Any]:
+    """The fields of a `Score` for an answer, or of a `Fidelity` for a distribution.
+
+    They are of `counts` or, if it is given, of what readout mitigation made of them.
+    """
+    if isinstance(expected, str) and mitigated is not None:
+        return asdict(mitigated_score(counts, mitigated, expected))
+    if isinstance(expected, str):
+        return asdict(score(counts, expected))
+    raw = fidelity(counts, expected)
+    if mitigated is None:
+        return raw._asdict()
+    value = fidelity(mitigated, expected).fidelity
+    return Fidelity(value, _mitigated_error(value, *raw, sum(counts.values())))._asdict()
 
 
 def expected_outcome(circuit: QuantumCircuit, given: str | None) -> str | dict[str, float]:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, replace
-from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -65,12 +64,6 @@ def simulated_counts(
     columns = [circuit.find_bit(bit).index for register in circuit.cregs for bit in register]
     digits = experiment.sample(shots, rng, advance)[:, columns[::-1]] + np.uint8(ord("0"))
     return Counter(row.tobytes().decode() for row in digits)
-
-
-def best_fidelity(ideal: dict[str, float], shots: int) -> float:
-    """What a device with no noise would score: under 1, as the shots are few."""
-    draws = np.random.default_rng(0).multinomial(shots, list(ideal.values()), size=20)
-    return fmean(fidelity(dict(zip(ideal, own, strict=True)), ideal).fidelity for own in draws)
 
 
 def compare_methods(

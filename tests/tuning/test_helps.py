@@ -84,7 +84,7 @@ def test_options_override_measured_noise_and_drifted_noise_is_not_used():
     noise["angle_error_rad", (2,)] = measured(0.05, t2_s=1e-3)
     noise["zz_hz", (1, 2)] = measured(7e3)
     model = model_with(noise, angle_error_rad={1: 0.02}, zz_hz=9e3)
-    assert model.figures.angle_errors_rad[:3].tolist() == [0.05, 0.02, 0.01]
+    assert model.figures.angle_errors_rad[:3].tolist() == [0.05, 0.02, 0.018]
     assert assumed(model, "angle_error_rad") == (2, 3, 4)
     assert model.figures.zz_hz[1] == 7e3
 

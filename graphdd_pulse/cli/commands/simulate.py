@@ -94,8 +94,8 @@ def simulate(
     from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search
     from graphdd_pulse.devices.backends import load_backend
-    from graphdd_pulse.scoring import expected_outcome
-    from graphdd_pulse.simulation.comparison import best_fidelity, compare_methods
+    from graphdd_pulse.scoring import best_fidelity, expected_outcome
+    from graphdd_pulse.simulation.comparison import compare_methods
 
     circuit, device, shots = read_one_circuit(file), load_backend(backend), shots or _SHOTS
     answer = expected_outcome(circuit, expect)

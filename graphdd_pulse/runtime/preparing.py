@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime import SamplerOptions, Session
+from qiskit_ibm_runtime import IBMBackend, SamplerOptions, Session
 
 from graphdd_pulse.compiler.model.device_model import load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
@@ -16,7 +16,7 @@ from graphdd_pulse.compiler.search.options import InitialLayout, check_search
 from graphdd_pulse.devices.backends import has_fractional_gates
 from graphdd_pulse.devices.calibrations import open_store
 from graphdd_pulse.devices.refreshing import refresh
-from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.programs import decoupling_metadata
 from graphdd_pulse.runtime.circuits.versions import Compiler, Version
@@ -29,7 +29,7 @@ from graphdd_pulse.runtime.jobs.submission import Submission
 from graphdd_pulse.runtime.planning.plan import plan_pubs
 from graphdd_pulse.runtime.timing_check.asking import check_timing, store_latencies
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.scoring import expected_answer
+from graphdd_pulse.scoring import expected_outcome
 from graphdd_pulse.support.paths import default_store
 from graphdd_pulse.support.symbolic import with_values
 
@@ -52,10 +52,12 @@ class Prepared:
         *,
         keys: list[str],
         seed: int | None,
-        store: StoreLike | None = None,
+        store: StoreLike | None,
+        mitigate_readout: bool,
     ) -> None:
         self._mode, self._keys, self._seed, self._store = mode, keys, seed, store
-        plan = plan_pubs([entry.pub for entry in entries], backend_of(mode), options)
+        pubs = [entry.pub for entry in entries]
+        plan = plan_pubs(pubs, backend_of(mode), options, mitigate_readout=mitigate_readout)
         self._plan = replace(plan, decoupling=decoupling)
         self._notes = [entry.notes for entry in entries]
         self.circuits = [entry.pub.as_run for entry in entries]
@@ -66,6 +68,7 @@ class Prepared:
             "instructions_per_qubit": plan.instructions_per_qubit,
             "qpu_seconds": plan.qpu_seconds,
             "twirling": options.twirling.strategy if options.twirling.enable_gates else None,
+            "readout_circuits": len(plan.calibrations),
             "circuits": [entry.describe() for entry in entries],
         }
 
@@ -124,6 +127,7 @@ def prepare(
     options: OptionsLike = None,
     compare: bool = False,
     expect: str | Sequence[str] | None = None,
+    mitigate_readout: bool = False,
     candidates: int | None = None,
     seed: int | None = None,
     initial_layout: InitialLayout = None,
@@ -143,12 +147,17 @@ def prepare(
         compare: run each circuit with no DD, standard DD and GraphDD, as Qiskit's level 3 with
             standard DD and, given `measure_early`, measured early, all in one job.
         expect: with `compare`, the right answer, or one for each PUB; None: simulate to find it.
+        mitigate_readout: calibrate the final readouts in the same job, so that each entry of
+            `Submission.counts()` also has the `mitigated` probabilities.
         candidates, initial_layout, avoid_qubits, fast_measure: as for `compile_circuit`.
         seed: of the transpiler, and of the simulation on a fake backend.
         sync: first add the backend's calibration to `store` (None: the default store).
         embedding: `embed`'s options.
     """
     backend = backend_of(mode)
+    require(
+        isinstance(mitigate_readout, bool), "mitigate_readout", "True or False", mitigate_readout
+    )
     options, embedding = from_metadata(options, embedding)
     checked = read_options(options, backend)
     shots = checked.default_shots if shots is None else shots
@@ -172,7 +181,7 @@ def prepare(
         else load_model(backend, store=store, **embedding)
     )
 
-    compiler, entries = Compiler(model, sent_with, search), []
+    compiler, entries = Compiler(model, sent_with, search, isinstance(backend, IBMBackend)), []
     for pub, answer in zip(given, answers, strict=True):
         if compare:
             expected = _expected(pub, answer, model.device)
@@ -188,6 +197,7 @@ def prepare(
         initial_layout=[search.starts_of(pub.circuit) for pub in given if search.initial_layout],
         avoid_qubits=sorted(search.avoid_qubits),
         fast_measure=fast_measure,
+        mitigate_readout=mitigate_readout,
         sampler=part_of_the_work(checked),
     )
     keys = [
@@ -197,7 +207,16 @@ def prepare(
     kept_in = default_store() if sync and store is None else store
     decoupling = decoupling_metadata(model, [entry.pulses for entry in entries])
     decoupling["enable"] = checked.dynamical_decoupling.enable  # a submission's is as it was given
-    prepared = Prepared(mode, entries, sent_with, decoupling, keys=keys, seed=seed, store=kept_in)
+    prepared = Prepared(
+        mode,
+        entries,
+        sent_with,
+        decoupling,
+        keys=keys,
+        seed=seed,
+        store=kept_in,
+        mitigate_readout=mitigate_readout,
+    )
     if compare and (jobs := prepared.summary["jobs"]) > 1:
         raise GraphDDError(
             f"a comparison runs as one job, so that the device is the same for all, and this "
@@ -234,12 +253,12 @@ def _answers(expect: str | Sequence[str] | None, count: int, *, compare: bool) -
     return answers * (count // len(answers))
 
 
-def _expected(pub: Pub, answer: str | None, device: Device) -> list[str]:
+def _expected(pub: Pub, answer: str | None, device: Device) -> list[str | dict[str, float]]:
     if is_artefact(pub.circuit, device):
         raise GraphDDError(
             f"circuit {pub.circuit.name!r} is already compiled, and a comparison needs it without "
             "pulses: give the original circuit"
         )
     if answer is not None:
-        return [expected_answer(pub.circuit, answer)] * len(pub.values)
-    return [expected_answer(with_values(pub.circuit, row)) for row in pub.values]
+        return [expected_outcome(pub.circuit, answer)] * len(pub.values)
+    return [expected_outcome(with_values(pub.circuit, row), None) for row in pub.values]

@@ -27,6 +27,8 @@ from graphdd_pulse.compiler.transpiling.to_isa import ensure_isa
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.devices.snapshots import snapshot_from_backend
 from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
+from graphdd_pulse.mitigation.calibration import calibration_circuits, final_readouts
+from graphdd_pulse.mitigation.correction import confusions, mitigated
 from graphdd_pulse.plots.canvas import new_figure, save_figure
 from graphdd_pulse.schedule.time.replay import replay
 from graphdd_pulse.simulation.comparison import METHODS, decouple, noise_of, simulated_counts
@@ -67,6 +69,13 @@ def without_idle_noise(model):
     return DeviceNoise(model.device, calibration, check_options(model.device.num_qubits, **silent))
 
 
+def misreadings(circuit, noise, shots, rng):
+    """The confusion of each bit, from the calibration circuits of `--mitigate-readout`."""
+    readouts = final_readouts(circuit, noise.device)
+    calibrations = calibration_circuits(readouts, noise.device)
+    return list(confusions(*(Simulation(each, noise).sample(shots, rng) for each in calibrations)))
+
+
 def updated_point(saved, key, isa, answer, model, shots):
     """`saved`, simulated again if its circuit, noise or shots differ."""
     began_s, is_ceiling = time.process_time(), key["method"] == CEILING
@@ -78,7 +87,9 @@ def updated_point(saved, key, isa, answer, model, shots):
     if (saved.get("digest"), saved.get("shots")) != (digest, shots):
         noise = without_idle_noise(model) if is_ceiling else noise_of(model)
         rng = np.random.default_rng(zlib.crc32(repr(key).encode()))
-        score = scoring.score(simulated_counts(Simulation(circuit, noise), shots, rng), answer)
+        counts = simulated_counts(Simulation(circuit, noise), shots, rng)
+        corrected = mitigated(counts, misreadings(circuit, noise, shots, rng))
+        score = scoring.mitigated_score(counts, corrected, answer)
         cpu_s = round(time.process_time() - began_s, 1)
         saved = {**key, **asdict(score), "cpu_s": cpu_s, "digest": digest}
         print(*key.values(), f"{score.success_probability:.4f}", flush=True)
@@ -142,7 +153,7 @@ def draw(points):
         for axes in (success, selectivity):
             axes.grid(alpha=0.3)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    figure.suptitle(f"Simulated on {DEVICE}; hollow triangles are bounds")
+    figure.suptitle(f"Simulated on {DEVICE}, with readout mitigation; hollow triangles are bounds")
     save_figure(figure, DOCS / "images" / "paper-brisbane.png")
 
 

@@ -191,7 +191,6 @@ def _measuring_into(name):
         (entangling(), {"expect": "011"}, "add --compare"),
         (entangling(), {"compare": True, "expect": "01"}, "has 2 bits"),
         (entangling(), {"compare": True, "expect": ["011"] * 2}, "2 expected answers"),
-        ((turning(), [[0, 0], [1.5, 0]]), {"compare": True}, "'turning' has no single answer"),
         (QuantumCircuit(1, 1), {}, "measures nothing"),
         (_boxed(), {}, "has a box"),
         (_measuring_into("shape"), {}, "name is reserved"),

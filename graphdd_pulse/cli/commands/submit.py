@@ -13,6 +13,7 @@ from graphdd_pulse.cli.arguments import (
     StoreLocation,
     with_compiler_flags,
 )
+from graphdd_pulse.cli.comparison import print_comparisons, title_of
 from graphdd_pulse.cli.job_flags import (
     MaxQpuSeconds,
     RepetitionDelay,
@@ -64,6 +65,12 @@ def submit_files(
             metavar="BITS", help="The right answer for --compare; or one for each circuit."
         ),
     ] = None,
+    mitigate_readout: Annotated[
+        bool,
+        typer.Option(
+            "--mitigate-readout", help="Calibrate the readout in the job, and correct it."
+        ),
+    ] = False,
     again: Annotated[
         bool, typer.Option("--again", help="Run anew work that is sent and not yet collected.")
     ] = False,
@@ -101,6 +108,7 @@ def submit_files(
             options=options,
             compare=compare,
             expect=expect or None,
+            mitigate_readout=mitigate_readout,
             sync=True,
             store=store,
             **search,
@@ -164,10 +172,12 @@ def _print_size(summary: dict[str, Any]) -> None:
             for row in summary["circuits"]
         ),
     )
+    extra = summary["readout_circuits"]
     show(
         f"Jobs: {summary['jobs']}. Executions: {summary['executions']:,}. "
         f"Control instructions on the busiest qubit: {summary['instructions_per_qubit']:,}.\n"
         + (f"Twirling strategy: {summary['twirling']}.\n" if summary["twirling"] else "")
+        + (f"Each job has {extra} more circuits, to calibrate the readout.\n" if extra else "")
         + f"Estimated QPU time: {summary['qpu_seconds']:,.1f} s"
     )
 
@@ -179,43 +189,26 @@ def _print_results(
         if as_json:
             print_json({**_ids(submission), **summary, "results": entries})
         else:
-            for entry in entries:
-                _print_counts(entry)
-            _print_scores([entry for entry in entries if "expected" in entry])
+            if "method" in entries[0]:
+                print_comparisons(entries)
+            else:
+                for entry in entries:
+                    _print_counts(entry)
             if submission.is_local:
                 show("Simulated locally, with no ZZ and no slow dephasing: DD shows no gain here.")
         sys.stdout.flush()
 
 
-def _title(entry: dict[str, Any]) -> str:
-    values = (f"{name}={value:g}" for name, value in entry.get("parameters", {}).items())
-    return ", ".join([entry["circuit"], *values])
-
-
 def _print_counts(entry: dict[str, Any]) -> None:
     counts, shots = entry["counts"], entry["shots"]
-    method = f", DD {entry['method']}" if "method" in entry else ""
-    print_table(
-        f"\n{_title(entry)}{method}: {counted(shots, 'shot')}",
-        [" ".join(entry["registers"]), "count", "share"],
-        ([bits, n, f"{n / shots:.2%}"] for bits, n in islice(counts.items(), _OUTCOMES_SHOWN)),
-    )
+    headers = [" ".join(entry["registers"]), "count", "share"]
+    rows = [[bits, n, f"{n / shots:.2%}"] for bits, n in islice(counts.items(), _OUTCOMES_SHOWN)]
+    if "mitigated" in entry:
+        headers.append("mitigated")
+        rows = [[*row, f"{entry['mitigated'].get(row[0], 0):.2%}"] for row in rows]
+    print_table(f"\n{title_of(entry)}: {counted(shots, 'shot')}", headers, rows)
     if len(counts) > _OUTCOMES_SHOWN:
         show(f"and {len(counts) - _OUTCOMES_SHOWN} rarer outcomes, which --json gives")
-
-
-def _print_scores(entries: list[dict[str, Any]]) -> None:
-    from dataclasses import fields
-
-    from graphdd_pulse.scoring import Score
-
-    rows = []
-    for entry in entries:
-        score = Score(**{field.name: entry[field.name] for field in fields(Score)})
-        rows.append([_title(entry), entry["method"], entry["expected"], *score.cells()])
-    if rows:
-        headers = ["circuit", "DD", "answer", "success probability", "selectivity"]
-        print_table("\nComparison", headers, rows)
 
 
 def _list_submissions(*, as_json: bool) -> None:

@@ -18,6 +18,7 @@ from graphdd_pulse.private.qiskit import append_unchecked, set_start_times, star
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.program import read_program
 from graphdd_pulse.schedule.time.scheduling import schedule_program
+from graphdd_pulse.schedule.write.standard_dd import standard_pulses
 from graphdd_pulse.schedule.write.writing import write_circuit
 
 
@@ -32,6 +33,14 @@ def with_standard_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> Qu
     return _after_qiskit_pass(
         circuit, backend, lambda target: PadDynamicalDecoupling(None, [XGate()] * 2, target=target)
     )
+
+
+def with_fixed_xx(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
+    """Standard DD for a dynamic circuit, which Qiskit cannot time, on the schedule of `embed`."""
+    schedule = schedule_program(read_program(circuit, device), device)
+    grid = device.pulse_lengths_or_zero_dt, device.pulse_alignment_dt
+    pulses = [standard_pulses(section, *grid) for section in schedule.timed]
+    return write_circuit(schedule, device, pulses).circuit
 
 
 def with_context_aware_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:

@@ -3,9 +3,11 @@
 Each is transpiled, then twirled if that is asked for, and only then given its pulses.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit_ibm_runtime import SamplerOptions
 
@@ -16,7 +18,8 @@ from graphdd_pulse.compiler.compile_circuit import (
 )
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.compiler.options import check_options
-from graphdd_pulse.compiler.report.baselines import BASELINES
+from graphdd_pulse.compiler.report.baselines import with_fixed_xx, with_standard_dd, without_dd
+from graphdd_pulse.compiler.report.stretched_dd import with_stretched_xx
 from graphdd_pulse.compiler.search.opening import may_open_differently, opened
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.compiler.search.rivals import at_level_3
@@ -29,15 +32,19 @@ from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
 from graphdd_pulse.runtime.inputs.building import with_program
 from graphdd_pulse.runtime.inputs.job_options import twirls
 from graphdd_pulse.runtime.inputs.pubs import Pub
+from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
+from graphdd_pulse.schedule.read.program import read_program
 from graphdd_pulse.verification.verifier import verify
+
+AddDD = Callable[[QuantumCircuit, Device], QuantumCircuit]
 
 
 class Version(NamedTuple):
     pub: Pub
     method: str | None = None  # None: compiled earlier
     pulses: int | None = None
-    expected: list[str] | None = None
+    expected: list[str | dict[str, float]] | None = None
 
     @property
     def notes(self) -> dict[str, Any]:
@@ -59,6 +66,7 @@ class Compiler:
     model: DeviceModel
     options: SamplerOptions
     search: SearchOptions
+    runs_stretch: bool  # IBM's devices do, and Aer does not
 
     def one(self, pub: Pub) -> Version:
         if is_artefact(pub.circuit, self.model.device):
@@ -73,10 +81,13 @@ class Compiler:
             circuit = opened(circuit, model.device.target)
         pub = pub._replace(circuit=circuit)
         isa, ours = self._with_graphdd(pub, model.with_options(measure_early=False))
-        versions = [self._baseline(isa, "none"), self._baseline(isa, "standard"), ours]
-        versions.append(
-            self._baseline(self._at_level_3(pub), "standard")._replace(method="level-3")
-        )
+        add_dd = self._standard_dd(isa.circuit)
+        versions = [
+            self._baseline(isa, "none", without_dd),
+            self._baseline(isa, "standard", add_dd),
+            ours,
+            self._baseline(self._at_level_3(pub), "level-3", add_dd),
+        ]
         if model.options.measure_early:
             early = self._with_graphdd(pub, model)[1]
             versions.append(early._replace(method=f"{early.method}-early"))
@@ -115,10 +126,23 @@ class Compiler:
         program, (report,) = embed_items(pub.program, model, [pub.circuit])
         return Version(pub._replace(program=program), model.options.method, report.pulses)
 
-    def _baseline(self, pub: Pub, method: str) -> Version:
+    def _standard_dd(self, isa: QuantumCircuit) -> AddDD:
+        """What a user of Qiskit would decouple this circuit with."""
+        program = read_program(isa, self.model.device)
+        if not program.is_dynamic:
+            return with_standard_dd
+        if self.runs_stretch and program.has_feed_forward and not program.has_stretch:
+            return with_stretched_xx
+        warn(
+            f"circuit {isa.name!r} cannot take the stretched XX of IBM's tutorials on "
+            f"{self.model.device.name}, so its standard DD is an XX of fixed length in each idle"
+        )
+        return with_fixed_xx
+
+    def _baseline(self, pub: Pub, method: str, add_dd: AddDD) -> Version:
         device = self.model.device
         pub = with_program(pub, self.options) if twirls(self.options) else pub
-        circuit = BASELINES[method](pub.as_run, device)
+        circuit = add_dd(pub.as_run, device)
         pulses = verify(pub.as_run, circuit, device, strict=False).pulses
         if pub.program is None:
             return Version(pub._replace(circuit=circuit), method, pulses)

@@ -17,12 +17,17 @@ from qiskit_ibm_runtime.results.quantum_program import Metadata
 from samplomatic.quantum_program import ChunkPart, ChunkSpan
 
 from graphdd_pulse.errors import GraphDDError
+from graphdd_pulse.mitigation.calibration import REGISTER
 from graphdd_pulse.runtime.jobs.records import JobRecord, Record, bits_path
 from graphdd_pulse.support.paths import write_atomically
 
+# An array of a job's result: the place of its circuit in the job, its register, and its shape.
+_Array = tuple[int, str, tuple[int, int, int]]
+
 
 class Bits(NamedTuple):
-    arrays: list[NDArray[np.uint8]]  # for each piece and register: bytes by parameter set and shot
+    # Bytes by parameter set and shot: for each piece and register, then each readout calibration.
+    arrays: list[NDArray[np.uint8]]
     metadata: list[dict[str, Any]]  # IBM's, as JSON values: the job's, then each piece's
 
 
@@ -77,7 +82,7 @@ def joined(record: Record, bits_by_job: Sequence[Bits]) -> PrimitiveResult:
     for job, bits in zip(record.jobs, bits_by_job, strict=True):
         for piece, metadata in zip(job.pieces, bits.metadata[1:], strict=False):
             by_pub.setdefault(piece.pub, []).extend([] if piece.first_row else [metadata])
-        for (place, name, _), array in zip(_layout(job, record), bits.arrays, strict=True):
+        for (place, name, _), array in zip(_piece_layout(job, record), bits.arrays, strict=False):
             piece = job.pieces[place]
             for row, shots in enumerate(array, piece.first_row):
                 shares.setdefault((piece.pub, name, row), []).append(shots)
@@ -111,7 +116,14 @@ def _as_ibm_gave(metadata: dict[str, Any]) -> dict[str, Any]:
     return metadata | {"executor": Metadata(spans)}
 
 
-def _layout(job: JobRecord, record: Record) -> Iterator[tuple[int, str, tuple[int, int, int]]]:
+def _layout(job: JobRecord, record: Record) -> Iterator[_Array]:
+    yield from _piece_layout(job, record)
+    widths = [len(group) for group in (job.readout.groups if job.readout else ()) for _ in (0, 1)]
+    for place, width in enumerate(widths, len(job.pieces)):
+        yield place, REGISTER, (1, job.shots, math.ceil(width / 8))
+
+
+def _piece_layout(job: JobRecord, record: Record) -> Iterator[_Array]:
     for place, piece in enumerate(job.pieces):
         for name, width in record.pubs[piece.pub].registers.items():
             yield place, name, (piece.stop_row - piece.first_row, job.shots, math.ceil(width / 8))

@@ -1,17 +1,20 @@
 """A Sampler result as plain counts: one entry for each circuit and each set of its parameters."""
 
 from collections import Counter
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult
 
+from graphdd_pulse.mitigation.correction import mitigated
+from graphdd_pulse.runtime.jobs.misreadings import Misreadings
 from graphdd_pulse.runtime.jobs.records import PubRecord, Record
-from graphdd_pulse.scoring import score
+from graphdd_pulse.scoring import best_fidelity, scores
 
 
-def count_entries(result: PrimitiveResult, record: Record | None) -> list[dict[str, Any]]:
+def count_entries(
+    result: PrimitiveResult, misreadings: Misreadings, record: Record | None
+) -> list[dict[str, Any]]:
     entries = []
     for number, pub_result in enumerate(result):
         for row, index in enumerate(np.ndindex(pub_result.data.shape)):
@@ -24,8 +27,10 @@ def count_entries(result: PrimitiveResult, record: Record | None) -> list[dict[s
                 "counts": counts,
                 "metadata": pub_result.metadata,
             }
+            if (number, row) in misreadings:
+                entry["mitigated"] = mitigated(counts, misreadings[number, row])
             entries.append(
-                entry | (_from_record(record.pubs[number], row, counts) if record else {})
+                entry | (_from_record(record.pubs[number], row, entry) if record else {})
             )
     return entries
 
@@ -44,11 +49,15 @@ def _bitstring(bits: BitArray, shot: int) -> str:
     return f"{int.from_bytes(bits.array[shot].tobytes()):0{bits.num_bits}b}"[-bits.num_bits :]
 
 
-def _from_record(pub: PubRecord, row: int, counts: dict[str, int]) -> dict[str, Any]:
+def _from_record(pub: PubRecord, row: int, entry: dict[str, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {"circuit": pub.circuit}
     if pub.parameters:
         fields["parameters"] = dict(zip(pub.parameters, pub.values[row], strict=True))
     if pub.expected:
-        answer = pub.expected[row]
-        fields |= {"method": pub.method, "expected": answer, **asdict(score(counts, answer))}
+        expected, counts = pub.expected[row], entry["counts"]
+        fields |= {"method": pub.method, "expected": expected, **scores(counts, expected)}
+        if not isinstance(expected, str):
+            fields |= {"expected": None, "best_fidelity": best_fidelity(expected, entry["shots"])}
+        if "mitigated" in entry:
+            fields["mitigated_scores"] = scores(counts, expected, entry["mitigated"])
     return fields

@@ -31,10 +31,11 @@ _BYTES_PER_SHOT = 200  # Aer returns each as a string
 
 def run_locally(record: Record, plan: JobPlan, mode: BackendV2 | Session, seed: int | None) -> None:
     """Simulate the jobs and save their bits at once, since a local job dies with its process."""
-    for pub in plan.pubs:
+    pubs = [*plan.pubs, *plan.calibrations]
+    for pub in pubs:
         _check_simulable(pub, record.backend)
     if isinstance(backend := backend_of(mode), FakeBackendV2):
-        mode = _with_noise_only_on(backend, plan.pubs)
+        mode = _with_noise_only_on(backend, pubs)
     if plan.options.simulator.seed_simulator is not None:
         seed = plan.options.simulator.seed_simulator
     seeds = np.random.SeedSequence(seed).generate_state(len(record.jobs)).tolist()

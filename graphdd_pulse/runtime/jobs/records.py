@@ -20,6 +20,7 @@ from pydantic import AwareDatetime, BaseModel, Field, PositiveInt, model_validat
 
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.planning.plan import Piece
+from graphdd_pulse.runtime.planning.readout import ReadoutMap
 from graphdd_pulse.support.paths import data_folder, write_atomically
 
 _HEX = "^[0-9a-f]{16,64}$"
@@ -38,7 +39,8 @@ class PubRecord(BaseModel):
     registers: dict[str, PositiveInt]  # their widths, in the circuit's order
     metadata: dict[str, Any]
     method: str | None = None  # in a comparison
-    expected: list[str] | None = None  # in a comparison: the right answer of each parameter set
+    # In a comparison, each parameter set's right answer or, if it has none, ideal distribution.
+    expected: list[str | dict[str, float]] | None = None
 
 
 class JobRecord(BaseModel):
@@ -47,15 +49,17 @@ class JobRecord(BaseModel):
     tag: _Hex  # finds the job at IBM if its id never arrived
     posted_at: AwareDatetime | None  # with no id: the job may exist
     job_id: str | None
+    # With mitigation. It is the job's, as a retry may send the missing jobs on other qubits.
+    readout: ReadoutMap | None = None
 
     @classmethod
     def unsent(cls, shots: int, pieces: list[Piece]) -> Self:
-        """A record for a new job. No field has a default, lest a damaged record read as unsent."""
+        """A record for a new job. A missing id or time is damage, and never means unsent."""
         return cls(shots=shots, pieces=pieces, tag=new_name(), posted_at=None, job_id=None)
 
 
 class Record(BaseModel):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1  # 2 adds mitigation and distributions, and is written only for them
     name: _Hex
     key: _Hex  # the fingerprint of the work asked for
     created_at: AwareDatetime
@@ -70,6 +74,9 @@ class Record(BaseModel):
             rows = len(self.pubs[pub].values) if 0 <= pub < len(self.pubs) else 0
             if not 0 <= first_row < stop_row <= rows:
                 raise ValueError("a job names a PUB that the record lacks")
+        for readout in filter(None, (job.readout for job in self.jobs)):
+            if list(map(len, readout.by_pub)) != [sum(pub.registers.values()) for pub in self.pubs]:
+                raise ValueError("a job's readouts are not those of the record's bits")
         return self
 
     @property
@@ -99,6 +106,9 @@ class Record(BaseModel):
         for job_id in self.job_ids:
             if _name_at(pointer := _by_job_id("ids", job_id)) != self.name:
                 write_atomically(pointer, self.name.encode())
+        answers = (answer for pub in self.pubs for answer in pub.expected or ())
+        if any(job.readout for job in self.jobs) or any(isinstance(a, dict) for a in answers):
+            self.version = 2
         document = self.model_dump(mode="json")
         write_atomically(jobs_folder() / f"{self.name}.json", json.dumps(document).encode())
 
@@ -187,7 +197,7 @@ def _follow(pointer: Path, remedy: str) -> Record | None:
 def _read(path: Path, remedy: str) -> Record:
     try:
         document = json.loads(path.read_bytes())
-        if document["version"] > 1:
+        if document["version"] > 2:
             raise GraphDDError(f"the job record {path} is of a newer graphdd-pulse: upgrade it")
         return Record.model_validate(document)
     except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:

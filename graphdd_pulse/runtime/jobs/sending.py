@@ -66,17 +66,25 @@ def send(
         jobs=[JobRecord.unsent(job.shots, job.pieces) for job in plan.jobs],
     )
     if record.is_local:
+        _note_readouts(record, plan)
         run_locally(record, plan, mode, seed)
         return Submission(record.job_ids[0], record)
     with locked(record.key):
         earlier = (_earlier(key, backend, again=again) for key in (record.key, *former_keys))
         record = next(filter(None, earlier), record)
+        _note_readouts(record, plan)
         record.save()
         record.open()
         for job in record.jobs:
             if job.job_id is None:
                 _post_part(job, record, plan, mode)
     return Submission(record.job_ids[0], record, backend.service)
+
+
+def _note_readouts(record: Record, plan: JobPlan) -> None:
+    for job in record.jobs:
+        if job.job_id is None:
+            job.readout = plan.readout
 
 
 def _pub_record(pub: Pub, notes: Mapping[str, Any]) -> PubRecord:

@@ -41,7 +41,9 @@ def start_part(
     options.environment.job_tags = [COMPILER, job_tag(job), *options.environment.job_tags]
     options.simulator.seed_simulator = seed
     options.max_execution_time = plan.cap_s(job.shots, job.pieces)
-    pubs = [plan.pubs[piece.pub] for piece in job.pieces]
+    parts = [(plan.pubs[pub], first_row, stop_row) for pub, first_row, stop_row in job.pieces]
+    parts += [(pub, 0, 1) for pub in plan.calibrations]
+    pubs = [pub for pub, _, _ in parts]
     first: QuantumProgram = pubs[0].program
     program = with_items(first, [])
     if isinstance(first.items[0], SamplexItem):
@@ -49,7 +51,7 @@ def start_part(
         options.twirling.num_randomizations = job.shots // program.shots
     else:
         program.shots = job.shots
-    for pub, (_, first_row, stop_row) in zip(pubs, job.pieces, strict=True):
+    for pub, first_row, stop_row in parts:
         rows = slice(first_row, stop_row) if pub.circuit.num_parameters else first_row
         own: QuantumProgram = pub.program
         values = pub.circuit_values()[rows]

@@ -16,6 +16,7 @@ from graphdd_pulse.private.runtime import ending_reason
 from graphdd_pulse.runtime.jobs.bits import Bits, bits_of, joined, save_bits, saved_bits
 from graphdd_pulse.runtime.jobs.counts import count_entries
 from graphdd_pulse.runtime.jobs.local import LOCAL_PREFIX
+from graphdd_pulse.runtime.jobs.misreadings import Misreadings, misreadings_of
 from graphdd_pulse.runtime.jobs.records import (
     JobRecord,
     Record,
@@ -41,7 +42,7 @@ class Submission:
 
     def result(self, timeout: float | None = None) -> PrimitiveResult:
         """Wait up to `timeout` seconds (None: for ever) and give one entry for each PUB."""
-        result = self._fetch(timeout)
+        result, _ = self._fetch(timeout)
         self._mark_collected()
         return result
 
@@ -53,15 +54,16 @@ class Submission:
     @contextmanager
     def collecting(self, timeout: float | None = None) -> Iterator[list[dict[str, Any]]]:
         """Yield `counts()`, and mark the work collected only if the block ends without an error."""
-        yield count_entries(self._fetch(timeout), self._record)
+        yield count_entries(*self._fetch(timeout), self._record)
         self._mark_collected()
 
-    def _fetch(self, timeout_s: float | None) -> PrimitiveResult:
+    def _fetch(self, timeout_s: float | None) -> tuple[PrimitiveResult, Misreadings]:
         deadline_s = None if timeout_s is None else time.monotonic() + timeout_s
         if self._record is None:
-            return self._download(self.job_id, deadline_s)
+            return self._download(self.job_id, deadline_s), {}
         record = self._record
-        return joined(record, [self._bits(job, record, deadline_s) for job in record.jobs])
+        bits_by_job = [self._bits(job, record, deadline_s) for job in record.jobs]
+        return joined(record, bits_by_job), misreadings_of(record, bits_by_job)
 
     def _mark_collected(self) -> None:
         if self._record:

@@ -6,7 +6,7 @@ A job takes OVERHEAD_S + Σ shots · (repetition delay + reset + circuit).
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from qiskit.providers import BackendV2
@@ -19,6 +19,7 @@ from graphdd_pulse.runtime.inputs.job_options import read_options
 from graphdd_pulse.runtime.inputs.pubs import Pub, plain_metadata
 from graphdd_pulse.runtime.planning.costs import Cost, circuit_cost
 from graphdd_pulse.runtime.planning.dynamic_limits import MAX_BROADCAST_LOAD
+from graphdd_pulse.runtime.planning.readout import ReadoutMap, plan_readout
 from graphdd_pulse.runtime.planning.runnable import check_angles
 from graphdd_pulse.support.words import counted
 
@@ -47,13 +48,33 @@ class PlannedJob:
     instructions: Counter[int] = field(default_factory=Counter)  # by qubit
     broadcast_load: int = 0
 
+    def charge(self, cost: Cost, circuits: int = 1) -> None:
+        """Count in this many more circuits, or parameter sets, of one cost."""
+        self.executions += circuits * self.shots
+        self.qpu_seconds += circuits * self.shots * cost.shot_s
+        self.instructions.update(cost.times(circuits).instructions)
+        self.broadcast_load += circuits * cost.broadcast_load
+
+    def room_for(self, cost: Cost) -> int:
+        """How many more circuits of this cost fit within IBM's limits."""
+        shot_s, instructions, load = cost
+        return min(
+            (MAX_BROADCAST_LOAD - self.broadcast_load) // load if load else MAX_EXECUTIONS,
+            (MAX_EXECUTIONS - self.executions) // self.shots,
+            max(int((MAX_QPU_S - self.qpu_seconds) / shot_s), 0) // self.shots,
+            *((MAX_INSTRUCTIONS - self.instructions[q]) // n for q, n in instructions.items()),
+        )
+
 
 @dataclass(frozen=True)
 class JobPlan:
     jobs: Sequence[PlannedJob]
     shot_seconds: Sequence[float]  # by PUB
     options: SamplerOptions
-    pubs: Sequence[Pub] = ()  # of a submission, each with its program
+    pubs: Sequence[Pub]  # each with its program
+    calibrations: Sequence[Pub]  # of the readout: every job ends with these
+    calibration_shot_s: float  # for one shot of each of them
+    readout: ReadoutMap | None
     decoupling: dict[str, Any] = field(default_factory=dict)  # for the results' metadata
     is_dry_run: bool = False  # IBM's: it checks and schedules the jobs, and runs nothing
 
@@ -79,60 +100,72 @@ class JobPlan:
         if (whole_s := self.options.max_execution_time) is None:
             return None
         shot_s = sum((stop - first) * self.shot_seconds[pub] for pub, first, stop in pieces)
-        own_s = math.ceil(OVERHEAD_S + shots * shot_s)
-        return int(min(own_s * whole_s // self.least_cap_s, whole_s, LONGEST_JOB_S))
+        job_s = math.ceil(OVERHEAD_S + shots * (shot_s + self.calibration_shot_s))
+        return int(min(job_s * whole_s // self.least_cap_s, whole_s, LONGEST_JOB_S))
 
 
 def plan_pubs(
-    pubs: Sequence[Pub], backend: BackendV2, options: SamplerOptions | None = None
+    pubs: Sequence[Pub],
+    backend: BackendV2,
+    options: SamplerOptions | None = None,
+    *,
+    mitigate_readout: bool = False,
 ) -> JobPlan:
-    """Plan a submission of ISA PUBs, which are to run as they are."""
+    """Plan a submission of ISA PUBs, which are to run as they are. Refuse what cannot fit."""
     options = options or read_options(None, backend)
     for pub in pubs:
         plain_metadata(pub.circuit)
     pubs = [pub if pub.program else with_program(pub, options) for pub in pubs]
-    return replace(plan_jobs([pub.program for pub in pubs], backend, options), pubs=pubs)
+    costs = [_checked_cost(pub, backend, options) for pub in pubs]
+    readout, calibrations = plan_readout(pubs, backend, options) if mitigate_readout else (None, [])
+    in_every_job = [_checked_cost(pub, backend, options) for pub in calibrations]
+    jobs = _split([pub.program for pub in pubs], costs, in_every_job)
+    shot_seconds = [cost.shot_s for cost in costs]
+    calibration_shot_s = sum(cost.shot_s for cost in in_every_job)
+    plan = JobPlan(jobs, shot_seconds, options, pubs, calibrations, calibration_shot_s, readout)
+    check_cap(plan.least_cap_s, options)
+    return plan
 
 
-def plan_jobs(
-    programs: Sequence[QuantumProgram],
-    backend: BackendV2,
-    options: SamplerOptions,
-) -> JobPlan:
-    """Split work into jobs by item, then parameter set, then shots. Refuse what cannot fit."""
+def _checked_cost(pub: Pub, backend: BackendV2, options: SamplerOptions) -> Cost:
+    program: QuantumProgram = pub.program
+    (item,) = program.items
+    cost = circuit_cost(item.circuit, backend, options)
+    check_angles(item, backend)
+    _check_instructions(item.circuit.name, cost, backend.name)
+    return cost
+
+
+def _split(
+    programs: Sequence[QuantumProgram], costs: Sequence[Cost], in_every_job: Sequence[Cost]
+) -> list[PlannedJob]:
+    """Split work into jobs by PUB, then parameter set, then shots."""
     jobs: list[PlannedJob] = []
-    shot_seconds = []
     filling: dict[tuple[int, int], PlannedJob] = {}  # by shots and randomizations
-    items = [(item, program.shots) for program in programs for item in program.items]
-    for number, (item, shots_each) in enumerate(items):
+    for number, (program, once) in enumerate(zip(programs, costs, strict=True)):
+        (item,) = program.items
         circuit, is_twirled = item.circuit, isinstance(item, SamplexItem)
-        once = circuit_cost(circuit, backend, options)
-        check_angles(item, backend)
-        _check_instructions(circuit.name, once, backend.name)
-        shot_seconds.append(once.shot_s)
         all_rows = item.size() // randomizations_of(item)
-        all_shots = randomizations_of(item) * shots_each
+        all_shots = randomizations_of(item) * program.shots
+        shots_each = program.shots if is_twirled else None
         # With no parameter left in the circuit, the Sampler would run all rows as one.
         has_values = bool(item.samplex_arguments if is_twirled else circuit.num_parameters)
-        for shots in _shares(circuit.name, all_shots, shots_each if is_twirled else None, once):
-            randomizations = shots // shots_each if is_twirled else 1
+        for shots in _shares(circuit.name, all_shots, shots_each, [once, *in_every_job]):
+            randomizations = shots // (shots_each or shots)
             cost, row = once.times(randomizations), 0
             while row < all_rows:
                 job = filling.get((shots, randomizations))
-                if job is None or not _rows_that_fit(job, cost):
+                if job is None or job.room_for(cost) < 1:
                     job = filling[shots, randomizations] = PlannedJob(shots)
                     jobs.append(job)
                     _check_job_count(len(jobs))
-                rows = min(all_rows - row if has_values else 1, _rows_that_fit(job, cost))
+                    for calibration in in_every_job:
+                        job.charge(calibration.times(randomizations))
+                rows = min(all_rows - row if has_values else 1, job.room_for(cost))
                 job.pieces.append(Piece(number, row, row + rows))
-                job.executions += rows * shots
-                job.qpu_seconds += rows * shots * cost.shot_s
-                job.instructions.update(cost.times(rows).instructions)
-                job.broadcast_load += rows * cost.broadcast_load
+                job.charge(cost, rows)
                 row += rows
-    plan = JobPlan(jobs, shot_seconds, options)
-    check_cap(plan.least_cap_s, options)
-    return plan
+    return jobs
 
 
 def check_cap(needed_s: int, options: SamplerOptions) -> None:
@@ -152,10 +185,16 @@ def _check_instructions(name: str, cost: Cost, device: str) -> None:
         )
 
 
-def _shares(name: str, shots: int, shots_each: int | None, cost: Cost) -> list[int]:
-    """Divide shots evenly among jobs, never splitting a randomization of `shots_each`."""
+def _shares(name: str, shots: int, shots_each: int | None, costs: Sequence[Cost]) -> list[int]:
+    """Divide shots evenly among jobs that each hold one circuit of each of these costs.
+
+    A randomization of `shots_each` is never split.
+    """
     unit = shots_each or 1
-    most = min(MAX_EXECUTIONS, int((MAX_QPU_S - OVERHEAD_S) / cost.shot_s)) // unit
+    instructions = sum((cost.instructions for cost in costs), Counter[int]())
+    load = sum(cost.broadcast_load for cost in costs)
+    cost = Cost(sum(cost.shot_s for cost in costs), instructions, load)
+    most = min(MAX_EXECUTIONS // len(costs), int((MAX_QPU_S - OVERHEAD_S) / cost.shot_s)) // unit
     if not most:
         raise GraphDDError(
             f"{counted(unit, 'shot')} of circuit {name!r} would outlast IBM's three "
@@ -163,7 +202,7 @@ def _shares(name: str, shots: int, shots_each: int | None, cost: Cost) -> list[i
             + (", or give more randomizations" if shots_each else "")
         )
     if shots_each:
-        most = min(most, _rows_that_fit(PlannedJob(unit), cost))
+        most = min(most, PlannedJob(unit).room_for(cost))
     units = shots // unit
     count = -(units // -most)
     _check_job_count(count)
@@ -176,13 +215,3 @@ def _check_job_count(count: int) -> None:
             f"this needs over {MAX_JOBS} jobs, each of one shot count and at most "
             f"{MAX_EXECUTIONS:,} executions and three hours: submit fewer shots or circuits at once"
         )
-
-
-def _rows_that_fit(job: PlannedJob, cost: Cost) -> int:
-    shot_s, instructions, load = cost
-    return min(
-        (MAX_BROADCAST_LOAD - job.broadcast_load) // load if load else MAX_EXECUTIONS,
-        (MAX_EXECUTIONS - job.executions) // job.shots,
-        max(int((MAX_QPU_S - job.qpu_seconds) / shot_s), 0) // job.shots,
-        *((MAX_INSTRUCTIONS - job.instructions[q]) // count for q, count in instructions.items()),
-    )

@@ -73,7 +73,7 @@ def _inverse_applied(outcomes: NDArray[np.bool_], shares: Floats, inverses: list
         tails, read = np.divmod(codes[tails], 2)
         head_by_code = np.full(2 * count, -1)
         head_by_code[longer_heads] = np.arange(len(longer_heads))
-        heads, sums = head_by_code[2 * heads + [[0], [1]]], sums * inverse[:, read]
+        heads, sums = head_by_code[np.stack((2 * heads, 2 * heads + 1))], sums * inverse[:, read]
         is_wanted = (heads >= 0) & (sums != 0)
         pairs, places = np.unique((heads * count + tails)[is_wanted], return_inverse=True)
         sums = np.bincount(places, sums[is_wanted])

@@ -11,32 +11,39 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Mapping
 from contextlib import chdir, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import typer
+from samplomatic.quantum_program import QuantumProgram
 
 import graphdd_pulse
-from graphdd_pulse import embed, ensure_isa, load_backend, read_circuits, verify
+from calibration_store import CalibrationStore
+from graphdd_pulse import compile_circuit, embed, ensure_isa, load_backend, read_circuits, verify
 from graphdd_pulse.cli.app import app, main
+from graphdd_pulse.example_circuits import bernstein_vazirani, one_hot_qft
 from graphdd_pulse.nightly import run_job
-from graphdd_pulse.runtime import prepare, retrieve
+from graphdd_pulse.runtime import Estimator, Sampler, embed_program, prepare, retrieve, submit
 from graphdd_pulse.scoring import score
-from graphdd_pulse.tuning import prepare_experiment, tune_from_model
+from graphdd_pulse.simulation import NoisyEstimator, NoisySampler
+from graphdd_pulse.simulation.pulse import simulate_pulses
+from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result
+from tests.runtime.mock_ibm import mocked_ibm
 
-RELEASES = ("0.1.0", "0.2.0")
+RELEASES = ("0.1.0", "0.2.0", "0.3.0")
 FILES = Path(__file__).with_name("0.1.0")  # what every survey works on
 NAMES = {
     "graphdd_pulse": "embed verify GraphDD read_circuits ensure_isa load_backend "
     "compile_circuit default_store Result Report Verdict "
-    "snapshot_from_backend GraphDDError VerificationError GraphDDWarning",
+    "snapshot_from_backend GraphDDError VerificationError GraphDDWarning __version__",
     "graphdd_pulse.runtime": "submit prepare retrieve Prepared Submission "
-    "Sampler Estimator embed_program",
+    "Sampler Estimator SamplerV2 EstimatorV2 embed_program",
     "graphdd_pulse.tuning": "tune_from_model prepare_experiment tune_from_result",
     "graphdd_pulse.nightly": "run_job",
-    "graphdd_pulse.simulation": "NoisySampler",
+    "graphdd_pulse.simulation": "NoisySampler NoisyEstimator",
     "graphdd_pulse.simulation.pulse": "simulate_pulses PulseComparison",
     "graphdd_pulse.plots": "timeline_figure graph_figure zz_figure device_figure",
     "graphdd_pulse.formats.openpulse": "to_openpulse",
@@ -45,10 +52,15 @@ NAMES = {
     "calibration_store": "CalibrationStore Calibration Snapshot QubitCalibration TunedValue "
     "CalibrationStoreError",
 }
-BASES = {"GraphDDError", "TransformationPass", "BaseSamplerV2"}
+BASES = {"GraphDDError", "TransformationPass", "BaseSamplerV2", "BaseEstimatorV2"}
 # No user constructs these.
 ONLY_RETURNED = {"Prepared", "Submission", "PulseComparison", "Result", "Report", "Verdict"}
 KEYS_THAT_ARE_DATA = {"counts", "parameters", "key", "max_idle"}
+# Tuples that are lists of like things, so that their length is data.
+OF_ANY_LENGTH = re.compile(
+    r"\.(operations|idles|couplings|cuts_dt|qubits|clbits|params|pulse_starts_dt|flips_dt"
+    r"|reasons|warnings|rule_breaks)$"
+)
 NO_WORKER_NEEDED = 'circuits = ["static.qasm"]\nbackends = ["fake_none"]\noutput = "out"'
 COMMANDS = [
     "calibration sync fake_manila",
@@ -70,6 +82,10 @@ COMMANDS = [
     "tune -b fake_manila --qubits 2",
     "tune -b fake_manila --qubits 2 --measure --dry-run",
     "nightly nightly/job.toml",
+    "history nightly/job.toml",
+    "compile dynamic.qasm -b fake_manila -o again.qpy",
+    "compile sweep.qasm -b fake_manila -o again.qpy --measure-early",
+    "submit dynamic.qasm -b ibm_manila --check-timing --yes",
 ]
 
 
@@ -103,6 +119,7 @@ def names(is_documented=bool):
     for module, listed in NAMES.items():
         for name in filter(partial(hasattr, importlib.import_module(module)), listed.split()):
             thing, label = getattr(importlib.import_module(module), name), f"{module}.{name}"
+            yield f"{module} has {name}"
             if inspect.isclass(thing):
                 for base in thing.__mro__[1:-1]:
                     if base.__module__ == "builtins" or base.__name__ in BASES:
@@ -112,18 +129,31 @@ def names(is_documented=bool):
                 fields = getattr(thing, "__dataclass_fields__", ())
                 yield from (f"{label} has {field}" for field in fields)
                 yield from members(label, thing, is_documented, among=vars(thing))
-            if name not in ONLY_RETURNED:
+            if callable(thing) and name not in ONLY_RETURNED:
                 yield from arguments(label, thing.__init__ if inspect.isclass(thing) else thing)
 
 
-def attributes(is_documented=bool):
-    """Of what the functions return. It runs in a copy of FILES."""
+def without_the_solver():
+    def solved(request):  # The solver takes long, and tests/pulse reads the keys that it adds.
+        return {"pulse_error": 0.0, "solver": "", "runs": [{}] * len(request["runs"])}
+
+    return patch("graphdd_pulse.simulation.pulse.comparison.run_worker", solved)
+
+
+def returned_values():
+    """What the functions return, by a label. It runs in a copy of FILES."""
     device = load_backend("fake_manila")
     circuit = ensure_isa(read_circuits("static.qasm")[0], device)
     result = embed(circuit, device, exclude_qubits=range(4))  # so that some idles are skipped
     prepared = prepare(circuit, device, shots=2)
     Path("idle.toml").write_text(NO_WORKER_NEEDED)
-    returned = {
+    nightly, program = run_job("idle.toml"), QuantumProgram(shots=2)
+    program.append_circuit_item(circuit)
+    with without_the_solver():
+        pulses = simulate_pulses(circuit, device)
+    with CalibrationStore("store.db", read_only=True) as store:
+        calibration = store.calibration("fake_manila")
+    return {
         "embed()": result,
         "embed().report": result.report,
         "embed().timeline": result.timeline,
@@ -134,15 +164,71 @@ def attributes(is_documented=bool):
         "submit()": retrieve("job1"),
         "prepare_experiment()": prepare_experiment(device, qubits=[2]),
         "tune_from_model()[]": tune_from_model(device, "new.db", qubits=[2])[0],
-        "run_job()": run_job("idle.toml"),
+        "run_job()": nightly,
+        "run_job().changes[]": nightly.changes[0],
         "score()": score({"0": 3, "1": 1}, "0"),
+        "compile_circuit()": compile_circuit(read_circuits("dynamic.qasm")[0], device),
+        "embed_program()": embed_program(program, device),
+        "simulate_pulses()": pulses,
+        "Sampler()": Sampler(device),
+        "Estimator()": Estimator(device),
+        "NoisySampler()": NoisySampler(device),
+        "NoisyEstimator()": NoisyEstimator(device),
+        "CalibrationStore.calibration()": calibration,
     }
+
+
+def attributes(is_documented=bool):
+    """Of what the functions return. It runs in a copy of FILES."""
+    returned = returned_values()
+    result, prepared = returned["embed()"], returned["prepare()"]
     for label, thing in returned.items():
         yield from members(label, thing, is_documented)
     yield from keys("embed().report.to_dict() has ", result.report.to_dict())
     yield from keys("prepare().summary has ", prepared.summary)
     yield from keys("embed().graph has nodes", [*result.graph.nodes.values()])
     yield from keys("embed().graph has edges", [*result.graph.edges.values()])
+
+
+def tuples():
+    """The length and order of each, since programs unpack them. It runs in a copy of FILES."""
+    returned, device = returned_values(), load_backend("fake_manila")
+    experiment = returned["prepare_experiment()"]
+    measured = experiment.run(NoisySampler(device, seed=0))
+    progress = []
+    run_job("nightly/job.toml", progress=lambda *given: progress.append(given))
+    with CalibrationStore("new.db") as store:
+        returned |= {
+            "bernstein_vazirani()": bernstein_vazirani(3),
+            "one_hot_qft()": one_hot_qft(3),
+            "run_job(progress)": progress,
+            "submit().counts()": returned["submit()"].counts(),
+            "tune_from_result()": tune_from_result(device, store, measured),
+            "snapshot_from_backend()": graphdd_pulse.snapshot_from_backend(device),
+            "CalibrationStore.record()": store.record(store.history("fake_manila")[0]),
+            "tuned CalibrationStore.calibration()": store.calibration("fake_manila"),
+        }
+    for label, thing in returned.items():
+        yield from tuples_in(label, thing)
+
+
+def tuples_in(label, thing):
+    """Look through containers, and through every public attribute of our own classes."""
+    parts = []
+    if hasattr(thing, "_fields"):
+        yield f"{label} unpacks to {len(thing)}: {', '.join(thing._fields)}"
+    elif isinstance(thing, tuple) and not OF_ANY_LENGTH.search(label):
+        yield f"{label} unpacks to {len(thing)}: {', '.join(type(own).__name__ for own in thing)}"
+        parts = [(f"[{place}]", own) for place, own in enumerate(thing)]
+    elif isinstance(thing, list | tuple | set | frozenset):
+        parts = [("[]", own) for own in thing]
+    elif isinstance(thing, Mapping):
+        parts = [(".keys()[]", key) for key in thing]
+        parts += [(f".{key}" if isinstance(key, str) else "[]", thing[key]) for key in thing]
+    if type(thing).__module__.startswith(tuple(NAMES)):
+        parts += [(f".{name}", getattr(thing, name)) for name in dir(thing) if name[0] != "_"]
+    for step, part in parts:
+        yield from tuples_in(label + step, part)
 
 
 def flags(command=None, label="graphdd-pulse"):
@@ -182,16 +268,13 @@ def keys(path, value):
 
 def json_keys():
     """Of every command, and of the manifest. It runs in a copy of FILES."""
-
-    def solved(request):  # The solver takes long, and tests/pulse reads the keys that it adds.
-        return {"pulse_error": 0.0, "solver": "", "runs": [{}] * len(request["runs"])}
-
     shutil.rmtree("nightly/out")  # or its entries would be copied, and not made
     # On the best qubits the other inputs leave no ZZ, and so nothing in worst_edges.
     Path("nightly/in/zz.qasm").write_text("sx $0; sx $1; delay[160dt] $0, $1; sx $0; sx $1;")
     for line in COMMANDS:
         with (
-            patch("graphdd_pulse.simulation.pulse.comparison.run_worker", solved),
+            without_the_solver(),
+            mocked_ibm(Path.cwd()),
             redirect_stdout(io.StringIO()) as printed,
             suppress(SystemExit),
         ):
@@ -202,8 +285,6 @@ def json_keys():
 
 def results():
     """How many results come back, and in which order. It runs in a copy of FILES."""
-    from graphdd_pulse import compile_circuit
-    from graphdd_pulse.runtime import Estimator, Sampler, submit
 
     def printed(line):
         with redirect_stdout(io.StringIO()) as text, suppress(SystemExit):
@@ -250,10 +331,23 @@ def documented_names():
     return set(re.findall(r"\w+", " ".join(code)))
 
 
+def names_not_surveyed():
+    """Those that the release's reference lists as stable, and NAMES lacks."""
+    page = Path(graphdd_pulse.__file__).parents[1].joinpath("docs/reference.md").read_text()
+    listed = re.sub(r"\(.*", "", re.search(r"```text\n(.*?)```", page, re.DOTALL)[1])
+    return [
+        f"{module}.{name}"
+        for module, below in re.findall(r"^(\S+)\n((?: .*\n)+)", listed, re.MULTILINE)
+        for name in re.findall(r"\w+", below)
+        if name not in NAMES.get(module, "").split()
+    ]
+
+
 if __name__ == "__main__":
+    assert not names_not_surveyed(), f"add to NAMES: {names_not_surveyed()}"
     is_documented = documented_names().__contains__
     listing = {}
-    for survey in (names, attributes, flags, json_keys, results):
+    for survey in (names, attributes, tuples, flags, json_keys, results):
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             shutil.copytree(FILES, scratch, dirs_exist_ok=True)
             os.environ["GRAPHDD_DATA_DIR"] = scratch

@@ -30,7 +30,7 @@ def test_compiled_openqasm_is_sent_as_it_is(release):
     (circuit,) = read_circuits("static-dd.qasm")
     (sent,) = prepare(circuit, backend("fake_manila")).circuits
     assert sent == circuit
-    assert sent.count_ops()["x"] == {"0.1.0": 8, "0.2.0": 4}[release]
+    assert sent.count_ops()["x"] == {"0.1.0": 8, "0.2.0": 4, "0.3.0": 4}[release]
 
 
 def test_the_nightly_folder_is_carried_on(release):

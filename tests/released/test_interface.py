@@ -20,3 +20,8 @@ def test_all_that_any_release_offered_is_still_there(survey):
     offered = {fact for listing in LISTINGS for fact in listing.get(survey, ())}
     lost = sorted(offered.difference(getattr(interface, survey)(), A_BETTER_CHOICE_OF_PULSES))
     assert not lost, "no longer true:\n" + "\n".join(lost)
+
+
+@pytest.mark.parametrize("release", [interface.FILES.name])
+def test_the_survey_covers_every_name_in_the_reference():
+    assert not interface.names_not_surveyed()

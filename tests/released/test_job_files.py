@@ -12,8 +12,12 @@ from graphdd_pulse import GraphDDWarning, load_backend, read_circuits
 from graphdd_pulse.runtime import retrieve, submit
 from tests.runtime.mock_ibm import Job
 
-LOCAL = {"0.1.0": "local-1a1999c66adac5202b451b4a", "0.2.0": "local-2789b19620c1ccac0ae1a25d"}
-SPACING_US = {"0.1.0": 1.098, "0.2.0": 2.05}
+LOCAL = {
+    "0.1.0": "local-1a1999c66adac5202b451b4a",
+    "0.2.0": "local-2789b19620c1ccac0ae1a25d",
+    "0.3.0": "local-b4df63e2f9f05dbb9608fc83",
+}
+SPACING_US = {"0.1.0": 1.098, "0.2.0": 2.05, "0.3.0": 1.121}
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +49,11 @@ def test_every_submission_is_listed(command, release):
         (["job4"], "fetched", "ibm_manila"),
         ([LOCAL[release]], "fetched", "fake_manila"),
     ]
-    first = {"0.1.0": "2026-12-19T01:31:47+00:00", "0.2.0": "2026-12-20T02:35:33+00:00"}
+    first = {
+        "0.1.0": "2026-12-19T01:31:47+00:00",
+        "0.2.0": "2026-12-20T02:35:33+00:00",
+        "0.3.0": "2026-12-21T09:44:44+00:00",
+    }
     assert min(row["created_at"] for row in rows) == first[release]
 
 
@@ -53,6 +61,7 @@ def test_fetched_bits_are_read_without_ibm(ibm, release):
     noisy = {
         "0.1.0": ({"10 0": 18, "11 0": 1, "10 1": 1}, {"10 1": 19, "10 0": 1}),
         "0.2.0": ({"10 0": 18, "11 0": 1, "10 1": 1}, {"10 1": 19, "10 0": 1}),
+        "0.3.0": ({"10 0": 18, "11 0": 1, "10 1": 1}, {"10 1": 19, "10 0": 1}),
     }
     assert_holds(retrieve(LOCAL[release]).counts(), sweep_entries(*noisy[release]))
     methods = ("none", "standard", "calibrated", *["level-3"] * (release != "0.1.0"))
@@ -82,7 +91,11 @@ def test_a_tuning_experiment_is_finished_from_its_labels(command, release, flags
     with CalibrationStore("new.db") as store:
         calibration = store.calibration("ibm_manila")
     threshold, detuning = calibration.thresholds_s[2], calibration.detunings_hz[2]
-    planned = {"0.1.0": (19, 1, 31, 48, 999300), "0.2.0": (20, 2, 35, 35, 985263)}
+    planned = {
+        "0.1.0": (19, 1, 31, 48, 999300),
+        "0.2.0": (20, 2, 35, 35, 985263),
+        "0.3.0": (21, 9, 44, 45, 517008),
+    }
     assert threshold.tuned_at == datetime(2026, 12, *planned[release], tzinfo=UTC)
     # A better fit may move these a little. The simulated qubit was detuned by 40 kHz.
     assert detuning.value == pytest.approx(40e3, 0.05)

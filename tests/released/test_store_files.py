@@ -12,7 +12,7 @@ import pytest
 
 from calibration_store import CalibrationStore, QubitCalibration, Snapshot, TunedValue
 from calibration_store.values import Slot
-from graphdd_pulse import GraphDDWarning, embed
+from graphdd_pulse import GraphDDWarning, embed, ensure_isa, read_circuits
 from tests.support import backend, waiting
 
 DEVICE, TUNED_AT = "fake_manila", "2026-01-02T09:30:00.123456Z"
@@ -42,6 +42,9 @@ NOISE = {
         Slot("drift_per_s2", (1,)): TunedValue(3e7, "measured", TUNED_AT, 1, 80e-6, 4e6),
         Slot("zz_hz", (0, 1)): TunedValue(48e3, "measured", TUNED_AT, 1, None, 500.0),
     },
+}
+NOISE["0.3.0"] = NOISE["0.2.0"] | {
+    Slot("latency_s", (0,)): TunedValue(610e-9, "measured", TUNED_AT)
 }
 
 
@@ -99,6 +102,18 @@ def test_an_export_imports_whole(command, release, file):
         assert without_ids(now.noise) == without_ids(NOISE[release])
     if file == "history.json":
         assert history == HISTORY
+
+
+@pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")
+@pytest.mark.parametrize("release", ["0.3.0"])
+@pytest.mark.parametrize("file", ["export.json", "history.json"])
+def test_its_latency_reaches_a_compilation(command, file):
+    assert json.loads(Path(file).read_text())["version"] == 3
+    assert command("calibration", "import", file, "--store", "new.db").status == 0
+    circuit = ensure_isa(read_circuits("dynamic.qasm")[0], backend(DEVICE))
+    for store in ("store.db", "new.db"):
+        used = embed(circuit, backend(DEVICE), store=store).report.feed_forward
+        assert (used["latency_ns"], used["source"]) == (pytest.approx(610, abs=1), "measured")
 
 
 def schema_of(path):

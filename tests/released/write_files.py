@@ -3,14 +3,15 @@
 A folder that is committed is never written again: see "What stays stable" in docs/development.md.
 """
 
+import io
 import json
 import math
 import os
 import shutil
 import sys
 import tempfile
-from contextlib import chdir, suppress
-from datetime import UTC, datetime
+from contextlib import chdir, redirect_stdout, suppress
+from datetime import UTC, date, datetime
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,6 +19,7 @@ from calibration_store import Calibration, CalibrationStore, QubitCalibration, S
 from calibration_store.values import Slot
 from graphdd_pulse import GraphDDError, load_backend, read_circuits, snapshot_from_backend
 from graphdd_pulse.cli.app import main
+from graphdd_pulse.nightly.history import note_night
 from graphdd_pulse.runtime import submit
 from graphdd_pulse.simulation import NoisySampler
 from graphdd_pulse.tuning import prepare_experiment
@@ -35,7 +37,21 @@ reset q[0]; sx q[1]; c[1] = measure q[1];
     "sweep": """input float a; qubit[3] q; bit[1] w; bit[2] m;
 rx(a) q[0]; x q[2]; w[0] = measure q[0]; m[0] = measure q[1]; m[1] = measure q[2];
 """,
+    # How a long condition is read decides the key of its job.
+    "parity": f"""qubit[2] q; bit[40] c;
+x q[0]; c[0] = measure q[0]; if ({" ^ ".join(f"c[{bit}]" for bit in range(40))}) {{ x q[1]; }}
+c[1] = measure q[1];
+""",
 }
+UNCOLLECTED = [
+    "static.qasm --compare",
+    "static.qasm --compare --expect 01 --measure-early --method exact",
+    "static.qasm --angle-error-rad 0.01 --axis-error-rad 0.01 --drift-share 0.5 --protect-all",
+    "static.qasm --candidates 2 --seed 3 --initial-layout 1,2 --avoid-qubits 4 --sequence UR-6",
+    "static.qpy",
+    "dynamic.qasm --feed-forward-latency-ns 500 --fast-measure",
+    "parity.qasm",
+]
 
 
 def command(line, status=0):
@@ -78,6 +94,7 @@ def write_store():
             noise = {
                 Slot("drift_per_s2", (1,)): TunedValue(3e7, "measured", tuned_at, 1, 80e-6, 4e6),
                 Slot("zz_hz", (0, 1)): TunedValue(48e3, "measured", tuned_at, 1, None, 500.0),
+                Slot("latency_s", (0,)): TunedValue(610e-9, "measured", tuned_at),
             }
             store.set_tuned(device, noise=noise)
             store.add(Snapshot("lab", "2025-06-01T00:00:00Z", "lab.csv", {7: figures[0]}))
@@ -107,7 +124,8 @@ def write_jobs(ibm):
     fake = load_backend("fake_manila")
     detuning = {2: TunedValue(40e3, "manual", datetime.now(UTC))}
     truth = Calibration(snapshot_from_backend(fake), detunings_hz=detuning)
-    sampler = NoisySampler(fake, calibration=truth, seed=0)
+    # Enough drift to stand out of the shot noise, so that the fit gives a threshold.
+    sampler = NoisySampler(fake, calibration=truth, drift_share=0.9, seed=0)
 
     def measure(circuit, _, shots):
         bits = sampler.run([circuit], shots=shots).result()[0].data.c
@@ -124,6 +142,44 @@ def write_jobs(ibm):
     Path("at-ibm.json").write_text(json.dumps(held) + "\n")
 
 
+def write_uncollected(ibm):
+    """Jobs with options of each kind, and for each its command and the tags that IBM holds."""
+    sent = {}
+    for flags in UNCOLLECTED:
+        line = f"submit {flags} -b ibm_manila --shots 10"
+        command(line)
+        sent[ibm.jobs[-1].id] = {"command": line, "tags": ibm.jobs[-1].request["tags"]}
+    Path("uncollected/sent.json").write_text(json.dumps(sent, indent=1) + "\n")
+
+
+def on_night(day):
+    """Date the history in the past, since a night that lies in a reader's future is left out."""
+
+    def noted(output, _, records):
+        note_night(output, date(2025, 1, day), records)
+
+    return patch("graphdd_pulse.nightly.run.note_night", noted)
+
+
+def write_history(scratch):
+    """Three nights on two devices: a move, a failure, and a success too small to show."""
+    deep = "cx $0, $1; barrier $0, $1;\n" * 4000
+    with chdir(scratch):
+        Path("job.toml").write_text(
+            'circuits = ["*.qasm"]\nbackends = ["fake_manila", "fake_lima"]\noutput = "out"\n'
+            "workers = 1\n"
+        )
+        Path("deep.qasm").write_text(f"{HEADER}bit[1] c; {deep} c[0] = measure $0;")
+        for day, qubit in enumerate(("$0", "$1", "nonsense"), 1):
+            Path("small.qasm").write_text(f"{HEADER}bit[1] c; x {qubit}; c[0] = measure {qubit};")
+            with on_night(day):
+                command("nightly job.toml", status=int(day == 3))
+    shutil.copytree(Path(scratch, "out/.history"), "nights/.history")
+    with redirect_stdout(io.StringIO()) as printed:
+        command("history nights --json")
+    Path("nights/printed.json").write_text(printed.getvalue())
+
+
 def write_nightly():
     """Three tasks: two verified, and one that failed after a good build."""
     Path("nightly/in").mkdir(parents=True)
@@ -134,9 +190,11 @@ def write_nightly():
         'method = "exact"\nmax_idle = {0 = 20e-6, 1 = inf}\nseed = 1\n'
     )
     with chdir("nightly"):
-        command("nightly job.toml")
+        with on_night(1):
+            command("nightly job.toml")
         Path("in/broken.qasm").write_text("OPENQASM 3; nonsense")
-        command("nightly job.toml", status=1)
+        with on_night(2):
+            command("nightly job.toml", status=1)
 
 
 if __name__ == "__main__":
@@ -146,6 +204,10 @@ if __name__ == "__main__":
         write_store()
         write_circuits()
         write_nightly()
-        with mocked_ibm(scratch) as ibm:
-            write_jobs(ibm)
-        shutil.copytree(Path(scratch, "jobs"), "jobs", ignore=shutil.ignore_patterns("locks"))
+        write_history(tempfile.mkdtemp(dir=scratch))
+        Path("uncollected").mkdir()
+        for write, folder in ((write_jobs, "jobs"), (write_uncollected, "uncollected/jobs")):
+            with mocked_ibm(scratch) as ibm:
+                write(ibm)
+            shutil.copytree(Path(scratch, "jobs"), folder, ignore=shutil.ignore_patterns("locks"))
+            shutil.rmtree(Path(scratch, "jobs"))

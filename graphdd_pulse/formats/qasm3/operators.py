@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 from openqasm3 import ast
@@ -39,7 +39,8 @@ _RUN_TIME_OPERATORS: dict[str, Callable[..., Any]] = {
     "||": expr.logic_or,
 }
 _ASSOCIATIVE = {"^", "&", "|", "&&", "||"}
-_LONGEST_CHAIN = 32  # QPY cannot hold an expression that is about 100 levels deep
+# QPY holds no deeper expression. Any other is kept as written, as a job's key depends on its shape.
+_MOST_LEVELS = 97
 # Each function of a number, and the method that applies it to an input parameter.
 _FUNCTIONS: dict[str, tuple[Callable[[float], float], str | None]] = {
     **{name: (getattr(math, name), name) for name in ("sin", "cos", "tan", "exp", "log")},
@@ -155,23 +156,25 @@ def binary(symbol: str, left: Any, right: Any) -> Any:
 
 
 def long_chain(node: ast.BinaryExpression) -> list[ast.Expression]:
-    """The operands of a long run of one associative operator, such as a parity; else nothing."""
-    operands, waiting = [], list[ast.Expression]([node] if node.op.name in _ASSOCIATIVE else [])
+    """The operands of a run of one associative operator that is too deep for QPY; else nothing."""
+    operands, deepest = [], 0
+    waiting: list[tuple[ast.Expression, int]] = [(node, 0)] if node.op.name in _ASSOCIATIVE else []
     while waiting:
-        part = waiting.pop()
+        part, level = waiting.pop()
         if isinstance(part, ast.BinaryExpression) and part.op == node.op:
-            waiting += part.rhs, part.lhs
+            waiting += (part.rhs, level + 1), (part.lhs, level + 1)
         else:
             operands.append(part)
-    return operands if len(operands) > _LONGEST_CHAIN else []
+            deepest = max(deepest, level)
+    return operands if deepest > _MOST_LEVELS else []
 
 
-def chained(symbol: str, operands: list[Any]) -> Any:
-    """Join operands with an associative operator. A long chain is halved, to keep it shallow."""
-    if len(operands) <= _LONGEST_CHAIN:
-        return reduce(partial(binary, symbol), operands)
+def as_tree(symbol: str, operands: list[Any]) -> Any:
+    """Join operands with an associative operator, in a tree that is as shallow as can be."""
+    if len(operands) == 1:
+        return operands[0]
     middle = len(operands) // 2
-    return binary(symbol, chained(symbol, operands[:middle]), chained(symbol, operands[middle:]))
+    return binary(symbol, as_tree(symbol, operands[:middle]), as_tree(symbol, operands[middle:]))
 
 
 def _of_inputs(symbol: str, left: Any, right: Any) -> Any:
@@ -196,7 +199,9 @@ def _slice_equals(bits: list[Any], wanted: int) -> Any:
         raise SourceError(f"only a slice of bits that can hold {wanted} can be compared with it")
     limits.OPERATORS.check(len(bits))
     tests = [expr.equal(bit, bool(wanted >> place & 1)) for place, bit in enumerate(bits)]
-    return chained("&&", tests)
+    if len(tests) > _MOST_LEVELS:
+        return as_tree("&&", tests)
+    return reduce(expr.logic_and, tests)
 
 
 def _lifted(value: Any, other: Any) -> Any:

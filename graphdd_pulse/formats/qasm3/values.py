@@ -17,10 +17,10 @@ from graphdd_pulse.formats.qasm3 import numbers
 from graphdd_pulse.formats.qasm3.casts import cast
 from graphdd_pulse.formats.qasm3.operators import (
     Length,
+    as_tree,
     binary,
     bounded,
     called,
-    chained,
     described,
     is_run_time,
     long_chain,
@@ -83,7 +83,7 @@ class Scope:
             case ast.UnaryExpression():
                 result = unary(node.op.name, self.value(node.expression))
             case ast.BinaryExpression() if operands := long_chain(node):
-                result = chained(node.op.name, [self.value(operand) for operand in operands])
+                result = as_tree(node.op.name, [self.value(operand) for operand in operands])
             case ast.BinaryExpression():
                 result = binary(node.op.name, self.value(node.lhs), self.value(node.rhs))
             case ast.Cast():

@@ -130,6 +130,14 @@ def test_a_forward_state_preparation_is_read():
     assert parse_circuits(dumped(circuit), Path("a.qpy")) == [circuit]
 
 
+@pytest.mark.parametrize("bits", [97, 98, 99, 100])
+def test_a_parity_on_either_side_of_the_depth_that_qpy_holds_can_be_saved(bits):
+    parity = " ^ ".join(f"c[{bit}]" for bit in range(bits))
+    text = f'OPENQASM 3; include "stdgates.inc"; qubit q; bit[100] c; if ({parity}) x q;'
+    (again,) = qpy.load(io.BytesIO(serialise(parse_circuits(text.encode(), Path("a.qasm")), "qpy")))
+    assert repr(again.data[0].operation.condition).count("BIT_XOR") == bits - 1
+
+
 def test_a_parity_of_a_whole_device_goes_from_openqasm_to_qpy_but_not_as_qiskit_nests_it():
     circuit = QuantumCircuit(1, 155)
     with circuit.if_test(reduce(lambda parity, bit: expr.bit_xor(bit, parity), circuit.clbits)):

@@ -16,6 +16,7 @@ from qiskit.synthesis import MatrixExponential, SuzukiTrotter
 from qiskit.transpiler import PassManager, Target, passes
 
 from graphdd_pulse.compiler.transpiling.loops import loops_unrolled
+from graphdd_pulse.compiler.transpiling.variables import run_passes
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.private.qiskit import set_layout
 
@@ -47,7 +48,7 @@ def simplified(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
         passes.CommutativeCancellation(),
         passes.Split2QUnitaries(),
     ]
-    return PassManager(steps).run(circuit)
+    return run_passes(PassManager(steps), circuit)
 
 
 def may_open_differently(circuit: QuantumCircuit) -> bool:

@@ -28,11 +28,16 @@ from graphdd_pulse.compiler.transpiling.device_fit import (
     looks_scheduled,
     uncoupled_pairs,
 )
-from graphdd_pulse.compiler.transpiling.fractional_gates import warn_of_lost_fractional_gates
+from graphdd_pulse.compiler.transpiling.fractional_gates import (
+    has_unbound_rzz,
+    warn_of_lost_fractional_gates,
+    without_fractional_gates,
+)
 from graphdd_pulse.compiler.transpiling.loops import loops_unrolled
 from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
 from graphdd_pulse.compiler.transpiling.unbound_phases import with_phase_set_aside
+from graphdd_pulse.compiler.transpiling.variables import run_passes
 from graphdd_pulse.devices.broken import ON_EVERY_DEVICE
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import GraphDDError, require_whole, warn
@@ -85,6 +90,9 @@ def to_isa(
         if starts is None and not any(foreign_instructions(circuit, target)):
             return circuit
         result = _transpiled_once(circuit, target, seed, starts)
+        is_the_users_choice = circuit.layout is not None and has_unbound_rzz(circuit)
+        if has_unbound_rzz(result) and not is_the_users_choice:  # some values would be refused
+            result = _transpiled_once(circuit, without_fractional_gates(target), seed, starts)
     except QiskitError as error:
         raise GraphDDError(
             f"cannot compile {circuit.name!r} for {name}: {error.message.strip()}"
@@ -188,10 +196,10 @@ def _transpiler(
         remedy = _TO_LET_IT_MOVE if circuit.layout else "Simplify it, or choose another device."
         bare, phase = with_phase_set_aside(circuit)
         try:
-            result = first.run(bare)
+            result = run_passes(first, bare)
             layout = circuit.layout or result.layout
             for passes in then:
-                result = passes.run(result)
+                result = run_passes(passes, result)
         except QiskitError as error:
             raise TranspilerError(f"Qiskit's transpiler says: {error.message} {remedy}") from error
         except BaseException as error:

@@ -17,9 +17,11 @@ from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.candidates import Setting, judged
 from graphdd_pulse.compiler.search.options import (
     AlsoTry,
-    InitialLayout,
+    SearchKeywords,
     SearchOptions,
     check_search,
+    lists_search_options,
+    separate_search_options,
 )
 from graphdd_pulse.compiler.search.refining import refined
 from graphdd_pulse.compiler.search.refining.fast_measure import with_fast_measurements
@@ -46,44 +48,34 @@ if TYPE_CHECKING:
 _SUCCESS_WORTH_TELLING, _ERROR_WORTH_TELLING = 0.01, 0.5
 
 
+class CompileOptions(SearchKeywords, EmbedOptions, total=False):
+    """The keywords of `compile_circuit`, for type checkers."""
+
+
 @overload
 def compile_circuit(
     circuit: list[QuantumCircuit] | tuple[QuantumCircuit, ...],
     backend: BackendV2 | Target,
     *,
-    candidates: int | None = None,
-    seed: int = 0,
-    initial_layout: InitialLayout = None,
-    avoid_qubits: Iterable[int] | None = None,
-    fast_measure: bool = False,
     also_try: Iterable[AlsoTry] | None = None,
-    **options: Unpack[EmbedOptions],
+    **options: Unpack[CompileOptions],
 ) -> list[Result]: ...
 @overload
 def compile_circuit(
     circuit: QuantumCircuit,
     backend: BackendV2 | Target,
     *,
-    candidates: int | None = None,
-    seed: int = 0,
-    initial_layout: InitialLayout = None,
-    avoid_qubits: Iterable[int] | None = None,
-    fast_measure: bool = False,
     also_try: Iterable[AlsoTry] | None = None,
-    **options: Unpack[EmbedOptions],
+    **options: Unpack[CompileOptions],
 ) -> Result: ...
 @lists_embed_options
+@lists_search_options
 def compile_circuit(
     circuit: QuantumCircuit | Iterable[QuantumCircuit],
     backend: BackendV2 | Target,
     *,
-    candidates: int | None = None,
-    seed: int = 0,
-    initial_layout: InitialLayout = None,
-    avoid_qubits: Iterable[int] | None = None,
-    fast_measure: bool = False,
     also_try: Iterable[AlsoTry] | None = None,
-    **options: Unpack[EmbedOptions],
+    **options: Unpack[CompileOptions],
 ) -> Result | list[Result]:
     """Transpile a circuit in many ways, add pulses, and return the one with the least whole error.
 
@@ -91,26 +83,15 @@ def compile_circuit(
     circuit is checked against it, and the pulses are verified.
 
     Args:
-        candidates: how many transpilations to try; by default 12, or fewer for a large circuit.
-        seed: the same seed gives the same result.
-        initial_layout: the physical qubit on which each of the circuit's starts, as in Qiskit.
-        avoid_qubits: physical qubits that are not to be used at all.
-        fast_measure: use `measure_2` in mid-circuit, where that lowers the whole error.
         also_try: your own candidates: ISA circuits made from `circuit`, and pass managers that
             make one. Each is judged as it is and on better qubits. It is taken on trust that it
             does the same job, but its width, classical bits and parameters must match.
-        options: those of `embed`. `bare_delays` names the qubits of the circuit as it is given.
+        options: those of the search and of `embed`.
+            `bare_delays` names the qubits of the circuit as it is given.
     """
-    model = load_model(backend, **options)
-    search = check_search(
-        model.device.num_qubits,
-        candidates=candidates,
-        seed=seed,
-        initial_layout=initial_layout,
-        avoid_qubits=avoid_qubits,
-        fast_measure=fast_measure,
-        also_try=also_try,
-    )
+    steering, embedding = separate_search_options(options)
+    model = load_model(backend, **embedding)
+    search = check_search(model.device.num_qubits, also_try=also_try, **steering)
     is_one = isinstance(circuit, QuantumCircuit)
     if not is_one and any(isinstance(entry, QuantumCircuit) for entry in search.also_try):
         raise GraphDDError(

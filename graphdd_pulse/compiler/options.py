@@ -149,16 +149,28 @@ def reusable(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: list(own) if isinstance(own, Iterator) else own for name, own in options.items()}
 
 
-def lists_embed_options(function: Function) -> Function:
-    """Have `help` and notebooks show each keyword and its default in place of `**options`."""
-    signature, checked = inspect.signature(function), inspect.signature(check_options).parameters
+def list_keywords(
+    function: Function, names: Iterable[str], check: Callable[..., Any], *, is_all: bool
+) -> Function:
+    """Have `help` and notebooks show keywords that `function` takes through its `**options`.
+
+    Their defaults are those of `check`, or else None. With `is_all`, `**options` is not shown.
+    """
+    signature, checked = inspect.signature(function), inspect.signature(check).parameters
+    *named, rest = signature.parameters.values()
     keywords = [
         checked.get(name) or inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
-        for name in EmbedOptions.__annotations__
+        for name in names
+        if name not in signature.parameters
     ]
-    own = list(signature.parameters.values())[:-1]
-    function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    shown = signature.replace(parameters=[*named, *keywords, *[rest] * (not is_all)])
+    function.__signature__ = shown  # type: ignore[attr-defined]
     return function
+
+
+def lists_embed_options(function: Function) -> Function:
+    """Show each of `embed`'s keywords in the signature, in place of `**options`."""
+    return list_keywords(function, EmbedOptions.__annotations__, check_options, is_all=True)
 
 
 def _number(value: Any) -> float:

@@ -15,7 +15,12 @@ from calibration_store import CalibrationStoreError
 from calibration_store.text import decode_text
 from calibration_store.times import parse_time
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS, check_options
-from graphdd_pulse.compiler.search.options import MOST_CANDIDATES, check_search
+from graphdd_pulse.compiler.search.options import (
+    MOST_CANDIDATES,
+    SEARCH_KEYWORDS,
+    check_search,
+    separate_search_options,
+)
 from graphdd_pulse.errors import GraphDDError, warn
 
 BACKEND_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}(\+fractional)?")
@@ -42,11 +47,7 @@ _PER_QUBIT = (
 _KEYS = (
     *_REQUIRED,
     "store",
-    "seed",
-    "candidates",
-    "initial_layout",
-    "avoid_qubits",
-    "fast_measure",
+    *SEARCH_KEYWORDS,
     "timeout_s",
     "workers",
     "tune",
@@ -210,12 +211,8 @@ def _search(given: dict[str, Any]) -> dict[str, Any]:
     search: dict[str, Any] = {
         "seed": _number(given, "seed", 0, 2**32 - 1, whole=True) or 0,
         "candidates": _number(given, "candidates", 1, MOST_CANDIDATES, whole=True),
-        **{
-            key: given[key]
-            for key in ("initial_layout", "avoid_qubits", "fast_measure")
-            if key in given
-        },
     }
+    search = separate_search_options(given)[0] | search
     check_search(_MAX_QUBITS, **search)  # and again for each device, with its size
     return {key: value for key, value in search.items() if value is not None}
 

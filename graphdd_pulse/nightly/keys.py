@@ -67,8 +67,7 @@ class Keys:
         search = self._search
         options["candidates"] = search.candidates if transpiled else None
         # These can also change, or refuse, a circuit that stayed on its qubits before.
-        steering = ("initial_layout", "avoid_qubits", "fast_measure")
-        options |= {name: getattr(search, name) for name in steering if getattr(search, name)}
+        options |= search.demands()
         return {
             "device": self._whole_target if transpiled else self._target_among(used),
             "calibration": _digest([*self._figures_of(qubits), self._latency_s]),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,11 @@ from qiskit_ibm_runtime import IBMBackend, SamplerOptions, Session
 
 from graphdd_pulse.compiler.model.device_model import load_model, synced_model
 from graphdd_pulse.compiler.options import HISTORY_KEYWORDS
-from graphdd_pulse.compiler.search.options import InitialLayout, check_search
+from graphdd_pulse.compiler.search.options import (
+    check_search,
+    lists_search_options,
+    separate_search_options,
+)
 from graphdd_pulse.devices.backends import has_fractional_gates
 from graphdd_pulse.devices.calibrations import open_store
 from graphdd_pulse.devices.refreshing import refresh
@@ -20,7 +24,7 @@ from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.programs import decoupling_metadata
 from graphdd_pulse.runtime.circuits.versions import Compiler, Version
-from graphdd_pulse.runtime.inputs.fingerprint import fingerprint, ways_to_write
+from graphdd_pulse.runtime.inputs.fingerprint import fingerprint, search_in_key, ways_to_write
 from graphdd_pulse.runtime.inputs.ibm_decoupling import from_metadata, take_over
 from graphdd_pulse.runtime.inputs.job_options import OptionsLike, part_of_the_work, read_options
 from graphdd_pulse.runtime.inputs.pubs import Pub, backend_of, read_pubs, without_results
@@ -119,6 +123,7 @@ def submit(
     return prepare(pubs, mode, shots=shots, **keywords).send(again=again)
 
 
+@lists_search_options
 def prepare(
     pubs: Any,
     mode: BackendV2 | Session,
@@ -128,13 +133,9 @@ def prepare(
     compare: bool = False,
     expect: str | Sequence[str] | None = None,
     mitigate_readout: bool = False,
-    candidates: int | None = None,
     seed: int | None = None,
-    initial_layout: InitialLayout = None,
-    avoid_qubits: Iterable[int] | None = None,
-    fast_measure: bool = False,
     sync: bool = False,
-    **embedding: Any,
+    **keywords: Any,
 ) -> Prepared:
     """Do all that `submit` does before it sends. The input is not changed.
 
@@ -149,29 +150,22 @@ def prepare(
         expect: with `compare`, the right answer, or one for each PUB; None: simulate to find it.
         mitigate_readout: calibrate the final readouts in the same job, so that each entry of
             `Submission.counts()` also has the `mitigated` probabilities.
-        candidates, initial_layout, avoid_qubits, fast_measure: as for `compile_circuit`.
         seed: of the transpiler, and of the simulation on a fake backend.
         sync: first add the backend's calibration to `store` (None: the default store).
-        embedding: `embed`'s options.
+        keywords: those of `compile_circuit`, but for `also_try`.
     """
     backend = backend_of(mode)
     require(
         isinstance(mitigate_readout, bool), "mitigate_readout", "True or False", mitigate_readout
     )
+    steering, embedding = separate_search_options(keywords)
     options, embedding = from_metadata(options, embedding)
     checked = read_options(options, backend)
     shots = checked.default_shots if shots is None else shots
     pubs = without_results(pubs, with_pulses=not (compare or checked.twirling.enable_gates))
     given = [pub._replace(circuit=_with_registers(pub.circuit)) for pub in read_pubs(pubs, shots)]
     answers = _answers(expect, len(given), compare=compare)
-    search = check_search(
-        backend.num_qubits,
-        candidates=candidates,
-        seed=0 if seed is None else seed,
-        initial_layout=initial_layout,
-        avoid_qubits=avoid_qubits,
-        fast_measure=fast_measure,
-    )
+    search = check_search(backend.num_qubits, seed=0 if seed is None else seed, **steering)
     refresh(backend)
     sent_with, embedding, _ = take_over(checked, embedding)
     store = embedding.pop("store", None)
@@ -193,10 +187,7 @@ def prepare(
     ways = ways_to_write(
         model.options,
         fractional=has_fractional_gates(backend),
-        candidates=candidates,
-        initial_layout=[search.starts_of(pub.circuit) for pub in given if search.initial_layout],
-        avoid_qubits=sorted(search.avoid_qubits),
-        fast_measure=fast_measure,
+        **search_in_key(search, given),
         mitigate_readout=mitigate_readout,
         sampler=part_of_the_work(checked),
     )

@@ -1,14 +1,18 @@
-"""The options that steer the search, checked."""
+"""The options that steer the search, checked.
+
+A new option is declared in this file, and given its flag in `cli/arguments.py`. `compile_circuit`,
+`prepare`, nightly jobs and the keys of stored work all take the options from here.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict
 
 from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.passmanager import BasePassManager
 from qiskit.transpiler import Layout
 
-from graphdd_pulse.compiler.options import physical_qubits
+from graphdd_pulse.compiler.options import Function, list_keywords, physical_qubits
 from graphdd_pulse.errors import GraphDDError, require, require_whole
 
 MOST_CANDIDATES = 1000
@@ -18,8 +22,33 @@ AlsoTry: TypeAlias = QuantumCircuit | BasePassManager
 """A candidate of the user's: an ISA circuit, or a pass manager that makes one."""
 
 
+class SearchKeywords(TypedDict, total=False):
+    """The keywords of `compile_circuit` that steer its search. `embed` does not take them.
+
+    Attributes:
+        candidates: How many rounds of transpilations to try, up to 1,000. The default is 12, and
+            fewer for a large circuit.
+        seed: Of the search's random choices; by default 0. The same seed gives the same result.
+        initial_layout: The physical qubit on which each of the circuit's qubits starts, as in
+            Qiskit: a list, a dict or a `Layout`.
+        avoid_qubits: Physical qubits that are not to be used at all.
+        fast_measure: Use the shorter `measure_2` in mid-circuit, where that lowers the whole error.
+    """
+
+    candidates: int | None
+    seed: int
+    initial_layout: InitialLayout
+    avoid_qubits: Iterable[int] | None
+    fast_measure: bool
+
+
+SEARCH_KEYWORDS = tuple(SearchKeywords.__annotations__)
+
+
 @dataclass(frozen=True)
 class SearchOptions:
+    """The checked `SearchKeywords`, under the same names, and the user's candidates."""
+
     candidates: int | None = None
     seed: int = 0
     initial_layout: tuple[int, ...] = ()
@@ -27,6 +56,11 @@ class SearchOptions:
     fast_measure: bool = False
     layout_bits: tuple[Qubit, ...] = ()  # whose places `initial_layout` gives, if it named them
     also_try: tuple[AlsoTry, ...] = ()
+
+    def demands(self) -> dict[str, Any]:
+        """The options that are set and ask something of the result, unlike those of the effort."""
+        names = (name for name in SEARCH_KEYWORDS if name not in ("candidates", "seed"))
+        return {name: value for name in names if (value := getattr(self, name))}
 
     def starts_of(self, circuit: QuantumCircuit) -> list[int] | None:
         """The physical qubit on which each qubit of `circuit` must start, if the user chose."""
@@ -70,6 +104,17 @@ def check_search(
     return SearchOptions(
         candidates, int(seed), tuple(starts), avoided, fast_measure, bits, _listed(also_try)
     )
+
+
+def separate_search_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split keywords into those of the search, and the others."""
+    search = {name: value for name, value in options.items() if name in SEARCH_KEYWORDS}
+    return search, {name: value for name, value in options.items() if name not in search}
+
+
+def lists_search_options(function: Function) -> Function:
+    """Show each of the search's keywords in the signature, before `**options`."""
+    return list_keywords(function, SEARCH_KEYWORDS, check_search, is_all=False)
 
 
 def _listed(also_try: Any) -> tuple[AlsoTry, ...]:

@@ -13,6 +13,7 @@ from qiskit.circuit import Clbit, Gate, Instruction, QuantumCircuit
 from qiskit.circuit.classical import expr
 
 from graphdd_pulse.compiler.options import Options
+from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.embedding.sequences import ROBUST, base_sequence
 from graphdd_pulse.runtime.inputs.pubs import Pub, plain_metadata
 
@@ -49,6 +50,17 @@ def ways_to_write(
         if options.sequence.name == ROBUST:
             options = replace(options, sequence=base_sequence("XX"))
         yield _FirstOptions(*(getattr(options, name) for name in _FIRST_OPTIONS))
+
+
+def search_in_key(search: SearchOptions, pubs: Sequence[Pub]) -> dict[str, Any]:
+    """The search's options as a job key has them: sets sorted, and the layout for each circuit."""
+    options = {"candidates": search.candidates, **search.demands()}
+    if search.initial_layout:
+        options["initial_layout"] = [search.starts_of(pub.circuit) for pub in pubs]
+    return {
+        name: sorted(value) if isinstance(value, frozenset) else value
+        for name, value in options.items()
+    }
 
 
 def fingerprint(pubs: Sequence[Pub], *context: object) -> str:

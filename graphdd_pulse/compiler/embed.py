@@ -17,7 +17,7 @@ from graphdd_pulse.errors import warn
 from graphdd_pulse.schedule.idles.already_decoupled import is_embedded
 from graphdd_pulse.schedule.idles.finding import find_idles
 from graphdd_pulse.schedule.read.bare_delays import with_bare_labels
-from graphdd_pulse.schedule.read.program import check_is_circuit, read_program
+from graphdd_pulse.schedule.read.reading import check_is_circuit, read_program
 from graphdd_pulse.schedule.read.twirled_boxes import has_twirled_boxes, with_boxes_opened
 from graphdd_pulse.schedule.time.early_measurement import measured_early
 from graphdd_pulse.schedule.time.scheduling import schedule_program
@@ -140,7 +140,7 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
     if too_slow := sorted(set().union(*waiting) - trained):
         report.warnings.append(
             f"qubits {too_slow} got no pulses while they wait for a loop: two of their X gates "
-            f"outlast its shortest length, {device.branch_dt(0) * device.dt_s * 1e9:.0f} ns"
+            f"outlast its shortest length, {device.branch_dt() * device.dt_s * 1e9:.0f} ns"
         )
     return Result(given.circuit, Workings(model, schedule, decouplings), written, report)
 

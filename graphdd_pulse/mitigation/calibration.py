@@ -13,8 +13,8 @@ from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.physical import mark_as_physical
-from graphdd_pulse.schedule.read.program import read_program
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.reading import read_program
+from graphdd_pulse.schedule.read.roles import Role
 
 REGISTER = "readout"
 

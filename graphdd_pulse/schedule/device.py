@@ -1,6 +1,7 @@
 """A device's timing, in dt."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -53,8 +54,13 @@ class Device:
         self.latency_dt = self._on_grid_dt(self.latency_s)
         self.before_branch_dt = self._on_grid_dt(BEFORE_BRANCH_S)
 
-    def branch_dt(self, gates_dt: int) -> int:
-        """The length of an `if` or a `switch` whose longest body takes `gates_dt`."""
+    def branch_dt(self, bodies_dt: Iterable[int] = ()) -> int:
+        """The length of an `if` or a `switch` whose bodies have these lengths.
+
+        The device waits for the longest body, whichever is taken. With none, this is the least
+        that any control flow takes.
+        """
+        gates_dt = max(bodies_dt, default=0)
         gates_dt += -gates_dt % self.common_alignment_dt
         return self.before_branch_dt + gates_dt + self._on_grid_dt(AFTER_BRANCH_S)
 

@@ -14,7 +14,7 @@ from graphdd_pulse.compiler.report.baselines import BASELINES
 from graphdd_pulse.compiler.report.prediction import headline
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.idles.already_decoupled import is_embedded
-from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.scoring import Score, fidelity, score
 from graphdd_pulse.simulation.experiment import Simulation
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Clbit, QuantumCircuit
 
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.simulation.aer_runs import AerRun
 from graphdd_pulse.simulation.few_qubits import MOST_QUBITS, run_few_qubits
 from graphdd_pulse.simulation.noise.clock import Block, TimedStep, time_circuit

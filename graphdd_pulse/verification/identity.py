@@ -6,7 +6,8 @@ from typing import NamedTuple
 from qiskit.circuit import CircuitInstruction, ParameterExpression
 
 from graphdd_pulse.errors import VerificationError
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.roles import ONLY_TIMING, Role
 from graphdd_pulse.support.symbolic import same_angles
 
 _TOLERANCE = 1e-7
@@ -76,7 +77,7 @@ def _multiply(events: list[Event]) -> _Product:
             else:
                 turn = cmath.exp(0.5j * float(angle) * (1 if flipped else -1))
                 zero, one = zero * turn, one / turn
-        elif not Role.BARRIER <= event.step.role <= Role.STRETCH:
+        elif event.step.role not in ONLY_TIMING:
             up, down = _pi_pulse(event)
             zero, one = (zero * down, one * up) if flipped else (zero * up, one * down)
             flipped = not flipped

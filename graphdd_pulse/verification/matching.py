@@ -13,8 +13,9 @@ from graphdd_pulse.embedding.problem import Flips, with_more_flips
 from graphdd_pulse.errors import VerificationError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.finding import Idles, find_idles
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Effect, Role, Step
+from graphdd_pulse.schedule.read.as_written import Timing, as_soon_as_possible
+from graphdd_pulse.schedule.read.program import Program, Step
+from graphdd_pulse.schedule.read.roles import DELAYS, ONLY_TIMING, Effect, Role
 from graphdd_pulse.schedule.time.control_flow import find_sections
 from graphdd_pulse.schedule.time.device_clock import as_the_device_runs
 from graphdd_pulse.schedule.time.lanes import find_lanes
@@ -25,13 +26,7 @@ from graphdd_pulse.schedule.time.scheduling import (
     states_in_body,
     time_section,
 )
-from graphdd_pulse.schedule.time.timing import (
-    Timing,
-    alignment_dt,
-    as_soon_as_possible,
-    first_off_grid,
-    keeps_order,
-)
+from graphdd_pulse.schedule.time.timing import alignment_dt, first_off_grid, keeps_order
 from graphdd_pulse.schedule.write.padding import Pulses
 from graphdd_pulse.support.symbolic import constant_difference, same_angles
 from graphdd_pulse.verification.identity import Event, net_phase, pulse_phases, pulses_among
@@ -227,7 +222,7 @@ def _waits(events: list[Event]) -> list[Any]:
     return [
         event.step.duration_dt if event.step.is_delay else str(event.instruction.params[0])
         for event in events
-        if Role.DELAY <= event.step.role <= Role.STRETCH
+        if event.step.role in DELAYS
     ]
 
 
@@ -284,7 +279,7 @@ def _match(
         remaining, between = iter(after.get(qubit, ())), _Between([], [])
         for event in before.get(qubit, ()):
             step = event.step
-            is_filler = step.role is Role.FRAME or Role.BARRIER <= step.role <= Role.STRETCH
+            is_filler = step.role is Role.FRAME or step.role in ONLY_TIMING
             if is_filler or (step.name == "x" and not by_time):
                 between.was.append(event)
                 continue

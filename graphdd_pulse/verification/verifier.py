@@ -20,7 +20,7 @@ from qiskit.transpiler import Target
 from graphdd_pulse.embedding.problem import LIVE
 from graphdd_pulse.errors import GraphDDError, VerificationError
 from graphdd_pulse.schedule.device import Device, check_latency
-from graphdd_pulse.schedule.read.program import check_is_circuit, read_program
+from graphdd_pulse.schedule.read.reading import check_is_circuit, read_program
 from graphdd_pulse.schedule.time.early_measurement import measured_early
 from graphdd_pulse.schedule.time.scheduling import initial_states
 from graphdd_pulse.verification.matching import Comparison, Replayed, check_only_a_barrier_is_gone

@@ -5,7 +5,7 @@ from qiskit.transpiler import PassManager
 from qiskit_ibm_runtime.transpiler.passes import scheduling
 
 from graphdd_pulse.compiler.report.stretched_dd import with_stretched_xx
-from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.schedule.time.measurement_groups import slots_of
 
 

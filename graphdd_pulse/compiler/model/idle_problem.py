@@ -23,7 +23,7 @@ from graphdd_pulse.embedding.problem import (
 from graphdd_pulse.schedule.idles.already_decoupled import find_trains
 from graphdd_pulse.schedule.idles.finding import Idles, find_containing
 from graphdd_pulse.schedule.idles.sensitivity import DIAGONAL, ECHOED, find_sensitivity
-from graphdd_pulse.schedule.read.steps import Effect, Role
+from graphdd_pulse.schedule.read.roles import PLAYED, Effect, Role
 from graphdd_pulse.schedule.time.lanes import Lanes, along_lanes
 from graphdd_pulse.schedule.time.scheduling import Timed
 from graphdd_pulse.schedule.write.padding import Pulses
@@ -55,7 +55,7 @@ def state_problem(idles: Idles, model: DeviceModel, barred: Collection[int]) -> 
 
     # An rz that directly follows a gate is at its idle's start, and cuts nothing.
     free_dt = np.maximum.accumulate(
-        along_lanes(lanes.qubits, lanes.ends_dt * (lanes.roles < Role.FRAME), end_dt)
+        along_lanes(lanes.qubits, lanes.ends_dt * lanes.among(PLAYED), end_dt)
     )
     turns = lanes.branches(Effect.TURN)
     inside = along_lanes(lanes.qubits, lanes.starts_dt, end_dt) > free_dt
@@ -83,7 +83,7 @@ def _weigh(rows: Records, section: Timed, *, protect_all: bool) -> None:
     """Fill in how much harm a phase error and a decay can do in each idle and gate of `rows`."""
     lanes, end_dt, weights = section.lanes, section.timing.duration_dt, np.ones((2, len(rows)))
     if not protect_all:
-        gates = np.flatnonzero(lanes.roles <= Role.RESET)
+        gates = np.flatnonzero(lanes.among(PLAYED))
         starts = np.append(along_lanes(lanes.qubits[gates], lanes.starts_dt[gates], end_dt), -1)
         times_dt = np.where(rows["kind"] == BUSY, rows["start_dt"], rows["end_dt"])
         keys = along_lanes(rows["qubit"], times_dt, end_dt)

@@ -16,7 +16,7 @@ from qiskit.transpiler.passes import (
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.private.qiskit import append_unchecked, set_start_times, start_times
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.schedule.time.scheduling import schedule_program
 from graphdd_pulse.schedule.write.standard_dd import standard_pulses
 from graphdd_pulse.schedule.write.writing import write_circuit

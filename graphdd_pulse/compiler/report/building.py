@@ -27,7 +27,7 @@ from graphdd_pulse.embedding.error_budget import (
     total_budget,
 )
 from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.roles import PLAYED, Role
 from graphdd_pulse.schedule.time.lanes import along_lanes
 from graphdd_pulse.schedule.time.scheduling import Schedule, schedule_program
 from graphdd_pulse.schedule.write.padding import NO_PULSES, Pulses, unfilled_times
@@ -184,7 +184,7 @@ def _what_moved(given: Program, schedule: Schedule, model: DeviceModel) -> dict[
             for instruction, step, start_dt in zip(
                 section.instructions, *section.timing[:2], strict=True
             )
-            if step.role <= Role.RESET
+            if step.role in PLAYED
         }
         for own in (schedule_program(given, model.device), schedule)
     )

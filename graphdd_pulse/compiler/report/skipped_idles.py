@@ -8,7 +8,7 @@ from graphdd_pulse.compiler.model.decoupling import Decoupling
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.embedding.problem import BUSY, LIVE
 from graphdd_pulse.schedule.idles.already_decoupled import find_trains
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.schedule.time.scheduling import Wait
 
 ALREADY_DECOUPLED = "already decoupled"

@@ -7,8 +7,8 @@ from qiskit.circuit.classical import expr
 
 from graphdd_pulse.private.qiskit import append_unchecked
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import read_program
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.reading import read_program
+from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.schedule.time.measurement_groups import slots_of
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.embedding.error_budget import ErrorBudget
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role, distinct
+from graphdd_pulse.schedule.read.program import Program, distinct
+from graphdd_pulse.schedule.read.roles import PLAYED, Role
 
 _COSTLIEST_LISTED = 5
 _WORST_ERROR = 0.6  # an error of 1 means broken, and must still be a number
@@ -31,7 +31,7 @@ def fixed_errors(program: Program, model: DeviceModel) -> FixedErrors:
         for step, count in zip(steps, np.bincount(numbers).tolist(), strict=True):
             if step.role is Role.GATE:
                 gates.append((step.qubits, count * gate_error(step.name, step.qubits, model)))
-            elif step.role <= Role.RESET:
+            elif step.role in PLAYED:
                 readout.append((step.qubits, count * readout_error(step.name, step.qubits, model)))
     for qubit in read_by_an_estimator(program):
         readout.append(((qubit,), readout_error("measure", (qubit,), model)))

@@ -44,7 +44,7 @@ from graphdd_pulse.errors import GraphDDError, require_whole, warn
 from graphdd_pulse.private.qiskit import set_layout
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.schedule.read.physical import every_instruction
-from graphdd_pulse.schedule.read.program import check_is_circuit
+from graphdd_pulse.schedule.read.reading import check_is_circuit
 
 _TO_LET_IT_MOVE = (
     "To have qubits chosen and routed, give the circuit as it was before transpiling, "

@@ -13,8 +13,9 @@ from graphdd_pulse.formats.openpulse.pulse_schedule import Channel, FrameChange,
 from graphdd_pulse.formats.openpulse.waveforms import Given, Waveforms, read_waveforms
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import read_program
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.reading import read_program
+from graphdd_pulse.schedule.read.roles import OPERATIONS, Role
 from graphdd_pulse.schedule.time.timeline import TimedOperation
 
 _ANGLE = Parameter("theta")
@@ -45,7 +46,7 @@ def write_openpulse(circuit: QuantumCircuit, device: Device, given: Given) -> st
         (step.name, step.qubits): step
         for part in read_program(circuit, device).walk()
         for step in part.steps
-        if step.role <= Role.FRAME
+        if step.role in OPERATIONS
     }
     waveforms = Waveforms(device, given)
     calibrations = _Calibrations([gates[key] for key in sorted(gates)], waveforms)

@@ -12,8 +12,9 @@ from graphdd_pulse.runtime.planning.runnable import check_alignment, section_tim
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.already_decoupled import MARK_PREFIX, is_embedded, refocuses
 from graphdd_pulse.schedule.read.physical import every_instruction
-from graphdd_pulse.schedule.read.program import Program, read_program
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.reading import read_program
+from graphdd_pulse.schedule.read.roles import Role
 
 
 def is_artefact(circuit: QuantumCircuit, device: Device) -> bool:

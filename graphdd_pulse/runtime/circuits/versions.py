@@ -34,7 +34,7 @@ from graphdd_pulse.runtime.inputs.job_options import twirls
 from graphdd_pulse.runtime.inputs.pubs import Pub
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
-from graphdd_pulse.schedule.read.program import read_program
+from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.verification.verifier import verify
 
 AddDD = Callable[[QuantumCircuit, Device], QuantumCircuit]

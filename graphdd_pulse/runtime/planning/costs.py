@@ -13,10 +13,11 @@ from qiskit_ibm_runtime import IBMBackend, SamplerOptions
 from graphdd_pulse.errors import GraphDDError, warn
 from graphdd_pulse.runtime.inputs.job_options import repetition_delay_s
 from graphdd_pulse.runtime.planning.dynamic_limits import broadcast_load, check_dynamic_limits
-from graphdd_pulse.runtime.planning.runnable import check_runnable, section_timings
+from graphdd_pulse.runtime.planning.runnable import check_runnable
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.program import Program, Step
+from graphdd_pulse.schedule.read.roles import Role
+from graphdd_pulse.schedule.time.device_clock import as_the_device_runs, with_control_flow_timed
 
 _INITIALISATION_INSTRUCTIONS = 50
 
@@ -38,7 +39,8 @@ def circuit_cost(circuit: QuantumCircuit, backend: BackendV2, options: SamplerOp
     device = Device(backend)
     program = check_runnable(circuit, device)
     reset_dt = _reset_dt(program, device) if options.execution.init_qubits else 0
-    shot_s = repetition_delay_s(options, backend) + (reset_dt + _length_dt(program)) * device.dt_s
+    run = as_the_device_runs(with_control_flow_timed(program, device), device.dt_s)
+    shot_s = repetition_delay_s(options, backend) + (reset_dt + run.duration_dt) * device.dt_s
     return Cost(shot_s, _control_instructions(program), _checked_broadcast_load(circuit, backend))
 
 
@@ -58,16 +60,6 @@ def _reset_dt(program: Program, device: Device) -> int:
     # A device that lists no reset initialises by measuring.
     name = "reset" if "reset" in device.target else "measure"
     return max(device.duration_dt(name, (qubit,)) or 0 for qubit in used)
-
-
-def _length_dt(program: Program) -> int:
-    """A program's length, taking each branch's longest case and one round of a while loop."""
-    length_dt = sum(timing.duration_dt for timing in section_timings(program))
-    for instruction, step in zip(program.instructions, program.steps, strict=True):
-        if step.bodies and step.role is Role.CONTROL:
-            rounds = len(instruction.params[0]) if step.name == "for_loop" else 1
-            length_dt += rounds * max(map(_length_dt, step.bodies))
-    return length_dt
 
 
 def _control_instructions(program: Program) -> Counter[int]:

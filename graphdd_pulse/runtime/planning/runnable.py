@@ -7,15 +7,12 @@ from samplomatic.quantum_program import CircuitItem, QuantumProgramItem
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.as_written import Timing, as_soon_as_possible
 from graphdd_pulse.schedule.read.physical import every_instruction
-from graphdd_pulse.schedule.read.program import Program, read_program
+from graphdd_pulse.schedule.read.program import Program
+from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.schedule.time.control_flow import find_sections
-from graphdd_pulse.schedule.time.timing import (
-    Timing,
-    alignment_dt,
-    as_soon_as_possible,
-    first_off_grid,
-)
+from graphdd_pulse.schedule.time.timing import alignment_dt, first_off_grid
 
 
 def check_runnable(circuit: QuantumCircuit, device: Device) -> Program:

@@ -19,8 +19,9 @@ from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program, read_program
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.program import Program, Step
+from graphdd_pulse.schedule.read.reading import read_program
+from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.schedule.time.device_clock import as_the_device_runs
 
 _MEASURE = "measure"

@@ -15,8 +15,8 @@ from graphdd_pulse.embedding.residuals import signed_length_dt
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.finding import Idles
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role, Step, distinct
+from graphdd_pulse.schedule.read.program import Program, Step, distinct
+from graphdd_pulse.schedule.read.roles import DELAYS
 from graphdd_pulse.schedule.time.lanes import along_lanes
 
 # Compiled circuits that users keep hold this mark: a new recipe needs a new prefix beside it.
@@ -72,7 +72,7 @@ def find_trains(idles: Idles) -> Flags:
     trains, end_dt = np.zeros(len(rows), np.bool_), idles.section.timing.duration_dt
     if not len(flips_dt):
         return trains
-    delays = (lanes.roles >= Role.DELAY) & (lanes.ends_dt > lanes.starts_dt)
+    delays = lanes.among(DELAYS) & (lanes.ends_dt > lanes.starts_dt)
     holders, found = idles.containing(lanes.qubits[delays], lanes.starts_dt[delays])
     written_out = np.bincount(holders[found], minlength=len(rows)) >= 2
     is_x = lanes.named({"x"})

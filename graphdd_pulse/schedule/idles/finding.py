@@ -19,7 +19,7 @@ from graphdd_pulse.embedding.problem import (
     gather_flips,
     new_idles,
 )
-from graphdd_pulse.schedule.read.steps import Effect, Role
+from graphdd_pulse.schedule.read.roles import PLAYED, Effect
 from graphdd_pulse.schedule.time.lanes import along_lanes, previous_in_lane
 from graphdd_pulse.schedule.time.scheduling import KIND_AFTER, Timed
 
@@ -41,7 +41,7 @@ class Idles(NamedTuple):
 def find_idles(section: Timed) -> Idles:
     """The idles of every qubit that the circuit uses, and the x gates inside them."""
     lanes, end_dt = section.lanes, section.timing.duration_dt
-    gates = np.flatnonzero(lanes.roles <= Role.RESET)
+    gates = np.flatnonzero(lanes.among(PLAYED))
     used = np.array(sorted(section.states), np.int64)
     lane_ends = np.searchsorted(lanes.qubits[gates], used, side="right")
     # A row for the time before each gate and before each lane's end, though most are empty.

@@ -12,7 +12,8 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction
 
 from graphdd_pulse.embedding.problem import Floats
-from graphdd_pulse.schedule.read.steps import Effect, Role, Step
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.roles import OPERATIONS, Effect, Role
 from graphdd_pulse.schedule.time.scheduling import Timed
 
 ECHOED = frozenset({"ecr", "cx"})  # the control is flipped half way; the target is driven
@@ -71,7 +72,7 @@ def _before(
     if step.role is Role.BRANCH and step.effects[operand] is Effect.ANY:
         return None
     is_unseen = axis is _NOTHING and len(step.qubits) == 1
-    if step.role > Role.FRAME or (step.role is Role.FRAME and is_z) or is_unseen:
+    if step.role not in OPERATIONS or (step.role is Role.FRAME and is_z) or is_unseen:
         return axis
     if len(step.qubits) > 1:
         is_control = step.name in DIAGONAL or (step.name in ECHOED and operand == 0)

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from graphdd_pulse.schedule.read.steps import Effect, Role, Step
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.roles import PLAYED, Effect, Role
 
 _EFFECTS = {"rz": Effect.TURN, "x": Effect.FLIP}
 
@@ -12,7 +13,7 @@ def branch_effects(bodies: Iterable[Sequence[Step]]) -> dict[int, Effect]:
     """For each qubit that these bodies act on, the most that they may do to it."""
     effects: dict[int, Effect] = {}
     for step in (step for body in bodies for step in body):
-        effect = _EFFECTS.get(step.name, Effect.ANY) if step.role <= Role.RESET else Effect.TURN
+        effect = _EFFECTS.get(step.name, Effect.ANY) if step.role in PLAYED else Effect.TURN
         effects.update({qubit: max(effects.get(qubit, effect), effect) for qubit in step.qubits})
     return effects
 

@@ -1,27 +1,49 @@
-"""Read a circuit once, checking it against the device's instruction set."""
+"""A circuit as the clock sees it: a *program*, which has a *step* for each instruction.
+
+A step knows how long its instruction lasts, and which *wires* order it among the others. The first
+wires are the device's qubits. After them come one for each classical bit, one for all classical
+variables, and one for each time that a condition reads a bit. A step of control flow holds its
+*bodies*, which are programs again.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit, Qubit
-from qiskit.circuit.classical import expr
-from qiskit.circuit.controlflow import condition_resources, node_resources
+import numpy as np
+from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 
-from graphdd_pulse.errors import GraphDDError
-from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.delays import BARE_LABEL, delay_length_dt
-from graphdd_pulse.schedule.read.feed_forward import branch_effects, link_readers
-from graphdd_pulse.schedule.read.look_alikes import is_look_alike
-from graphdd_pulse.schedule.read.steps import Role, Step, as_soon_as_possible_dt, distinct
+from graphdd_pulse.embedding.problem import Ints
+from graphdd_pulse.schedule.read.roles import PLAYED, Effect, Role
 
-MAX_NESTING = 32
-_UNTIMED = frozenset(
-    {"if_else", "switch_case", "for_loop", "while_loop", "break_loop", "continue_loop"}
-)
-_ON_EVERY_DEVICE = frozenset({"box", "store"})
+
+class Step(NamedTuple):
+    name: str
+    role: Role
+    qubits: tuple[int, ...]  # physical; for a branch, only those that it acts on
+    wires: tuple[int, ...]  # those qubits, then the classical wires that order it, numbered on
+    duration_dt: int
+    bodies: tuple[Program, ...] = ()
+    effects: tuple[Effect, ...] = ()  # of a branch, by qubit
+    reads: tuple[int, ...] = ()  # the wires of the bits that a condition reads
+    writes: tuple[int, ...] = ()
+    feed_forward_dt: int = 0  # the part of the duration that is not in the Target
+    is_broadcast: bool = False  # a measurement whose bit a condition reads
+
+    @property
+    def is_delay(self) -> bool:
+        return self.role is Role.DELAY or self.role is Role.BARE_DELAY
+
+    @property
+    def listed(self) -> tuple[int, ...]:
+        """The instruction's qubits, which for a branch may be more than it acts on."""
+        return tuple(self.bodies[0].bits) if self.bodies else self.qubits
+
+    def lengthened(self, extra_dt: int) -> Step:
+        return self._replace(
+            duration_dt=self.duration_dt + extra_dt, feed_forward_dt=self.feed_forward_dt + extra_dt
+        )
 
 
 class Program(NamedTuple):
@@ -53,7 +75,7 @@ class Program(NamedTuple):
     @property
     def used(self) -> set[int]:
         """The qubits on which it has a gate, a measurement or a reset."""
-        steps = (step for part in self.walk() for step in part.distinct if step.role <= Role.RESET)
+        steps = (step for part in self.walk() for step in part.distinct if step.role in PLAYED)
         return {qubit for step in steps for qubit in step.qubits}
 
     def walk(self) -> Iterator[Program]:
@@ -64,171 +86,9 @@ class Program(NamedTuple):
                     yield from body.walk()
 
 
-def check_is_circuit(circuit: object) -> None:
-    if not isinstance(circuit, QuantumCircuit):
-        hint = ": give its .circuit" if hasattr(circuit, "circuit") else ""
-        raise GraphDDError(f"expected a QuantumCircuit, got {circuit!r:.80}{hint}")
-
-
-def read_program(circuit: QuantumCircuit, device: Device) -> Program:
-    check_is_circuit(circuit)
-    if circuit.num_qubits > device.num_qubits:
-        raise GraphDDError(
-            f"circuit {circuit.name!r} has {circuit.num_qubits} qubits and {device.name} has "
-            f"{device.num_qubits}: transpile it for this backend, or choose a larger one"
-        )
-    return _Reader(circuit, tuple(range(circuit.num_qubits)), device, circuit.name, 0).read()
-
-
-class _Reader:
-    def __init__(
-        self,
-        circuit: QuantumCircuit,
-        qubits: tuple[int, ...],
-        device: Device,
-        name: str,
-        depth: int,
-    ) -> None:
-        self.circuit, self.device, self.name, self.depth = circuit, device, name, depth
-        self.physical = dict(zip(circuit.qubits, qubits, strict=True))
-        self.clbit_wires = {bit: device.num_qubits + i for i, bit in enumerate(circuit.clbits)}
-        self.variable_wire = device.num_qubits + circuit.num_clbits
-        self.rounded_delays = 0
-        self.delay_labels: set[str] = set()
-        self.is_dynamic = False
-
-    def read(self) -> Program:
-        instructions = list(self.circuit.data)
-        known: dict[tuple[str, Any], Step] = {}
-        steps, made = [], []
-        for instruction in instructions:
-            key = instruction.name, instruction.qubits
-            step = known.get(key)
-            if step is None or (
-                step.role is not Role.BARRIER and not instruction.is_standard_gate()
-            ):
-                step = self._step(instruction)
-                made.append(step)
-                alike = (step.role < Role.DELAY and not step.bodies) or step.name == "id"
-                if alike and not instruction.clbits and self._is_plain(step):
-                    known[key] = step
-            steps.append(step)
-        bits = {qubit: bit for bit, qubit in self.physical.items()}
-        num_wires = self.variable_wire + 1
-        if self.is_dynamic:
-            num_wires = link_readers(steps, num_wires, self.device.latency_dt)
-            made = distinct(steps)[0]
-        return Program(
-            self.circuit,
-            bits,
-            instructions,
-            steps,
-            made,
-            num_wires,
-            self.rounded_delays,
-            frozenset(self.delay_labels),
-            self.is_dynamic,
-        )
-
-    def _is_plain(self, step: Step) -> bool:
-        """Whether the device takes this gate with any angle, so that one check covers all."""
-        return not self.device.target.gate_has_angle_bounds(step.name)
-
-    def _step(self, instruction: CircuitInstruction) -> Step:
-        name = instruction.name
-        qubits = tuple(self.physical[bit] for bit in instruction.qubits)
-        if not instruction.is_standard_gate() and is_look_alike(instruction.operation):
-            problem = "is a sub-circuit, and no instruction of the device: transpile it first, "
-            raise self._refusal(name, qubits, problem + "or give it to compile_circuit")
-        if name == "barrier":
-            return Step(name, Role.BARRIER, qubits, qubits, 0)
-        if name in _UNTIMED or name in _ON_EVERY_DEVICE:
-            return self._control_step(instruction, qubits)
-        if not self.device.supports(name, qubits):
-            raise self._refusal(
-                name, qubits, f"is not an instruction of {self.device.name}: transpile it first"
-            )
-        if name == "delay":
-            return self._delay_step(instruction, qubits)
-        duration_dt = self.device.duration_dt(name, qubits)
-        if duration_dt is None:
-            problem = f"has no duration on {self.device.name}: use a backend with timing data"
-            raise self._refusal(name, qubits, problem)
-        role = Role.GATE
-        if name.startswith(("measure", "reset")):
-            role = Role.MEASURE if name.startswith("measure") else Role.RESET
-        elif name == "rz" and duration_dt == 0:
-            role = Role.FRAME
-        elif name == "id":  # IBM runs it as a delay
-            role = Role.DELAY
-        writes = tuple(self.clbit_wires[bit] for bit in instruction.clbits)
-        step = Step(name, role, qubits, qubits + writes, duration_dt, writes=writes)
-        if not (self._is_plain(step) or self._angles_in_bounds(instruction)):
-            problem = f"has the angle {instruction.params}, out of bounds: transpile it first"
-            raise self._refusal(name, qubits, problem)
-        return step
-
-    def _angles_in_bounds(self, instruction: CircuitInstruction) -> bool:
-        angles = instruction.params
-        if any(isinstance(angle, ParameterExpression) for angle in angles):
-            return True
-        return bool(self.device.target.supported_angle_bound(instruction.name, angles))
-
-    def _delay_step(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> Step:
-        try:
-            length_dt = delay_length_dt(instruction.operation, self.device.dt_s)
-        except ValueError as error:
-            raise self._refusal("delay", qubits, str(error)) from None
-        if length_dt is None:
-            self.is_dynamic = True
-            return Step("delay", Role.STRETCH, qubits, qubits, 0)
-        self.rounded_delays += length_dt % 1 != 0
-        self.delay_labels.add(label := instruction.label or "")
-        role = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY
-        return Step("delay", role, qubits, qubits, math.ceil(length_dt))
-
-    def _control_step(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> Step:
-        name, operation = instruction.name, instruction.operation
-        if name in _UNTIMED and name not in self.device.target:
-            problem = f"is not supported by {self.device.name}: remove it or choose another backend"
-            raise self._refusal(name, qubits, problem)
-        if self.depth == MAX_NESTING:
-            raise self._refusal(name, qubits, f"is nested over {MAX_NESTING} deep: flatten it")
-        self.is_dynamic = True
-        bodies = tuple(
-            _Reader(block, qubits, self.device, self.name, self.depth + 1).read()
-            for block in getattr(operation, "blocks", ())
-        )
-        reads = {self.clbit_wires[bit] for bit in _clbits_read(operation)}
-        variables = {self.variable_wire} if self.circuit.num_vars else set()
-        is_plain = not any(body.is_dynamic or body.measures for body in bodies)
-        if name in ("if_else", "switch_case") and is_plain:
-            effects = branch_effects(body.steps for body in bodies)
-            held, read = tuple(effects), tuple(sorted(reads | variables))
-            step = Step(name, Role.BRANCH, held, held, 0, bodies, tuple(effects.values()), read)
-            longest_dt = max((as_soon_as_possible_dt(body.steps) for body in bodies), default=0)
-            return step.lengthened(self.device.branch_dt(longest_dt))
-        # Its bodies may write any bit that it lists, and a store any bit that it names.
-        writes = {self.clbit_wires[bit] for bit in instruction.clbits} | variables
-        writes, reads = (writes, reads) if bodies else (writes | reads, set())
-        wires = tuple(sorted({*(qubits or self.physical.values()), *writes}))
-        step = Step(name, Role.CONTROL, qubits, wires, 0, bodies)
-        return step._replace(reads=tuple(sorted(reads)), writes=tuple(sorted(writes)))
-
-    def _refusal(self, name: str, qubits: tuple[int, ...], problem: str) -> GraphDDError:
-        where = f"qubit {qubits[0]}" if len(qubits) == 1 else f"qubits {qubits}"
-        return GraphDDError(f"in circuit {self.name!r}, {name} on {where} {problem}")
-
-
-def _clbits_read(operation: Any) -> list[Any]:
-    """The classical bits that a condition or a store reads, which it need not list as its own."""
-    if operation.name == "store":
-        resources = [node_resources(operation.lvalue), node_resources(operation.rvalue)]
-    elif operation.name == "switch_case":
-        resources = [node_resources(expr.lift(operation.target))]
-    elif operation.name in ("if_else", "while_loop"):
-        resources = [condition_resources(operation.condition)]
-    else:
-        resources = []
-    groups = [group for found in resources for group in (found.clbits, *found.cregs)]
-    return [bit for group in groups for bit in group]
+def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
+    """The steps that are different objects, in order, and for each step its place in that list."""
+    identities = np.fromiter(map(id, steps), np.int64, len(steps))
+    _, firsts, numbers = np.unique(identities, return_index=True, return_inverse=True)
+    order = np.argsort(firsts)  # the order of addresses would differ from run to run
+    return [steps[first] for first in firsts[order].tolist()], np.argsort(order)[numbers]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from qiskit.circuit import CircuitInstruction
 
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.program import Program, Step
+from graphdd_pulse.schedule.read.roles import Role
 
 
 class Section(NamedTuple):

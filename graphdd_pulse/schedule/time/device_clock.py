@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 
+from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.read.as_written import Timing, as_soon_as_possible
 from graphdd_pulse.schedule.read.delays import stretched_dt
 from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role
-from graphdd_pulse.schedule.time.timing import Timing, as_late_as_possible, as_soon_as_possible
+from graphdd_pulse.schedule.read.roles import Role
+from graphdd_pulse.schedule.time.timing import as_late_as_possible
 
 
 def as_the_device_runs(program: Program, dt_s: float) -> Timing:
@@ -37,6 +39,23 @@ def as_the_device_runs(program: Program, dt_s: float) -> Timing:
     for qubit, run in runs.items():
         _fill(timing, run, opened_dt[qubit], growths)
     return timing
+
+
+def with_control_flow_timed(program: Program, device: Device) -> Program:
+    """The program with a length for its loops and its other control flow of unknown length.
+
+    Each is timed like a branch. A `for` loop counts once for each round, and any other loop once.
+    The compiler never relies on this guess: it is for the simulator and the estimate of QPU time.
+    """
+    steps = list(program.steps)
+    for place, step in enumerate(steps):
+        if step.bodies and step.role is Role.CONTROL:
+            bodies = tuple(with_control_flow_timed(body, device) for body in step.bodies)
+            bodies_dt = (as_the_device_runs(body, device.dt_s).duration_dt for body in bodies)
+            rounds = len(program.instructions[place].params[0]) if step.name == "for_loop" else 1
+            timed = step.lengthened(rounds * device.branch_dt(bodies_dt))
+            steps[place] = timed._replace(bodies=bodies)
+    return program._replace(steps=steps)
 
 
 def _fill(timing: Timing, run: list[int], opened_dt: int, growths: dict[int, float]) -> None:

@@ -1,7 +1,7 @@
 """Have a program timed so that its qubits start late and are measured early."""
 
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role, distinct
+from graphdd_pulse.schedule.read.program import Program, distinct
+from graphdd_pulse.schedule.read.roles import Role
 
 
 def measured_early(program: Program) -> Program:

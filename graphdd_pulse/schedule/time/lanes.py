@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.problem import Flags, Ints, offsets_from
-from graphdd_pulse.schedule.read.steps import Effect, Role, Step, distinct
-from graphdd_pulse.schedule.time.timing import Timing
+from graphdd_pulse.schedule.read.as_written import Timing
+from graphdd_pulse.schedule.read.program import Step, distinct
+from graphdd_pulse.schedule.read.roles import Effect, Role
 
 
 class Lanes(NamedTuple):
@@ -25,6 +26,11 @@ class Lanes(NamedTuple):
     @property
     def bare_delays(self) -> Ints:
         return np.flatnonzero((self.roles == Role.BARE_DELAY) & (self.ends_dt > self.starts_dt))
+
+    def among(self, roles: Container[Role]) -> Flags:
+        """By row, whether its role is one of these."""
+        is_among: Flags = np.array([role in roles for role in Role], np.bool_)
+        return is_among[self.roles]
 
     def branches(self, effect: Effect) -> Flags:
         """By row, whether it is a branch that has this effect on the row's qubit."""

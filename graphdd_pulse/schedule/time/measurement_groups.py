@@ -10,10 +10,10 @@ from collections.abc import Collection
 
 from qiskit.circuit import Barrier, CircuitInstruction
 
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.as_written import Timing
+from graphdd_pulse.schedule.read.program import Program, Step
+from graphdd_pulse.schedule.read.roles import ACTING, Role
 from graphdd_pulse.schedule.time.control_flow import Section
-from graphdd_pulse.schedule.time.timing import Timing
 
 
 def in_groups(
@@ -29,13 +29,13 @@ def in_groups(
     places_by_slot, last_slots = defaultdict(list), dict[int, int]()
     for place, (slot, step) in enumerate(zip(slots, section.steps, strict=True)):
         places_by_slot[slot].append(place)
-        if step.role <= Role.BRANCH:
+        if step.role in ACTING:
             last_slots.update(dict.fromkeys(step.qubits, slot))
     grouped, shortest_dt = Section(True, [], []), {}
     for slot, places in sorted(places_by_slot.items()):
         steps = [section.steps[place] for place in places]
         instructions = [section.instructions[place] for place in places]
-        own = {qubit for step in steps if step.role <= Role.BRANCH for qubit in step.qubits}
+        own = {qubit for step in steps if step.role in ACTING for qubit in step.qubits}
         feeds_forward = any(step.is_broadcast for step in steps)
         waiting = [q for q in stretched if feeds_forward and q in started and q not in own]
         waiting = [qubit for qubit in waiting if last_slots.get(qubit, 0) > slot]

@@ -7,10 +7,10 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import read_program
-from graphdd_pulse.schedule.read.steps import Step
+from graphdd_pulse.schedule.read.as_written import as_soon_as_possible
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.schedule.time.timeline import TimedOperation
-from graphdd_pulse.schedule.time.timing import as_soon_as_possible
 
 
 def replay(circuit: QuantumCircuit, backend: BackendV2 | Target) -> tuple[TimedOperation, ...]:

@@ -10,12 +10,13 @@ from qiskit.circuit import CircuitInstruction
 from graphdd_pulse.embedding.problem import GROUND, LIVE, MEASURED
 from graphdd_pulse.private.qiskit import start_times
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.steps import Effect, Role, Step
+from graphdd_pulse.schedule.read.as_written import Timing
+from graphdd_pulse.schedule.read.program import Program, Step
+from graphdd_pulse.schedule.read.roles import PLAYED, Effect, Role
 from graphdd_pulse.schedule.time.control_flow import Section, find_sections
 from graphdd_pulse.schedule.time.lanes import Lanes, find_lanes
 from graphdd_pulse.schedule.time.measurement_groups import in_groups, with_early_gates_pinned
-from graphdd_pulse.schedule.time.timing import Timing, choose_start_times
+from graphdd_pulse.schedule.time.timing import choose_start_times
 
 States: TypeAlias = Mapping[int, int]
 """For each qubit that some gate touches, the kind of an idle that would start now."""
@@ -135,7 +136,7 @@ def _timed_bodies(
         if not all(map(_is_one_layer, step.bodies)):
             inside = states_in_body(step, now)
             bodies = tuple(schedule_program(body, device, inside) for body in step.bodies)
-            length_dt = device.branch_dt(max(body.duration_dt for body in bodies))
+            length_dt = device.branch_dt(body.duration_dt for body in bodies)
             section.steps[place] = step.lengthened(length_dt - step.duration_dt)
             found[id(section.instructions[place])] = bodies
         advance(now, step)
@@ -157,7 +158,7 @@ def finished_qubits(
     """
     finished = [frozenset(program.used if program.measures and not nested else ())]
     for section in reversed(sections[1:]):
-        gates = (step for step in section.steps if step.role <= Role.RESET or step.bodies)
+        gates = (step for step in section.steps if step.role in PLAYED or step.bodies)
         finished.append(finished[-1].difference(*(step.qubits for step in gates)))
     return finished[::-1][: len(sections)]
 
@@ -203,7 +204,7 @@ def woken(steps: Iterable[Step], states: States) -> dict[int, int]:
     """The states after control flow: every qubit that it may have touched counts as live."""
     after = dict(states)
     for step in steps:
-        if step.role <= Role.RESET:
+        if step.role in PLAYED:
             after.update(dict.fromkeys(step.qubits, LIVE))
         for body in step.bodies:
             after.update(dict.fromkeys(initial_states(body), LIVE))

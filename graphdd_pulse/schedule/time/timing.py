@@ -2,38 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.steps import Role, Step
-
-
-class Timing(NamedTuple):
-    steps: list[Step]
-    starts_dt: list[int]
-    duration_dt: int
-    moved: bool = False  # delays were lengthened to put gates on the grid
-
-
-def as_soon_as_possible(steps: list[Step], num_wires: int) -> Timing:
-    """How the hardware runs a circuit: each instruction starts once its wires are free."""
-    free_dt = [0] * num_wires
-    starts_dt = []
-    for step in steps:
-        wires, duration_dt = step.wires, step.duration_dt
-        if len(wires) == 1:  # the common cases are spelt out, for speed
-            start_dt = free_dt[wires[0]]
-            free_dt[wires[0]] = start_dt + duration_dt
-        elif len(wires) == 2:
-            a, b = wires
-            start_dt = free_dt[a] if free_dt[a] > free_dt[b] else free_dt[b]
-            free_dt[a] = free_dt[b] = start_dt + duration_dt
-        else:
-            start_dt = max([free_dt[wire] for wire in wires], default=0)
-            for wire in wires:
-                free_dt[wire] = start_dt + duration_dt
-        starts_dt.append(start_dt)
-    return Timing(steps, starts_dt, max(free_dt))
+from graphdd_pulse.schedule.read.as_written import Timing, as_soon_as_possible
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.roles import Role
 
 
 def as_late_as_possible(steps: list[Step], num_wires: int) -> Timing:

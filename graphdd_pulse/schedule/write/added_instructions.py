@@ -12,7 +12,8 @@ from qiskit.circuit.library import RZGate, XGate
 
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.roles import Role
 
 Entry = tuple[CircuitInstruction, Step]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from graphdd_pulse.embedding.problem import Floats, Ints
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.roles import DELAYS
 from graphdd_pulse.schedule.time.lanes import previous_in_lane
 from graphdd_pulse.schedule.time.scheduling import Timed
 from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, Entries
@@ -56,7 +56,7 @@ def pad_section(
             )
 
     # The circuit's own delays are left out, as the new ones replace them.
-    kept = [place for place, step in enumerate(steps) if step.role < Role.DELAY]
+    kept = [place for place, step in enumerate(steps) if step.role not in DELAYS]
     columns: Iterable[Any] = section.instructions, steps, starts_dt
     given = Entries(*([column[at] for at in kept] for column in columns))
     written, copied = Entries([], [], []), 0
@@ -88,7 +88,7 @@ def unfilled_times(section: Timed, wires: Ints) -> tuple[Ints, Ints, Ints, Ints]
     For each gap: the place of that instruction, the qubit, and the gap's start and end.
     """
     lanes, timing = section.lanes, section.timing
-    rows = np.flatnonzero((lanes.roles < Role.DELAY) & np.isin(lanes.qubits, wires))
+    rows = np.flatnonzero(~lanes.among(DELAYS) & np.isin(lanes.qubits, wires))
     lane_ends = np.searchsorted(lanes.qubits[rows], wires, side="right")
     qubits = np.insert(lanes.qubits[rows], lane_ends, wires)
     places = np.insert(lanes.places[rows], lane_ends, len(timing.steps))

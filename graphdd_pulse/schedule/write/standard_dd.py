@@ -3,7 +3,7 @@
 import numpy as np
 
 from graphdd_pulse.embedding.problem import GROUND, Ints
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.schedule.time.lanes import along_lanes
 from graphdd_pulse.schedule.time.scheduling import Timed
 from graphdd_pulse.schedule.write.padding import Pulses, unfilled_times

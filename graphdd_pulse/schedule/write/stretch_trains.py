@@ -66,7 +66,7 @@ def _pulses_that_fit(qubit: int, device: Device) -> int:
     """How many pulses, an even number and on the grid, fit into the shortest control flow."""
     grid_dt = device.pulse_alignment_dt
     pitch_dt = grid_dt * math.ceil((device.pulse_lengths_dt[qubit] or 1) / grid_dt)
-    return device.branch_dt(0) // pitch_dt // 2 * 2
+    return device.branch_dt() // pitch_dt // 2 * 2
 
 
 def stretch_entries(train: StretchTrain, added: AddedInstructions) -> Iterator[Entry]:

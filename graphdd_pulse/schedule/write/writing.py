@@ -12,7 +12,8 @@ from graphdd_pulse.private.qiskit import extend_unchecked, set_start_times
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.already_decoupled import mark_for
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
-from graphdd_pulse.schedule.read.steps import Role, Step
+from graphdd_pulse.schedule.read.program import Step
+from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.schedule.time.control_flow import padded_qubits
 from graphdd_pulse.schedule.time.scheduling import Schedule, Timed, Wait
 from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, Entries, Entry

@@ -10,9 +10,10 @@ from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from graphdd_pulse.compiler.transpiling.loops import without_for_loops
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
-from graphdd_pulse.schedule.read.program import Program, read_program
-from graphdd_pulse.schedule.read.steps import Role, Step
-from graphdd_pulse.schedule.time.device_clock import as_the_device_runs
+from graphdd_pulse.schedule.read.program import Program, Step
+from graphdd_pulse.schedule.read.reading import read_program
+from graphdd_pulse.schedule.read.roles import Role
+from graphdd_pulse.schedule.time.device_clock import as_the_device_runs, with_control_flow_timed
 
 _REFUSED = {
     "while_loop": "whose length is not known beforehand: write it as a fixed number of ifs",
@@ -45,7 +46,7 @@ def time_circuit(circuit: QuantumCircuit, device: Device) -> Block:
     program = read_program(circuit, device)
     if any(step.name == "for_loop" for part in program.walk() for step in part.steps):
         program = read_program(without_for_loops(circuit), device)
-    return _timed(program, device, circuit.name)
+    return _timed(with_control_flow_timed(program, device), device, circuit.name)
 
 
 def _timed(program: Program, device: Device, name: str) -> Block:
@@ -54,7 +55,6 @@ def _timed(program: Program, device: Device, name: str) -> Block:
             f"cannot simulate circuit {name!r}: Aer fails on classical variables. "
             "Keep their values in the bits of a register."
         )
-    steps, branches = [], []
     for instruction, step in zip(program.instructions, program.steps, strict=True):
         if step.role is Role.GATE and not instruction.is_standard_gate():
             raise GraphDDError(
@@ -65,11 +65,7 @@ def _timed(program: Program, device: Device, name: str) -> Block:
             raise GraphDDError(
                 f"cannot simulate circuit {name!r}: it has a {step.name}, {_REFUSED[step.name]}"
             )
-        blocks = tuple(_timed(body, device, name) for body in step.bodies)
-        if blocks and step.role is Role.CONTROL:  # it is nested or measures, but is timed alike
-            step = step.lengthened(device.branch_dt(max(block.duration_dt for block in blocks)))
-        steps.append(step)
-        branches.append(blocks)
-    timing = as_the_device_runs(program._replace(steps=steps), device.dt_s)
+    branches = [tuple(_timed(body, device, name) for body in step.bodies) for step in program.steps]
+    timing = as_the_device_runs(program, device.dt_s)
     entries = map(TimedStep, program.instructions, timing.steps, timing.starts_dt, branches)
     return Block(program.circuit, list(entries), timing.duration_dt)

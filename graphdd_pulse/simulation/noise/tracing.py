@@ -13,7 +13,7 @@ from enum import IntEnum
 from qiskit.circuit import CASE_DEFAULT, QuantumCircuit
 from qiskit.circuit.library import RZZGate
 
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.simulation.noise.clock import Block, TimedStep
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.simulation.noise.events import (

@@ -208,7 +208,7 @@ def test_two_at_once_share_one_job(ibm):
         ("", "damaged"),
         ("[]", "damaged"),
         ('{"version": 1}', "damaged"),
-        ('{"version": 2}', "newer"),
+        ('{"version": 3}', "newer"),
     ],
 )
 def test_an_unreadable_record_stops_a_retry(ibm, run, data_folder, content, message):

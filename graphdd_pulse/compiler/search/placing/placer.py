@@ -41,6 +41,7 @@ from graphdd_pulse.embedding.problem import Floats, Ints
 _UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is barred
 WORTH_CHANGING = 0.995  # times the error; a smaller gain is within the error of the estimate
 _BEAM_WIDTH = 150
+_FRACTIONAL_BEAM_WIDTH = 3000  # `rzz` is poor on many couplers, so a good start often ends badly
 _FITTING_STEPS = 1_000_000
 
 
@@ -65,6 +66,7 @@ class Placer:
         self._typical = cache(lambda name: median(self.errors(name).values() or [0.0]))
         self._table = cache(self._as_array)
         self._as_rzz = self.errors("rzz") if fractional else {}
+        self._beam_width = _FRACTIONAL_BEAM_WIDTH if fractional else _BEAM_WIDTH
 
     @cached_property
     def lengths(self) -> Lengths:
@@ -76,7 +78,9 @@ class Placer:
 
         pair_dt = typical_dt(self._entanglers)
         single_dt, readout_dt = typical_dt(["sx"]), typical_dt(["measure"])
-        return Lengths(single_dt, pair_dt, readout_dt, device.latency_dt, device.dt_s)
+        return Lengths(
+            single_dt, pair_dt, readout_dt, device.latency_dt, device.dt_s, 1 if self._as_rzz else 2
+        )
 
     def error_on(self, places: Sequence[int], usage: Usage) -> float:
         """The estimate with wire n on the physical qubit `places[n]`."""
@@ -132,7 +136,7 @@ class Placer:
             grown = totals[rows] + on_qubit[wire, qubits]
             for other in beside:
                 grown += on_coupler[wire][other][qubits, beam[rows, columns[other]]]
-            kept = np.argsort(grown, kind="stable")[:_BEAM_WIDTH]
+            kept = np.argsort(grown, kind="stable")[: self._beam_width]
             rows, qubits, totals = rows[kept], qubits[kept], grown[kept]
             beam, is_free = np.column_stack((beam[rows], qubits)), is_free[rows]
             is_free[np.arange(len(rows)), qubits] = False

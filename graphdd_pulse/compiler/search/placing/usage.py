@@ -11,7 +11,7 @@ from graphdd_pulse.compiler.search.pieces.kinds import Kept, Piece, Terms, Turn,
 from graphdd_pulse.compiler.search.routing import Routing
 from graphdd_pulse.embedding.problem import BUSY, GROUND, lengths_dt
 from graphdd_pulse.schedule.read.delays import delay_length_dt
-from graphdd_pulse.schedule.read.steps import Role
+from graphdd_pulse.schedule.read.roles import PLAYED
 
 # Besides the device's instructions, a usage counts these.
 PAIR = "pair"  # a native two-qubit gate, in whichever direction the coupler has
@@ -31,6 +31,7 @@ class Lengths(NamedTuple):
     readout_dt: float
     latency_dt: float
     dt_s: float
+    term_gates: int = 2  # 1 where `rzz` is counted on
 
 
 def usage_of_embedded(decouplings: list[Decoupling], read_later: list[int]) -> Usage:
@@ -38,7 +39,7 @@ def usage_of_embedded(decouplings: list[Decoupling], read_later: list[int]) -> U
     usage = Usage(("measure", (qubit,)) for qubit in read_later)
     for own in decouplings:
         steps = own.idles.section.timing.steps
-        usage.update((step.name, step.qubits) for step in steps if step.role <= Role.RESET)
+        usage.update((step.name, step.qubits) for step in steps if step.role in PLAYED)
         usage.update(("x", (qubit,)) for qubit in own.pulses.qubits.tolist())
         idles = own.problem.idles[~np.isin(own.problem.idles["kind"], (BUSY, GROUND))]
         for name, weight in ((DECAY, "to_decay"), (WHITE, "to_phase")):
@@ -98,6 +99,9 @@ class _Tally:
             count == 2 and isinstance(piece, Terms) and len(piece.terms) == 1 and runs[first][1]
         )
         self._usage[TERM if is_term else PAIR, pair] += 1 if is_term else count
+        if is_term and self._lengths.term_gates == 1:
+            self._run(pair, self._lengths.pair_dt)
+            return
         singles = count * (2 if isinstance(piece, Kept) else 1)
         for wire in pair:
             self._singles[wire] += singles

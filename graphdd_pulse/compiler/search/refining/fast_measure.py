@@ -15,8 +15,8 @@ from graphdd_pulse.compiler.search.candidates import Candidate, Setting
 from graphdd_pulse.compiler.search.refining.better_qubits import on_better_qubits
 from graphdd_pulse.embedding.problem import BUSY, GROUND
 from graphdd_pulse.private.qiskit import extend_unchecked
-from graphdd_pulse.schedule.read.steps import Role
-from graphdd_pulse.schedule.time.timing import Timing
+from graphdd_pulse.schedule.read.as_written import Timing
+from graphdd_pulse.schedule.read.roles import ACTING, Role
 
 PLAIN, FAST = "measure", "measure_2"
 
@@ -87,7 +87,7 @@ def _mid_circuit_groups(timing: Timing) -> Iterator[_Group]:
             awaited[start_dt].append(place)
         elif step.role is Role.MEASURE:
             finals_dt[start_dt] = max(finals_dt[start_dt], step.duration_dt - step.feed_forward_dt)
-        if step.role <= Role.BRANCH:
+        if step.role in ACTING:
             used_later.update(step.qubits)
     return (
         _Group(start_dt, awaited[start_dt], finals_dt[start_dt]) for start_dt in sorted(awaited)

@@ -71,8 +71,8 @@ class _FractionalWriter(Writer):
 
     def _terms(self, piece: Terms) -> None:
         qubits, is_bound = piece.qubits, all(isinstance(angle, float) for _, angle in piece.terms)
-        # With a single term, `rzz` also spares the turn between the two gates.
-        spared = min(self._error("sx", qubit) for qubit in qubits) * (len(piece.terms) == 1)
+        # With a single term, `rzz` also spares the turns before, between and after the two gates.
+        spared = 3 * min(self._error("sx", qubit) for qubit in qubits) * (len(piece.terms) == 1)
         as_cz = piece.native_gates * self._error(PAIR, *qubits) + spared
         if piece.swaps or not is_bound or as_cz < len(piece.terms) * self._error("rzz", *qubits):
             super()._terms(piece)

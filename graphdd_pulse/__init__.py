@@ -1,4 +1,9 @@
-"""GraphDD dynamical decoupling for IBM quantum devices."""
+"""GraphDD dynamical decoupling for IBM quantum devices.
+
+Use `compile_circuit` for any circuit, and `embed` to add pulses to one that you have transpiled
+yourself. Bad input raises `GraphDDError`. If something has to be changed or left out, such as a
+delay that is rounded to the device's grid, you get a `GraphDDWarning`.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -79,15 +79,36 @@ def compile_circuit(
 ) -> Result | list[Result]:
     """Transpile a circuit in many ways, add pulses, and return the one with the least whole error.
 
-    A circuit that is already ISA, or has a layout, stays on its qubits. Our rewriting of the
-    circuit is checked against it, and the pulses are verified.
+    The whole error is the modelled error of the gates, the readout and the idles together. A
+    circuit that is already ISA, or has a layout, stays on its qubits. Our rewriting of the circuit
+    is checked against it, and the pulses are checked by `verify`. The input is never changed, and
+    the same input and `seed` give the same output.
 
     Args:
-        also_try: your own candidates: ISA circuits made from `circuit`, and pass managers that
-            make one. Each is judged as it is and on better qubits. It is taken on trust that it
-            does the same job, but its width, classical bits and parameters must match.
-        options: those of the search and of `embed`.
-            `bare_delays` names the qubits of the circuit as it is given.
+        circuit: A circuit in any gates, or a list of circuits.
+        backend: The device, as a `BackendV2` or a `Target`.
+        also_try: Your own candidates, to compete with ours: ISA circuits made from `circuit`, and
+            pass managers that make one. With a list of circuits, it takes only pass managers.
+            Each is judged as it is, and again on better qubits. We take on trust that it does the
+            same job, but its width, classical bits and parameters must match the circuit's.
+        **options: Any of `SearchKeywords` and `EmbedOptions`. Here `bare_delays` names the qubits
+            of the circuit as you give it, and not the physical qubits that they end up on.
+
+    Returns:
+        A `Result`, or a list of them if a list was given.
+
+    Raises:
+        GraphDDError: An option is unknown or out of range, or the circuit cannot be compiled for
+            the device.
+        VerificationError: The result failed its check, which would be a fault of this package.
+
+    Example:
+        >>> from graphdd_pulse import compile_circuit, load_backend
+        >>> from graphdd_pulse.example_circuits import one_hot_qft
+        >>> circuit, answer = one_hot_qft(4)
+        >>> result = compile_circuit(circuit, load_backend("fake_lagos"), candidates=2)
+        >>> result.report.whole_error <= result.report.level_3["whole_error"]
+        True
     """
     steering, embedding = separate_search_options(options)
     model = load_model(backend, **embedding)

@@ -51,33 +51,37 @@ def embed(
     backend: BackendV2 | Target,
     **options: Unpack[EmbedOptions],
 ) -> Result | list[Result]:
-    """Put π pulses in the idles of an ISA circuit, or of each in a list. The input is not changed.
+    """Add dynamical decoupling to a circuit that is already transpiled for the device.
+
+    It puts π pulses in the idles, which are the times between a qubit's gates. It moves no gate and
+    adds no time, unless it has to round a delay to the device's grid, the circuit is dynamic, or
+    you ask it to measure early. It keeps the layout, registers, name, metadata, parameters and
+    global phase. The input is never changed, and the same input gives the same output. If something
+    has to be changed or left out, you get a `GraphDDWarning`.
+
+    `embed` does not call `verify`, which would double its time.
 
     Args:
-        method: "calibrated" minimises the predicted error; "exact" is the paper's algorithm.
-        sequence: "robust" gives each train the phases that cancel its pulses' coherent errors.
-            Else "XX", "XpXm", "XY4", "XY8", "KDD", "CPMG-n", "UR-n", or phases in radians.
-        store: a CalibrationStore, a path or an SQLAlchemy URL; None: the backend's own figures.
-        t2_fraction: split idles longer than this fraction of their qubit's T2.
-        max_idle: split idles longer than this many seconds; math.inf: never.
-        qubits: pulse only these physical qubits.
-        exclude_qubits: leave these physical qubits alone.
-        bare_delays: pairs (qubit, n): keep that qubit's nth delay, from 0, free of pulses.
-        protect_feed_forward: time the pulses of waiting qubits by `stretch` delays.
-        feed_forward_latency: the seconds from the end of a measurement until an `if` has its bit;
-            by default the store's value, or else 460e-9.
-        detuning_hz: the rms static detuning to assume, in place of tuned values and 18 kHz.
-        zz_hz: the ZZ rate to assume for couplings that have none.
-        drift_share: the share of pure dephasing that is 1/f, and not white; by default 0.2.
-        angle_error_rad: a pulse's over-rotation; by default 0.018.
-        axis_error_rad: the rotation that a pulse adds across its axis; by default 0.005.
-        protect_all: also protect idles whose errors no measurement of this circuit can see.
-        measure_early: start each qubit as late, and measure it as soon, as its gates allow.
-        as_of: use the store as it stood at this time.
-        t2_quantile: use this quantile of the store's recent T2 values.
+        circuit: An ISA circuit, which is one that uses only the device's own gates and couplers,
+            or a list of them. `ensure_isa` makes one.
+        backend: The device, as a `BackendV2` or a `Target`.
+        **options: Any of `EmbedOptions`.
 
-    The thresholds and the noise figures, except `zz_hz`, take one value, a list with one for each
-    of the device's qubits, or a mapping {qubit: value}.
+    Returns:
+        A `Result`, or a list of them if a list was given.
+
+    Raises:
+        GraphDDError: An option is unknown or out of range, the circuit is not ISA for the device,
+            or the store cannot be read.
+
+    Example:
+        >>> from graphdd_pulse import embed, ensure_isa, load_backend
+        >>> from graphdd_pulse.example_circuits import one_hot_qft
+        >>> backend = load_backend("fake_lagos")
+        >>> isa = ensure_isa(one_hot_qft(5)[0], backend)
+        >>> report = embed(isa, backend, sequence="XY4").report
+        >>> report.whole_error < report.baselines["none"]["whole_error"]
+        True
     """
     model = load_model(backend, **options)
     return for_each(circuit, lambda one: embed_in(model, one))

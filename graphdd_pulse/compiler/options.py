@@ -35,7 +35,63 @@ PerQubit: TypeAlias = float | Iterable[float | None] | Mapping[int, float] | Non
 
 
 class EmbedOptions(TypedDict, total=False):
-    """`embed`'s keywords, for type checkers. `check_options` has their defaults."""
+    """The keywords of `embed`, which everything else that adds pulses takes too.
+
+    The thresholds (`t2_fraction`, `max_idle`) and the noise values (`detuning_hz`, `drift_share`,
+    `angle_error_rad`, `axis_error_rad`) can differ by qubit. Each takes one number, a list with an
+    entry for each of the device's qubits, or a mapping `{qubit: value}` for some of them. IBM does
+    not report those noise values. One that you give overrides a tuned value in the store, which in
+    turn overrides the default.
+
+    Each option is also a key of a nightly job, and a flag with dashes, such as `--measure-early`.
+    The flags with other names or units are `--max-idle-us`, `--detuning-khz`, `--zz-khz`,
+    `--feed-forward-latency-ns` and `--bare-delay Q:N`.
+
+    Attributes:
+        method: How the pulses are placed. `"calibrated"` (the default) minimises the predicted
+            error, and so adds a pulse only where it pays. `"exact"` is the algorithm of the GraphDD
+            paper, which cancels all the Z and ZZ that it can, whatever the pulses cost.
+        sequence: The phases of the pulses. `"robust"` (the default) gives each train the phases
+            that cancel its pulses' coherent errors. The others are `"XX"`, `"XpXm"`, `"XY4"`,
+            `"XY8"`, `"KDD"`, `"CPMG-n"` and `"UR-n"`, with an even number for n. You can also give
+            a list of up to 64 phases in radians, whose pulses multiply to the identity.
+        t2_fraction: The threshold, as a fraction of the qubit's T2. An idle that is longer than its
+            threshold is split, and each piece gets a whole sequence. By default `"exact"` uses the
+            store's tuned threshold, or else 0.1, and `"calibrated"` chooses from the noise.
+        max_idle: The threshold in seconds, up to 1, or `math.inf` never to split. It overrides
+            `t2_fraction` for the qubits that have both.
+        qubits: The only physical qubits that may get pulses. By default all may.
+        exclude_qubits: Physical qubits that get no pulses.
+        bare_delays: Pairs `(qubit, n)`. The nth delay on that qubit, counted from 0, gets no
+            pulses, as a T2 experiment needs.
+        protect_feed_forward: In a dynamic circuit, time the pulses of waiting qubits with `stretch`
+            delays, so that they cancel at any latency. Off by default, as IBM calls `stretch`
+            experimental and Aer cannot run it.
+        detuning_hz: A qubit's static frequency error (rms), in Hz. The default is 18,000.
+        zz_hz: The ZZ rate, in Hz, of the couplings that report none: one number for all. The
+            default is the median of those that do. If none does, it is 60,000 for fixed couplers,
+            5,000 for Heron and 10,000 for Nighthawk.
+        drift_share: The share of pure dephasing, from 0 to 1, that is slow 1/f noise, which pulses
+            can cancel. The rest is white noise, which they cannot. The default is 0.2.
+        angle_error_rad: How far each pulse over-rotates, in radians, up to 0.5. The default is
+            0.018.
+        axis_error_rad: The rotation that each pulse adds across its axis, in radians, up to 0.5.
+            The default is 0.005.
+        protect_all: Also protect the idles whose errors no measurement of this circuit can see.
+            Use it if you will add gates or measurements afterwards. Off by default.
+        measure_early: Start each qubit as late, and measure it as soon, as its gates allow. This
+            drops the barrier that `measure_all` adds. Off by default.
+        feed_forward_latency: The time from the end of a measurement until an `if` has its bit, in
+            seconds, up to 1e-4. The default is the store's value, or else 460e-9.
+        store: The calibration store to read: a `CalibrationStore`, a path or an SQLAlchemy URL. By
+            default, functions read no store and use the backend's own calibration, while the
+            commands use the default store.
+        as_of: Read the store as it stood at this time: a `datetime`, a `date` or ISO 8601 text.
+            The default is now. It needs `store`.
+        t2_quantile: Replace each T2 by this quantile, from 0 to 1, of its values in the store over
+            14 days. A low one plans for a poor day. By default the newest T2 is used. It needs
+            `store`.
+    """
 
     method: str
     sequence: str | Iterable[float]

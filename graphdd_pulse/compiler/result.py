@@ -1,4 +1,4 @@
-"""What `embed` returns."""
+"""What `embed` and `compile_circuit` return."""
 
 from __future__ import annotations
 
@@ -32,10 +32,22 @@ class Workings(NamedTuple):
 
 
 class Result:
-    """The embedded `circuit`, the `original` ISA circuit and the `report`.
+    """A circuit with its pulses, as `embed` and `compile_circuit` return it.
 
-    The `timeline` and `graph` are made on first use.
+    Printing it shows the report. The `timeline` and the `graph` are made on first use. They leave
+    out the bodies of control flow, while the report counts each body once.
+
+    Attributes:
+        circuit: The ISA circuit with its pulses, ready to run. It has `op_start_times` unless it
+            is dynamic.
+        original: The same ISA circuit before its pulses, to give to `verify`, or to this package's
+            `Sampler` and `Estimator`, which add the pulses themselves.
+        report: The `Report`: what was added, the error that is left, and what was assumed.
     """
+
+    circuit: QuantumCircuit
+    original: QuantumCircuit
+    report: Report
 
     def __init__(
         self,
@@ -49,6 +61,12 @@ class Result:
 
     @cached_property
     def timeline(self) -> Timeline:
+        """When everything happens, as a `Timeline`. Times are in dt, the device's clock tick.
+
+        It has the `operations`, the `idles` (each with its `pulse_starts_dt`), the length of a tick
+        in seconds (`dt_s`), the `duration_dt`, the device's `couplings`, and `cuts_dt`, the times
+        at which loops and other waits of unknown length fall.
+        """
         waits = self._workings.schedule.waits
         return Timeline(
             dt_s=self._workings.model.device.dt_s,
@@ -62,7 +80,13 @@ class Result:
 
     @cached_property
     def graph(self) -> nx.Graph[int]:
-        """A node for each idle or part of one, and an edge where two can disturb each other."""
+        """The idles as a `networkx.Graph`, with an edge where two overlap on coupled qubits.
+
+        A node is an idle, or a part of one that was split. It has its `qubit`, `start_dt`, `end_dt`
+        and number of `pulses`, and three flags: `quiet` if the qubit cannot dephase there, `pinned`
+        if it could not take pulses, and `feedback` if the exact method set it aside to break a
+        cycle. An edge has `overlap_dt`, the length of the overlap.
+        """
         import networkx as nx
 
         graph: nx.Graph[int] = nx.Graph()
@@ -71,6 +95,7 @@ class Result:
         return graph
 
     def _outside_control_flow(self) -> Iterator[tuple[int, Decoupling]]:
+        """Each section that is in no body of control flow, after the time at which it starts."""
         for decoupling in self._workings.decouplings:
             if (offset_dt := decoupling.idles.section.offset_dt) is not None:
                 yield offset_dt, decoupling
@@ -83,8 +108,8 @@ class Result:
             ):
                 if kind != BUSY:
                     pulse_dt = self._workings.model.device.pulse_lengths_dt[qubit] or 0
-                    own_dt = flips_dt[offsets[row] : offsets[row + 1]]
-                    starts_dt = tuple(offset_dt + round(dt - pulse_dt / 2) for dt in own_dt)
+                    centres_dt = flips_dt[offsets[row] : offsets[row + 1]]
+                    starts_dt = tuple(offset_dt + round(dt - pulse_dt / 2) for dt in centres_dt)
                     times_dt = offset_dt + start_dt, offset_dt + end_dt
                     yield Idle(qubit, *times_dt, kind != LIVE, starts_dt, pulse_dt)
 

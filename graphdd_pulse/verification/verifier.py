@@ -28,14 +28,23 @@ from graphdd_pulse.verification.matching import Comparison, Replayed, check_only
 
 @dataclass(frozen=True)
 class Verification:
-    """What a replay of the circuit shows."""
+    """What `verify` found by replaying a circuit that passed.
 
-    idles: int  # those in which a qubit can dephase
+    Attributes:
+        idles: The number of active idles: those in which a qubit can dephase.
+        pulses: The number of pulses that were added.
+        z_left: The share of active idle time, from 0 to 1, that is not refocused.
+        zz_left: The same for the time in which coupled qubits idle together.
+        rule_breaks: A sentence for each rule that was broken. It is empty unless `strict=False`.
+        measured_early: Whether the gates are at the times that `measure_early` gives them.
+    """
+
+    idles: int
     pulses: int
-    z_left: float  # the share of their time that is left unrefocused
-    zz_left: float  # the same for the time in which coupled qubits idle together
-    rule_breaks: tuple[str, ...]  # empty unless strict=False
-    measured_early: bool = False  # the gates are where `measure_early` puts them
+    z_left: float
+    zz_left: float
+    rule_breaks: tuple[str, ...]
+    measured_early: bool = False
 
 
 def verify(
@@ -47,16 +56,47 @@ def verify(
     measure_early: bool | None = None,
     feed_forward_latency: float | None = None,
 ) -> Verification:
-    """Check that `embedded` is the ISA circuit `original` plus decoupling, from any compiler.
+    """Check that a circuit is its original plus decoupling pulses, and nothing else.
 
-    VerificationError is raised if it is not ISA, a gate moved, or an idle is no longer the same
-    operation. It is also raised for a gate off the grid, a pulse on a broken qubit, a too short
-    delay, or a lost layout or global phase, unless `strict` is False: those are then listed.
+    Both circuits are replayed on the device's clock, so this can judge any compiler's output.
+    Everything in this package that adds pulses calls it, except `embed` and the `GraphDD` pass,
+    whose time it would double.
 
-    Gates may stand at the times that `measure_early` gives them, unless that is False. Each wire
-    must still see the same operations in the same order, and keep the original's delays.
+    These are always errors: the output is not ISA; a gate, a condition or the duration changed; a
+    barrier was lost; or what stands in an idle is no longer the same operation. In a dynamic
+    circuit the device sets the times, so they may change. There the order on each wire must not
+    change, and no delay may be shortened.
 
-    A dynamic circuit is held to that order alone. Its idles are timed with `feed_forward_latency`.
+    These only *break a rule*: a gate off its grid, a new delay under the device's `min_length`, a
+    pulse on a broken or unused qubit or in a bare delay, and a lost layout or global phase.
+
+    Args:
+        original: The ISA circuit without the pulses, such as `result.original`.
+        embedded: The circuit with the pulses.
+        backend: The device, as a `BackendV2` or a `Target`.
+        strict: Whether a broken rule is an error. With False it is only listed in `rule_breaks`,
+            which the output of Qiskit's own DD passes needs.
+        measure_early: True if the gates must be at the times that the option `measure_early` gives
+            them, and False if they must be at their usual times. By default either is accepted.
+            Each wire must still see the same operations in the same order, and keep its delays.
+        feed_forward_latency: The time from the end of a measurement until an `if` has its bit, in
+            seconds; by default 460e-9. It sets the lengths of a dynamic circuit's idles.
+
+    Returns:
+        A `Verification`, with the numbers of idles and pulses, and the Z and ZZ that are left.
+
+    Raises:
+        VerificationError: `embedded` fails the check. The message names the first fault found.
+        GraphDDError: An argument is of the wrong kind, or `original` is not ISA for the device.
+
+    Example:
+        >>> from graphdd_pulse import embed, ensure_isa, load_backend, verify
+        >>> from graphdd_pulse.example_circuits import one_hot_qft
+        >>> backend = load_backend("fake_lagos")
+        >>> isa = ensure_isa(one_hot_qft(5)[0], backend)
+        >>> result = embed(isa, backend)
+        >>> verify(isa, result.circuit, backend).pulses == result.report.pulses
+        True
     """
     check_is_circuit(embedded)
     device = Device(backend, check_latency(feed_forward_latency))

@@ -27,7 +27,70 @@ _ASSUMED = {
 
 @dataclass(frozen=True)
 class Report:
-    """Every field holds plain JSON values. docs/reference.md describes them."""
+    """What was done to a circuit, the error that it is expected to have, and what was assumed.
+
+    Every field holds plain JSON values, and the JSON form has the fields' names as its keys.
+    `to_dict()` gives it. `graphdd-pulse compile --json` prints it with one more key, `output`, the
+    file that was written. Printing a report shows a summary.
+
+    An error of probability p is given as −ln(1 − p), so that errors add. The body of a loop or a
+    branch counts once. A *comparison row* is a dict with the fields `idles`, `pulses`, `z_left`,
+    `zz_left`, `predicted_error`, `whole_error` and `success_probability` for another circuit.
+
+    Attributes:
+        circuit: The circuit's name.
+        device: The device's name; None if it has none, as a bare `Target` may not.
+        method: `"calibrated"` or `"exact"`.
+        sequence: The name of the sequence, or `"custom"` for a list of phases.
+        duration_dt: The circuit's length in dt, the device's clock tick, without its loops.
+        idles: The number of active idles: those in which a qubit can dephase.
+        pulses: The number of pulses that were added.
+        pulsed_idles: The number of idles that got pulses.
+        z_left: The share of active idle time, from 0 to 1, that is not refocused.
+        zz_left: The same for the time in which coupled qubits idle together.
+        predicted_error: The part of the whole error that pulses can change.
+        error_by_cause: The predicted error, split into `dephasing`, `pulses`, `relaxation`, `zz`
+            (between two idles) and `spectator` (ZZ with a neighbour's gate or measurement).
+        worst_qubits: Up to five qubits with the most predicted error, worst first, each with its
+            `qubit` and `error`.
+        worst_edges: The same for couplers, each with its two `qubits` and its `error`.
+        whole_error: The modelled error of the whole circuit: gates, readout, idles and pulses.
+        whole_error_by_cause: The whole error, split into `gates`, `readout` (with resets), `t1`,
+            `dephasing`, `zz` and `pulses`.
+        success_probability: exp(−`whole_error`), an estimate of the chance that a shot has no
+            error.
+        costliest: Up to five qubits or couplers with the largest parts of the whole error, largest
+            first, each with its `qubits` and `error`.
+        baselines: Comparison rows for the same gates at the same times, under the keys `none` (no
+            pulses) and `standard` (Qiskit's standard DD, with two X pulses in each idle).
+        level_3: The comparison row for Qiskit's level 3 with standard DD; None if nothing was
+            transpiled.
+        yours: The comparison row for the best of `also_try`, as you gave it, with standard DD;
+            None if there is none.
+        route: The kind of candidate that won the search, such as `"twine"`; None for `embed`.
+        skipped: Why idles got no pulses. Each entry has a `reason`, the number of `idles`, and
+            their `qubits`.
+        moved: What `measure_early` changed; None without it. It has `barrier_removed`, the number
+            of `gates` that moved, and the `measurements` that did, each with its `qubit` and how
+            much `earlier_dt` it starts.
+        snapshot: The calibration that was used: its `id` in the store (None if it is not stored),
+            its `source`, when it was `taken_at` (None if undated), and the `as_of` that reads the
+            same calibration from the store again.
+        thresholds: An entry for each qubit that idles, with its `qubit`, its `threshold_us` in µs
+            (None if it never splits), whether that was `raised_to_floor` so that pulses cannot
+            fill an idle, and its `threshold_source`. That is `given`, `tuned`, or a fraction of:
+            the qubit's `t2`, the device's `median_t2`, or an `assumed_t2`.
+        tuned_detunings: The qubits whose detuning came from the store.
+        assumed: The quantities that the calibration lacks. Each entry names the `figure`, such as
+            `t2_s` or `zz_hz`, the `value` that stood in for it, the `basis` of that value, and the
+            `qubits` or `edges` concerned.
+        feed_forward: The `latency_ns` that was used, and its `source` (`given`, `measured` or
+            `default`); None if the circuit has no feed-forward.
+        feed_forward_pulses: How many of the pulses are timed by `stretch` delays.
+        barriers_added: The number of barriers that were added to hold a dynamic circuit's timing.
+        warnings: The text of every warning that was given on the way to this result.
+        notes: What this package's `Sampler` or `Estimator` chose for you.
+    """
 
     circuit: str
     device: str | None
@@ -64,6 +127,7 @@ class Report:
     costliest: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
+        """A copy of the fields by name, ready for `json.dumps`."""
         return asdict(self)
 
     def __str__(self) -> str:
@@ -94,7 +158,7 @@ def _title(report: Report) -> str:
 def _table(report: Report) -> Iterator[tuple[str, ...]]:
     # The baselines keep the pulses that a circuit came with, so their names would mislead.
     rows: dict[str, dict[str, Any]] = {
-        _BASELINES[name]: own for name, own in report.baselines.items() if not came_with_dd(report)
+        _BASELINES[name]: row for name, row in report.baselines.items() if not came_with_dd(report)
     }
     rivals = {"Qiskit's level 3 + DD": report.level_3, "yours + DD": report.yours}
     rows = {name: figures for name, figures in rivals.items() if figures} | rows

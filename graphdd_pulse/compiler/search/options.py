@@ -26,13 +26,16 @@ class SearchKeywords(TypedDict, total=False):
     """The keywords of `compile_circuit` that steer its search. `embed` does not take them.
 
     Attributes:
-        candidates: How many rounds of transpilations to try, up to 1,000. The default is 12, and
-            fewer for a large circuit.
-        seed: Of the search's random choices; by default 0. The same seed gives the same result.
+        candidates: How hard to search, from 1 to 1,000: Qiskit's level 3 counts as one, and each
+            further one is a round of our routers. The default is 12. A large circuit gets fewer by
+            default: 100,000 divided by its number of instructions, but at least three.
+        seed: The seed of the search's random choices; by default 0. The same seed gives the same
+            result on any machine.
         initial_layout: The physical qubit on which each of the circuit's qubits starts, as in
-            Qiskit: a list, a dict or a `Layout`.
+            Qiskit: a list, a dict or a `Layout`. By default the search chooses.
         avoid_qubits: Physical qubits that are not to be used at all.
-        fast_measure: Use the shorter `measure_2` in mid-circuit, where that lowers the whole error.
+        fast_measure: Use the shorter `measure_2` in mid-circuit, where the device has it and it
+            lowers the whole error. The final readout stays as it is. Off by default.
     """
 
     candidates: int | None

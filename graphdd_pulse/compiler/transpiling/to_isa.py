@@ -55,11 +55,35 @@ _TO_LET_IT_MOVE = (
 def ensure_isa(
     circuit: QuantumCircuit, backend: BackendV2 | Target, *, seed: int = 0
 ) -> QuantumCircuit:
-    """`circuit` itself if the device can run it, and else a transpiled copy.
+    """Transpile a circuit for a device, unless the device can already run it.
 
-    A circuit with a layout stays on its qubits and is only translated, gate by gate, unless it
-    was transpiled for no device. One that looks scheduled is not optimised, as that would cancel
-    its pulses.
+    This is one run of Qiskit's transpiler at level 2, kept off broken qubits and couplers where
+    that is possible. It adds no pulses. `compile_circuit` searches for a better transpilation.
+
+    A circuit with a layout stays on its qubits and is only translated, gate by gate, unless it was
+    transpiled for no device. A circuit that looks scheduled is not optimised, as that would cancel
+    its pulses. `for` loops are written out if the device has none.
+
+    Args:
+        circuit: A circuit in any gates. It is not changed.
+        backend: The device, as a `BackendV2` or a `Target`.
+        seed: The seed of the transpiler's random choices.
+
+    Returns:
+        An ISA circuit, which is one that uses only the device's own gates and couplers. This is
+        `circuit` itself if nothing had to change.
+
+    Raises:
+        GraphDDError: The circuit is wider than the device, has an instruction that cannot be built
+            from the device's gates, or has a layout and joins qubits that are not coupled.
+
+    Example:
+        >>> from graphdd_pulse import ensure_isa, load_backend
+        >>> from graphdd_pulse.example_circuits import one_hot_qft
+        >>> backend = load_backend("fake_manila")
+        >>> isa = ensure_isa(one_hot_qft(3)[0], backend)
+        >>> ensure_isa(isa, backend) is isa
+        True
     """
     require_whole("seed", seed or 0, 0, 2**64 - 1)
     check_is_circuit(circuit)

@@ -1,4 +1,4 @@
-"""The errors and the warning that users can catch."""
+"""The errors and the warning that users can catch, and the helpers that raise them."""
 
 import inspect
 import traceback
@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from numbers import Integral
 
 A_BACKEND = 'a BackendV2 or a Target, such as load_backend("fake_fez")'
+# A warning never points at a line in one of these packages.
 _PASSED_OVER = (
     "graphdd_pulse",
     "calibration_store",
@@ -22,19 +23,31 @@ _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 class GraphDDError(Exception):
-    """Bad input or a refused request. The message names the cause and the remedy."""
+    """The input is bad, or the request cannot be met.
+
+    The message names the cause and, where there is one, the remedy.
+    """
 
 
 class VerificationError(GraphDDError):
-    """A circuit breaks a rule of the device, or no longer does what its original did."""
+    """A circuit breaks a rule of the device, or no longer does what its original did.
+
+    `verify` raises it. It is a kind of `GraphDDError`.
+    """
 
 
 class GraphDDWarning(UserWarning):
-    """The work went on, but not quite as asked."""
+    """The work was done, but something had to be changed, assumed or left out.
+
+    For example, `embed` gives this warning if it has to round a delay.
+    """
 
 
 def warn(message: str) -> None:
-    """Warn at the line of the user's that led here, through Qiskit's transpiler too."""
+    """Give a `GraphDDWarning`, and add its message to each open `recorded_warnings` list.
+
+    The warning points at the user's own line: frames of this package and of Qiskit are skipped.
+    """
     for record in _records.get():
         record.append(message)
     frame, level = inspect.currentframe(), 1
@@ -55,17 +68,19 @@ def recorded_warnings() -> Iterator[list[str]]:
 
 
 def is_called_by(package: str) -> bool:
+    """Whether a function of this package or subpackage is anywhere on the call stack."""
     frames = (frame for frame, _ in traceback.walk_stack(None))
     return any(frame.f_globals.get("__name__", "").startswith(package) for frame in frames)
 
 
 def require(holds: bool, name: str, wanted: str, value: object) -> None:
-    """Refuse an argument of the wrong kind."""
+    """Unless `holds`, raise an error that reads "`name` must be `wanted`, got `value`"."""
     if not holds:
         raise GraphDDError(f"{name} must be {wanted}, got {value!r:.80}")
 
 
 def require_whole(name: str, value: object, least: int, most: int) -> None:
+    """Refuse anything but an integer from `least` to `most`. A bool is refused too."""
     holds = (
         isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
     )

@@ -1,7 +1,10 @@
 """How often a circuit gave its right answer, and how far that answer stands out.
 
-An answer is written as Qiskit writes counts: the last register first, and the highest bit of each
+An *answer* is written as Qiskit writes counts: the last register first, and the highest bit of each
 first. Spaces are ignored, and an `x` stands for a bit that may take either value.
+
+If the user gives no answer, we find it by running the circuit without noise. A circuit with no
+single answer, such as GHZ, is scored by the fidelity of its counts to the noiseless distribution.
 """
 
 import math
@@ -19,19 +22,28 @@ from qiskit.exceptions import QiskitError
 from graphdd_pulse.errors import GraphDDError, require
 from graphdd_pulse.private.qiskit import append_unchecked
 
-_IDEAL_SHOTS = 400
+_IDEAL_SHOTS = 400  # to find a single answer
 _DISTRIBUTION_SHOTS, _DYNAMIC_SHOTS = 200_000, 10_000  # a dynamic circuit is run shot by shot
-_MOST_SEEN_ONCE = 0.05  # of those shots: the weight of the outcomes that they missed
+# The share of shots whose outcome came only once estimates the weight of the outcomes never seen.
+_MOST_SEEN_ONCE = 0.05
 _IDEAL_SHARE = 0.9  # of the noiseless shots, for a bitstring to count as the answer
 _REMEDY = "give the answer with --expect BITS, with x for a bit that may take either value"
 
 
 @dataclass(frozen=True)
 class Score:
-    """Selectivity is log2(right / commonest wrong). Each error is one standard error.
+    """How well the counts of a circuit match its right answer.
 
-    A count of zero is taken as one, which keeps the selectivity finite and makes it a bound:
-    "upper" if the right answer was never seen, "lower" if no wrong one was.
+    Attributes:
+        shots: The number of shots that were scored.
+        success_probability: The share of the shots that gave the right answer.
+        success_probability_error: Its standard error.
+        selectivity: log2 of the count of the right answer over the count of the commonest wrong
+            one. It is positive if the right answer is the commonest. A count of zero is taken as
+            one, which keeps the selectivity finite and makes it a bound.
+        selectivity_error: Its standard error.
+        selectivity_bound: `"upper"` if the right answer was never seen, `"lower"` if no wrong
+            answer was seen, and otherwise None.
     """
 
     shots: int
@@ -42,7 +54,12 @@ class Score:
     selectivity_bound: Literal["lower", "upper"] | None
 
     def cells(self) -> tuple[str, str]:
-        """The success probability and the selectivity, for a table."""
+        """Write the two figures as text, for a table.
+
+        Returns:
+            The success probability and the selectivity, each with its error. A selectivity that is
+            only a bound has `<` or `>` before it, and no error.
+        """
         success = f"{self.success_probability:.4f} ± {self.success_probability_error:.4f}"
         if self.selectivity_bound:
             sign = ">" if self.selectivity_bound == "lower" else "<"
@@ -51,7 +68,28 @@ class Score:
 
 
 def score(counts: Mapping[str, int], answer: str) -> Score:
-    """Score the counts of independent shots."""
+    """Score the counts of a circuit that has one right answer.
+
+    The errors assume that the shots are independent.
+
+    Args:
+        counts: The number of shots of each bitstring, as `get_counts()` returns them.
+        answer: The right bitstring, written as the keys of `counts` are. Spaces are ignored, and
+            an `x` stands for a bit that may take either value.
+
+    Returns:
+        The success probability and the selectivity, with their standard errors.
+
+    Raises:
+        GraphDDError: If `answer` is not a bitstring as long as the keys, or there are no shots.
+
+    Example:
+        >>> result = score({"11": 80, "01": 10, "00": 10}, "11")
+        >>> result.success_probability, result.selectivity
+        (0.8, 3.0)
+        >>> score({"11": 80, "01": 10, "00": 10}, "x1").success_probability
+        0.9
+    """
     require(isinstance(counts, Mapping), "counts", "what get_counts() returns", counts)
     right, wrong = _right_and_commonest_wrong(counts, answer)
     shots = int(sum(counts.values()))
@@ -69,6 +107,7 @@ def score(counts: Mapping[str, int], answer: str) -> Score:
 
 
 def _right_and_commonest_wrong(counts: Mapping[str, float], answer: str) -> tuple[float, float]:
+    """The weights of the answer and of its strongest rival, with the `x` bits summed over."""
     pattern = _pattern(answer)
     places = [place for place, bit in enumerate(pattern) if bit != "x"]
     seen = defaultdict[str, float](float)
@@ -87,7 +126,8 @@ def mitigated_score(
 ) -> Score:
     """Score the probabilities that readout mitigation made of `counts`.
 
-    As in `score`, the selectivity takes what is rarer than one shot for one shot.
+    In the selectivity, a probability below 1/shots is taken as 1/shots, just as `score` takes a
+    count of zero as one.
     """
     raw = score(counts, answer)
     right, wrong = _right_and_commonest_wrong(mitigated, answer)
@@ -104,10 +144,11 @@ def mitigated_score(
 
 
 def _mitigated_error(value: float, raw: float, raw_error: float, shots: int) -> float:
-    """About the standard error of a figure that mitigation has raised from `raw` to `value`.
+    """Estimate the standard error of a figure that mitigation has raised from `raw` to `value`.
 
-    The raw error grows by the same factor. The logarithm of that factor is the number of
-    misreadings a shot, and the calibration, with as many shots, counts those with Poisson's error.
+    It has two parts. The raw error grows by the factor value/raw. The factor is itself uncertain:
+    its logarithm is about the number of misread bits in a shot, which the calibration estimates
+    from the same number of shots, with a Poisson error.
     """
     factor = max(value / raw, 1) if raw else 1
     return math.hypot(raw_error * factor, value * math.sqrt(math.log(factor) / shots))
@@ -121,7 +162,7 @@ class Fidelity(NamedTuple):
 
 
 def fidelity(counts: Mapping[str, float], ideal: Mapping[str, float]) -> Fidelity:
-    """`ideal` has the probability of each bitstring, written with no spaces."""
+    """Compare counts with `ideal`, the probability of each bitstring, written with no spaces."""
     shots = sum(counts.values())
     seen = [(count, ideal.get(key.replace(" ", ""), 0)) for key, count in counts.items() if count]
     overlap = sum(math.sqrt(chance * count / shots) for count, chance in seen)
@@ -130,7 +171,7 @@ def fidelity(counts: Mapping[str, float], ideal: Mapping[str, float]) -> Fidelit
 
 
 def best_fidelity(ideal: Mapping[str, float], shots: int) -> float:
-    """What a device with no noise would score: under 1, as the shots are few."""
+    """The mean fidelity that a noiseless device would score. With finite shots it is under 1."""
     draws = np.random.default_rng(0).multinomial(shots, list(ideal.values()), size=20).tolist()
     return fmean(fidelity(dict(zip(ideal, draw, strict=True)), ideal).fidelity for draw in draws)
 
@@ -140,9 +181,9 @@ def scores(
     expected: str | Mapping[str, float],
     mitigated: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
-    """The fields of a `Score` for an answer, or of a `Fidelity` for a distribution.
+    """The fields of a `Score` if `expected` is an answer, or of a `Fidelity` if a distribution.
 
-    They are of `counts` or, if it is given, of what readout mitigation made of them.
+    If `mitigated` is given, it is scored in place of `counts`, which then only set the errors.
     """
     if isinstance(expected, str) and mitigated is not None:
         return asdict(mitigated_score(counts, mitigated, expected))
@@ -156,7 +197,7 @@ def scores(
 
 
 def expected_outcome(circuit: QuantumCircuit, given: str | None) -> str | dict[str, float]:
-    """The answer, as `expected_answer` finds it, or else the probability of each bitstring."""
+    """The answer, as `expected_answer` finds it. If there is none, the noiseless distribution."""
     try:
         return expected_answer(circuit, given)
     except _NoSingleAnswerError:
@@ -175,7 +216,7 @@ class _NoSingleAnswerError(GraphDDError):
 
 
 def expected_answer(circuit: QuantumCircuit, given: str | None = None) -> str:
-    """`given`, checked against the circuit; with None, what the circuit gives without noise."""
+    """Check the `given` answer against the circuit or, if it is None, find it by simulation."""
     width = sum(register.size for register in circuit.cregs)
     if not (width and _measures(circuit)):
         raise GraphDDError(
@@ -194,6 +235,7 @@ def expected_answer(circuit: QuantumCircuit, given: str | None = None) -> str:
 
 
 def _pattern(answer: str) -> str:
+    """The answer, checked, in lower case and with no spaces."""
     pattern = answer.replace(" ", "").lower() if isinstance(answer, str) else ""
     if set(pattern) - set("01x") or not pattern.strip("x"):
         raise GraphDDError(
@@ -204,6 +246,7 @@ def _pattern(answer: str) -> str:
 
 
 def _measures(circuit: QuantumCircuit) -> bool:
+    """Whether the circuit has a measurement, in a block of control flow or outside."""
     return any(
         any(map(_measures, step.operation.blocks))
         if step.is_control_flow()
@@ -213,7 +256,7 @@ def _measures(circuit: QuantumCircuit) -> bool:
 
 
 def _branches(circuit: QuantumCircuit) -> bool:
-    """Whether shots can part ways before the last measurements."""
+    """Whether it measures or resets in mid-circuit, so that Aer must run each shot apart."""
     rest = circuit.remove_final_measurements(inplace=False)
     return any(name.startswith(("measure", "reset")) for name in rest.count_ops()) or _measures(
         rest
@@ -221,6 +264,7 @@ def _branches(circuit: QuantumCircuit) -> bool:
 
 
 def _ideal_counts(circuit: QuantumCircuit, shots: int) -> Counter[str]:
+    """Run the circuit without noise. The keys cover its registers, and have no spaces."""
     from graphdd_pulse.support.aer_methods import MOST_STATEVECTOR_QUBITS, simulator_for
 
     def refusal(reason: str) -> GraphDDError:
@@ -256,7 +300,10 @@ def _ideal_answer(circuit: QuantumCircuit) -> str:
 
 
 def _without_timing(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Drop what only takes time, which would keep Aer from dropping the unused qubits."""
+    """A copy with no delays or barriers, and with plain measurements and resets, for Aer.
+
+    Aer leaves out the qubits that a circuit does not use, but a delay would count as a use.
+    """
     if circuit.num_vars:
         raise QiskitError("it has classical variables")
     plain = circuit.copy_empty_like()

@@ -18,7 +18,28 @@ from graphdd_pulse.support.paths import as_path, as_text
 
 
 def read_circuits(path: str | Path) -> list[QuantumCircuit]:
-    """The circuits of an OpenQASM 2, OpenQASM 3 or QPY file, which may be gzipped."""
+    """Read the circuits of an OpenQASM 2, OpenQASM 3 or QPY file.
+
+    The format is found from the content, whatever the file is called, and the file may be gzipped.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The circuits, in the file's order. An OpenQASM file holds one, which is named after the
+        file.
+
+    Raises:
+        GraphDDError: If the file cannot be read, is not valid, uses a feature that is not
+            supported, or is over a size limit. The message gives the line, where that is known.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("bell.qasm").write_text("qubit[2] q; h q[0]; cx q[0], q[1];")
+        >>> (circuit,) = read_circuits("bell.qasm")
+        >>> circuit.name, circuit.num_qubits
+        ('bell', 2)
+    """
     return parse_circuits(read_content(as_path(path)), Path(path))
 
 

@@ -1,4 +1,8 @@
-"""`transpile(..., scheduling_method="graphdd")`. Qiskit always imports this: keep it light."""
+"""The plugin behind `transpile(..., scheduling_method="graphdd")`.
+
+Qiskit imports this module whenever it transpiles, even if the plugin is not asked for. So the
+compiler is imported only once it is needed.
+"""
 
 from qiskit.transpiler import PassManager, PassManagerConfig
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
@@ -7,6 +11,8 @@ from graphdd_pulse.errors import GraphDDError
 
 
 class GraphDDPlugin(PassManagerStagePlugin):  # type: ignore[misc]
+    """A scheduling stage that embeds pulses, with `embed`'s default options."""
+
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:

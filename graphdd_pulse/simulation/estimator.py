@@ -1,4 +1,8 @@
-"""An Estimator with the noise that DD acts on."""
+"""An Estimator with the noise that DD acts on.
+
+The Paulis of the observables are put into groups that can be measured together. `NoisySampler` runs
+the circuit once for each group, with the gates that turn its Paulis into Z.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -22,9 +26,29 @@ Outcomes = dict[str, NDArray[np.int64]]  # by Pauli label: its eigenvalue in eac
 
 
 class NoisyEstimator(BaseEstimatorV2):  # type: ignore[misc]
-    """Expectation values from `NoisySampler`, whose keywords it takes. No error is mitigated.
+    """A Qiskit Estimator that takes its expectation values from the shots of a `NoisySampler`.
 
-    Each set of Paulis that can be measured together gets 1/precision² shots.
+    No error is mitigated. Each group of Paulis that can be measured together gets 1/precision²
+    shots.
+
+    Args:
+        backend: The device, as a `BackendV2` or a `Target`.
+        default_precision: The precision of a PUB for which neither it nor `run` gives one. The
+            default means 1,024 shots.
+        **noise: The keywords of `NoisySampler`, such as `detuning_hz` and `seed`.
+
+    Raises:
+        GraphDDError: If `NoisySampler` refuses the backend or the value of a keyword.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from graphdd_pulse import load_backend
+        >>> circuit = QuantumCircuit(5)
+        >>> _ = circuit.x(0)
+        >>> estimator = NoisyEstimator(load_backend("fake_manila"), seed=0)
+        >>> (result,) = estimator.run([(circuit, "IIIIZ")]).result()
+        >>> bool(-1 < result.data.evs < -0.8)
+        True
     """
 
     def __init__(
@@ -33,7 +57,21 @@ class NoisyEstimator(BaseEstimatorV2):  # type: ignore[misc]
         self._sampler, self.default_precision = NoisySampler(backend, **noise), default_precision
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> PrimitiveJob:
-        """Simulate PUBs of ISA circuits and observables, and return the finished job."""
+        """Simulate some PUBs, and wait until that is done.
+
+        Args:
+            pubs: A list of Estimator PUBs. Each is a tuple of an ISA circuit, its observables on
+                the physical qubits and, if you wish, parameter values and a precision.
+            precision: The precision of each PUB that gives none, which must be 0.001 or more.
+                None means `default_precision`.
+
+        Returns:
+            A job, whose `result()` has for each PUB the expectation values `data.evs` and their
+            standard errors `data.stds`.
+
+        Raises:
+            GraphDDError: If a PUB is not valid, or `NoisySampler` cannot run its circuit.
+        """
         precision = self.default_precision if precision is None else precision
         try:
             coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
@@ -61,10 +99,10 @@ class NoisyEstimator(BaseEstimatorV2):  # type: ignore[misc]
                 for place in np.ndindex(pub.shape)
                 if numbers[place] == number
             }
-            labels = sorted({label for own in terms.values() for label, _ in own})
+            labels = sorted({label for paulis in terms.values() for label, _ in paulis})
             for outcomes in self._measure(circuit, labels, shots):
-                for place, own in terms.items():
-                    by_shot = sum(c.real * outcomes[p] for p, c in own if p in outcomes)
+                for place, paulis in terms.items():
+                    by_shot = sum(c.real * outcomes[p] for p, c in paulis if p in outcomes)
                     evs[place] += np.mean(by_shot)
                     stds[place] = math.hypot(stds[place], np.std(by_shot) / math.sqrt(shots))
         metadata = {"shots": shots, "circuit_metadata": pub.circuit.metadata}
@@ -73,6 +111,7 @@ class NoisyEstimator(BaseEstimatorV2):  # type: ignore[misc]
     def _measure(
         self, circuit: QuantumCircuit, labels: list[str], shots: int
     ) -> Iterator[Outcomes]:
+        """Run the circuit for each group of Paulis that can be measured together."""
         for group in PauliList(labels).group_qubit_wise_commuting():
             acts = group.x | group.z
             qubits = np.flatnonzero(acts.any(axis=0)).tolist()

@@ -33,22 +33,44 @@ MOST_SHOTS = 10_000_000  # of one PUB, over all its parameter values; IBM's limi
 
 
 class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
-    """Run ISA circuits with ZZ, detuning, dephasing, T1, and pulse, gate and readout errors.
+    """A Qiskit Sampler that simulates ISA circuits with the noise that DD acts on.
 
-    Each shot has its own draw of the noise, so shots are independent and binomial errors hold.
+    The noise is ZZ, detuning, white and 1/f dephasing, T1, and the errors of pulses, gates and
+    readout. Each shot has its own draw of it, so shots are independent and binomial errors hold.
+    The sampler adds no pulses: give it the `circuit` of a result to see what they gain.
+
+    `detuning_hz`, `drift_share`, `angle_error_rad` and `axis_error_rad` each take one number, a
+    list for all the device's qubits, or `{qubit: value}`. Where a noise argument is None, the
+    value is the one that `embed` would assume.
 
     Args:
-        calibration: the true T1, T2, X error and ZZ; None: the backend's. Each value in its
-            `detunings_hz` is a fixed, signed detuning δ, which acts as rz(−2π·δ·t).
-        detuning_hz: the rms of a further detuning, drawn for each shot: one value, a list or a
-            mapping by qubit. The default is 18 kHz, or zero on a qubit that has a fixed one.
-        zz_hz: the ZZ rate of couplings that have none.
-        drift_share: the share of pure dephasing that is 1/f at T2; the rest is white.
-        angle_error_rad: the over-rotation of every `x`.
-        axis_error_rad: the rotation that every `x` adds across its axis. These three are given
-            like `detuning_hz`, and have `embed`'s defaults.
-        feed_forward_latency: the true one, in seconds, with `embed`'s default.
-        seed: samplers with the same seed give the same results for the same series of runs.
+        backend: The device, as a `BackendV2` or a `Target`.
+        calibration: The true T1, T2, X errors and ZZ rates, in place of the backend's. Each value
+            in its `detunings_hz` is a fixed, signed detuning δ, which acts as rz(−2π·δ·t).
+        detuning_hz: The rms of a further detuning, which is drawn anew for each shot. The default
+            is 18 kHz, or zero on a qubit that has a fixed detuning.
+        zz_hz: The ZZ rate of the couplings that report none.
+        drift_share: The share of pure dephasing that is 1/f noise, in an echo of length T2. The
+            rest is white noise.
+        angle_error_rad: The over-rotation of every `x` gate.
+        axis_error_rad: The rotation that every `x` gate adds at right angles to its axis.
+        feed_forward_latency: The device's true feed-forward latency, in seconds.
+        seed: Samplers with the same seed give the same results for the same series of runs.
+        default_shots: The shots of a PUB for which neither it nor `run` gives any.
+
+    Raises:
+        GraphDDError: If an argument is not valid, or the calibration does not fit the backend.
+
+    Example:
+        >>> from graphdd_pulse import embed, ensure_isa, load_backend
+        >>> from graphdd_pulse.example_circuits import bernstein_vazirani
+        >>> backend = load_backend("fake_manila")
+        >>> circuit, answer = bernstein_vazirani(3)
+        >>> embedded = embed(ensure_isa(circuit, backend), backend).circuit
+        >>> (result,) = NoisySampler(backend, seed=0).run([embedded], shots=100).result()
+        >>> counts = result.data.c.get_counts()
+        >>> max(counts, key=counts.get) == answer
+        True
     """
 
     def __init__(
@@ -89,10 +111,25 @@ class NoisySampler(BaseSamplerV2):  # type: ignore[misc]
 
     @property
     def default_shots(self) -> int:
+        """The shots of a PUB for which neither it nor `run` gives any."""
         return self._default_shots
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
-        """Start a job. A circuit that cannot be simulated is refused at once."""
+        """Start to simulate some PUBs.
+
+        Args:
+            pubs: A list of Sampler PUBs. Each is an ISA circuit, or a tuple of one with its
+                parameter values and, if you wish, its shots.
+            shots: The shots of each PUB that gives none. None means `default_shots`.
+
+        Returns:
+            A job, whose `result()` has a `SamplerPubResult` for each PUB.
+
+        Raises:
+            GraphDDError: If a circuit is not ISA, is too large to simulate or has an instruction
+                that cannot be simulated, or if a PUB has over 10 million shots in all. This is
+                raised here, before any shot is run.
+        """
         if isinstance(pubs, QuantumCircuit):
             raise GraphDDError("run takes a list of PUBs: write run([circuit])")
         shots = self._default_shots if shots is None else checked_shots(shots)
@@ -120,6 +157,7 @@ def checked_shots(shots: Any) -> int:
 
 
 def _check_registers(circuit: QuantumCircuit) -> None:
+    """Refuse a register that is empty, or is named like an attribute of `DataBin`."""
     for register in circuit.cregs:
         if not register.size or hasattr(DataBin(), register.name):
             raise GraphDDError(

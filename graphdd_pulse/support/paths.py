@@ -1,4 +1,8 @@
-"""Where files go when the user names no place, and how they are written."""
+"""Where files go when the user names no place, and how they are written safely.
+
+A file is replaced in one step, so that a crash never leaves half of it. An `OutputGuard` refuses an
+output path at which something valuable lies.
+"""
 
 import errno
 import os
@@ -19,26 +23,41 @@ _JOB_RECORD = re.compile(rb'{"version": \d+, "name": "[0-9a-f]+", "key": ')
 
 
 def data_folder() -> Path:
+    """The folder of the default store and of the job records."""
     return Path(os.environ.get("GRAPHDD_DATA_DIR") or platformdirs.user_data_dir("graphdd-pulse"))
 
 
 def default_store() -> Path:
-    """The store of the commands and of tuning. `embed` reads it if given it as `store`."""
+    """Give the path of the calibration store that the commands use by default.
+
+    Tuning uses it too. `embed` and `compile_circuit` read it only if you pass it as `store`.
+
+    Returns:
+        The path of `calibrations.db`, which need not exist yet. It is in the folder that the
+        environment variable `GRAPHDD_DATA_DIR` names, or else in your user data folder.
+
+    Example:
+        >>> default_store().name
+        'calibrations.db'
+    """
     return data_folder() / "calibrations.db"
 
 
 def names_a_folder(text: str) -> bool:
-    """`Path` drops the slash that ends `new/`, so this needs the text as it was typed."""
+    """Whether a path is an existing folder, or is written as one, such as `new/`.
+
+    It takes the text as it was typed, because `Path` drops the final slash.
+    """
     return os.path.basename(text) in ("", ".", "..") or os.path.isdir(text)  # noqa: PTH112, PTH119
 
 
 def as_text(name: str) -> str:
-    """A name that Qiskit and UTF-8 can hold. Bytes that were not text are taken as Latin-1."""
+    """Make a file's name valid Unicode, by reading any bytes that were not text as Latin-1."""
     return re.sub(r"[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), name)
 
 
 def printable(name: str) -> str:
-    """A file's name may hold line ends, terminal codes, or bytes that are not text."""
+    """Escape any line ends, terminal codes and bytes that are not text in a file's name."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
 
 
@@ -59,7 +78,7 @@ def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
         mode = None
         with suppress(FileNotFoundError):
             mode = path.stat().st_mode
-        if is_standard_output(path):  # whose position and >> would be lost by opening it again
+        if is_standard_output(path):  # opening it again would truncate a file given with >>
             with open(1, "wb", closefd=False) as stream:
                 stream.writelines(chunks)
         elif mode is None or stat.S_ISREG(mode):
@@ -77,6 +96,7 @@ def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
 
 
 def _replace(path: Path, chunks: Iterable[bytes], mode: int | None) -> None:
+    """Write a hidden draft beside `path`, and then rename it to `path`."""
     draft = path.parent / f".{secrets.token_hex(8)}.partial"
     path.parent.mkdir(parents=True, exist_ok=True)
     file = draft.open("xb")
@@ -94,7 +114,10 @@ def _replace(path: Path, chunks: Iterable[bytes], mode: int | None) -> None:
 
 
 class OutputGuard:
-    """Keeps outputs off the given inputs, any store and any job record, whatever the path."""
+    """Refuses to overwrite one of the given inputs, an SQLite database or a job record.
+
+    Files are recognised by identity or by content, so a link or another spelling does not fool it.
+    """
 
     def __init__(self, inputs: Iterable[Path] = ()) -> None:
         self._inputs = {identity: path for path in inputs if (identity := _identity(path))}
@@ -104,11 +127,11 @@ class OutputGuard:
             raise GraphDDError(f"the output {path} would overwrite {victim}: choose another")
 
     def write(self, path: Path, content: bytes | Iterable[bytes]) -> None:
-        self.check(path)  # now, since the command may have made the store after an earlier check
+        self.check(path)  # again, since the command may have made a store there in the meantime
         write_atomically(path, content)
 
     def victim(self, path: Path) -> str | None:
-        """What must not be replaced at this path, if anything."""
+        """Describe the protected file that a write to `path` would destroy, if there is one."""
         real = Path(os.path.realpath(path))
         if source := self._inputs.get(_identity(real) or (0, 0)):
             return f"the input {source}"
@@ -124,7 +147,7 @@ class OutputGuard:
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for every name of one regular file."""
+    """The device and inode of a regular file, which all its names share; otherwise None."""
     with suppress(OSError):
         if stat.S_ISREG((status := path.stat()).st_mode):
             return status.st_dev, status.st_ino

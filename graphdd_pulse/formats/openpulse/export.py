@@ -32,10 +32,23 @@ _TYPES = {"port", "frame", "waveform"}
 def to_openpulse(
     circuit: QuantumCircuit, backend: BackendV2 | Target, *, waveforms: str | Path | None = None
 ) -> str:
-    """Export an embedded circuit as OpenPulse. `waveforms` is a TOML file of pulse parameters.
+    """Write a compiled circuit as OpenQASM 3 with OpenPulse definitions of its gates.
 
-    Times and lengths are the device's. Waveform parameters that the file does not give are
-    assumptions. IBM does not accept this format.
+    The times and the lengths of gates are the device's. IBM publishes no waveforms, so each
+    amplitude, shape or frequency that neither `waveforms` nor the backend gives is a placeholder,
+    and a `GraphDDWarning` names it. IBM does not accept this format.
+
+    Args:
+        circuit: An ISA circuit, such as the `circuit` of a result of `embed`.
+        backend: The device, as a `BackendV2` or a `Target`.
+        waveforms: The path of a TOML file with your own waveform parameters.
+
+    Returns:
+        The text of the program.
+
+    Raises:
+        GraphDDError: If the circuit is not ISA, has a gate whose pulses are not known, such as
+            `rzz`, or uses a name that the definitions need; or if the TOML file is not valid.
     """
     device = Device(backend)
     return write_openpulse(circuit, device, read_waveforms(waveforms, device))

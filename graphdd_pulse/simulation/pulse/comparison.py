@@ -1,4 +1,8 @@
-"""Compare methods and sequences on the idles of a few transmons, at pulse level."""
+"""Compare methods and sequences on the idles of a few transmons, at pulse level.
+
+The circuit is decoupled in each way, and each way is one *run*. A run is sent to the worker as a
+*lane* for each transmon: its idles, and the pulses that are played in them.
+"""
 
 import math
 from bisect import bisect_right
@@ -44,7 +48,26 @@ MAX_PULSE_S = 1e-6
 
 @dataclass(frozen=True)
 class PulseComparison:
-    """Every field holds plain JSON values. docs/pulse-level.md describes them."""
+    """What `simulate_pulses` simulated, and how each method and sequence did.
+
+    Every field holds plain JSON values.
+
+    Attributes:
+        circuit: The circuit's name.
+        device: The device's name.
+        transmons: For each transmon, its `qubit`, signed `detuning_hz` and `anharmonicity_hz`.
+        couplings: For each coupled pair of them, its `qubits` and `zz_hz`.
+        window_us: The start and the end of the simulated part of the circuit, in µs.
+        idles: The number of idles that were simulated.
+        amplitude_error: The fraction by which every pulse was too strong.
+        pulse_error: The largest infidelity of a calibrated π pulse on a transmon alone, before
+            `amplitude_error` and `drag_error` are applied.
+        solver: The solver's name and version.
+        assumed: Those of `detuning_hz`, `zz_hz` and `anharmonicity_hz` that had to be assumed.
+        runs: For each way to decouple, its `method`, `sequence` and number of `pulses`, the
+            process `fidelity` to perfect idles, and the probability of `leakage` to level 2.
+        drag_error: The fraction by which the DRAG correction of every pulse was too strong.
+    """
 
     circuit: str
     device: str
@@ -60,6 +83,11 @@ class PulseComparison:
     drag_error: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the fields as a dictionary.
+
+        Returns:
+            A copy of every field, by name, ready for `json.dumps`.
+        """
         return asdict(self)
 
 
@@ -73,14 +101,34 @@ def simulate_pulses(
     seed: int = 0,
     **options: Any,
 ) -> PulseComparison:
-    """Run the idles of an ISA circuit under each method and sequence, with qiskit-dynamics.
+    """Simulate a circuit's idles on three-level transmons, under each method and sequence.
+
+    It compares no DD, standard DD, and both methods with the sequences XX, XpXm, XY4 and robust.
+    Only the idles are simulated, not the gates, and only over the 20 µs with the most idle time, or
+    the length of the longest idle if that is more. A circuit that is already decoupled is run as
+    given.
+
+    This needs the extra `dynamics`. The first call installs qiskit-dynamics in an environment of
+    its own, which takes about 500 MB.
 
     Args:
-        transmons: up to five coupled physical qubits; None: four that idle together most.
-        amplitude_error: the fraction by which every pulse is too strong, such as 0.02.
-        drag_error: the same for its DRAG correction, which tilts its axis; −1 is no DRAG.
-        seed: chooses the sign of each transmon's detuning.
-        options: `embed`'s. Its `sequence` is run beside XX, XpXm, XY4 and robust.
+        circuit: An ISA circuit with no control flow and no stretches.
+        backend: The device, as a `BackendV2` or a `Target`.
+        transmons: One to five physical qubits that form a coupled group. With None, up to four
+            are chosen that idle together for a long time.
+        amplitude_error: The fraction by which every pulse is too strong, from −0.5 to 0.5. Write
+            0.02 for 2%.
+        drag_error: The fraction by which the DRAG correction of every pulse is too strong, from −2
+            to 2. It tilts the pulse's axis. With −1 there is no DRAG correction.
+        seed: Chooses the sign of each transmon's detuning.
+        **options: The options of `embed`. A `sequence` is run as well as the four above.
+
+    Returns:
+        The fidelity and the leakage of each run, and what was simulated.
+
+    Raises:
+        GraphDDError: If an argument is not valid, the circuit has no idle between two gates, a run
+            would have over 5,000 pulses, or qiskit-dynamics cannot be set up.
     """
     model = load_model(backend, **options)
     return compare_pulses(circuit, backend, model, transmons, amplitude_error, drag_error, seed)
@@ -95,6 +143,7 @@ def compare_pulses(
     drag_error: float,
     seed: int,
 ) -> PulseComparison:
+    """`simulate_pulses`, for a caller that has already loaded the device's model."""
     _check_fraction("amplitude", amplitude_error, MAX_AMPLITUDE_ERROR)
     _check_fraction("DRAG", drag_error, MAX_DRAG_ERROR)
     device, result = model.device, embed_in(model, circuit)
@@ -134,7 +183,7 @@ def compare_pulses(
             "runs": list(runs.values()),
         }
     )
-    assumed = [own.figure for own in model.assumptions if own.among(qubits)]
+    assumed = [assumption.figure for assumption in model.assumptions if assumption.among(qubits)]
     window_dt = min(idle.start_dt for idle in idles), max(idle.end_dt for idle in idles)
     return PulseComparison(
         circuit=circuit.name,
@@ -201,9 +250,9 @@ def _lane(
 ) -> dict[str, Any]:
     """One transmon's idles as [start, end], and its plays in them as [start, end, phase]."""
     spans_dt = [(idle.start_dt, idle.end_dt) for idle in idles if idle.qubit == qubit]
-    own = (gate for gate in operations if gate.qubits == (qubit,) and gate.name in ("x", "rz"))
+    gates = (gate for gate in operations if gate.qubits == (qubit,) and gate.name in ("x", "rz"))
     plays, phase = [], 0.0
-    for pulse in lower(own, device):
+    for pulse in lower(gates, device):
         if isinstance(pulse, FrameChange):
             # No pulse pair encloses the circuit's own rz, so an unbound one can count as zero.
             if not (isinstance(pulse.phase, ParameterExpression) and pulse.phase.parameters):
@@ -221,6 +270,7 @@ def _lane(
 
 
 def _anharmonicity_hz(backend: BackendV2 | Target, qubit: int) -> float | None:
+    """The backend's published value, or None if it has none."""
     properties = backend.properties() if hasattr(backend, "properties") else None
     figures = properties.qubit_property(qubit) if properties else {}
     return float(figures["anharmonicity"][0]) if "anharmonicity" in figures else None

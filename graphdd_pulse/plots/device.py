@@ -31,7 +31,19 @@ _ERROR_RANGE = 1e-3  # of the largest error: smaller ones share the palest colou
 
 
 def device_figure(result: Result, *, colour: str = "t2") -> Figure:
-    """Draw the device with the circuit's qubits ringed; colour by "t2", "threshold" or "error"."""
+    """Draw a map of the device, with a ring round each qubit that the circuit uses.
+
+    Args:
+        result: What `compile_circuit` or `embed` returns for one circuit.
+        colour: What the colours show: `"t2"`, the idle `"threshold"` of each qubit, or the
+            predicted `"error"` that is left on each qubit and coupler.
+
+    Returns:
+        A matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
+
+    Raises:
+        GraphDDError: If `colour` is none of those, or matplotlib is missing.
+    """
     device = workings_of(result).model.device
     if colour not in list(_WORDS):
         raise GraphDDError(f"unknown colour {colour!r}: choose {', '.join(_WORDS)}")
@@ -82,7 +94,7 @@ def device_figure(result: Result, *, colour: str = "t2") -> Figure:
 def _values(result: Result, colour: str) -> tuple[Floats, Floats]:
     """By qubit and by coupling; not finite where there is nothing to show."""
     model, _, decouplings = workings_of(result)
-    left = total_budget((own.budget for own in decouplings), model.noise)
+    left = total_budget((decoupling.budget for decoupling in decouplings), model.noise)
     device = model.device
     if colour == "error":
         on_qubits, on_couplings = left.qubit_errors.sum(axis=1), left.coupling_errors.sum(axis=1)

@@ -28,7 +28,22 @@ _LOOKS = {
 def graph_figure(
     result: Result, *, window_us: Window | None = None, qubits: Iterable[int] | None = None
 ) -> Figure:
-    """Draw a node for each idle or piece of one, and an edge where two can disturb each other."""
+    """Draw the graph from which the pulses were placed, laid out on the timeline.
+
+    There is a node for each idle, or for each piece of a long one, and an edge where two of them
+    overlap on coupled qubits and so can disturb each other.
+
+    Args:
+        result: What `compile_circuit` or `embed` returns for one circuit.
+        window_us: The start and end of the part to draw, in µs. By default, the whole circuit.
+        qubits: The physical qubits to draw, from the top. By default, all that the circuit uses.
+
+    Returns:
+        A matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
+
+    Raises:
+        GraphDDError: If the window or a qubit lies outside the circuit, or matplotlib is missing.
+    """
     check_is_result(result)
     graph, lanes = result.graph, make_lanes(result.timeline, window_us, qubits)
     places: dict[int, tuple[float, int]] = {}

@@ -32,9 +32,9 @@ def history_figure(series: Series, best: Mapping[str, str | None]) -> Figure:
     drawn: list[np.datetime64] = []
     for axes, name in zip(panels, names, strict=True):
         for backend, nights in series[name].items():
-            days = np.array([own.night for own in nights], "datetime64[D]")
-            errors = np.array([own.whole_error for own in nights], float)
-            colour, moved = f"C{backends.index(backend)}", [own.moved for own in nights]
+            days = np.array([night.night for night in nights], "datetime64[D]")
+            errors = np.array([night.whole_error for night in nights], float)
+            colour, moved = f"C{backends.index(backend)}", [night.moved for night in nights]
             axes.plot(days, errors, ".-", color=colour, markersize=4, linewidth=1.2)
             axes.plot(days[moved], errors[moved], color=colour, **_MOVED)
             drawn += [days[0], days[-1]]
@@ -47,7 +47,7 @@ def history_figure(series: Series, best: Mapping[str, str | None]) -> Figure:
     panels[-1].set_xlim(first - 1, stop)
     ticks = np.arange(first, stop, (stop - first).astype(int) // 6 + 1)
     panels[-1].set_xticks(ticks, [str(day) for day in ticks])
-    lines = [(printable(own), style.swatch(f"C{n}")) for n, own in enumerate(backends)]
+    lines = [(printable(backend), style.swatch(f"C{n}")) for n, backend in enumerate(backends)]
     style.add_legend(figure, [*lines, ("moved to other qubits", {**_MOVED, "color": style.INK})])
     figure.suptitle("Whole error by night (lower is better)")
     return figure

@@ -26,15 +26,17 @@ _MOST_LABELS = 160
 
 @dataclass(frozen=True)
 class DrawnLanes:
+    """Which qubits and which times a picture shows."""
+
     rows: dict[int, int]  # by qubit, from the top
     start_us: float
     end_us: float
     us_per_dt: float
-    cuts_us: tuple[float, ...]
+    cuts_us: tuple[float, ...]  # where a wait of unknown length falls
 
     @property
     def pitch_in(self) -> float:
-        """Roomy for a few qubits, and just enough for a label at a hundred."""
+        """The height of a lane in inches: roomy for a few qubits, and a label's for a hundred."""
         count = len(self.rows)
         return min(max(min(0.5, 4.2 / count), 0.115), 0.115 * _MOST_LABELS / count)
 
@@ -50,6 +52,7 @@ class DrawnLanes:
         )
 
     def frame(self, axes: Axes) -> None:
+        """Set the limits and labels of `axes`, and mark the waits of unknown length."""
         axes.set_xlim(self.start_us, self.end_us)
         axes.set_ylim(len(self.rows) - 0.4, -0.6)
         labelled = list(self.rows)[:: math.ceil(len(self.rows) / _MOST_LABELS)]

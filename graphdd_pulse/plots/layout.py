@@ -35,25 +35,26 @@ def _in_rows(graph: nx.Graph[int]) -> Floats | None:
     cells: dict[int, tuple[int, int]] = {}
     # The largest group first. One that a dead coupler cut off goes in a free cell near its number.
     for group in sorted(nx.connected_components(graph), key=len, reverse=True):
-        own = {min(group): (0, 0)}
+        group_cells = {min(group): (0, 0)}
         for a, b in nx.bfs_edges(graph, min(group)):
-            own[b] = (own[a][0] + step(a, b)[0], own[a][1] + step(a, b)[1])
-        x, y = _free_offset(own, cells)
-        cells.update({qubit: (x + dx, y + dy) for qubit, (dx, dy) in own.items()})
+            group_cells[b] = (group_cells[a][0] + step(a, b)[0], group_cells[a][1] + step(a, b)[1])
+        x, y = _free_offset(group_cells, cells)
+        cells.update({qubit: (x + dx, y + dy) for qubit, (dx, dy) in group_cells.items()})
     places = np.array([cells[qubit] for qubit in range(len(graph))], np.float64)
     fits = all(tuple(places[b] - places[a]) == step(a, b) for a, b in graph.edges)
     return places if fits and len(set(cells.values())) == len(cells) else None
 
 
 def _free_offset(
-    own: dict[int, tuple[int, int]], cells: dict[int, tuple[int, int]]
+    group_cells: dict[int, tuple[int, int]], cells: dict[int, tuple[int, int]]
 ) -> tuple[int, int]:
+    """Where to put a group of qubits so that it covers none of the `cells` placed so far."""
     if not cells:
         return 0, 0
-    first, taken = min(own), set(cells.values())
+    first, taken = min(group_cells), set(cells.values())
     nearest = min(cells, key=lambda qubit: (abs(qubit - first), qubit))
     x, y = cells[nearest][0] + first - nearest, cells[nearest][1]
-    while any((x + dx, y + dy) in taken for dx, dy in own.values()):
+    while any((x + dx, y + dy) in taken for dx, dy in group_cells.values()):
         x += 1
     return x, y
 

@@ -1,4 +1,8 @@
-"""ZZ on one coupled pair: the running integral of the product of the two signs of Z."""
+"""How ZZ crosstalk builds up and cancels on one coupled pair.
+
+Each pulse reverses the sign of Z on its qubit. The pair's ZZ phase grows while the two signs agree
+and shrinks while they differ, so the curve is the running integral of their product.
+"""
 
 from __future__ import annotations
 
@@ -23,12 +27,15 @@ if TYPE_CHECKING:
 
 
 class Overlap(NamedTuple):
+    """A time in which both qubits of a coupled pair are idle."""
+
     start_dt: int
     end_dt: int
     idles: tuple[Idle, Idle]
 
 
 def _at_quarters(idle: Idle) -> Sequence[float]:
+    """When standard DD would flip the qubit."""
     length_dt = idle.end_dt - idle.start_dt
     if idle.quiet or length_dt < 2 * idle.pulse_length_dt:
         return ()
@@ -49,18 +56,34 @@ _CURVES: dict[str, tuple[Callable[[Idle], Sequence[float]], dict[str, Any]]] = {
 def zz_figure(
     result: Result, *, pair: Iterable[int] | None = None, window_us: Window | None = None
 ) -> Figure:
-    """Draw ZZ building up and refocusing. By default, on the longest wait that two qubits share."""
+    """Draw how ZZ crosstalk builds up and cancels on one pair of coupled qubits.
+
+    The curves show the pair with no DD, with standard DD and with our pulses. A curve that ends at
+    zero leaves no crosstalk.
+
+    Args:
+        result: What `compile_circuit` or `embed` returns for one circuit.
+        pair: Two coupled physical qubits. By default, those that share the longest wait.
+        window_us: The start and end of the part to draw, in µs. By default, that pair's longest
+            shared wait.
+
+    Returns:
+        A matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
+
+    Raises:
+        GraphDDError: If the qubits are never idle together, or matplotlib is missing.
+    """
     check_is_result(result)
     timeline = result.timeline
     (a, b), overlaps = _choose(timeline, pair)
     if window_us is None:
         window_us = _around(max(overlaps, key=_weight), timeline)
     lanes = make_lanes(timeline, window_us, (a, b))
-    shown = [own for own in overlaps if lanes.shows(a, own.start_dt, own.end_dt)]
+    shown = [overlap for overlap in overlaps if lanes.shows(a, overlap.start_dt, overlap.end_dt)]
 
     figure = style.titled_figure(WIDTH_IN, 5.2, result.report, f"ZZ between qubits {a} and {b}")
     above, below = figure.subplots(2, sharex=True, height_ratios=(1, 3.2))
-    style.add_legend(figure, draw_timeline(above, timeline, lanes))
+    style.add_legend(figure, draw_timeline(above, result, lanes))
     above.set_xlabel("")
     below.axhline(0, color=style.FAINT, linewidth=1, zorder=0)
     for label, (flips_of, look) in _CURVES.items():
@@ -94,6 +117,7 @@ def _build_up_dt(overlap: Overlap, flips_of: Callable[[Idle], Sequence[float]]) 
 
 
 def _weight(overlap: Overlap) -> tuple[bool, int]:
+    """Ranks overlaps for showing: those of two active idles first, and then the longest."""
     return not any(idle.quiet for idle in overlap.idles), overlap.end_dt - overlap.start_dt
 
 

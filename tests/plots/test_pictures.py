@@ -37,12 +37,48 @@ def qft():
     return embed(isa(circuit, "fake_manila"), manila(), method="exact", max_idle=1e-6)
 
 
-def pulse_starts_us(figure):
+def boxes_us(figure, colour):
+    """The lane, start and end of each box of that colour."""
     (axes,) = figure.axes
-    (pulses,) = (c for c in axes.collections if same_color(c.get_facecolor(), [style.INK]))
+    (boxes,) = (c for c in axes.collections if same_color(c.get_facecolor(), [colour]))
     labels = [label.get_text() for label in axes.get_yticklabels()]
-    corners = (path.vertices for path in pulses.get_paths())
-    return sorted((labels[round(own[:4, 1].mean())], own[:, 0].min()) for own in corners)
+    corners = (path.vertices[:4].T for path in boxes.get_paths())
+    return sorted((labels[round(y.mean())], x.min(), x.max()) for x, y in corners)
+
+
+def pulse_starts_us(figure):
+    return [(lane, start_us) for lane, start_us, _ in boxes_us(figure, style.INK)]
+
+
+def colour_of(figure, label):
+    (legend,) = figure.legends
+    return next(entry.get_color() for entry in legend.legend_handles if entry.get_label() == label)
+
+
+def test_an_idle_whose_phase_is_never_measured_is_marked_and_counted_as_in_the_report():
+    circuit = QuantumCircuit(5, 2)
+    circuit.sx([0, 2])
+    circuit.delay(9600, [0, 2])
+    circuit.sx(2)  # only this qubit turns its phase into a result
+    circuit.measure([0, 2], [0, 1])
+    result = embed(circuit, manila())
+    figure = timeline_figure(result)
+    assert {box[0] for box in boxes_us(figure, colour_of(figure, "harmless idle"))} == {"q0"}
+    assert {box[0] for box in boxes_us(figure, colour_of(figure, "idle, +Z"))} == {"q2"}
+    assert f"of {result.report.idles} idles" in figure.get_suptitle()
+
+
+def test_the_wait_for_a_measured_bit_is_drawn_apart_from_its_measurement():
+    circuit = QuantumCircuit(2, 2)
+    circuit.sx([0, 1])
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    circuit.measure(1, 1)
+    figure = timeline_figure(embed(circuit, backend("fake_fez"), feed_forward_latency=600e-9))
+    ((lane, start_us, end_us),) = boxes_us(figure, colour_of(figure, "feed-forward"))
+    assert (lane, end_us - start_us) == ("q0", pytest.approx(0.6))
+    assert boxes_us(figure, colour_of(figure, "measure or reset"))[0][2] == start_us
 
 
 def test_the_timeline_has_each_pulse_in_its_lane_and_a_window_crops_it():

@@ -1,6 +1,12 @@
-"""Timestamped device calibrations and tuned values, in SQL.
+"""A database of device calibrations and tuned values, with their whole history.
 
-Only `CalibrationStore` needs SQLAlchemy, so it is imported on first use.
+A *snapshot* holds a device's *figures* at one time: each qubit's T1, T2 and X error, and the ZZ
+rate of each coupled pair. A *tuned value* is one that tuning found or a user set: a threshold, a
+detuning or a measure of noise. A *calibration* joins the figures and tuned values that are *in
+force*, which means that nothing newer has replaced them.
+
+This package does not use Qiskit. Only `CalibrationStore` needs SQLAlchemy, which is slow to load,
+so that class is imported on first use.
 """
 
 from typing import TYPE_CHECKING

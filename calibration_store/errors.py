@@ -2,7 +2,11 @@
 
 
 class CalibrationStoreError(Exception):
-    """A store or a calibration file cannot be used. The message names the cause and the remedy."""
+    """A store or a calibration file cannot be used, or a value is not fit to be stored.
+
+    The message names the cause and the remedy. The functions of `graphdd_pulse` turn this error
+    into a `GraphDDError`.
+    """
 
 
 class ReadOnlyStoreError(CalibrationStoreError):

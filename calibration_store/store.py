@@ -1,4 +1,7 @@
-"""The store's public face."""
+"""`CalibrationStore`, through which everything is written to a store and read from it.
+
+This module checks the arguments and decides what to write. The SQL is in `sql/`.
+"""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -38,13 +41,33 @@ Duplicate = Literal["same_time", "any_time", "in_force", "never"]
 
 
 class CalibrationStore:
-    """Snapshots and tuned values by device, in a SQLite file or a PostgreSQL database.
+    """The snapshots and tuned values of devices, in a SQLite file or a PostgreSQL database.
 
-    `location` is a path or an SQLAlchemy URL. Opening creates the store, unless it is read-only.
-    An older one is migrated only when noise is written to it.
-    Every write is one transaction, and nothing is ever overwritten or deleted.
+    Every write is one transaction, and nothing is ever overwritten or deleted, so any earlier
+    calibration can be read again. Several processes may share a store: writers take turns, and wait
+    up to 60 s. A store from an older release is migrated only when measured noise is first written
+    to it. Use a store in a `with` block, or call `close`.
 
-    An unpickled store opens the same location, or is a read-only copy of one that was in memory.
+    A store can be pickled, without its password. The copy opens the same location. If the store is
+    in memory, the copy holds the same contents and is read-only.
+
+    Args:
+        location: The path of a SQLite file, a `sqlite://` or `postgresql://` URL, or `":memory:"`.
+            A store that does not exist is created, unless `read_only` is set.
+        read_only: Refuse every write.
+
+    Raises:
+        CalibrationStoreError: If the location cannot be reached, or holds something that is
+            corrupt, another program's or from a newer release. It is then left untouched. Any
+            method may raise this too, if it finds damage or loses the database.
+
+    Example:
+        >>> from calibration_store import CalibrationStore, QubitCalibration, Snapshot
+        >>> figures = {0: QubitCalibration(t1_s=200e-6, t2_s=120e-6)}
+        >>> with CalibrationStore(":memory:") as store:
+        ...     stored = store.add(Snapshot("lab", "2026-01-31", "notebook", figures))
+        ...     store.calibration("lab").snapshot.qubits[0].t2_s
+        0.00012
     """
 
     def __init__(self, location: str | os.PathLike[str], *, read_only: bool = False) -> None:
@@ -69,32 +92,60 @@ class CalibrationStore:
         return f"CalibrationStore({str(self)!r})"
 
     def close(self) -> None:
+        """Close the connection to the database. A store in memory loses its contents."""
         self._database.close()
 
     @property
     def read_only(self) -> bool:
-        """Whether writing was ruled out on opening, or is not permitted."""
+        """Whether writes are refused, because you asked for that or you have no write access."""
         return self._database.read_only
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Make several writes one: an exception undoes them all. Other writers wait meanwhile."""
+        """Group the writes of a `with` block, so that an exception undoes them all.
+
+        Other writers wait until the block ends.
+
+        Raises:
+            CalibrationStoreError: If the store is read-only, or stays locked for 60 s.
+        """
         with self._database.writing():
             yield
 
     def add(self, snapshot: Snapshot) -> Snapshot:
-        """Store a snapshot, unless the device has these figures at this time. Return it with id."""
+        """Store a snapshot, unless the device already has the same figures at the same time.
+
+        Args:
+            snapshot: The figures to store, such as those from `snapshot_from_backend`.
+
+        Returns:
+            The snapshot as it is stored, with its `id`.
+
+        Raises:
+            CalibrationStoreError: If a figure is impossible, such as a negative T2, or the store is
+                read-only.
+        """
         return self.record(snapshot)[0]
 
     def record(
         self, snapshot: Snapshot, *, duplicate: Duplicate = "same_time"
     ) -> tuple[Snapshot, bool]:
-        """Like `add`, and also say whether the snapshot was new.
+        """Store a snapshot as `add` does, and also say whether it was new.
 
-        `duplicate` says when equal figures count as stored already: at the "same_time"; at
-        "any_time", for a snapshot whose time is a guess; or only while "in_force", that is, until
-        the same source gives others for that time, as a backend whose Target is edited does. With
-        "never", the snapshot is stored again, as a correction.
+        Args:
+            snapshot: The figures to store.
+            duplicate: When a stored snapshot with the same figures makes this one a duplicate,
+                which is not stored. `"same_time"`: if it also has the same time. `"any_time"`:
+                always, which suits a snapshot whose time is a guess. `"in_force"`: if it has the
+                same time, and the same source has not given other figures for that time since, as a
+                backend with an edited `Target` does. `"never"`: the snapshot is stored again, as a
+                correction.
+
+        Returns:
+            The snapshot as it is stored, and whether this call added it.
+
+        Raises:
+            CalibrationStoreError: If a figure is impossible, or the store is read-only.
         """
         checks.check_snapshot(snapshot)
         with self._database.writing() as connection:
@@ -106,12 +157,25 @@ class CalibrationStore:
     def calibration(
         self, device: str, *, as_of: When | None = None, t2_quantile: float | None = None
     ) -> Calibration | None:
-        """The device's merged figures and tuned values; None if there are none by `as_of`.
+        """Read the figures and tuned values that are in force for a device.
 
-        `as_of` gives the store as it stood then, whatever was back-filled later; for a time
-        before the store first held the device, it goes by the snapshots' own dates. A bare date
-        means the end of that day in UTC. `t2_quantile`, from 0 to 1, replaces each T2 by that
-        quantile of its values in the 14 days up to the newest snapshot.
+        Each kind of figure comes from the newest snapshot of the whole device that has that kind.
+        Newer snapshots of only some qubits override it on those qubits.
+
+        Args:
+            device: The device's name, such as `"ibm_fez"`.
+            as_of: Read the store as it stood at this time, ignoring whatever was added later. If
+                the store did not yet hold the device, the snapshots' own dates decide. Give a
+                `datetime`, a `date` or ISO 8601 text. A time with no zone is in UTC, and a date
+                means the end of that day.
+            t2_quantile: A number from 0 to 1. Each qubit's T2 is replaced by this quantile of its
+                values in the 14 days up to the newest snapshot.
+
+        Returns:
+            The calibration, or `None` if the store has no snapshot of the device (by `as_of`).
+
+        Raises:
+            CalibrationStoreError: If `as_of` is not a time, or `t2_quantile` is out of range.
         """
         checks.check_device(device)
         if t2_quantile is not None and not (
@@ -133,7 +197,20 @@ class CalibrationStore:
         until: When | None = None,
         limit: int | None = None,
     ) -> list[Snapshot]:
-        """The snapshots taken in a range, unmerged and oldest first; `limit` keeps the newest."""
+        """List a device's snapshots, each as it was stored.
+
+        Args:
+            device: The device's name.
+            since: Leave out snapshots taken before this time. A date means the start of that day.
+            until: Leave out snapshots taken after this time. A date means the end of that day.
+            limit: List only this many, the newest in the range.
+
+        Returns:
+            The snapshots, oldest first. The list is empty for an unknown device.
+
+        Raises:
+            CalibrationStoreError: If `since` or `until` is not a time, or `limit` is below 1.
+        """
         checks.check_device(device)
         is_limit = limit is None or (isinstance(limit, Integral) and limit >= 1)
         checks.require(is_limit, "limit", "1 or more", limit)
@@ -150,7 +227,16 @@ class CalibrationStore:
             return [load_snapshot(connection, header) for header in reversed(headers)]
 
     def imported_after(self, stored: Snapshot, *, same_time: bool) -> list[Snapshot]:
-        """Snapshots from files that were added after this one and rank above it, newest first."""
+        """List the imported snapshots that were added after a given one, and may override it.
+
+        Args:
+            stored: A snapshot from this store.
+            same_time: List only those taken at the same time as `stored`. Otherwise those taken
+                later are listed too.
+
+        Returns:
+            The snapshots, newest first. Those that were synced from a backend are left out.
+        """
         taken_at, own_us = snapshots.c.taken_at_us, to_microseconds(stored.taken_at)
         conditions = (
             snapshots.c.id > stored.id,
@@ -162,18 +248,37 @@ class CalibrationStore:
             return [load_snapshot(connection, header) for header in headers]
 
     def was_synced(self, device: str) -> bool:
-        """Whether the backend itself has given a snapshot, and so its number of qubits."""
+        """Say whether any snapshot of a device came from its backend, and not from a file.
+
+        Args:
+            device: The device's name.
+
+        Returns:
+            `True` if so. The stored number of qubits can then be trusted.
+        """
         with self._database.reading() as connection:
             return bool(find_headers(connection, device, snapshots.c.source == BACKEND_SOURCE))
 
     def devices(self) -> list[str]:
+        """List the devices of which the store has a snapshot.
+
+        Returns:
+            Their names, in alphabetical order.
+        """
         if not self._database.has_tables:
             return []
         with self._database.reading() as connection:
             return sorted(connection.scalars(select(layouts.c.device).distinct()))
 
     def require_device(self, device: str) -> None:
-        """Refuse a name that the store has no snapshot of, listing those it has."""
+        """Check that the store has a snapshot of a device.
+
+        Args:
+            device: The device's name.
+
+        Raises:
+            CalibrationStoreError: If it has none. The message lists the devices that it has.
+        """
         if device not in (devices := self.devices()):
             raise CalibrationStoreError(
                 f"the store {self} has no snapshot of {device!r:.80}: sync or import one first. "
@@ -188,9 +293,31 @@ class CalibrationStore:
         detunings_hz: Mapping[int, TunedValue] | None = None,
         noise: Mapping[Slot, TunedValue] | None = None,
     ) -> int:
-        """Set tuned values by qubit, and noise by (kind, qubits), all or none. Count the changes.
+        """Store tuned values for a device: all of them, or after an error none.
 
-        One that differs from the value in force only in `tuned_at` is no change.
+        Args:
+            device: The name of a device of which the store has a snapshot.
+            thresholds_s: Thresholds in seconds, by qubit. With `math.inf`, idles are never split.
+            detunings_hz: Detunings in Hz, by qubit.
+            noise: Measured noise by `(kind, qubits)`, such as `("x_error", (3,))` or `("zz_hz", (3,
+                4))`. `Calibration` lists the kinds.
+
+        Returns:
+            How many values changed. One that differs from the value in force only in its `tuned_at`
+            is not a change, and is not stored.
+
+        Raises:
+            CalibrationStoreError: If the device, a qubit or a value's `snapshot_id` is unknown, a
+                value is out of range, or the store is read-only.
+
+        Example:
+            >>> from calibration_store import QubitCalibration, Snapshot, TunedValue
+            >>> figures = {0: QubitCalibration(t2_s=120e-6)}
+            >>> with CalibrationStore(":memory:") as store:
+            ...     snapshot = store.add(Snapshot("lab", "2026-01-31", "notebook", figures))
+            ...     threshold = TunedValue.from_snapshot(snapshot, 0, 5e-6, origin="manual")
+            ...     store.set_tuned("lab", thresholds_s={0: threshold})
+            1
         """
         arguments = {"thresholds_s": thresholds_s, "detunings_hz": detunings_hz, "noise": noise}
         for name, values in arguments.items():
@@ -235,10 +362,23 @@ class CalibrationStore:
         detunings: bool = True,
         noise: bool | None = None,
     ) -> int:
-        """Clear the tuned values of some qubits, or of all, and return how many there were.
+        """Stop using tuned values. They stay in the history, where `as_of` still finds them.
 
-        By default the measured `noise` goes if both other kinds do. It takes with it the ZZ of the
-        qubits' edges, and the thresholds that were measured with it, which would otherwise bind.
+        Args:
+            device: The device's name.
+            qubits: The qubits whose values to clear; by default all.
+            thresholds: Whether to clear thresholds.
+            detunings: Whether to clear detunings.
+            noise: Whether to clear measured noise; by default, only if both other kinds are
+                cleared. This includes the ZZ of every edge that touches one of the qubits. It also
+                clears the thresholds that were derived from that noise, since without it the
+                `calibrated` method would start to obey them.
+
+        Returns:
+            How many values were cleared.
+
+        Raises:
+            CalibrationStoreError: If the device is unknown, or the store is read-only.
         """
         self.require_device(device)
         checks.require(qubits is None or isinstance(qubits, Iterable), "qubits", "a list", qubits)
@@ -269,6 +409,7 @@ class CalibrationStore:
     def _append(
         self, connection: Connection, device: str, changes: Mapping[Slot, TunedValue | None]
     ) -> int:
+        """Write the changes, in which None clears a value, and return their number."""
         if changes:
             self._database.verify(connection)
             if any(slot.kind in NOISE_KINDS for slot in changes):
@@ -282,6 +423,7 @@ def _now_us() -> int:
 
 
 def _find_duplicate(connection: Connection, snapshot: Snapshot, rule: Duplicate) -> Header | None:
+    """The stored snapshot that this one repeats, under a rule of `CalibrationStore.record`."""
     if rule == "never":
         return None
     digest = snapshot.digest()

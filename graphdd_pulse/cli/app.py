@@ -26,6 +26,13 @@ from graphdd_pulse.cli.output import tell
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.support.paths import NO_ROOM
 
+_ABOUT = (
+    "Compile quantum circuits for IBM devices, so that they run with less error.\n\n"
+    "graphdd-pulse chooses the routing and the physical qubits, protects idle qubits with "
+    "dynamical decoupling (DD) pulses, and checks the result. It can also simulate circuits with "
+    "noise, submit them to IBM, or compile a whole collection every night."
+)
+
 
 class _PlainHelp(TyperGroup):
     """Keeps Python's types out of the help, where they would say that a switch takes a value."""
@@ -35,8 +42,9 @@ class _PlainHelp(TyperGroup):
         waiting: list[Any] = [self]
         for command in waiting:
             waiting += getattr(command, "commands", {}).values()
-            get_params = command.get_params  # which adds --help
-            command.get_params = lambda context, own=get_params: list(map(_untyped, own(context)))
+            # Only `get_params` lists --help too, so wrap it and not the command's `params`.
+            typed = command.get_params
+            command.get_params = lambda context, typed=typed: list(map(_untyped, typed(context)))
 
 
 def _untyped(parameter: Any) -> Any:
@@ -58,14 +66,16 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(help=_ABOUT)
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
-    """Dynamical decoupling for IBM quantum devices."""
+    """Hold the flags that come before a command's name."""
 
 
 def _explained(error: OSError) -> str:

@@ -17,74 +17,159 @@ BackendName = Annotated[
     typer.Option(
         "--backend",
         "-b",
-        help="A fake_* snapshot (offline) or an ibm_* device. NAME+fractional adds rx and rzz.",
+        help="The device: a fake_* snapshot, which works offline, or an ibm_* device of "
+        "your account. End the name with +fractional to add the rx and rzz gates.",
     ),
 ]
 StoreLocation = Annotated[
     str | None,
     typer.Option(
         "--store",
-        help="Calibration store: a path or an SQLAlchemy URL.",
+        help="The calibration store: the path of a SQLite file, or a postgresql:// URL.",
         show_default="a SQLite file in your data folder",
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout.")]
+AsJson = Annotated[
+    bool, typer.Option("--json", help="Print the result as one JSON document on stdout.")
+]
 Candidates = Annotated[
     int | None,
     typer.Option(
         min=1,
         max=1000,
-        help="How many transpilations to try.",
+        help="How many transpilations to try. More take longer, and may find less error.",
         show_default="12, or fewer for a large circuit",
     ),
 ]
 InitialLayout = Annotated[
     str | None,
-    typer.Option(metavar="3,2,1,0", help="The physical qubit on which each qubit starts."),
+    typer.Option(
+        metavar="3,2,1,0",
+        help="The physical qubit on which each qubit of the circuit starts, in order.",
+    ),
 ]
 AvoidQubits = Annotated[
-    str | None, typer.Option(metavar="17,40-42", help="Physical qubits not to use at all.")
+    str | None,
+    typer.Option(metavar="17,40-42", help="Physical qubits that the circuit must not use at all."),
 ]
 FastMeasure = Annotated[
-    bool, typer.Option("--fast-measure", help="Use measure_2 in mid-circuit, where that gains.")
+    bool,
+    typer.Option(
+        "--fast-measure",
+        help="Use IBM's shorter measure_2 for mid-circuit measurements, where that lowers "
+        "the error.",
+    ),
 ]
-Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed of random choices.")]
+Seed = Annotated[
+    int,
+    typer.Option(
+        "--seed",
+        min=0,
+        max=2**32 - 1,
+        help="The seed of all random choices. The same seed gives the same result.",
+    ),
+]
 
 
 def _flag(help_text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help_text, metavar=metavar, rich_help_panel="Embedding")
+    return typer.Option(*names, help=help_text, metavar=metavar, rich_help_panel="Pulses and noise")
 
 
-Method = Annotated[str | None, _flag("calibrated (the default) or exact.")]
+Method = Annotated[
+    str | None,
+    _flag(
+        "How to place the pulses: calibrated (the default) minimises the modelled "
+        "error, and exact follows the GraphDD paper."
+    ),
+]
 Sequence = Annotated[
     str | None,
-    _flag("robust (the default), XX, XpXm, XY4, XY8, KDD, CPMG-n, UR-n, or phases in radians."),
+    _flag(
+        "The pulse sequence: robust (the default), XX, XpXm, XY4, XY8, KDD, CPMG-n, "
+        "UR-n, or the pulses' phases in radians, separated by commas."
+    ),
 ]
-T2Fraction = Annotated[float | None, _flag("Split idles longer than this fraction of T2.")]
-MaxIdle = Annotated[float | None, _flag("Split idles longer than this many µs; inf: never.")]
-Protected = Annotated[str | None, _flag("Pulse only these physical qubits.", metavar="0,3-5")]
-Excluded = Annotated[str | None, _flag("Leave these physical qubits alone.", metavar="0,3-5")]
+T2Fraction = Annotated[
+    float | None,
+    _flag(
+        "Split an idle that is longer than this fraction of its qubit's T2. Each "
+        "piece gets a whole sequence."
+    ),
+]
+MaxIdle = Annotated[
+    float | None,
+    _flag(
+        "Split an idle that is longer than this, in µs. Each piece gets a whole "
+        "sequence. Give inf never to split."
+    ),
+]
+Protected = Annotated[
+    str | None, _flag("Add pulses only on these physical qubits.", metavar="0,3-5")
+]
+Excluded = Annotated[str | None, _flag("Add no pulses on these physical qubits.", metavar="0,3-5")]
 BareDelays = Annotated[
     list[str] | None,
-    _flag("Keep a qubit's Nth delay (from 0) free of pulses. Repeatable.", metavar="QUBIT:N"),
+    _flag(
+        "Keep the Nth delay of a qubit free of pulses, counting from 0. May be repeated.",
+        metavar="QUBIT:N",
+    ),
 ]
 FeedForward = Annotated[
-    bool, _flag("Stretch trains through feed-forward.", "--protect-feed-forward")
+    bool,
+    _flag(
+        "Use stretch delays on qubits that wait for feed-forward, so that their "
+        "pulses work at any latency.",
+        "--protect-feed-forward",
+    ),
 ]
-Latency = Annotated[float | None, _flag("From a measurement's end until an if has its bit, in ns.")]
-Detuning = Annotated[float | None, _flag("Assumed rms static detuning, in kHz.")]
-AssumedZZ = Annotated[float | None, _flag("Assumed ZZ rate where none is known, in kHz.")]
-DriftShare = Annotated[float | None, _flag("Assumed share of dephasing that is 1/f, not white.")]
-AngleError = Annotated[float | None, _flag("Assumed over-rotation of a pulse, in radians.")]
-AxisError = Annotated[float | None, _flag("Assumed error across a pulse's axis, in radians.")]
+Latency = Annotated[
+    float | None,
+    _flag(
+        "The time from the end of a measurement until an if can read its bit, in ns. "
+        "By default the stored value is used, or else 460."
+    ),
+]
+Detuning = Annotated[
+    float | None,
+    _flag("The static frequency error to assume for each qubit, in kHz (root mean square)."),
+]
+AssumedZZ = Annotated[
+    float | None,
+    _flag("The ZZ crosstalk rate to assume for coupled qubits that report none, in kHz."),
+]
+DriftShare = Annotated[
+    float | None,
+    _flag(
+        "The share of dephasing, from 0 to 1, to treat as slow 1/f noise, which "
+        "pulses can remove. The rest is white noise."
+    ),
+]
+AngleError = Annotated[
+    float | None, _flag("The over-rotation to assume for each pulse, in radians.")
+]
+AxisError = Annotated[
+    float | None, _flag("The unwanted rotation across each pulse's axis to assume, in radians.")
+]
 ProtectAll = Annotated[
-    bool, _flag("Protect idles that no measurement can see, too.", "--protect-all")
+    bool, _flag("Also protect idles whose errors cannot affect any measurement.", "--protect-all")
 ]
 MeasureEarly = Annotated[
-    bool, _flag("Measure each qubit as soon as its gates allow.", "--measure-early")
+    bool, _flag("Measure each qubit as soon as its last gate has ended.", "--measure-early")
 ]
-AsOf = Annotated[str | None, _flag("Use the store as it stood then (ISO 8601).", metavar="DATE")]
-T2Quantile = Annotated[float | None, _flag("Use this quantile of recent T2 values, such as 0.25.")]
+AsOf = Annotated[
+    str | None,
+    typer.Option(
+        help="Read the calibration store as it stood at this date or time (ISO 8601).",
+        metavar="DATE",
+    ),
+]
+T2Quantile = Annotated[
+    float | None,
+    typer.Option(
+        help="Replace each T2 by this quantile, from 0 to 1, of its stored values over 14 days. "
+        "For example, 0.25 plans for a poor day."
+    ),
+]
 
 _MAX_QUBIT_INDEX = 100_000
 

@@ -13,11 +13,17 @@ def job_flag(help_text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=help_text, rich_help_panel="Job", **more)
 
 
-MaxQpuSeconds = Annotated[int | None, job_flag("A cap on the QPU time of all its jobs.", min=1)]
+MaxQpuSeconds = Annotated[
+    int | None, job_flag("The most QPU time that the jobs may use together, in seconds.", min=1)
+]
 RepetitionDelay = Annotated[float | None, job_flag("The wait between shots, in µs.")]
 SamplerOption = Annotated[
     list[str] | None,
-    job_flag("Any option of the Sampler, by its dotted name. Repeatable.", metavar="NAME=VALUE"),
+    job_flag(
+        "Set any option of IBM's Sampler by its dotted name, such as "
+        "environment.log_level=INFO. May be repeated.",
+        metavar="NAME=VALUE",
+    ),
 ]
 
 

@@ -47,7 +47,24 @@ def with_fractional_gates(backend: BackendV2) -> BackendV2 | None:
 
 
 def load_backend(name: str) -> BackendV2:
-    """A name that ends in `+fractional`, as `ibm_fez+fractional`, adds IBM's rx and rzz."""
+    """Load a backend by its name.
+
+    Args:
+        name: A `fake_*` name gives one of IBM's offline snapshots, and needs no account. An `ibm_*`
+            or `mock_*` name gives a device of your saved IBM account. End the name with
+            `+fractional`, as in `"ibm_fez+fractional"`, to add IBM's `rx` and `rzz` gates.
+
+    Returns:
+        A Qiskit backend.
+
+    Raises:
+        GraphDDError: If the name is unknown, a snapshot lacks the fractional gates that were asked
+            for, no account is saved, or IBM cannot be reached.
+
+    Example:
+        >>> load_backend("fake_manila").num_qubits
+        5
+    """
     require(isinstance(name, str), "name", 'text such as "fake_fez" or "ibm_fez"', name)
     name, fractional = name.removesuffix(FRACTIONAL_SUFFIX), name.endswith(FRACTIONAL_SUFFIX)
     if name.startswith(LIVE_PREFIXES):

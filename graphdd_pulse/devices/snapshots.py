@@ -21,10 +21,26 @@ if TYPE_CHECKING:
 
 
 def snapshot_from_backend(backend: BackendV2 | Target) -> Snapshot:
-    """The figures that a backend or a Target holds now. Nothing is cached: both can be edited.
+    """Read the T1, T2, X errors and ZZ rates that a backend holds now.
 
-    A bare Target has the device name "". With no properties there is no ZZ, and the time is
-    `UNDATED`.
+    Nothing is cached, so your edits to its `Target` are seen.
+
+    Args:
+        backend: A backend, or a bare `Target`. A `Target` has no name, date or ZZ rates, so its
+            snapshot has the device name `""` and is dated 1970-01-01. A backend without
+            `properties()` also has no date and no ZZ rates.
+
+    Returns:
+        A snapshot with the source `"backend"`, ready for `CalibrationStore.add`.
+
+    Raises:
+        GraphDDError: If `backend` is neither of these, or gives ZZ rates in an unknown unit.
+
+    Example:
+        >>> from graphdd_pulse import load_backend
+        >>> snapshot = snapshot_from_backend(load_backend("fake_manila"))
+        >>> snapshot.device, snapshot.num_qubits
+        ('fake_manila', 5)
     """
     target = target_of(backend)
     taken_at, general = _date_and_general(backend)

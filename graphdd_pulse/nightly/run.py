@@ -41,12 +41,28 @@ def run_job(
     scheduler: str | None = None,
     progress: Progress = lambda done, total, change: None,
 ) -> Summary:
-    """Bring a job's output folder up to date. A task that fails is in the summary, not raised.
+    """Run a nightly job: bring the compiled circuits in its output folder up to date.
+
+    Each device's calibration is synced, and each circuit file is compiled and verified for each
+    device, unless its artefact is still current. A task that fails raises nothing, and is listed in
+    the summary. If another run is using the output folder, this one waits for it.
 
     Args:
-        workers: how many tasks to have under way at once, in place of the job file's number.
-        scheduler: the address of a Dask scheduler; None: processes of this machine.
-        progress: called as each task ends, with its change, or None if it was skipped.
+        path: The job's TOML file.
+        workers: How many tasks to compile at once, from 1 to 1,024. The default is the job file's
+            number, or else one for each core. On a cluster it is twice the number of threads, and
+            at least 16.
+        scheduler: The address of a Dask scheduler, such as `"tcp://host:8786"`. By default the
+            tasks run in processes on this machine.
+        progress: A function that is called as each task ends, with the number of tasks done, the
+            total, and the task's `Change` (`None` if it was skipped).
+
+    Returns:
+        A summary of what was compiled, skipped, failed and removed.
+
+    Raises:
+        GraphDDError: If the job file is invalid or finds no circuit, or the output folder or the
+            cluster cannot be used.
     """
     job = read_job(as_path(path))
     if workers is not None and not (type(workers) is int and 1 <= workers <= MAX_WORKERS):

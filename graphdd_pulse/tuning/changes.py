@@ -26,22 +26,41 @@ _INSTANT_S = 1e-15
 
 @dataclass(frozen=True)
 class Change:
-    """One qubit before and after tuning. Uncertainties are standard errors."""
+    """One qubit's values before and after tuning.
+
+    Attributes:
+        qubit: The physical qubit.
+        old_threshold_s: Its threshold before tuning, in seconds.
+        new_threshold_s: Its threshold afterwards, in seconds.
+        old_origin: Where the old threshold came from: `"model"`, `"measured"`, `"manual"`, or
+            `None` for the default.
+        new_origin: The same for the new threshold.
+        changed: Whether the threshold was replaced, or in a dry run would be.
+        note: Why the old threshold was kept, or `None`.
+        threshold_uncertainty_s: The standard error of a measured threshold, in seconds.
+        spacing_s: The best time between the pulses of a long train, in seconds, if one was found.
+        detuning_hz: The detuning in force afterwards, in Hz, or `None` if it has none.
+        detuning_uncertainty_hz: The standard error of that detuning, in Hz.
+        detuning_note: Why the old detuning was kept, or `None`.
+        noise: The noise that was just measured, keyed as in `Calibration.noise`. The ZZ rate of a
+            pair is listed under only one of its qubits.
+        noise_note: Why a part of the noise could not be measured, or `None`.
+    """
 
     qubit: int
     old_threshold_s: float
     new_threshold_s: float
-    old_origin: str | None  # model, measured or manual; None for the untuned default
+    old_origin: str | None
     new_origin: str | None
-    changed: bool  # of the threshold
-    note: str | None  # why the old threshold was kept
+    changed: bool
+    note: str | None
     threshold_uncertainty_s: float | None
-    spacing_s: float | None  # the best time between the pulses of a long train, if one was found
-    detuning_hz: float | None  # in force afterwards
+    spacing_s: float | None
+    detuning_hz: float | None
     detuning_uncertainty_hz: float | None
-    detuning_note: str | None  # why the old detuning was kept
-    noise: Mapping[Slot, TunedValue] = field(hash=False)  # newly measured, with ZZ of some edges
-    noise_note: str | None  # why a part of it is missing
+    detuning_note: str | None
+    noise: Mapping[Slot, TunedValue] = field(hash=False)
+    noise_note: str | None
 
 
 class Proposal(NamedTuple):

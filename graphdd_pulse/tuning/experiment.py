@@ -31,7 +31,14 @@ _ADDING_GATES = (
 
 
 class Experiment:
-    """Verified `circuits` to run for `shots` each, at an estimated cost of `qpu_seconds`."""
+    """The circuits that measure a device's noise, as `prepare_experiment` returns them.
+
+    Attributes:
+        circuits: The verified ISA circuits. Their metadata tell `tune_from_result` what each one
+            measures.
+        shots: The number of shots for each circuit.
+        qpu_seconds: The estimated QPU time of the whole experiment, in seconds.
+    """
 
     def __init__(self, backend: BackendV2, qubits: list[int], plan: JobPlan) -> None:
         self.circuits = [pub.circuit for pub in plan.pubs]
@@ -39,7 +46,19 @@ class Experiment:
         self._backend, self._qubits, self._plan = backend, qubits, plan
 
     def run(self, sampler: BaseSamplerV2) -> PrimitiveResult:
-        """Run through any Sampler and wait. No job id is saved: for an IBM device, use `send`."""
+        """Run the experiment through any Sampler, and wait for it to end.
+
+        No job id is saved, so an interrupted run is lost. For an IBM device, use `send`.
+
+        Args:
+            sampler: A Sampler that runs circuits as they are, such as a `NoisySampler`.
+
+        Returns:
+            The result, to give to `tune_from_result`.
+
+        Raises:
+            GraphDDError: If the Sampler has twirling or dynamical decoupling switched on.
+        """
         for group, switch in _ADDING_GATES:
             if getattr(getattr(getattr(sampler, "options", None), group, None), switch, None):
                 raise GraphDDError(
@@ -52,9 +71,19 @@ class Experiment:
         return result
 
     def send(self, *, again: bool = False) -> Submission:
-        """Spend QPU time: send one job to the IBM device, and save its id.
+        """Send the experiment to the IBM device as one job. This spends QPU time without asking.
 
-        Until the result is collected, repeating the request reuses that job, unless `again` is set.
+        The job's id is saved. Until its result is collected, the same request finds that job again
+        and sends no other.
+
+        Args:
+            again: Send a new job even if an earlier one is not yet collected.
+
+        Returns:
+            The submission. Give its `result()` to `tune_from_result`.
+
+        Raises:
+            GraphDDError: If the backend is not an IBM device, or IBM refuses the job.
         """
         from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
         from graphdd_pulse.runtime.inputs.job_options import part_of_the_work
@@ -79,10 +108,31 @@ def prepare_experiment(
     shots: int = DEFAULT_SHOTS,
     options: OptionsLike = None,
 ) -> Experiment:
-    """Build the circuits that measure these qubits (None: all that work). Nothing is run.
+    """Build the circuits that measure a device's noise. Nothing is run.
 
-    The backend is synced into the store, whose T1 and T2 set the length of each qubit's idle.
-    `options` are the Sampler's, for `send` and the estimate.
+    The backend's present snapshot is first added to the store. The stored T1 and T2 then set the
+    length of each qubit's idles.
+
+    Args:
+        backend: The device to measure.
+        store: A `CalibrationStore`, a path or a URL. `None` means the default store.
+        qubits: The physical qubits to measure; by default all. Broken ones are left out.
+        shots: The number of shots for each circuit, at least 100.
+        options: The options of IBM's Sampler, as a dict or `SamplerOptions`. They apply to
+            `Experiment.send` and to the estimate of QPU time.
+
+    Returns:
+        The experiment, with its circuits and its estimated cost.
+
+    Raises:
+        GraphDDError: If the store is read-only, no qubit can be measured, the shots are too few or
+            do not fit in one job, or the options would change the circuits, as twirling does.
+
+    Example:
+        >>> from graphdd_pulse import load_backend
+        >>> experiment = prepare_experiment(load_backend("fake_manila"), "lab.db", qubits=[4])
+        >>> len(experiment.circuits), experiment.shots
+        (28, 2000)
     """
     # Not at the top, since tuning from the model works with any release of IBM's client.
     from graphdd_pulse.runtime.inputs.job_options import read_options, twirls

@@ -39,11 +39,25 @@ def tune_from_result(
     overwrite: bool = False,
     dry_run: bool = False,
 ) -> list[Change]:
-    """Fit the result of a tuning experiment, store the values, and return a `Change` per qubit.
+    """Fit the result of a tuning experiment, and store the noise, detunings and thresholds.
+
+    Where the counts fit poorly or are too few to decide, the old value stays and the qubit's
+    `Change` says why.
 
     Args:
-        overwrite: also replace hand-set values whose T2 has not drifted.
-        dry_run: change nothing in the store.
+        backend: The device on which the experiment ran.
+        store: A `CalibrationStore`, a path or a URL. `None` means the default store.
+        result: The result of `Experiment.run`, or of the job that `Experiment.send` sent.
+        overwrite: Also replace values that were set by hand. Otherwise these stay until the qubit's
+            T2 has more than doubled or halved.
+        dry_run: Work out the changes, but store nothing.
+
+    Returns:
+        A `Change` for each qubit that the experiment was asked to measure, in order.
+
+    Raises:
+        GraphDDError: If the result is not that of a tuning experiment on this device, or the store
+            cannot be written.
     """
     label, points = read_result(result)
     device = Device(backend)

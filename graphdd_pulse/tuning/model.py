@@ -37,17 +37,33 @@ def tune_from_model(
     t2_quantile: float | None = None,
     list_unchanged: bool = False,
 ) -> list[Change]:
-    """Store each qubit's best threshold for its T1, T2 and X error, and list what changed.
+    """Store each qubit's best threshold for its T1, T2 and X error, at no QPU cost.
 
-    The backend is synced into the store (None: the default one) first. A threshold that comes out
-    as before is not stored again.
+    The backend's present snapshot is first added to the store. Only the `exact` method obeys these
+    thresholds, since `calibrated` reads the noise itself.
 
     Args:
-        qubits: tune only these.
-        overwrite: also replace measured and hand-set thresholds whose T2 has not drifted.
-        dry_run: change nothing in the store.
-        t2_quantile: tune for this quantile of the store's recent T2 values.
-        list_unchanged: also list the qubits that keep their threshold.
+        backend: The device to tune for.
+        store: A `CalibrationStore`, a path or a URL. `None` means the default store.
+        qubits: The physical qubits to tune; by default all.
+        overwrite: Also replace thresholds that were measured or set by hand. Otherwise these stay
+            until the qubit's T2 has more than doubled or halved.
+        dry_run: Work out the changes, but store nothing.
+        t2_quantile: Tune for this quantile, from 0 to 1, of each qubit's T2 values over the last 14
+            days in the store. For example, 0.25 plans for a poor day.
+        list_unchanged: Also list the qubits that keep their threshold.
+
+    Returns:
+        A `Change` for each qubit whose threshold changed, in order.
+
+    Raises:
+        GraphDDError: If a qubit is not on the device, or the store cannot be written.
+
+    Example:
+        >>> from graphdd_pulse import load_backend
+        >>> changes = tune_from_model(load_backend("fake_manila"), "lab.db", qubits=[0, 1])
+        >>> [(change.qubit, change.new_origin) for change in changes]
+        [(0, 'model'), (1, 'model')]
     """
     with leaving_stores_unchanged(dry_run), open_store(store) as opened:
         calibration = synced_calibration(backend, opened, t2_quantile=t2_quantile)

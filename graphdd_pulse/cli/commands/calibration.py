@@ -1,4 +1,4 @@
-"""`graphdd-pulse calibration`: figures into the store and out of it."""
+"""`graphdd-pulse calibration`: the commands that fill, show and export the calibration store."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -41,7 +41,10 @@ from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.support.words import counted
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Keep T1, T2, X error, ZZ and tuned values.")
+group = typer.Typer(
+    no_args_is_help=True,
+    help="Manage the store of each device's T1, T2, X errors, ZZ rates and tuned values.",
+)
 app.add_typer(group, name="calibration")
 
 
@@ -62,13 +65,20 @@ Device = Annotated[
     str,
     typer.Argument(
         metavar="BACKEND",
-        help="A fake_* or ibm_* name, or any in the store. -b NAME works too.",
+        help="The device: a fake_* or ibm_* name, or any name in the store. It may also be "
+        "given as -b NAME.",
         callback=_in_the_store,
     ),
 ]
-Since = Annotated[str | None, typer.Option(metavar="DATE", help="Start of the range (ISO 8601).")]
-Until = Annotated[str | None, typer.Option(metavar="DATE", help="End of the range (ISO 8601).")]
-Qubits = Annotated[str | None, typer.Option(metavar="0,3-5", help="Only these qubits.")]
+Since = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The first date or time to include (ISO 8601).")
+]
+Until = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The last date or time to include (ISO 8601).")
+]
+Qubits = Annotated[
+    str | None, typer.Option(metavar="0,3-5", help="Limit the command to these physical qubits.")
+]
 
 
 @group.command("sync", cls=_NamesADevice)
@@ -76,11 +86,14 @@ def sync_command(
     backend: Device,
     since: Since = None,
     until: Until = None,
-    every_hours: Annotated[float, typer.Option(help="Step of the back-fill.")] = 24,
+    every_hours: Annotated[
+        float,
+        typer.Option(help="The time between the past calibrations that --since fetches, in hours."),
+    ] = 24,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Store a backend's present calibration, and with --since its past ones."""
+    """Store a backend's present calibration. With --since, also fetch its past ones from IBM."""
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.devices.calibrations import warn_if_stale
     from graphdd_pulse.devices.syncing import sync
@@ -98,20 +111,34 @@ def sync_command(
 
 @group.command("import")
 def import_command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or JSON.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="The CSV or JSON files. If one has an error, none is stored."
+        ),
+    ],
     backend: Annotated[
         str | None,
         typer.Option(
-            "--backend", "-b", help="The device, if not the file's own.", callback=_in_the_store
+            "--backend",
+            "-b",
+            help="The device to store the values under. By default the file's contents or name "
+            "give it.",
+            callback=_in_the_store,
         ),
     ] = None,
     time: Annotated[
-        str | None, typer.Option(metavar="DATE", help="When it was measured (ISO 8601).")
+        str | None,
+        typer.Option(
+            metavar="DATE",
+            help="When the values were measured (ISO 8601). By default the file's contents or "
+            "name give the time, or else it is when the file was saved.",
+        ),
     ] = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Store IBM's CSV or properties JSON, your own table of qubit and T2, or an export."""
+    """Store calibration files: IBM's CSV or properties JSON, your own table, or an export."""
     from calibration_store.files.reading import read_file
     from graphdd_pulse.devices.syncing import import_checked
 
@@ -131,7 +158,7 @@ def show_command(
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show each qubit's calibration, long-idle threshold and measured noise."""
+    """Show each qubit's T1, T2, X error, threshold, detuning and measured noise."""
     from graphdd_pulse.devices.calibrations import stored_calibration
 
     calibration = stored_calibration(backend, store, as_of=as_of, t2_quantile=t2_quantile)
@@ -160,10 +187,16 @@ def history_command(
     qubits: Qubits = None,
     since: Since = None,
     until: Until = None,
-    limit: Annotated[int | None, typer.Option(min=1, help="Only so many of the newest.")] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=1, help="List only this many snapshots, the newest.")
+    ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(parser=output_file, metavar="FILE", help="Draw the drift to a .png or .svg."),
+        typer.Option(
+            parser=output_file,
+            metavar="FILE",
+            help="Also draw the values over time to this .png or .svg file.",
+        ),
     ] = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
@@ -213,14 +246,25 @@ def export_command(
             "-o",
             parser=output_file,
             metavar="FILE",
-            help="A .json or .csv.",
+            help="The file to write: a .json or a .csv.",
             show_default="stdout",
         ),
     ] = None,
     file_format: Annotated[
-        str | None, typer.Option("--format", help="json or csv.", show_default="by suffix, or json")
+        str | None,
+        typer.Option(
+            "--format",
+            help="The format: json, which includes tuned values, or csv, which does not.",
+            show_default="the output's suffix, else json",
+        ),
     ] = None,
-    history: Annotated[bool, typer.Option("--history", help="Every snapshot, unmerged.")] = False,
+    history: Annotated[
+        bool,
+        typer.Option(
+            "--history",
+            help="Write every stored snapshot, and not just the values in force. For JSON only.",
+        ),
+    ] = False,
     as_of: AsOf = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
@@ -248,9 +292,15 @@ def set_command(
     backend: Device,
     qubits: Qubits = None,
     threshold_us: Annotated[
-        float | None, typer.Option(help="Split idles longer than this many µs; inf: never.")
+        float | None,
+        typer.Option(
+            help="The threshold in µs: a longer idle is split, and each piece gets a whole "
+            "sequence. Give inf never to split."
+        ),
     ] = None,
-    detuning_khz: Annotated[float | None, typer.Option(help="Static detuning, in kHz.")] = None,
+    detuning_khz: Annotated[
+        float | None, typer.Option(help="The qubits' static frequency error, in kHz.")
+    ] = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
@@ -280,13 +330,23 @@ def set_command(
 def clear_command(
     backend: Device,
     qubits: Qubits = None,
-    thresholds: Annotated[bool, typer.Option("--thresholds", help="Only thresholds.")] = False,
-    detunings: Annotated[bool, typer.Option("--detunings", help="Only detunings.")] = False,
-    noise: Annotated[bool, typer.Option("--noise", help="Only measured noise.")] = False,
+    thresholds: Annotated[
+        bool,
+        typer.Option(
+            "--thresholds", help="Clear thresholds. If no kind is named, all three are cleared."
+        ),
+    ] = False,
+    detunings: Annotated[bool, typer.Option("--detunings", help="Clear detunings.")] = False,
+    noise: Annotated[
+        bool,
+        typer.Option(
+            "--noise", help="Clear measured noise, and the thresholds that were derived from it."
+        ),
+    ] = False,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Clear tuned values, for some qubits or all."""
+    """Stop using tuned thresholds, detunings and measured noise, for some qubits or all."""
     from graphdd_pulse.devices.calibrations import open_store
 
     with open_store(store, read_only=True) as opened:  # A mistyped path must not make a store.

@@ -1,3 +1,5 @@
+"""`graphdd-pulse compile`: compile circuit files, write the results, and report on each."""
+
 from __future__ import annotations
 
 from enum import StrEnum
@@ -34,25 +36,39 @@ class Format(StrEnum):
 @app.command("compile")
 @with_compiler_flags
 def compile_files(
-    files: Annotated[list[Path], typer.Argument(help="OpenQASM 2, OpenQASM 3 or QPY files.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(help="The circuits to compile: OpenQASM 2, OpenQASM 3 or QPY files."),
+    ],
     backend: BackendName,
     output: Annotated[
         str,
-        typer.Option("--output", "-o", metavar="PATH", help="A file, or a folder/ for one each."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="The file to write. Give a folder, or a path that ends in /, to get one file "
+            "for each circuit.",
+        ),
     ],
     search: dict[str, Any],
     embedding: dict[str, Any],
     output_format: Annotated[
-        Format | None, typer.Option("--format", show_default="qasm3 for .qasm, else qpy")
+        Format | None,
+        typer.Option(
+            "--format", help="The format to write.", show_default="qasm3 for .qasm, else qpy"
+        ),
     ] = None,
     waveforms: Annotated[
         Path | None,
-        typer.Option(help="A TOML file of pulse parameters, for --format openpulse."),
+        typer.Option(
+            help="A TOML file with the pulses' amplitudes and shapes, for --format openpulse."
+        ),
     ] = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Route circuits, add GraphDD, verify them, and write them ready for the Sampler."""
+    """Choose the routing and the qubits, add DD pulses, verify, and write the circuits."""
     from graphdd_pulse.compiler.compile_circuit import compile_verified, gains_on_offer
     from graphdd_pulse.compiler.model.device_model import synced_model
     from graphdd_pulse.compiler.search.options import check_search

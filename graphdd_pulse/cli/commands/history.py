@@ -1,3 +1,5 @@
+"""`graphdd-pulse history`: how the circuits of a nightly job have fared from night to night."""
+
 from __future__ import annotations
 
 from fnmatch import fnmatchcase
@@ -22,16 +24,28 @@ _NIGHTS_SHOWN = 5
 @app.command()
 def history(
     job: Annotated[Path, typer.Argument(help="A nightly job file, or its output folder.")],
-    nights: Annotated[int, typer.Option(min=1, help="How many of the latest nights.")] = 30,
+    nights: Annotated[
+        int, typer.Option(min=1, help="How many nights to read, counting back from the latest.")
+    ] = 30,
     circuit: Annotated[
-        str, typer.Option(metavar="PATTERN", help="Only the circuit files that match.")
+        str,
+        typer.Option(
+            metavar="PATTERN",
+            help="Show only the circuit files whose paths match this pattern, such as "
+            "'circuits/qft*'.",
+        ),
     ] = "*",
     plot: Annotated[
-        Path | None, typer.Option(parser=output_file, metavar="FILE", help="Draw a .png or .svg.")
+        Path | None,
+        typer.Option(
+            parser=output_file,
+            metavar="FILE",
+            help="Also draw the history to this .png or .svg file.",
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show each circuit's whole error over the nights, and its best device."""
+    """Show each circuit's whole error over a job's nightly runs, and its best device."""
     from graphdd_pulse.nightly.history import best_backend, read_history
     from graphdd_pulse.nightly.job import read_job
 

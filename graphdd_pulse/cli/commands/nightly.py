@@ -1,3 +1,5 @@
+"""`graphdd-pulse nightly`: run a job file, and print what changed since its last run."""
+
 from __future__ import annotations
 
 import math
@@ -24,15 +26,26 @@ _MOST_ROWS = 30
 
 @app.command("nightly")
 def nightly(
-    job: Annotated[Path, typer.Argument(help="A TOML file: circuits, backends, store, output.")],
+    job: Annotated[
+        Path,
+        typer.Argument(
+            help="The job: a TOML file that lists the circuits, the backends and the output folder."
+        ),
+    ],
     workers: Annotated[
         int | None,
         typer.Option(
-            help="Tasks under way at once.", show_default="the job file's, else one for each core"
+            help="How many circuit files to compile at once.",
+            show_default="the job file's, else one for each core",
         ),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(help="Compile on this Dask cluster.", metavar="ADDRESS")
+        str | None,
+        typer.Option(
+            help="Compile on the Dask cluster whose scheduler has this address, such as "
+            "tcp://host:8786.",
+            metavar="ADDRESS",
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -1,3 +1,5 @@
+"""`graphdd-pulse plot`: compile one circuit, and draw a picture of the result."""
+
 import math
 from enum import StrEnum
 from pathlib import Path
@@ -35,34 +37,58 @@ class Colour(StrEnum):
 @app.command("plot")
 @with_compiler_flags
 def plot_file(
-    file: Annotated[Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file.")],
+    file: Annotated[
+        Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file that holds one circuit.")
+    ],
     backend: BackendName,
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", parser=output_file, metavar="FILE", help="A .png or an .svg file."
+            "--output",
+            "-o",
+            parser=output_file,
+            metavar="FILE",
+            help="The picture to write: a .png or an .svg file.",
         ),
     ],
     search: dict[str, Any],
     embedding: dict[str, Any],
-    kind: Annotated[Kind, typer.Option(help="Which picture.")] = Kind.timeline,
+    kind: Annotated[
+        Kind,
+        typer.Option(
+            help="What to draw: the timeline of gates and pulses, the graph of overlapping "
+            "idles, the zz crosstalk of one pair over time, or a map of the device."
+        ),
+    ] = Kind.timeline,
     window_us: Annotated[
         str | None,
-        typer.Option(metavar="START:END", help="Draw only this time, such as 10:25 or 10:."),
+        typer.Option(
+            metavar="START:END",
+            help="Draw only this span of time, in µs, such as 10:25. Either end may be left out.",
+        ),
     ] = None,
     lanes: Annotated[
         str | None,
-        typer.Option(metavar="0,3-5", help="For timeline and graph: draw only these qubits."),
+        typer.Option(
+            metavar="0,3-5", help="Draw only these physical qubits, for --kind timeline or graph."
+        ),
     ] = None,
     pair: Annotated[
         str | None,
-        typer.Option(metavar="3,4", help="For zz.", show_default="the longest shared wait"),
+        typer.Option(
+            metavar="3,4",
+            help="The two coupled physical qubits to draw, for --kind zz.",
+            show_default="the pair with the longest shared wait",
+        ),
     ] = None,
-    colour: Annotated[Colour | None, typer.Option(help="For device.", show_default="t2")] = None,
+    colour: Annotated[
+        Colour | None,
+        typer.Option(help="What the qubits' colours show, for --kind device.", show_default="t2"),
+    ] = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Embed GraphDD in a circuit and draw the result."""
+    """Compile a circuit, and draw its pulses, its idles, its crosstalk or the device."""
     from graphdd_pulse import plots
     from graphdd_pulse.cli.one_circuit import read_one_circuit
     from graphdd_pulse.compiler.compile_circuit import compile_verified

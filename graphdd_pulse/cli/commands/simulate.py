@@ -1,3 +1,5 @@
+"""`graphdd-pulse simulate`: compare DD methods on one circuit, with simulated noise."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -32,41 +34,62 @@ def _pulse_flag(*names: str, **settings: Any) -> Any:
 @app.command()
 @with_compiler_flags
 def simulate(
-    file: Annotated[Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file.")],
+    file: Annotated[
+        Path, typer.Argument(help="An OpenQASM 2, OpenQASM 3 or QPY file that holds one circuit.")
+    ],
     backend: BackendName,
     search: dict[str, Any],
     embedding: dict[str, Any],
     expect: Annotated[
         str | None,
         typer.Option(
-            help="The right answer, highest bit first; x for a bit that may take either value.",
+            help="The right answer, with the highest bit first. Write x for a bit that may "
+            "take either value.",
             metavar="BITS",
             show_default="what the circuit gives without noise",
         ),
     ] = None,
     shots: Annotated[
-        int | None, typer.Option(min=1, help="For each method.", show_default=str(_SHOTS))
+        int | None,
+        typer.Option(
+            min=1, help="How many shots to simulate for each method.", show_default=str(_SHOTS)
+        ),
     ] = None,
     pulse_level: Annotated[
-        bool, _pulse_flag("--pulse-level", help="Simulate idles on three-level transmons.")
+        bool,
+        _pulse_flag(
+            "--pulse-level",
+            help="Simulate the pulses' waveforms on a few three-level transmons, in place of "
+            "the whole circuit.",
+        ),
     ] = False,
     transmons: Annotated[
-        str | None, _pulse_flag(help="Which physical qubits, at most five.", metavar="0,1,2")
+        str | None,
+        _pulse_flag(
+            help="The coupled physical qubits to simulate, at most five. By default, four that "
+            "idle together for long.",
+            metavar="0,1,2",
+        ),
     ] = None,
     amplitude_error: Annotated[
         float | None,
-        _pulse_flag(help="Relative error of each pulse.", show_default=str(_AMPLITUDE_ERROR)),
+        _pulse_flag(
+            help="The fraction by which every pulse is too strong, from -0.5 to 0.5.",
+            show_default=str(_AMPLITUDE_ERROR),
+        ),
     ] = None,
     drag_error: Annotated[
         float | None,
         _pulse_flag(
-            help="Relative error of each pulse's DRAG; -1 leaves it out.", show_default="0"
+            help="The fraction by which every pulse's DRAG correction is too strong, from -2 "
+            "to 2. With -1 there is no correction.",
+            show_default="0",
         ),
     ] = None,
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare no DD, Qiskit's two passes and both GraphDD methods in a noisy simulation."""
+    """Simulate a circuit with noise, to compare no DD, Qiskit's DD and both GraphDD methods."""
     if pulse_level:
         from graphdd_pulse.cli.pulse_level import run_pulse_level
 

@@ -1,3 +1,5 @@
+"""`graphdd-pulse submit` and `results`: send circuits to a device, and fetch their counts."""
+
 from __future__ import annotations
 
 import sys
@@ -42,46 +44,86 @@ _SUBMISSIONS_LISTED = 20
 @with_compiler_flags
 def submit_files(
     files: Annotated[
-        list[Path], typer.Argument(help="OpenQASM or QPY files: sources, or what `compile` wrote.")
+        list[Path],
+        typer.Argument(
+            help="OpenQASM or QPY files. Circuits that `compile` wrote are sent unchanged, and "
+            "others are compiled first."
+        ),
     ],
     backend: BackendName,
     search: dict[str, Any],
     embedding: dict[str, Any],
-    shots: Annotated[int | None, typer.Option(min=1, show_default="4096")] = None,
+    shots: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            help="How many shots to run for each circuit and parameter set.",
+            show_default="4096",
+        ),
+    ] = None,
     parameter: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=V1,V2", help="Values of a circuit's parameter. Repeatable."),
+        typer.Option(
+            metavar="NAME=V1,V2",
+            help="The values of one of the circuit's parameters; it runs once with each. "
+            "Repeat the flag for each parameter.",
+        ),
     ] = None,
     wait: Wait = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show the size and the QPU time, and send nothing.")
+        bool,
+        typer.Option(
+            "--dry-run", help="Show the job's size and its estimated QPU time, and send nothing."
+        ),
     ] = False,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Run GraphDD beside no DD and Qiskit's, in one job.")
+        bool,
+        typer.Option(
+            "--compare",
+            help="Run each circuit with GraphDD, with no DD and with Qiskit's DD in one job, "
+            "and score them.",
+        ),
     ] = False,
     expect: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="BITS", help="The right answer for --compare; or one for each circuit."
+            metavar="BITS",
+            help="The right answer, for --compare. Give it once, or once for each circuit. By "
+            "default it is found by simulation.",
         ),
     ] = None,
     mitigate_readout: Annotated[
         bool,
         typer.Option(
-            "--mitigate-readout", help="Calibrate the readout in the job, and correct it."
+            "--mitigate-readout",
+            help="Also measure how often each qubit is misread, and correct the results for that.",
         ),
     ] = False,
     again: Annotated[
-        bool, typer.Option("--again", help="Run anew work that is sent and not yet collected.")
+        bool,
+        typer.Option(
+            "--again",
+            help="Send a new job, even if the same work was sent before and its results are "
+            "not yet collected.",
+        ),
     ] = False,
     check_timing: Annotated[
-        bool, typer.Option("--check-timing", help="Only compare IBM's own schedule with ours.")
+        bool,
+        typer.Option(
+            "--check-timing",
+            help="Check that IBM schedules each gate when we expect it, in place of submitting "
+            "the circuits.",
+        ),
     ] = False,
     yes: Annotated[
         bool, typer.Option("--yes", help="Let --check-timing spend QPU time without asking.")
     ] = False,
     twirl: Annotated[
-        bool, job_flag("Twirl gates and measurements, before embedding.", "--twirl")
+        bool,
+        job_flag(
+            "Apply Pauli twirling to gates and measurements, before the pulses are added.",
+            "--twirl",
+        ),
     ] = False,
     max_qpu_seconds: MaxQpuSeconds = None,
     rep_delay_us: RepetitionDelay = None,
@@ -89,7 +131,7 @@ def submit_files(
     store: StoreLocation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Embed GraphDD in circuits, verify them, and run them through IBM's Sampler."""
+    """Compile and verify circuits, and run them through IBM's Sampler."""
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.devices.calibrations import leaving_stores_unchanged
     from graphdd_pulse.formats.reading import read_circuits
@@ -141,7 +183,10 @@ def submit_files(
 @app.command("results")
 def show_results(
     job_id: Annotated[
-        str | None, typer.Argument(help="As `submit` printed it.", show_default="list the latest")
+        str | None,
+        typer.Argument(
+            help="The job's id, as `submit` printed it.", show_default="list the latest submissions"
+        ),
     ] = None,
     wait: Wait = False,
     as_json: AsJson = False,

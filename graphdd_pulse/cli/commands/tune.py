@@ -44,24 +44,50 @@ def _measuring(help_text: str, *names: str, **more: Any) -> Any:
 @app.command("tune")
 def tune(
     backend: BackendName,
-    qubits: Annotated[str | None, typer.Option(metavar="0,3-5", help="Tune only these.")] = None,
+    qubits: Annotated[
+        str | None, typer.Option(metavar="0,3-5", help="Tune only these physical qubits.")
+    ] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace hand-set and measured values too.")
+        bool,
+        typer.Option(
+            "--overwrite",
+            help="Also replace values that were set by hand and, without --measure, thresholds "
+            "that were measured.",
+        ),
     ] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Store no tuned value, and spend nothing.")
+        bool,
+        typer.Option(
+            "--dry-run",
+            help="Store nothing and spend nothing. With --measure, only estimate the QPU time.",
+        ),
     ] = False,
     t2_quantile: T2Quantile = None,
     measure: Annotated[
-        bool, _measuring("Run an experiment: on an ibm_* device it costs QPU time.", "--measure")
+        bool,
+        _measuring(
+            "Run an experiment that measures the noise. It costs QPU time on an ibm_* "
+            "device, and is simulated on a fake_* one.",
+            "--measure",
+        ),
     ] = False,
-    shots: Annotated[int | None, _measuring("Of each circuit.", show_default="2000")] = None,
+    shots: Annotated[
+        int | None,
+        _measuring("How many shots to run for each circuit, at least 100.", show_default="2000"),
+    ] = None,
     yes: Annotated[bool, _measuring("Spend the QPU time without asking.", "--yes")] = False,
     again: Annotated[
-        bool, _measuring("Measure anew, even if an earlier job is not collected.", "--again")
+        bool,
+        _measuring(
+            "Send a new job, even if the results of an earlier one are not yet collected.",
+            "--again",
+        ),
     ] = False,
     job: Annotated[
-        str | None, _measuring("Finish a measurement that was sent before.", metavar="JOB_ID")
+        str | None,
+        _measuring(
+            "Fetch and use the results of this job, which --measure sent earlier.", metavar="JOB_ID"
+        ),
     ] = None,
     max_qpu_seconds: MaxQpuSeconds = None,
     rep_delay_us: RepetitionDelay = None,
@@ -70,7 +96,7 @@ def tune(
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Measure the noise (--measure), or only derive the exact method's thresholds, for free."""
+    """Measure a device's noise (--measure), or derive thresholds from its calibration for free."""
     from graphdd_pulse.devices.backends import load_backend
     from graphdd_pulse.devices.calibrations import leaving_stores_unchanged
     from graphdd_pulse.tuning import prepare_experiment, tune_from_model, tune_from_result

@@ -97,11 +97,11 @@ def test_a_vector_takes_its_values_set_by_set(tmp_path):
     for angle in ParameterVector("β", 2):
         circuit.rx(angle, 0)
     (tmp_path / "a.qasm").write_text(qasm3.dumps(circuit), "utf-8")
-    for own in (circuit, *read_circuits("a.qasm")):
-        assert with_values([own], ["β=0.3,0.2"])[0][1].tolist() == [[0.3, 0.2]]
-        assert with_values([own], ["β=1,2,3,4"])[0][1].tolist() == [[1, 2], [3, 4]]
+    for version in (circuit, *read_circuits("a.qasm")):
+        assert with_values([version], ["β=0.3,0.2"])[0][1].tolist() == [[0.3, 0.2]]
+        assert with_values([version], ["β=1,2,3,4"])[0][1].tolist() == [[1, 2], [3, 4]]
         with pytest.raises(GraphDDError, match="vector of 2"):
-            with_values([own], ["β=1,2,3"])
+            with_values([version], ["β=1,2,3"])
 
 
 @pytest.mark.parametrize("name", ["", "submit", "calibration import"])

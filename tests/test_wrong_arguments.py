@@ -62,8 +62,8 @@ def names(tmp_path_factory):
         yield {
             **{name: getattr(graphdd_pulse, name) for name in graphdd_pulse.__all__},
             **{
-                own.__name__.split(".")[-1]: own
-                for own in (*things, bernstein_vazirani, one_hot_qft)
+                thing.__name__.split(".")[-1]: thing
+                for thing in (*things, bernstein_vazirani, one_hot_qft)
             },
             **{"NAME": NAME, "device": device, "pair": pair, "isa": isa, "store": store},
             "result": graphdd_pulse.embed(isa, device),

@@ -1,4 +1,7 @@
-"""Which file each compiled circuit goes to."""
+"""Which file each compiled circuit goes to.
+
+The files are planned and checked before anything is compiled, so that a bad path fails at once.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,10 @@ class OutputPlan(NamedTuple):
 def plan_outputs(
     sources: Sequence[Path], output: str, chosen_format: str | None, waveforms: Path | None = None
 ) -> OutputPlan:
-    """Choose a file for each circuit, given its input file. In a folder, each gets its own."""
+    """Choose the format, and a file for each circuit. `sources` has each circuit's input file.
+
+    If `output` is a folder, each circuit gets a file in it. Otherwise they all go to `output`.
+    """
     place = Path(output)
     is_text = place.suffix.lower() in (".qasm", ".qasm3")
     file_format = str(chosen_format or ("qasm3" if is_text else "qpy"))
@@ -52,6 +58,7 @@ def plan_outputs(
 
 
 def _distinct_paths(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path]:
+    """Name each output after its input, adding -2, -3 and so on where names would clash."""
     paths: dict[str, Path] = {}  # by lower-case name, for file systems that ignore case
     numbers = defaultdict(lambda: count(2))  # type: defaultdict[str, count[int]]
     for source in sources:

@@ -1,4 +1,8 @@
-"""Read OpenQASM 2 with Qiskit's parser, after checking the program against the size limits."""
+"""Read OpenQASM 2 with Qiskit's parser.
+
+First a *survey* of the text checks the size limits, which that parser lacks. After parsing, each
+gate that the file defines is replaced by its body, or by the standard gate that it equals.
+"""
 
 import math
 import re
@@ -42,19 +46,20 @@ _TAKES_ANGLES = {name: gate.num_angles > 0 for name, gate in _BUILT_IN.items()} 
 
 @dataclass
 class _Survey:
-    """The names that a program declares, with their sizes."""
+    """The names that a program declares and its size so far, gathered statement by statement."""
 
-    registers: dict[str, int] = field(default_factory=dict)
-    gate_sizes: dict[str, int] = field(default_factory=dict)
-    gate_depths: dict[str, int] = field(default_factory=dict)
+    registers: dict[str, int] = field(default_factory=dict)  # the width of each
+    gate_sizes: dict[str, int] = field(default_factory=dict)  # in operations, once expanded
+    gate_depths: dict[str, int] = field(default_factory=dict)  # in levels of gates within gates
     gate_lines: dict[str, int] = field(default_factory=dict)
     bits: dict[str, int] = field(default_factory=lambda: {"qreg": 0, "creg": 0})
     operations: int = 0
     takes_angles: dict[str, bool] = field(default_factory=_TAKES_ANGLES.copy)
-    open_gate: str | None = None
-    ends: list[int] = field(default_factory=list)  # of each statement at the top level
+    open_gate: str | None = None  # the gate whose body is being read
+    ends: list[int] = field(default_factory=list)  # the offset after each top-level statement
 
     def add(self, statement: str, line: int) -> None:
+        """Count one statement, and refuse it if it takes the program over a limit."""
         condition = _CONDITION.match(statement)
         statement = statement[condition.end() :] if condition else statement
         keyword = _NAME.findall(statement)[0]
@@ -153,18 +158,21 @@ def _built(text: str, survey: _Survey) -> QuantumCircuit:
     return _inlined(parsed, survey.gate_lines)
 
 
-def _inlined(parsed: QuantumCircuit, own_gates: Mapping[str, int]) -> QuantumCircuit:
-    """Inline the gates that the file defines, since the transpiler knows a gate only by name."""
+def _inlined(parsed: QuantumCircuit, defined: Mapping[str, int]) -> QuantumCircuit:
+    """Inline the gates that the file defines, since the transpiler knows a gate only by name.
+
+    `defined` has the line of each such gate's definition.
+    """
     circuit = parsed.copy_empty_like()
     expansions: dict[tuple[object, ...], Steps] = {}
     for instruction in parsed.data:
         if instruction.is_control_flow():
-            blocks = [_inlined(block, own_gates) for block in instruction.operation.blocks]
+            blocks = [_inlined(block, defined) for block in instruction.operation.blocks]
             operation = instruction.operation.replace_blocks(blocks)
             append_unchecked(circuit, instruction.replace(operation=operation))
-        elif _is_own(instruction, own_gates):
+        elif _is_defined(instruction, defined):
             if (call := (instruction.name, *instruction.params)) not in expansions:
-                expansions[call] = _expanded(instruction, own_gates)
+                expansions[call] = _expanded(instruction, defined)
             for gate, places in expansions[call]:
                 qubits = [instruction.qubits[at] for at in places]
                 append_unchecked(circuit, CircuitInstruction(gate, qubits))
@@ -173,23 +181,25 @@ def _inlined(parsed: QuantumCircuit, own_gates: Mapping[str, int]) -> QuantumCir
     return circuit
 
 
-def _is_own(instruction: CircuitInstruction, own_gates: Mapping[str, int]) -> bool:
+def _is_defined(instruction: CircuitInstruction, defined: Mapping[str, int]) -> bool:
+    """Whether this calls a gate that the file defines. An angle that is not finite is refused."""
     if not all(map(math.isfinite, instruction.params)):
         raise SourceError(f"an angle of a {instruction.name!r} gate is not a finite real number")
     # The built-in U and CX are named u and cx, as the file's own gates may be.
-    return instruction.name in own_gates and not instruction.is_standard_gate()
+    return instruction.name in defined and not instruction.is_standard_gate()
 
 
-def _expanded(call: CircuitInstruction, own_gates: Mapping[str, int]) -> Steps:
+def _expanded(call: CircuitInstruction, defined: Mapping[str, int]) -> Steps:
+    """The built-in gates that a call stands for."""
     everywhere = tuple(range(len(call.qubits)))
-    if not _is_own(call, own_gates):
+    if not _is_defined(call, defined):
         return [(call.operation, everywhere)]
-    with blaming(own_gates[call.name]):
+    with blaming(defined[call.name]):
         body = call.operation.definition
         steps = [
             (gate, tuple(body.find_bit(instruction.qubits[at]).index for at in places))
             for instruction in body.data
-            for gate, places in _expanded(instruction, own_gates)
+            for gate, places in _expanded(instruction, defined)
         ]
     standard = as_standard_gate(call.name, call.params, len(everywhere), steps)
     return steps if standard is None else [(standard, everywhere)]

@@ -54,6 +54,7 @@ def _qasm3(circuit: QuantumCircuit) -> str:
             f"cannot write {circuit.name!r} as OpenQASM 3: {cause}. Write QPY instead."
         ) from error
     _warn_of_losses(circuit, text)
+    # The exporter drops labels, so each bare delay gets an annotation on the line before it.
     marks = (rf"\1@{BARE_ANNOTATION}\n" if delay.label == BARE_LABEL else "" for delay in delays)
     return re.sub(r"(?m)^( *)(?=delay\[)", lambda at: at.expand(next(marks)) + at[1], text)
 
@@ -70,6 +71,7 @@ def _device_instructions(
 
 
 def _warn_of_losses(circuit: QuantumCircuit, text: str) -> None:
+    """Warn if the OpenQASM 3 text has lost the layout, the global phase or a name."""
     dropped = []
     if layout := circuit.layout:
         ends = (layout.initial_index_layout(filter_ancillas=True), layout.final_index_layout())

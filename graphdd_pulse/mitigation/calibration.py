@@ -74,7 +74,11 @@ def calibration_circuits(group: Sequence[Readout], device: Device) -> list[Quant
 
 
 def _pad_to_the_readout_grid(circuit: QuantumCircuit, qubits: list[int], device: Device) -> None:
-    """On some devices an X gate ends at a time at which no measurement may start."""
+    """Add a delay after the slowest X gate, so that the readouts start on the device's grid.
+
+    On some devices an X gate ends at a time at which no measurement may start. The delay is
+    lengthened by whole steps of the grid, so that it is not under the device's shortest.
+    """
     slowest = max(qubits, key=lambda qubit: device.pulse_lengths_dt[qubit] or 0)
     grid_dt = device.acquire_alignment_dt
     if wait_dt := -(device.pulse_lengths_dt[slowest] or 0) % grid_dt:

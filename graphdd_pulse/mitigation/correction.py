@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from graphdd_pulse.embedding.problem import Floats, Ints
 
-# The least P(read 1 | 1) − P(read 1 | 0) of a bit worth correcting: noise grows by its inverse.
+# A bit's *contrast* is P(read 1 | 1) − P(read 1 | 0). Correcting the bit divides its shot noise by
+# the contrast, so one with less than this is left alone.
 LEAST_CONTRAST = 0.2
 # Only the heaviest partial sums are kept, which bounds time and memory. Up to 16 bits, all are.
 _SUMS_KEPT, _SUMS_KEPT_PER_OUTCOME = 2**16, 3
@@ -49,7 +50,8 @@ def mitigated(counts: Mapping[str, int], by_bit: Sequence[Floats | None]) -> dic
     ]
     estimates, keys = _inverse_applied(outcomes, shares, inverses), list(counts)
     probabilities = np.zeros(len(keys))
-    # What is left alone keeps its raw distribution, so each of its values is treated apart.
+    # The bits that are left alone must keep their raw distribution. So the outcomes are grouped
+    # by the values of those bits, and each group keeps its share of the shots.
     _, kept_values = _numbered(outcomes[:, [matrix is None for matrix in by_bit]].T)
     by_value = np.argsort(kept_values)
     for rows in np.split(by_value, np.cumsum(np.bincount(kept_values))[:-1]):
@@ -98,7 +100,10 @@ def _numbered(bits: NDArray[np.bool_]) -> tuple[list[Ints], Ints]:
 
 
 def _nearest_distribution(estimates: Floats, total: float) -> Floats:
-    """The nearest values that are not negative and sum to `total`: all are lowered alike."""
+    """The nearest values that are not negative and sum to `total`.
+
+    The same amount is taken from every estimate, and those that fall below zero become zero.
+    """
     falling = np.sort(estimates)[::-1]
     lowered_by = (np.cumsum(falling) - total) / np.arange(1, len(falling) + 1)
     return np.asarray(np.maximum(estimates - lowered_by.max(), 0))

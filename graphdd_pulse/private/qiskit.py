@@ -1,4 +1,4 @@
-"""Every use of Qiskit's private attributes, each for something that has no public way.
+"""Every use of Qiskit's private attributes. Each does something that no public call can.
 
 tests/private/test_qiskit.py tries each one, and names it if a release of Qiskit breaks it.
 """
@@ -36,6 +36,7 @@ def start_times(circuit: QuantumCircuit) -> list[Any] | None:
 def set_start_times(
     circuit: QuantumCircuit, starts_dt: list[int] | None, duration_dt: int | None = None
 ) -> None:
+    """Set `op_start_times` and the duration, as one of Qiskit's schedulers would."""
     circuit._op_start_times = starts_dt
     circuit._duration, circuit._unit = duration_dt, "dt"
 
@@ -47,7 +48,11 @@ def set_layout(circuit: QuantumCircuit, layout: TranspileLayout | None) -> None:
 def transpile_layout(
     initial: Layout, inputs: list[Qubit], width: int, final: Layout | None, outputs: list[Qubit]
 ) -> TranspileLayout:
-    """`inputs` are the `width` qubits of the logical circuit, and then the ancillas."""
+    """Build a `TranspileLayout`. Some of its fields are private.
+
+    `inputs` are the `width` qubits of the logical circuit, and then the ancillas. `outputs` are the
+    qubits of the transpiled circuit.
+    """
     positions = {qubit: index for index, qubit in enumerate(inputs)}
     return TranspileLayout(
         initial, positions, final, _input_qubit_count=width, _output_qubit_list=outputs

@@ -1,4 +1,4 @@
-"""Every use of qiskit-ibm-runtime's private parts, each for something with no public way.
+"""Every use of qiskit-ibm-runtime's private parts. Each does what no public call can.
 
 tests/private/test_runtime.py tries each one, and names it if a release of the client breaks it.
 The client is slow to import and `embed` does not need it, so it is named here only in types.
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def api_clients(service: QiskitRuntimeService) -> dict[str, RuntimeClient]:
-    """The client of each instance in use, by CRN. Unlike the service, it raises what fails."""
+    """Each instance's client, by CRN. A client raises errors that the service would hide."""
     return dict(service._get_api_clients())
 
 
@@ -51,7 +51,7 @@ def prepared(
 ) -> tuple[QuantumProgram, Any]:
     """The program and the Executor's options that IBM's "sampler" or "estimator" would send.
 
-    `amount` is the default shots of the one, or the default precision of the other.
+    `amount` is the sampler's default shots, or the estimator's default precision.
     """
     from qiskit_ibm_runtime.executor_estimator.prepare import prepare as for_estimator
     from qiskit_ibm_runtime.executor_sampler.prepare import prepare as for_sampler

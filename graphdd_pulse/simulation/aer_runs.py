@@ -1,4 +1,9 @@
-"""Realised events as one Aer circuit, whose single-qubit gates take new angles in each shot."""
+"""Run a group of qubits on Aer, with other noise in each shot.
+
+Each draw of the noise gives the same series of events, and only the single-qubit turns differ. So
+the events become one Aer circuit with a parameterised U gate for each turn, and each shot is one
+binding of those parameters.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -36,6 +41,11 @@ from graphdd_pulse.support.aer_methods import MOST_STATEVECTOR_QUBITS, simulator
 
 
 class AerRun:
+    """The Aer circuit for a group of qubits. `one_shot` is any one draw of its events.
+
+    That draw gives the circuit its shape, and shows which of Aer's methods can hold the state.
+    """
+
     def __init__(
         self, source: QuantumCircuit, qubits: Sequence[int], one_shot: list[Event]
     ) -> None:
@@ -57,6 +67,7 @@ class AerRun:
     def run(
         self, events: list[Event], shots: int, rng: np.random.Generator
     ) -> dict[Clbit, NDArray[np.bool_]]:
+        """Run realised events, and return what each classical bit holds in each shot."""
         binds, seed = [self._angles(events, shots)], int(rng.integers(2**62))
         try:
             result = self.simulator.run(self.circuit, binds, seed_simulator=seed).result()
@@ -83,6 +94,7 @@ class AerRun:
         return circuit
 
     def _instruction(self, event: Event) -> tuple[Any, Sequence[int], Sequence[Clbit]]:
+        """An event's operation, physical qubits and clbits. A turn adds three parameters."""
         match event:
             case Turn(qubit):
                 self.parameters += [Parameter(f"{name}{len(self.parameters)}") for name in "θφλ"]
@@ -101,6 +113,7 @@ class AerRun:
         raise TypeError(f"{event} has not been realised")
 
     def _classical(self, event: Classical) -> Any:
+        """The store, `if` or `switch`, with the noisy branches in place of its bodies."""
         operation = event.instruction.operation
         if not event.branches:
             return operation
@@ -116,6 +129,7 @@ class AerRun:
 
 
 def _euler_angles(events: list[Event]) -> Iterator[Any]:
+    """The U angles θ, φ and λ of each turn, in the order of `AerRun.parameters`."""
     for event in events:
         if isinstance(event, Turn):
             a_phase, b_phase = np.angle(event.a), np.angle(event.b)

@@ -1,4 +1,8 @@
-"""One circuit under each way to decouple it, all from one ISA circuit and in the same noise."""
+"""Simulate one ISA circuit under each way to decouple it, all in the same noise.
+
+This is the work of the `simulate` command. The ways are no DD, Qiskit's two passes, and our two
+methods.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -25,7 +29,7 @@ METHODS = (*BASELINES, "exact", "calibrated")
 
 @dataclass(frozen=True)
 class Outcome:
-    """A method's figures, or why it is `unavailable` for this circuit."""
+    """A method's simulated score and predicted errors, or why it is `unavailable` here."""
 
     score: Score | None = None
     pulses: int | None = None
@@ -36,12 +40,16 @@ class Outcome:
     fidelity_error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        own = asdict(self)
-        return (own.pop("score") or dict.fromkeys(field.name for field in fields(Score))) | own
+        """The fields as one flat dictionary. The score's are None if there is no score."""
+        flat = asdict(self)
+        return (flat.pop("score") or dict.fromkeys(field.name for field in fields(Score))) | flat
 
 
 def noise_of(model: DeviceModel) -> DeviceNoise:
-    """The figures that the model compiles for, taken as the truth."""
+    """Take the figures that the model compiles for as the device's true noise.
+
+    A tuned detuning is fixed in every shot, unless the options give that qubit another detuning.
+    """
     calibration, options = model.calibration, model.options
     tuned = {q: hz for q, hz in calibration.detunings_hz.items() if q not in options.detunings_hz}
     calibration = replace(calibration, detunings_hz=tuned)
@@ -60,6 +68,7 @@ def simulated_counts(
     rng: np.random.Generator,
     advance: Callable[[float], None] = lambda _: None,
 ) -> Counter[str]:
+    """Sample the circuit. The keys are in Qiskit's order of bits, with no spaces."""
     circuit = experiment.circuit
     columns = [circuit.find_bit(bit).index for register in circuit.cregs for bit in register]
     digits = experiment.sample(shots, rng, advance)[:, columns[::-1]] + np.uint8(ord("0"))
@@ -75,7 +84,11 @@ def compare_methods(
     seed: int,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Outcome]:
-    """`model` gives the noise, and the options of both of GraphDD's methods."""
+    """Simulate each of `METHODS`, and score it against an answer or a distribution.
+
+    `model` gives the noise, and the options of our two methods. `progress` is told the shots that
+    are done and their total.
+    """
     checked_shots(shots)
     if is_embedded(read_program(isa, model.device), model.device):
         raise GraphDDError(

@@ -1,4 +1,8 @@
-"""One bound circuit, split into independent groups of qubits and made ready to sample."""
+"""One circuit, split into independent groups of qubits and made ready to sample.
+
+Qubits that no gate, ZZ coupling or classical bit joins cannot affect each other, so each *group* is
+simulated apart, with a far smaller state. A group that is never measured is not simulated at all.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,8 @@ from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.simulation.noise.realisations import realise
 from graphdd_pulse.simulation.noise.tracing import is_idle, trace
 
-# Aer copies the circuit for each shot of a batch, at nearly a kilobyte an instruction.
+# These bound the memory of a batch, as its shots times its events. Aer copies the circuit for each
+# shot, at nearly a kilobyte an instruction, so its bound is lower than that of `run_few_qubits`.
 _AER_EVENTS_A_BATCH = 400_000
 _FEW_EVENTS_A_BATCH = 2_000_000
 _MOST_SHOTS_A_BATCH = 8192
@@ -27,7 +32,10 @@ _CLASSICAL = (Role.BRANCH, Role.CONTROL)
 
 
 class Simulation:
-    """Whatever cannot be simulated is refused here, before any shot is spent."""
+    """A bound ISA circuit with its noise, from which shots can be drawn.
+
+    A circuit that cannot be simulated is refused when this is made, before any shot is run.
+    """
 
     def __init__(self, circuit: QuantumCircuit, noise: DeviceNoise) -> None:
         self.circuit = circuit
@@ -44,7 +52,10 @@ class Simulation:
         rng: np.random.Generator,
         advance: Callable[[float], None] = lambda _: None,
     ) -> NDArray[np.bool_]:
-        """A row a shot and a column a clbit. `advance` is told the fraction that is done."""
+        """Run the shots, and return their results with a row a shot and a column a clbit.
+
+        After each batch, `advance` is told the fraction of the work that is done.
+        """
         bits = np.zeros((shots, self.circuit.num_clbits), np.bool_)
         for done, group in enumerate(self.groups):
             for first in range(0, shots, group.batch_shots):
@@ -57,6 +68,8 @@ class Simulation:
 
 
 class _Group:
+    """One group's events, the function that runs them, and the number of shots in a batch."""
+
     def __init__(self, block: Block, qubits: list[int], noise: DeviceNoise) -> None:
         self.qubits, self.noise = qubits, noise
         self.events = trace(block, qubits, noise)
@@ -73,7 +86,11 @@ def _is_dynamic(block: Block) -> bool:
 
 
 def _independent_groups(whole: Block, noise: DeviceNoise) -> Iterator[tuple[list[int], Block]]:
-    """Qubits belong together if a gate, ZZ or a shared clbit joins them, or any feed-forward."""
+    """Yield the qubits and the instructions of each group.
+
+    Qubits belong together if a gate or ZZ joins them, or if they write the same clbit. A dynamic
+    circuit is one group, since feed-forward may join any of its qubits.
+    """
     active = [e for e in whole.walk() if not is_idle(e) and e.step.role not in _CLASSICAL]
     graph: nx.Graph[int] = nx.Graph()
     graph.add_nodes_from(sorted({qubit for entry in active for qubit in entry.step.qubits}))
@@ -89,15 +106,20 @@ def _independent_groups(whole: Block, noise: DeviceNoise) -> Iterator[tuple[list
         yield [qubit for group in groups for qubit in group], whole
         return
     entries: list[list[TimedStep]] = [[] for _ in groups]
-    entries_of = {qubit: own for own, group in zip(entries, groups, strict=True) for qubit in group}
+    entries_of = {
+        qubit: steps for steps, group in zip(entries, groups, strict=True) for qubit in group
+    }
     for entry in active:
         entries_of[entry.step.qubits[0]].append(entry)
-    for group, own in zip(groups, entries, strict=True):
-        yield group, whole._replace(entries=own)
+    for group, steps in zip(groups, entries, strict=True):
+        yield group, whole._replace(entries=steps)
 
 
 def _along_a_line(graph: nx.Graph[int]) -> list[int]:
-    """Depth first from one end, short side branches first: neighbours stay close, for an MPS."""
+    """Order the qubits so that neighbours stay close, which suits a matrix-product state.
+
+    The order is depth first from one end of the graph, and takes short side branches first.
+    """
     end = min(graph)
     for _ in range(2):
         distances = nx.single_source_shortest_path_length(graph, end)

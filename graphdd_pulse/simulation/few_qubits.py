@@ -1,4 +1,7 @@
-"""Every shot of a few qubits at once, as state vectors. Aer would take a millisecond for each."""
+"""Run one or two qubits as state vectors in NumPy, with all shots at once.
+
+Tuning experiments are made of many such small groups, and Aer would take a millisecond a shot.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,12 +27,12 @@ def run_few_qubits(
     for event in events:
         match event:
             case Turn(qubit, a, b):
-                own = np.moveaxis(state, qubits.index(qubit), 0)
-                own[:] = a * own[0] - np.conj(b) * own[1], b * own[0] + np.conj(a) * own[1]
+                view = np.moveaxis(state, qubits.index(qubit), 0)
+                view[:] = a * view[0] - np.conj(b) * view[1], b * view[0] + np.conj(a) * view[1]
             case Joint(ends, gate):
                 axes = [qubits.index(end) for end in reversed(ends)]  # Qiskit's order
-                own = np.moveaxis(state, axes, range(len(axes)))
-                own[:] = (gate.to_matrix() @ own.reshape(2 ** len(axes), -1)).reshape(own.shape)
+                view = np.moveaxis(state, axes, range(len(axes)))
+                view[:] = (gate.to_matrix() @ view.reshape(2 ** len(axes), -1)).reshape(view.shape)
             case Decay(qubit):
                 _jump(state, qubits.index(qubit), np.array(event.kraus_operators()), rng)
             case Readout(qubit, clbit):
@@ -42,11 +45,11 @@ def run_few_qubits(
 def _jump(
     state: NDArray[np.complex128], axis: int, operators: NDArray[Any], rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """Apply one of the Kraus operators to each shot, in place, and say which."""
-    own, shots = np.moveaxis(state, axis, 0), np.arange(state.shape[-1])
-    outcomes = np.tensordot(operators, own, 1).reshape(len(operators), -1, len(shots))
+    """Draw one of the Kraus operators for each shot, apply it in place, and return its index."""
+    view, shots = np.moveaxis(state, axis, 0), np.arange(state.shape[-1])
+    outcomes = np.tensordot(operators, view, 1).reshape(len(operators), -1, len(shots))
     chances = (outcomes.real**2 + outcomes.imag**2).sum(axis=1)
     limits = chances.cumsum(axis=0)
     chosen: NDArray[np.int64] = (limits[:-1] <= rng.random(len(shots)) * limits[-1]).sum(axis=0)
-    own[:] = (outcomes[chosen, :, shots].T / np.sqrt(chances[chosen, shots])).reshape(own.shape)
+    view[:] = (outcomes[chosen, :, shots].T / np.sqrt(chances[chosen, shots])).reshape(view.shape)
     return chosen

@@ -1,4 +1,8 @@
-"""Which of Aer's methods can hold a circuit's state."""
+"""Choose the Aer method that can hold a circuit's state.
+
+A state vector doubles in size with each qubit. A matrix-product state (MPS) grows only with the
+entanglement, which its *bond* dimension measures, so it suits wide circuits that entangle little.
+"""
 
 from qiskit.circuit import QuantumCircuit
 from qiskit_aer import AerSimulator
@@ -21,14 +25,17 @@ _MATRIX_PRODUCT_STATE = {
 def simulator_for(circuit: QuantumCircuit) -> AerSimulator | None:
     """A state vector or a matrix-product state, whichever is quicker; None if neither fits."""
     used = len({qubit for step in circuit.data for qubit in step.qubits})
-    # A gate costs about bond³ in the one and 2^used in the other.
+    # A gate costs about bond³ in an MPS, and 2^used in a state vector.
     if used > _SURELY_QUICKER_QUBITS and _stays_under(circuit, min(2 ** (used / 3), _MOST_BOND)):
         return AerSimulator(**_MATRIX_PRODUCT_STATE)
     return AerSimulator(method="statevector") if used <= MOST_STATEVECTOR_QUBITS else None
 
 
 def _stays_under(circuit: QuantumCircuit, most_bond: float) -> bool:
-    """Watch the bonds of one shot, over ever longer beginnings so that a refusal comes early."""
+    """Whether the bonds of an MPS stay under `most_bond`, judged by one shot.
+
+    We run ever longer beginnings of the circuit, so that one that fails does so early.
+    """
     simulator = AerSimulator(
         **_MATRIX_PRODUCT_STATE, matrix_product_state_max_bond_dimension=_MOST_BOND
     )

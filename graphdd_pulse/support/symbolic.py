@@ -23,7 +23,9 @@ from graphdd_pulse.private.qiskit import extend_unchecked
 Angle: TypeAlias = float | ParameterExpression
 
 _LONG = 200  # characters; Qiskit's algebra takes milliseconds up to here
-_SCALES = (1, math.pi, 30)  # of the trial values: asin needs small ones, and abs(x - 9) large ones
+# The sizes of the trial values. asin(x) needs small ones, and only large ones tell abs(x - 9)
+# from 9 - x.
+_SCALES = (1, math.pi, 30)
 _TOLERANCE_RAD = 1e-9
 _ROUNDING = 1e-13  # relative, of a sum of thousands of terms
 
@@ -116,6 +118,8 @@ def with_values(circuit: QuantumCircuit, values: Iterable[float]) -> QuantumCirc
 def _with_long_angles_bound(
     circuit: QuantumCircuit, values: Mapping[Parameter, float]
 ) -> QuantumCircuit:
+    """A copy in which only the long expressions have their values put in."""
+
     def shortened(angle: Any) -> Any:
         if not is_long(angle):
             return angle

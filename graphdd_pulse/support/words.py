@@ -4,6 +4,7 @@ import math
 
 
 def counted(count: int, noun: str) -> str:
+    """A number and its noun, such as "1 pulse" or "1,200 pulses"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

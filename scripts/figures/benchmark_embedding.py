@@ -144,15 +144,15 @@ def write_device_table(rows):
     summary = []
     for name, kind in DEVICES.items():
         for method in METHODS:
-            own = [row for row in rows if (row["device"], row["method"]) == (name, method)]
+            matching = [row for row in rows if (row["device"], row["method"]) == (name, method)]
             summary.append(
                 [
                     f"{name} ({kind})" if method == METHODS[0] else "",
                     method,
-                    f"{mean(row['zz_left'] for row in own):.1%}",
-                    f"{sum(row['pulses'] for row in own):,}",
-                    f"{mean(row['predicted_error'] for row in own):.3g}",
-                    f"{sum(row['seconds'] for row in own) * 1e3:.0f}",
+                    f"{mean(row['zz_left'] for row in matching):.1%}",
+                    f"{sum(row['pulses'] for row in matching):,}",
+                    f"{mean(row['predicted_error'] for row in matching):.3g}",
+                    f"{sum(row['seconds'] for row in matching) * 1e3:.0f}",
                 ]
             )
     headers = ["device", "method", "ZZ left", "pulses", "predicted error", "time (ms)"]
@@ -163,13 +163,15 @@ def write_scaling(rows):
     figure, largest = new_figure(10, 3.3), set()
     for axes, family in zip(figure.subplots(1, 3, sharey=True), SCALING, strict=True):
         for method in SCALED_METHODS:
-            own = [
+            matching = [
                 row for row in rows if row["circuit"].startswith(family) and row["method"] == method
             ]
             axes.loglog(
-                *([row[key] for row in own] for key in ("idles", "seconds")), "o-", label=method
+                *([row[key] for row in matching] for key in ("idles", "seconds")),
+                "o-",
+                label=method,
             )
-            largest.add(own[-1]["circuit"])
+            largest.add(matching[-1]["circuit"])
         axes.set(title=family, xlabel="idles")
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("time (s)")

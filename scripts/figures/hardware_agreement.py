@@ -61,7 +61,7 @@ def coherences(sampler, backend, qubits, step_s, steps, pulses, shots):
         circuit.measure(qubits, circuit.clbits)
         circuits.append(circuit)
     results = sampler.run(circuits, shots=shots).result()
-    return np.hypot(*(1 - 2 * own.data.c.to_bool_array("little").mean(0) for own in results))
+    return np.hypot(*(1 - 2 * result.data.c.to_bool_array("little").mean(0) for result in results))
 
 
 def cusco_table(backend):
@@ -106,7 +106,7 @@ def aachen_table(backend):
             circuit, answer = measured_qft(width, f"{value:0{width}b}")
             isa = transpile(circuit, backend, initial_layout=AACHEN_QUBITS[:width])
             results = sampler.run([isa, embed(isa, backend).circuit], shots=AACHEN_SHOTS).result()
-            right += [own.data.c.get_counts().get(answer, 0) for own in results]
+            right += [result.data.c.get_counts().get(answer, 0) for result in results]
         pairs = zip(measured, right / (AACHEN_INPUTS * AACHEN_SHOTS), strict=True)
         rows.append([width, *(f"{share:.2f}" for pair in pairs for share in pair)])
     headers = ["no DD, measured", "no DD, simulated", "Orbit, measured", "ours, simulated"]

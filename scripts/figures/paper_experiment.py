@@ -63,7 +63,7 @@ def select(points, **wanted):
 
 def without_idle_noise(model):
     snapshot, perfect = model.calibration.snapshot, {"t2_s": math.inf, "x_error": 1e-12}
-    qubits = {qubit: replace(own, **perfect) for qubit, own in snapshot.qubits.items()}
+    qubits = {qubit: replace(figures, **perfect) for qubit, figures in snapshot.qubits.items()}
     calibration = Calibration(replace(snapshot, qubits=qubits, zz_hz={}))
     silent = dict.fromkeys(("detuning_hz", "zz_hz", "angle_error_rad", "axis_error_rad"), 0)
     return DeviceNoise(model.device, calibration, check_options(model.device.num_qubits, **silent))
@@ -108,7 +108,7 @@ def update(points, family):
             points[:] = [point for point in points if point is not saved]
             # Once a method has lost the answer, wider circuits would only cost time.
             curve = select(points, family=family, method=method)
-            if all(own["success_probability"] for own in curve if own["width"] < width):
+            if all(earlier["success_probability"] for earlier in curve if earlier["width"] < width):
                 points.append(updated_point(saved, key, isa, answer, model, shots))
             rows = ",\n".join(map(json.dumps, select(points)))
             write_atomically(DATA, f'{{"version": 1, "points": [\n{rows}\n]}}\n'.encode())

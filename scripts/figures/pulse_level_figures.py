@@ -126,8 +126,10 @@ def print_tilings():
         for size_rad in (0.01, 0.05):
             noise = 18e3 * draws[0], size_rad * draws[1:]
             errors = [
-                np.mean([train_error(gaps, own(len(gaps)), *noise) / len(gaps) for gaps in trains])
-                for own in tilings.values()
+                np.mean(
+                    [train_error(gaps, tiling(len(gaps)), *noise) / len(gaps) for gaps in trains]
+                )
+                for tiling in tilings.values()
             ]
             rows.append([method, len(trains), size_rad, *(f"{error:.1e}" for error in errors)])
     headers = ["method", "trains", "error (rad)", *tilings]

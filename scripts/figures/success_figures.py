@@ -241,7 +241,9 @@ def success_table(rows, columns):
     for name, device in product(CIRCUITS, DEVICES):
         if columns[0] not in (row := rows.get(f"{name} | {device}", {})):
             continue
-        cells = [f"{success(best(row[own])):.3f}" if own in row else "-" for own in columns]
+        cells = [
+            f"{success(best(row[column])):.3f}" if column in row else "-" for column in columns
+        ]
         spread = max(standard_error(best(points)) for points in row.values())
         lines.append([name, device.removeprefix("fake_").title(), *cells, f"{spread:.3f}"])
     return markdown_table(["circuit", "device", *columns, "±"], lines)

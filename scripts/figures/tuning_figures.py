@@ -34,11 +34,15 @@ def plant(backend, rng):
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
     qubits = dict(snapshot.qubits)
-    for qubit, own in snapshot.qubits.items():
-        if own.t2_s and own.x_error < 1:
-            rate = max(1 / own.t2_s - 0.5 / own.t1_s, 0.1 / own.t2_s) * spread(0.5, 4)
-            x_error = min(own.x_error * spread(0.5, 8), 0.02)
-            qubits[qubit] = QubitCalibration(own.t1_s, 1 / (rate + 0.5 / own.t1_s), x_error)
+    for qubit, reported in snapshot.qubits.items():
+        if reported.t2_s and reported.x_error < 1:
+            rate = max(1 / reported.t2_s - 0.5 / reported.t1_s, 0.1 / reported.t2_s) * spread(
+                0.5, 4
+            )
+            x_error = min(reported.x_error * spread(0.5, 8), 0.02)
+            qubits[qubit] = QubitCalibration(
+                reported.t1_s, 1 / (rate + 0.5 / reported.t1_s), x_error
+            )
     typical_hz = np.median(np.abs([*snapshot.zz_hz.values()] or [10e3]))
     edges = sorted({tuple(sorted(edge)) for edge in backend.coupling_map})
     zz_hz = {edge: typical_hz * spread(0.25, 4) for edge in edges}
@@ -92,7 +96,9 @@ def circuits_on(backend, qubits, examples):
 def patch_of(backend):
     """Connected qubits whose gates all work."""
     gate = next(name for name in ("cz", "ecr", "cx") if name in backend.target)
-    graph = nx.Graph([edge for edge, own in backend.target[gate].items() if own.error < 1])
+    graph = nx.Graph(
+        [edge for edge, properties in backend.target[gate].items() if properties.error < 1]
+    )
     return [*nx.bfs_tree(graph, sorted(graph)[len(graph) // 2])][:QUBITS]
 
 
@@ -114,7 +120,7 @@ def main(folder):
         untuned, tuned = (
             error_ratios(true_model, load_model(backend, store=s), circuits) for s in (None, store)
         )
-        spans = (f"{min(own):.2f} to {max(own):.2f}" for own in (untuned, tuned, derived))
+        spans = (f"{min(ratios):.2f} to {max(ratios):.2f}" for ratios in (untuned, tuned, derived))
         rows.append([name.removeprefix("fake_").title(), cost_s, *spans])
     headers = ["device", "QPU seconds", "untuned", "measured", "`exact`, tuned for free"]
     replace_marked("tuning.md", "tuning", markdown_table(headers, rows))

@@ -17,7 +17,7 @@ def test_both_methods_double_standard_dd_on_ten_qubits(command, tmp_path):
     (file := tmp_path / "bv10.qasm").write_bytes(serialise([isa], "qasm3"))
     arguments = ("simulate", file, "--backend", "fake_brisbane", "--json")
     document = command(*arguments, "--shots", 400).json
-    success = {name: own["success_probability"] for name, own in document["methods"].items()}
+    success = {name: row["success_probability"] for name, row in document["methods"].items()}
     assert document["answer"] == "1" * 9
     assert list(success) == ["none", "standard", "context-aware", "exact", "calibrated"]
     assert min(success["exact"], success["calibrated"]) > 2 * success["standard"]

@@ -23,7 +23,7 @@ def test_every_pauli_and_a_sweep_agree_with_the_state_vector():
     sums = [[("IZ", 1)], [("YI", 1)], [("XY", 1)], [("II", 2), ("ZZ", 0.5), ("YX", -1)]]
     observables, values = [[SparsePauliOp.from_list(terms)] for terms in sums], [[0.4], [2.0]]
     (exact,) = StatevectorEstimator().run([(circuit, observables, values)]).result()
-    placed = [[own.apply_layout(isa.layout)] for (own,) in observables]
+    placed = [[observable.apply_layout(isa.layout)] for (observable,) in observables]
     (noisy,) = NoisyEstimator(HERON, seed=1).run([(isa, placed, values)], precision=0.02).result()
     assert noisy.data.evs == pytest.approx(exact.data.evs, abs=0.08)
     assert noisy.data.stds[0] == pytest.approx(0.02 * np.sqrt(1 - noisy.data.evs[0] ** 2))
@@ -36,7 +36,7 @@ def test_pulses_save_a_waiting_superposition():
     isa = transpile(circuit, HERON, seed_transpiler=1)
     observable = SparsePauliOp("X").apply_layout(isa.layout)
     pubs = [(isa, observable), (embed(isa, HERON).circuit, observable)]
-    bare, pulsed = (own.data.evs for own in NoisyEstimator(HERON, seed=1).run(pubs).result())
+    bare, pulsed = (done.data.evs for done in NoisyEstimator(HERON, seed=1).run(pubs).result())
     assert bare < 0.25 < 0.8 < pulsed
 
 

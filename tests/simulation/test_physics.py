@@ -166,12 +166,12 @@ def test_a_misread_qubit_keeps_its_state_and_decays_while_it_is_read():
 
 
 @pytest.mark.parametrize(
-    ("own_pulses", "their_pulses", "left"), [(0, 0, 1), (2, 2, 1), (2, 0, 0), (2, 4, 0)]
+    ("probe_pulses", "neighbour_pulses", "left"), [(0, 0, 1), (2, 2, 1), (2, 0, 0), (2, 4, 0)]
 )
-def test_zz_survives_aligned_pulses_only(own_pulses, their_pulses, left):
-    circuit = ramsey(8000, own_pulses, width=2)
+def test_zz_survives_aligned_pulses_only(probe_pulses, neighbour_pulses, left):
+    circuit = ramsey(8000, probe_pulses, width=2)
     circuit.sx(1)
-    echoes(circuit, 1, 8000, their_pulses)
+    echoes(circuit, 1, 8000, neighbour_pulses)
     bits = sample(bench(2, zz_hz=100e3), circuit, 600)
     assert_share(bits, (1 + math.cos(math.pi * 100e3 * 8e-6 * left)) / 2)
 

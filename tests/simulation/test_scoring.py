@@ -77,8 +77,8 @@ def test_fidelity_is_hellingers_and_its_error_is_the_spread_of_repeats():
     ideal, noisy = {"00": 0.5, "11": 0.5}, {"00": 0.5, "11": 0.3, "01": 0.2}
     draws = np.random.default_rng(0).multinomial(1000, list(noisy.values()), 300)
     counts = [dict(zip(noisy, draw.tolist(), strict=True)) for draw in draws]
-    values, errors = np.array([fidelity(own, ideal) for own in counts]).T
-    assert values == pytest.approx([hellinger_fidelity(own, ideal) for own in counts])
+    values, errors = np.array([fidelity(sample, ideal) for sample in counts]).T
+    assert values == pytest.approx([hellinger_fidelity(sample, ideal) for sample in counts])
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)
 
 

@@ -1,4 +1,8 @@
-"""How large a circuit file may be, and the errors that the readers raise."""
+"""How large a circuit file may be, and the errors that the readers raise.
+
+A few lines of loops or nested gates can stand for billions of operations. The limits make the
+readers refuse such a file quickly, before it takes all the memory or time.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -21,6 +25,8 @@ class LimitError(SourceError):
 
 
 class Limit(NamedTuple):
+    """The most that is allowed of something, and its description for the error message."""
+
     most: int
     what: str
 
@@ -56,10 +62,11 @@ class Work:
     A step is the evaluation of one name, number or operator: about two microseconds.
     """
 
-    STATEMENT = 5  # or a pass of a loop
+    # The steps that other kinds of work count for.
+    STATEMENT = 5  # a statement, or one iteration of a loop
     SYMBOLIC = 50  # an operator on inputs or measured bits
     BLOCK = 100  # a branch, or the power of a matrix
-    _FREE_PER_CHARACTER = 10  # a long file is not refused for its length
+    _FREE_PER_CHARACTER = 10  # steps that do not count, so that mere length is never refused
 
     def __init__(self, text: str) -> None:
         self._steps = -self._FREE_PER_CHARACTER * len(text)

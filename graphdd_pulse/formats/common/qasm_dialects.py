@@ -19,7 +19,7 @@ _GLOBAL_PHASE = re.compile(
     r"(?:\bif\s*\([^()]*\)\s*)?\bgphase\s*\((?:[^();]|\([^();]*\))*\)"
     rf"\s*(?:{_OPERAND}(?:\s*,\s*{_OPERAND})*\s*)?;"
 )
-_OWN_GLOBAL_PHASE = re.compile(r"\b(?:gate|opaque)\s+gphase\b")
+_DEFINES_GLOBAL_PHASE = re.compile(r"\b(?:gate|opaque)\s+gphase\b")
 _TEST_OF_A_BIT = re.compile(r"\bif\s*\(\s*\w+\s*\[")
 
 
@@ -29,7 +29,8 @@ def standardised(version: int, text: str) -> tuple[int, str]:
         for name in _EMPTY_PHASE_GATE.findall(text):
             text = re.sub(rf"\b{name}\b", "gphase", _EMPTY_PHASE_GATE.sub(blank, text))
         return 3, _UNTYPED_LOOP.sub("for int", _CNOT_FROM_U.sub(blank, text))
-    if "gphase" in text and not _OWN_GLOBAL_PHASE.search(text):
+    if "gphase" in text and not _DEFINES_GLOBAL_PHASE.search(text):
         text = _GLOBAL_PHASE.sub(blank, text)  # with no modifiers, nothing can observe it
-    # Only version 3 can test one bit. It never misreads version 2, except for ^ (a power in 2).
+    # Only version 3 can test a single bit. It gives a version 2 program the same meaning, unless
+    # that uses ^, which is a power in version 2 and XOR in version 3.
     return (3 if _TEST_OF_A_BIT.search(text) and "^" not in text else 2), text

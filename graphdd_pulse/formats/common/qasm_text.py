@@ -65,6 +65,7 @@ def _without_include(match: re.Match[str]) -> str:
 
 
 def _version(text: str) -> int:
+    """The major version, from the version line or else from what the program uses."""
     if header := _VERSION.match(text):
         if not re.fullmatch(r"2(\.0)?|3(\.\d)?", header[2]):
             raise SourceError(

@@ -1,6 +1,7 @@
 """Refuse a long OpenQASM program that has too many operations, without parsing it.
 
-The count leaves out whatever it is unsure of, so it is never above the readers' own.
+Parsing such a file only to refuse it would be slow, so we count with regular expressions first. The
+count leaves out whatever it is unsure of, so it never refuses a file that a reader would accept.
 """
 
 import re
@@ -9,7 +10,7 @@ from collections import Counter
 from graphdd_pulse.formats.common import limits
 from graphdd_pulse.formats.common.standard_gates import STANDARD_GATES
 
-_SHORTEST_TEXT = 100_000  # the readers refuse a shorter one quickly, and name the line
+_SHORTEST_TEXT = 100_000  # characters. The readers are quick on less, and can name the line
 _REGISTER = re.compile(r"qreg\s+(\w+)\s*\[(\d{1,9})\]|qubit\s*\[(\d{1,9})\]\s*(\w+)")
 _GATE = re.compile(r"\s*gate\s+(\w+)")
 _LOOP = re.compile(r"\s*for\s[\w\s]+\[\s*(\d{1,9})\s*:\s*(\d{1,9})\s*\]\s*")
@@ -30,7 +31,7 @@ def check_operations(text: str) -> None:
     for piece, brace in zip(pieces[::2], [*pieces[1::2], ""], strict=True):
         *statements, rest = piece.split(";")
         heading, count = blocks.pop()
-        count += sum(n * _size(own, widths, sizes) for own, n in Counter(statements).items())
+        count += sum(n * _size(code, widths, sizes) for code, n in Counter(statements).items())
         if brace == "{":
             blocks += [(heading, count), (rest, 0)]
         elif not blocks:
@@ -44,6 +45,10 @@ def check_operations(text: str) -> None:
 
 
 def _size(statement: str, widths: dict[str, int], sizes: dict[str, int]) -> int:
+    """The operations that a statement stands for, or 0 if it is not surely an operation.
+
+    `widths` has the qubits of each register, and `sizes` the operations of each defined gate.
+    """
     match = _OPERATION.fullmatch(statement)
     if not match or _NO_OPERATION.fullmatch(match[1]):
         return 0

@@ -91,6 +91,8 @@ def _block(head: str, statements: list[str]) -> list[str]:
 
 
 class _Calibrations:
+    """The `cal` block and the `defcal` definitions, for the gates that a circuit uses."""
+
     def __init__(self, gates: list[Step], waveforms: Waveforms) -> None:
         self._value = waveforms.value
         self._pulses = {
@@ -100,12 +102,15 @@ class _Calibrations:
             )
             for gate in gates
         }
-        played = {p.channel for own in self._pulses.values() for p in own if isinstance(p, Play)}
+        played = {
+            p.channel for pulses in self._pulses.values() for p in pulses if isinstance(p, Play)
+        }
         captures = (Channel("capture", qubits) for kind, qubits in played if kind == "readout")
         drives = (drive(qubit) for gate in gates for qubit in gate.qubits)
         self._channels = sorted(played.union(captures, drives))
 
     def names(self) -> set[str]:
+        """The names that the definitions take, and that the circuit therefore may not use."""
         frames = {_frame(channel) for channel in self._channels}
         return {*frames, *(f"{frame}_port" for frame in frames), *_FUNCTIONS, *_TYPES}
 
@@ -160,6 +165,7 @@ class _Calibrations:
         return [*statements, "return outcome;"] if gate.role is Role.MEASURE else statements
 
     def _shifts(self, change: FrameChange) -> list[str]:
+        """Shift the phase of every frame that plays at this qubit's frequency."""
         return [
             f"shift_phase({_frame(channel)}, {change.phase});"
             for channel in self._channels

@@ -1,4 +1,4 @@
-"""Lower timed gates to pulses. The OpenPulse export and the pulse-level simulation both use it.
+"""Turn timed gates into pulses, for the OpenPulse export and the pulse-level simulation.
 
 x, sx    a DRAG play on the qubit's drive channel
 rz(θ)    a frame change of −θ
@@ -28,6 +28,8 @@ class Channel(NamedTuple):
 
 
 class Play(NamedTuple):
+    """One waveform, played on a channel."""
+
     channel: Channel
     start_dt: int
     duration_dt: int
@@ -111,6 +113,7 @@ def _drag(shape: str, qubit: int, start_dt: int, gate: TimedOperation, device: D
 
 
 def _on_grid(room_dt: int, gate: TimedOperation, device: Device) -> int:
+    """The longest length on the pulse grid that fits in `room_dt`."""
     length_dt = room_dt - room_dt % device.pulse_alignment_dt
     if length_dt <= 0:
         raise _refusal(gate, f"its {gate.duration_dt} dt leave no room beside an x pulse")

@@ -55,6 +55,7 @@ class Waveforms:
     assumed: set[str] = field(default_factory=set, init=False)
 
     def value(self, key: str, qubits: tuple[int, ...]) -> float:
+        """Look in the table of these qubits, then in the default table, and then assume a value."""
         for owner in (qubits, ()):
             if key in self.given.get(owner, {}):
                 return self.given[owner][key]
@@ -100,17 +101,18 @@ def _checked(document: dict[str, Any], device: Device) -> Given:
                 "[qubits.3], [pairs.default] or [pairs.3-4]"
             )
         for label, values in entries.items():
-            own = given.setdefault(_owner(table, label, values, device), {})
+            settings = given.setdefault(_owner(table, label, values, device), {})
             for key, value in values.items():
-                if key in own:
+                if key in settings:
                     raise GraphDDError(f"[{table}.{label}] gives {key} a second time: keep one")
-                own[key] = _number(table, label, key, value)
+                settings[key] = _number(table, label, key, value)
     if not any(given.values()):
         raise GraphDDError("it holds no values: add a table such as [qubits.default]")
     return given
 
 
 def _owner(table: str, label: str, values: Any, device: Device) -> tuple[int, ...]:
+    """The qubit or pair that a table such as [pairs.3-4] is for, as a key of `Given`."""
     pattern, example = _LABELS[table]
     if not (isinstance(values, dict) and re.fullmatch(f"default|{pattern}", label)):
         raise GraphDDError(

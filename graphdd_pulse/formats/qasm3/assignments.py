@@ -1,4 +1,8 @@
-"""Which variables of an OpenQASM 3 program may come to depend on a measurement."""
+"""Which variables of an OpenQASM 3 program may come to depend on a measurement.
+
+The reader must know this when a variable is declared. Such a variable becomes part of the circuit,
+while any other is worked out while reading. So we look ahead at every assignment to it.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,7 +12,7 @@ from openqasm3 import ast
 from graphdd_pulse.formats.qasm3.syntax import SyntaxTree
 from graphdd_pulse.formats.qasm3.values import Scope
 
-_UNKNOWN = "not a name"
+_UNKNOWN = "not a name"  # a source that no scope holds, so it never counts as known
 
 
 class Assignments:
@@ -35,7 +39,10 @@ class Assignments:
         *,
         in_a_branch: bool,
     ) -> None:
-        """Add to `sources` the names that each variable is assigned from, except `counters`."""
+        """Add to `sources` the names from which each variable in `block` is assigned.
+
+        `counters` are the variables of the enclosing `for` loops, which are known, and so left out.
+        """
         for _, node in self._program.lines(block):
             if isinstance(node, ast.ClassicalAssignment):
                 found = sources.setdefault(next(_names(node.lvalue)), set())
@@ -52,6 +59,7 @@ class Assignments:
 
 
 def _branches(node: Any) -> list[Any]:
+    """The statements inside an `if`, `while`, `box` or `switch`; none for another statement."""
     match node:
         case ast.BranchingStatement():
             return [*node.if_block, *node.else_block]
@@ -65,6 +73,7 @@ def _branches(node: Any) -> list[Any]:
 
 
 def _names(node: Any) -> Iterator[str]:
+    """The names of the variables in an expression."""
     if isinstance(node, ast.Identifier):
         yield node.name
     elif isinstance(node, ast.FunctionCall):

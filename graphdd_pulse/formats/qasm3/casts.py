@@ -20,6 +20,7 @@ from graphdd_pulse.formats.qasm3.operators import (
 
 
 def cast(value: Any, kind: ast.ClassicalType, width: int | None) -> Any:
+    """`value` as the type `kind` of `width` bits. None means that no width was declared."""
     name = type(kind).__name__.removesuffix("Type").lower()
     limits.INTEGER_BITS.check(width or 0)
     if isinstance(value, int | float):
@@ -59,6 +60,7 @@ def _from_number(value: float, name: str, width: int | None) -> Any:
 
 
 def _from_measured(value: Any, name: str, width: int | None) -> Any:
+    """Cast measured bits or a run-time expression. None if Qiskit cannot express the result."""
     full_width = width or numbers.MACHINE_BITS
     if isinstance(value, Signed):
         if value.can_be_negative and name != "bool" and full_width > value.width:

@@ -22,7 +22,8 @@ from graphdd_pulse.formats.qasm3.syntax import SyntaxTree
 from graphdd_pulse.formats.qasm3.values import CONSTANTS, Scope, unsupported
 from graphdd_pulse.schedule.read.physical import mark_as_physical
 
-IN_A_BRANCH = "in a branch"  # a mark in a scope; no name has spaces
+# A scope holds the depth of its branch under this key. The spaces keep it apart from real names.
+IN_A_BRANCH = "in a branch"
 _NAMESPACE = uuid.uuid5(uuid.NAMESPACE_OID, "graphdd-pulse")
 
 
@@ -43,6 +44,7 @@ class Declarations:
         self._add_physical_qubits(text)
 
     def _add_physical_qubits(self, text: str) -> None:
+        """If the program names physical qubits such as `$5`, add all up to the highest."""
         names = set(re.findall(r"\$\d+", text))
         if not names:
             return
@@ -105,7 +107,10 @@ class Declarations:
         self.bind(name, Parameter(name, uuid=self._identity(name)), scope)
 
     def classical(self, node: Any, block: Sequence[Any], scope: Scope) -> bool:
-        """Declare bits or a variable in `block`. True if its initial value is yet to be set."""
+        """Declare bits or a variable in `block`.
+
+        Returns True for bits with an initial value, which the caller must still assign.
+        """
         name, kind, width = node.identifier.name, node.type, scope.width(node.type)
         initial = getattr(node, "init_expression", None)
         if isinstance(kind, ast.ArrayType | ast.ComplexType):
@@ -132,6 +137,7 @@ class Declarations:
         return False
 
     def _add_variable(self, name: str, kind: Any, value: Any, scope: Scope) -> None:
+        """Declare a `bool` or `uint` as a variable of the circuit."""
         scope.work.spend(Work.BLOCK)
         limits.INTEGER_BITS.check(width := scope.width(kind) or numbers.MACHINE_BITS)
         identity, unique = self._new_variable(name)

@@ -1,4 +1,8 @@
-"""OpenQASM 3 gate definitions and modifiers, sized first and then expanded to standard gates."""
+"""The definitions and calls of OpenQASM 3 gates.
+
+A call is first *sized*, which counts its operations without building them, so that an enormous one
+is refused at once. It is then *expanded* into Qiskit's standard gates.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +28,8 @@ _OPERATIONS_PER_CONTROL = 20  # about what one more control costs a gate, once s
 
 
 class _Call(NamedTuple):
+    """A statement in a gate's body. `places` are its qubits, as positions among that gate's."""
+
     line: int
     node: Any
     gate: _Definition | BuiltIn  # resolved at the call, so later definitions do not change it
@@ -32,6 +38,12 @@ class _Call(NamedTuple):
 
 @dataclass(frozen=True)
 class _Definition:
+    """A gate that the program defines.
+
+    `size` counts its operations once expanded, and `depth` its levels of gates within gates.
+    `expansions` caches its operations for each set of angles.
+    """
+
     angle_names: list[str]
     num_qubits: int
     body: list[_Call]
@@ -112,6 +124,7 @@ class Gates:
         self._defined[name] = replace(definition, is_standard=is_standard)
 
     def _is_standard(self, name: str, definition: _Definition) -> bool:
+        """Whether a definition equals Qiskit's gate of that name, at two sets of sample angles."""
         samples = [sample[: definition.num_angles] for sample in _SAMPLE_ANGLES]
         try:
             return definition.size <= _LONGEST_STANDARD_DEFINITION and all(
@@ -154,6 +167,7 @@ class Gates:
     def _steps(
         self, call: Any, gate: _Definition | BuiltIn, scope: Scope, phase_matters: bool
     ) -> Steps:
+        """Expand a call. `phase_matters` if a modifier further out would show its global phase."""
         modifiers = _modifiers(call, scope)
         angles = [scope.angle(argument) for argument in _arguments(call)]
         # Qiskit's gate may differ from the program's by a phase, which only a modifier would show.

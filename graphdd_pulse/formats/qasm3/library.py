@@ -16,10 +16,12 @@ from graphdd_pulse.formats.common.standard_gates import (
 
 
 class BuiltIn(NamedTuple):
+    """A gate that needs no definition. `steps` gives its Qiskit operations from its angles."""
+
     steps: Callable[..., Steps]
     num_angles: int
     num_qubits: int
-    phase: Callable[..., Any] | None = None  # the specified matrix's global phase beyond `steps`
+    phase: Callable[..., Any] | None = None  # the specification's global phase, which `steps` lack
 
 
 def _single(gate: KnownGate, phase: Callable[..., Any] | None = None) -> BuiltIn:
@@ -28,6 +30,7 @@ def _single(gate: KnownGate, phase: Callable[..., Any] | None = None) -> BuiltIn
 
 
 def _phase_on_zeros(*qubits: int) -> BuiltIn:
+    """A controlled phase that acts when these of its two qubits are 0, and any other is 1."""
     flips: Steps = [(library.XGate(), (qubit,)) for qubit in qubits]
     return BuiltIn(lambda angle: [*flips, (library.CPhaseGate(angle), (0, 1)), *flips], 1, 2)
 

@@ -16,6 +16,7 @@ _BRANCH_CUT_ROTATION = 1e-10
 
 
 def power(steps: Steps, exponent: Any, width: int, work: Work) -> Steps:
+    """Raise a gate on `width` qubits to a power: by repeating it, or else through its matrix."""
     if isinstance(exponent, int | float):
         limits.OPERATIONS.check(max(len(steps), 1) * abs(exponent))
     if isinstance(exponent, int):
@@ -33,6 +34,7 @@ def power(steps: Steps, exponent: Any, width: int, work: Work) -> Steps:
 
 
 def controlled(steps: Steps, count: int, *, negated: bool) -> Steps:
+    """Add `count` controls as the first qubits. If `negated`, the gate acts when they are 0."""
     controls = tuple(range(count))
     flips: Steps = [(XGate(), (control,)) for control in controls] if negated else []
     inner = [

@@ -1,14 +1,15 @@
 """Arithmetic on OpenQASM 3 numbers that are known while reading, respecting each type's width.
 
-Literals and a plain `int`, `float` or `bool` are Python's own. Where implementations of the
-language would give different results, the value is refused.
+A literal or a plain `int`, `float` or `bool` is held as Python's type of that name. Where
+implementations of the language would give different results, the value is refused. The rules are:
 
-- A cast or an assignment wraps an integer, and any other overflow is refused. Beside a plain
-  `int`, a type of under 32 bits is promoted first.
-- An integer quotient that has lost a remainder cannot become an angle or a duration.
+- A cast or an assignment wraps an integer to its width, and any other overflow is refused. In
+  arithmetic with a plain `int`, a type of under 32 bits is first promoted to `int`.
+- An integer quotient that has lost a remainder, such as 3/2, cannot become an angle or a duration.
 - `angle[n]` is fixed-point in [0, 2π). `input` values and a gate's angles are never wrapped.
 - Arithmetic on a measured register or `uint[n]` wraps, and on a measured `int` it is refused. A
-  slice or a signed cast of one can be tested only with == and !=, and 11 equals both −1 and 3.
+  slice or a signed cast of measured bits can be tested only with == and !=. As an `int[2]`, the
+  bits 11 equal both −1 and 3.
 """
 
 import math
@@ -72,6 +73,7 @@ def width_of(value: Any) -> int | None:
 
 
 def wrapped(value: int, kind: str, width: int) -> Integer:
+    """Wrap a value into `width` bits, in two's complement if `kind` is `int`."""
     lowest = -(2 ** (width - 1)) if kind == "int" else 0
     return Integer((value - lowest) % 2**width + lowest, kind, width)
 
@@ -91,6 +93,7 @@ def settled(value: int) -> int:
 
 
 def real(value: Any) -> float:
+    """Convert to a float, refusing an integer quotient that has lost its remainder."""
     if isinstance(value, Integer) and value.rounded_by:
         fraction = value.rounded_by.replace("/", ".0/")
         raise SourceError(
@@ -101,6 +104,7 @@ def real(value: Any) -> float:
 
 
 def as_integer(value: float, kind: str, declared_width: int | None) -> int:
+    """Cast a number to `kind`, which is `int`, `uint` or `bit`."""
     width = declared_width or (1 if kind == "bit" else MACHINE_BITS)
     if isinstance(value, Angle):
         if kind != "bit" or width != value.width:
@@ -162,6 +166,7 @@ def truth(value: float) -> bool:
 
 
 def calculated(symbol: str, left: float, right: float) -> float:
+    """Apply a binary operator to two numbers."""
     if symbol in ("&&", "||"):
         return (all if symbol == "&&" else any)([truth(left), truth(right)])
     if symbol in ("/", "%") and not right:
@@ -187,6 +192,7 @@ def _of_angles(symbol: str, left: float, right: float) -> float | None:
             raise SourceError("an angle has no sign: divide it by a positive integer")
         return Angle(int(_of_integers(symbol, left.pattern, int(right))), left.width)
     widths = [value.width for value in (left, right) if isinstance(value, Angle)]
+    # The operators that work in fixed point when none, one or both of the operands are angles.
     in_fixed_point = ((), ("+", "-", "==", "!="), ("+", "-", "/", *_BITWISE, *_COMPARISONS))
     if symbol not in in_fixed_point[len(widths)]:
         return None
@@ -198,6 +204,7 @@ def _of_angles(symbol: str, left: float, right: float) -> float | None:
 
 
 def _result_type(symbol: str, left: int, right: int) -> tuple[str, int | None]:
+    """The kind and the width of an integer operation's result. A plain `int` has no width."""
     operands = (left,) if symbol in ("**", *_SHIFTS) else (left, right)
     sized = [value for value in operands if isinstance(value, Integer) and value.width]
     if symbol not in (*_BITWISE, *_SHIFTS):  # single bits are counted, as bools are

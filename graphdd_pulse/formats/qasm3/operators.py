@@ -39,7 +39,8 @@ _RUN_TIME_OPERATORS: dict[str, Callable[..., Any]] = {
     "||": expr.logic_or,
 }
 _ASSOCIATIVE = {"^", "&", "|", "&&", "||"}
-# QPY holds no deeper expression. Any other is kept as written, as a job's key depends on its shape.
+# QPY can hold no deeper expression, so a deeper one is rebuilt as a balanced tree. Any other is
+# kept as written, since the key by which a submitted job is found again depends on its shape.
 _MOST_LEVELS = 97
 # Each function of a number, and the method that applies it to an input parameter.
 _FUNCTIONS: dict[str, tuple[Callable[[float], float], str | None]] = {
@@ -64,6 +65,7 @@ class Length:
     unit: str
 
     def for_qiskit(self) -> tuple[float, str]:
+        """The value and the unit, checked, as Qiskit's `Delay` takes them."""
         limits.DELAY.check(abs(self.value))
         if not math.isfinite(self.value) or (self.unit == "dt" and self.value % 1):
             raise SourceError(f"{self.value}{self.unit} is not finite, or not a whole number of dt")
@@ -96,6 +98,7 @@ def unsigned(value: Any) -> Any:
 
 
 def is_run_time(value: Any) -> bool:
+    """Whether a value is known only when the circuit runs."""
     return isinstance(value, expr.Expr | Clbit | ClassicalRegister)
 
 
@@ -115,7 +118,7 @@ def described(value: Any) -> str:
 
 
 def bounded(value: Any) -> Any:
-    """Return `value`, refusing an oversized expression such as `a = a * sin(a)` in a loop makes."""
+    """Return `value`, unless it is a huge expression, as `a = a * sin(a)` in a loop makes."""
     if isinstance(value, ParameterExpression):
         limits.OPERATORS.check(len(re.findall(r"[-+*/]+|\w\(", str(value))))
     elif isinstance(value, expr.Expr):
@@ -124,6 +127,7 @@ def bounded(value: Any) -> Any:
 
 
 def binary(symbol: str, left: Any, right: Any) -> Any:
+    """Apply a binary operator to numbers, durations, inputs or run-time values."""
     if isinstance(left, int | float) and isinstance(right, int | float):
         return numbers.calculated(symbol, left, right)
     if symbol not in ("+", "-", "*", "<<"):  # these would wrap at the width of the bits
@@ -156,7 +160,10 @@ def binary(symbol: str, left: Any, right: Any) -> Any:
 
 
 def long_chain(node: ast.BinaryExpression) -> list[ast.Expression]:
-    """The operands of a run of one associative operator that is too deep for QPY; else nothing."""
+    """The operands of a chain such as `a ^ b ^ c ^ ...`, if it is too deep for QPY to hold.
+
+    The list is empty for a shallower chain, and for an operator that is not associative.
+    """
     operands, deepest = [], 0
     waiting: list[tuple[ast.Expression, int]] = [(node, 0)] if node.op.name in _ASSOCIATIVE else []
     while waiting:
@@ -178,6 +185,7 @@ def as_tree(symbol: str, operands: list[Any]) -> Any:
 
 
 def _of_inputs(symbol: str, left: Any, right: Any) -> Any:
+    """Arithmetic on `input` parameters and numbers, or None if the operator does not apply."""
     operands = [_plain(left), _plain(right)]
     if symbol in numbers.REAL_ARITHMETIC and all(
         isinstance(value, int | float | ParameterExpression) for value in operands
@@ -195,6 +203,7 @@ def _plain(value: Any) -> Any:
 
 
 def _slice_equals(bits: list[Any], wanted: int) -> Any:
+    """The condition that some measured bits, the lowest first, spell the number `wanted`."""
     if not bits or not all(isinstance(bit, Clbit) for bit in bits) or wanted >> len(bits):
         raise SourceError(f"only a slice of bits that can hold {wanted} can be compared with it")
     limits.OPERATORS.check(len(bits))
@@ -238,6 +247,7 @@ def unary(symbol: str, value: Any) -> Any:
 
 
 def _of_durations(symbol: str, left: Any, right: Any) -> Any:
+    """Arithmetic on fixed durations and numbers, or None if the operator does not apply."""
     if isinstance(left, Length) and isinstance(right, Length) and symbol in ("+", "-", "/"):
         if left.unit != right.unit:
             if "dt" in (left.unit, right.unit):
@@ -253,6 +263,7 @@ def _of_durations(symbol: str, left: Any, right: Any) -> Any:
 
 
 def called(name: str, arguments: list[Any]) -> Any:
+    """Apply a built-in function, such as `sin`, to a number or an input."""
     if name not in _FUNCTIONS or len(arguments) != 1:
         raise SourceError(f"{name!r} is not a function of one number: use {', '.join(_FUNCTIONS)}")
     function, method = _FUNCTIONS[name]

@@ -1,7 +1,8 @@
 """Build a circuit by interpreting an OpenQASM 3 program statement by statement.
 
-Qiskit's importer cannot read much of what its exporter writes (stretches, classical expressions,
-`measure_2`), binds a gate's angles in alphabetical order, and expands without limit.
+We do not use Qiskit's importer. It cannot read much of what Qiskit's exporter writes (stretches,
+classical expressions, `measure_2`), binds a gate's angles in alphabetical order, and expands loops
+and gates without limit.
 """
 
 import re
@@ -36,9 +37,9 @@ from graphdd_pulse.formats.qasm3.values import Scope, unsupported
 from graphdd_pulse.private.qiskit import append_unchecked
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
 
-_LONGEST_REHEARSED_TEXT = 200_000  # a longer file takes seconds anyway, and is counted as it goes
+_LONGEST_REHEARSED_TEXT = 200_000  # characters. A longer file is read only once, to save time
 _MEASUREMENTS = (ast.QuantumMeasurement, ast.QuantumCallExpression)
-_OPERATIONS_PER_BRANCH = 20  # what building a block costs, beside appending a gate
+_OPERATIONS_PER_BRANCH = 20  # building a block takes as long as appending this many gates
 _PRAGMAS_THAT_ACT = re.compile(r"braket\s+(unitary|noise)\b")
 _CONTROLLED_U = (
     "a controlled U, u2 or u3 is read with the phase that OpenQASM 3 gives it, which is not "
@@ -89,6 +90,7 @@ class _Run:
         qubits: Sequence[Qubit],
         clbits: Sequence[Clbit] = (),
     ) -> None:
+        """Add an operation to the circuit, or to the block of it that is being built."""
         if self._rehearsal:
             return
         if operation.name == "global_phase":
@@ -110,12 +112,14 @@ class _Run:
                     self._classical(statement, block, scope)
 
     def _branch(self, block: Sequence[Any], scope: Scope) -> None:
+        """Interpret a block that stays in the circuit, as the body of control flow."""
         self._count(_OPERATIONS_PER_BRANCH)
         scope.work.spend(Work.BLOCK)
         limits.BLOCK_NESTING.check(depth := scope.names.get(IN_A_BRANCH, 0) + 1)
         self._block(block, scope.inner({IN_A_BRANCH: depth}))
 
     def _quantum(self, node: Any, scope: Scope) -> bool:
+        """Interpret a quantum statement. Return False if it is of another kind."""
         match node:
             case ast.QuantumGate() | ast.QuantumPhase():
                 self._gate(node, scope)
@@ -188,6 +192,7 @@ class _Run:
             self._emit(scope, operation, [qubit], [clbit])
 
     def _control(self, node: Any, scope: Scope) -> bool:
+        """Interpret a statement of control flow. Return False if it is of another kind."""
         match node:
             case ast.BranchingStatement():
                 self._if(node, scope)
@@ -288,6 +293,7 @@ class _Run:
                     self._branch(body.statements, scope)
 
     def _classical(self, node: Any, block: Sequence[Any], scope: Scope) -> None:
+        """Interpret a declaration, an assignment or a pragma, and refuse any other statement."""
         match node:
             case ast.QubitDeclaration():
                 self._declared.qubits(node, scope)
@@ -326,6 +332,7 @@ class _Run:
 
 
 def _duration(node: Any, scope: Scope) -> tuple[Any, str]:
+    """Evaluate a duration to a length and a unit for Qiskit. A stretch has the unit `expr`."""
     value = scope.value(node)
     if isinstance(value, Length):
         if value.value < 0:

@@ -1,9 +1,12 @@
-"""OpenQASM 3 text to the reference parser's syntax tree, fast enough for scheduled circuits.
+"""Parse OpenQASM 3 into the reference parser's syntax tree, fast enough for scheduled circuits.
 
-That parser reads a few thousand statements a second. But `rz(0.3) $5;` and `p(1.2) $9;` differ
-only in their names and numbers, so each such shape is parsed once. In the rest of the program,
-a marker stands for each run of these simple lines. A run starts only after a line that ends with
-`;` or `{`, so it is never the body of a loop or branch that has no braces.
+That parser reads only a few thousand statements a second. But `rz(0.3) $5;` and `p(1.2) $9;` have
+the same *shape*: they differ only in their names and numbers. So each shape is parsed once, and its
+tree is copied for every statement that has it.
+
+Consecutive lines of such simple statements form a *run*. The reference parser gets the rest of the
+program, with a marker in place of each run. A run starts only after a line that ends with `;` or
+`{`, so it is never the body of a loop or branch that has no braces.
 """
 
 import re
@@ -27,7 +30,7 @@ _DIRECTIVE = re.compile(r"@\S|pragma")
 _PLAIN = re.compile(r"[A-Za-z_][\w $()\[\],.*/+=>-]*", re.ASCII)
 _WORD = re.compile(r"(\$\d+|[A-Za-z_]\w*)|(\d+\.\d*(?:e[-+]?\d+)?|\d+e[-+]?\d+|\d+)(\w*)", re.ASCII)
 _SPACE = " \t"
-_MARKER = "ℇℇ"  # then the number of the run
+_MARKER = "ℇℇ"  # run n is replaced by a call of this gate on the qubit $n
 
 
 @dataclass

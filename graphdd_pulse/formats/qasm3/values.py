@@ -101,7 +101,7 @@ class Scope:
             raise SourceError(
                 f"expected an integer that is known before the circuit runs, not {described(value)}"
             )
-        # Keep it negative: in `[0:i - 1]` with a uint i of 0, nobody means billions.
+        # With a uint i of 0, the range `[0:i - 1]` is meant to be empty, so −1 is not wrapped.
         if value < 0 and (numbers.width_of(value) or 0) >= numbers.NARROWEST_MACHINE_BITS:
             return int(value)
         return numbers.settled(value)
@@ -115,6 +115,7 @@ class Scope:
         return int(value) if isinstance(value, int) else float(value)
 
     def bits(self, node: Any, kind: type) -> list[Any]:
+        """Evaluate an operand to a list of bits, which must all be of the class `kind`."""
         value = self.value(node)
         bits = list(value) if isinstance(value, _ARRAYS) else [value]
         if not bits or not all(isinstance(bit, kind) for bit in bits):
@@ -162,6 +163,7 @@ class Scope:
         return [array[at] for at in self._places(index, len(array))]
 
     def _places(self, index: Any, length: int) -> list[int]:
+        """The positions that an index, a range or a set picks from an array of this length."""
         places = (
             self.integers(index, length) if isinstance(index, _SEVERAL) else [self.integer(index)]
         )
@@ -171,6 +173,7 @@ class Scope:
         return [_position(at, length) for at in places]
 
     def width(self, kind: Any) -> int | None:
+        """The n of a type such as `uint[n]`, or None if it gives none."""
         if getattr(kind, "size", None) is None:
             return None
         if (width := self.integer(kind.size)) < 1:
@@ -185,6 +188,7 @@ class Scope:
 
 
 def _position(index: int, length: int) -> int:
+    """Check an index. A negative one counts from the end."""
     if not -length <= index < length:
         raise SourceError(f"index {index} is out of range for a register of size {length}")
     return index % length

@@ -19,7 +19,7 @@ MAGIC = b"QISKIT"
 _HEADER = struct.Struct("!6s4BQ")  # magic, QPY version, Qiskit version, number of circuits
 # An instruction's label follows its class name, and only the label's "Dg" tells the inverse.
 _INVERSE_PREPARATION = re.compile(rb"StatePreparation[^\0]{1,1000}? Dg")
-_LONGEST_TRIAL_S = 600  # where the trial cannot limit its own processor time
+_LONGEST_TRIAL_S = 600  # for systems on which the trial cannot limit its processor time
 
 
 def read_qpy(content: bytes, path: Path) -> list[QuantumCircuit]:

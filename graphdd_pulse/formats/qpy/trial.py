@@ -1,4 +1,9 @@
-"""A program that loads QPY from its input with capped memory and time, and checks the limits."""
+"""The trial load of a QPY file: a program that the reader runs in a separate process.
+
+Qiskit allocates whatever a file declares, and a corrupt file can abort the process. So this program
+first loads the file from its standard input, with capped memory and time, and checks the limits. To
+refuse the file, it prints the reason and exits with `REFUSED_STATUS`.
+"""
 
 import io
 import mmap
@@ -29,6 +34,7 @@ _PROCESSOR_S, _PROCESSOR_S_PER_FILE_BYTE = 4, 5e-6
 
 
 def _cap_resources(file_bytes: int) -> None:
+    """Limit this process's memory and processor time, where the system allows it."""
     if sys.platform == "win32":
         return
     import resource
@@ -83,6 +89,7 @@ def _check_delay(length: object) -> None:
 
 
 def _verdict(content: bytes) -> str | None:
+    """Why the file is refused, or None if it is fine."""
     try:
         for circuit in qpy.load(io.BytesIO(content)):
             expanded_size(circuit)

@@ -12,7 +12,7 @@ from graphdd_pulse.formats.qpy.trial import TOO_DEEP_FOR_QPY
 from graphdd_pulse.private.qiskit import append_unchecked
 from graphdd_pulse.support.symbolic import is_long, without_phases
 
-# The first version with no random names in it. The three lines below describe it.
+# The first version of QPY with no random names in it. The next three constants describe its bytes.
 _VERSION = 18
 _CIRCUIT_TABLE_OFFSET = 20
 _LAYOUT = struct.Struct("!?iiiIi")  # present, three sizes, number of registers, input qubits
@@ -26,7 +26,8 @@ def write_qpy(circuits: Sequence[QuantumCircuit]) -> bytes:
         storable = [_with_steady_block_names(_with_phases_that_fit(one)) for one in circuits]
         qpy.dump(storable, buffer, version=_VERSION)
         if any(one.has_control_flow_op() or "store" in one.count_ops() for one in circuits):
-            qpy.load(io.BytesIO(buffer.getvalue()))  # it saves deeper expressions than it loads
+            # Qiskit can save an expression that is too deep for it to load, so try that now.
+            qpy.load(io.BytesIO(buffer.getvalue()))
     except RecursionError as error:
         raise GraphDDError(f"cannot write {names}: {TOO_DEEP_FOR_QPY}") from error
     except (QiskitError, TypeError, ValueError) as error:
@@ -54,6 +55,7 @@ def _with_phases_that_fit(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _overflows(phase: object) -> bool:
+    """Whether a global phase takes more bytes than QPY can hold."""
     if not is_long(phase):
         return False
     qpy.dump(

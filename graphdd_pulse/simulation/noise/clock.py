@@ -1,4 +1,4 @@
-"""When each instruction runs, on the device's clock, with loops unrolled."""
+"""When each instruction runs, with loops unrolled. The times come from the compiler's own clock."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ _REFUSED = {
 
 
 class TimedStep(NamedTuple):
+    """An instruction, what the compiler read from it, its start, and its timed branches."""
+
     instruction: CircuitInstruction
     step: Step
     start_dt: int
@@ -50,6 +52,7 @@ def time_circuit(circuit: QuantumCircuit, device: Device) -> Block:
 
 
 def _timed(program: Program, device: Device, name: str) -> Block:
+    """Time a program and its branches, and refuse what cannot be simulated."""
     if program.circuit.num_vars:
         raise GraphDDError(
             f"cannot simulate circuit {name!r}: Aer fails on classical variables. "

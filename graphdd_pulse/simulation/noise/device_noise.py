@@ -12,6 +12,17 @@ from graphdd_pulse.simulation.noise.events import Turn
 
 
 class DeviceNoise:
+    """The noise of each qubit and coupling, with missing figures filled in as the compiler does.
+
+    Attributes:
+        drift_strengths: The rms of each 1/f process, in rad/s.
+        white_variances_per_s: The variance of the phase that white noise adds, in rad² a second.
+        kicks: The coherent error of an X gate, as a turn that comes before a perfect X.
+        fixed_detunings_hz: The signed detuning that is the same in every shot.
+        rms_detunings_hz: The rms of the further detuning that is drawn for each shot.
+        zz_hz: The ZZ rate of each coupling that has any.
+    """
+
     def __init__(self, device: Device, calibration: Calibration, options: Options) -> None:
         figures, _ = fill_figures(device, calibration, options)
         qubits, fixed = range(device.num_qubits), calibration.detunings_hz
@@ -30,17 +41,21 @@ class DeviceNoise:
         self.zz_hz: dict[tuple[int, int], float] = {edge: hz for edge, hz in rates_hz if hz}
 
     def gate_fault(self, name: str, qubits: Sequence[int], duration_s: float) -> float:
-        """The probability of a Pauli error. The reported error includes T1, which is its floor."""
+        """The probability of a Pauli error in a gate, from its reported error.
+
+        That error includes the decay during the gate, so the result is never less than T1 implies.
+        """
         size = 1 << len(qubits)
         reported = self.device.reported_error(name, tuple(qubits)) * (size + 1) / size
         return min(max(reported, self._relaxation_fault(qubits, duration_s)), 1 - 1 / (size * size))
 
     def pulse_fault(self, qubit: int, duration_s: float) -> float:
-        """The same for X, less the share of T1, which goes on through a pulse."""
+        """The same for an X gate, less the part due to T1, which is simulated through the pulse."""
         fault = 1.5 * self.x_errors[qubit] - self._relaxation_fault([qubit], duration_s)
         return min(max(fault, 0.0), 0.75)
 
     def _relaxation_fault(self, qubits: Sequence[int], duration_s: float) -> float:
+        """The process infidelity that T1 alone causes on these qubits in this time."""
         amplitudes = ((1 + math.exp(-duration_s / (2 * self.t1_s[q]))) / 2 for q in qubits)
         return 1 - math.prod(amplitudes) ** 2
 

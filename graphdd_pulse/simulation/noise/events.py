@@ -1,4 +1,8 @@
-"""What happens to the qubits, in order: a circuit with its noise written out."""
+"""The events into which a circuit and its noise are written out, in the order that they happen.
+
+`Dephase`, `Fault` and the errors of `Readout` and `Restart` only describe random noise. `realise`
+draws it for each shot and puts `Turn` events in its place.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,10 @@ from graphdd_pulse.simulation.noise.dephasing import Reals, Response
 
 
 class Turn(NamedTuple):
-    """The unitary [[a, −b*], [b, a*]]; a and b are numbers, or arrays with one for each shot."""
+    """A single-qubit unitary, [[a, −b*], [b, a*]].
+
+    `a` and `b` are numbers, or arrays with an entry for each shot.
+    """
 
     qubit: int
     a: Any
@@ -32,10 +39,14 @@ class Turn(NamedTuple):
 
     @classmethod
     def flip(cls, qubit: int, where: Any = True) -> Turn:
+        """An X gate, in the shots for which `where` is true."""
         return cls(qubit, 1.0 - where, -1j * where)
 
     def in_frame(self, sign: int, angle: float) -> Turn:
-        """The same turn, moved to before an rz of this angle and, if the sign is −1, an X."""
+        """The turn that has the same effect if it is moved earlier, to before the gates of a frame.
+
+        Those gates are an rz of `angle` and then, if `sign` is −1, an X.
+        """
         a, b = (self.a, self.b) if sign > 0 else (self.a.conjugate(), -self.b.conjugate())
         return Turn(self.qubit, a, b * cmath.exp(-1j * angle))
 
@@ -52,7 +63,11 @@ class Joint(NamedTuple):
 
 
 class Decay(NamedTuple):
-    """T1 and the errors of pulses: the chances of 0 -> 1 and of 1 -> 0, and the coherence kept."""
+    """T1 and the random errors of pulses, as one channel on a qubit.
+
+    `up` is the chance of 0 -> 1, and `down` that of 1 -> 0. `coherence` scales the state's
+    off-diagonal elements.
+    """
 
     qubit: int
     up: float
@@ -60,7 +75,7 @@ class Decay(NamedTuple):
     coherence: float
 
     def kraus_operators(self) -> list[NDArray[np.float64]]:
-        """The likeliest first, as Aer tries them in order."""
+        """The channel's Kraus operators, the likeliest first, as Aer tries them in order."""
         stays = [[1 - self.up, self.coherence], [self.coherence, 1 - self.down]]
         weights, diagonals = np.linalg.eigh(stays)
         parts = [
@@ -73,23 +88,25 @@ class Decay(NamedTuple):
 
 
 class Dephase(NamedTuple):
-    """Phase noise in stretches of time, with a pulse's coherent error between each two."""
+    """Phase noise in consecutive stretches of time, with a pulse's kick between each two."""
 
     qubit: int
-    lengths_s: Reals  # what white noise acts for
-    signed_lengths_s: Reals  # and a static detuning
+    lengths_s: Reals  # for how long white noise acts in each stretch
+    signed_lengths_s: Reals  # the same for a detuning, whose sign each X gate flips
     kicks: tuple[Turn, ...]
-    response: Response  # of the drift, to all the stretches together
+    response: Response  # of the 1/f noise, to all the stretches together
 
 
 class Fault(NamedTuple):
-    """With this probability, any Pauli error on these qubits."""
+    """With this probability, one Pauli error on these qubits, all being equally likely."""
 
     qubits: tuple[int, ...]
     probability: float
 
 
 class Readout(NamedTuple):
+    """A measurement, whose bit is wrong with the probability `error`."""
+
     qubit: int
     clbit: Clbit
     error: float
@@ -103,7 +120,11 @@ class Restart(NamedTuple):
 
 
 class Classical(NamedTuple):
-    """A store, or a choice of branches. A last branch with no body is taken if no other is."""
+    """A classical store, which has no branches, or an `if` or `switch`.
+
+    Each branch is its body and its events. A last branch whose body is None holds the noise of the
+    wait, for when no other branch is taken.
+    """
 
     instruction: CircuitInstruction
     branches: tuple[tuple[QuantumCircuit | None, list[Event]], ...]

@@ -1,4 +1,8 @@
-"""Draw the noise that does not depend on the state, anew for each shot, as single-qubit turns."""
+"""Draw the random noise anew for each shot, and turn it into single-qubit turns.
+
+Dephasing, Pauli errors and readout errors do not depend on the state, so they can be drawn before
+the simulation. T1 does depend on it, so `Decay` events are left as they are.
+"""
 
 import math
 from collections.abc import Iterable
@@ -43,6 +47,11 @@ def realise(
 
 
 class _Draw:
+    """One draw of the noise for a batch of shots.
+
+    A qubit's turns are multiplied together in `waiting`, until another kind of event needs it.
+    """
+
     def __init__(
         self,
         noise: DeviceNoise,
@@ -87,6 +96,7 @@ class _Draw:
         self.waiting[turn.qubit] = earlier.then(turn) if earlier else turn
 
     def _write(self, qubits: Iterable[int], *events: Event) -> None:
+        """Write out the turns that wait on these qubits, and then the events."""
         self.out += [self.waiting.pop(qubit) for qubit in list(qubits) if qubit in self.waiting]
         self.out += events
 
@@ -95,7 +105,8 @@ class _Draw:
         strength = self.noise.drift_strengths[qubit]
         slow = strength * (response.memory @ self.processes[qubit])
         self.processes[qubit], drift_s = response.draw(self.processes[qubit], self.rng)
-        # The drift's phase is exact in sum. Its slow part is a detuning; the rest is shared out.
+        # The 1/f phase is drawn only for all the stretches together. Its slow part acts like a
+        # detuning, and the rest is divided equally, so that the total is exact.
         phases = np.outer(signed_s, math.tau * self.detunings_hz[qubit] + slow)
         phases += (strength * drift_s - slow * signed_s.sum()) / len(signed_s)
         white = np.sqrt(self.noise.white_variances_per_s[qubit] * lengths_s)
@@ -115,14 +126,15 @@ class _Draw:
         struck = np.flatnonzero(self.rng.random(self.shots) < event.probability)
         paulis[struck] = self.rng.integers(1, 4 ** len(event.qubits), len(struck))
         for place, qubit in enumerate(event.qubits):
-            own = paulis >> 2 * place & 3
-            self._turn(Turn(qubit, _PAULI_A[own], _PAULI_B[own]))
+            pauli = paulis >> 2 * place & 3
+            self._turn(Turn(qubit, _PAULI_A[pauli], _PAULI_B[pauli]))
 
     def _branch(self, event: Classical) -> None:
         self._write(self.waiting)
         before, branches = self.processes, []
         for body, events in event.branches:
-            # All go on from the same drift. It is too slow for it to matter whose end is kept.
+            # Each branch starts from the same 1/f noise. That changes too slowly for it to
+            # matter that we go on from the end of the last branch, whichever was taken.
             inner = _Draw(self.noise, self.shots, self.rng, self.detunings_hz, dict(before))
             inner.through(events)
             inner._write(inner.waiting)

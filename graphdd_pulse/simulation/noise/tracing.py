@@ -1,8 +1,10 @@
-"""Follow a group of qubits along the clock, and write out the noise that they meet.
+"""Follow a group of qubits through time, and write out their gates and noise as events.
 
-X and rz only change the frame in which the noise is gathered, and the noise is written out just
-before any other instruction. So an idle gives far fewer events than it has pulses. A pulse's
-coherent error is a small turn in that frame, called a kick.
+Each qubit gathers its noise in a `Lane`. X and rz gates only change the frame in which it is
+gathered, and the noise is written out just before any other instruction. So an idle gives far fewer
+events than it has pulses. A pulse's coherent error is a small turn in that frame, called a *kick*.
+
+ZZ is gathered for each coupling as a signed time, whose sign flips at an X gate on either qubit.
 """
 
 import math
@@ -36,16 +38,19 @@ _Z_WEIGHTS = {
     "cz": (_DIAGONAL, _DIAGONAL),
     "rzz": (_DIAGONAL, _DIAGONAL),
 }
-# A decay changes the sign of ZZ from then on, so its time is resolved to this many ZZ periods.
+# A decay changes the sign of ZZ from then on, so its time matters. We cut the circuit into slices
+# of this many periods of the fastest ZZ, and write out the decay after each.
 _SLICE_PERIODS = 0.2
 _MOST_SLICES = 1000
 # Kicks do not commute with decay or ZZ, so all are written out once kicks could add up to this.
 _MOST_KICKED_RAD = 0.2
-# A smaller ZZ turn waits to be written with the next. Misplaced, it errs by less than 1e-5.
+# A smaller ZZ turn is held back and added to the next. Delaying it costs an error under 1e-5.
 _LEAST_ZZ_RAD = 0.005
 
 
 class _Stage(IntEnum):
+    """A moment in an instruction, counted in halves of its length, or a cut between slices."""
+
     START = 0
     MIDDLE = 1
     END = 2
@@ -57,13 +62,19 @@ def is_idle(entry: TimedStep) -> bool:
 
 
 def trace(block: Block, qubits: Sequence[int], noise: DeviceNoise) -> list[Event]:
-    """`block` holds the instructions of these qubits, which must be independent of all others."""
+    """The events of `block`, which holds the instructions of one independent group of qubits."""
     tracer = _Tracer({qubit: Lane(0) for qubit in qubits}, noise, 0)
     tracer.follow(block, 0)
     return tracer.events
 
 
 class _Tracer:
+    """The lanes of some qubits, and the events that have been written so far.
+
+    For each coupling, `zz_dt` is the signed time of ZZ that is gathered but not yet written, and
+    `zz_now_dt` is the moment up to which it was gathered.
+    """
+
     def __init__(self, lanes: dict[int, Lane], noise: DeviceNoise, now_dt: float) -> None:
         self.lanes, self.noise, self.dt_s = lanes, noise, noise.device.dt_s
         self.events: list[Event] = []
@@ -73,6 +84,7 @@ class _Tracer:
         self.zz_now_dt = dict.fromkeys(edges, now_dt)
 
     def follow(self, block: Block, offset_dt: float) -> None:
+        """Go through the moments of a block in order. The block starts at `offset_dt`."""
         moments: list[tuple[float, int, _Stage]] = []
         for place, entry in enumerate(block.entries):
             if not is_idle(entry):
@@ -91,6 +103,7 @@ class _Tracer:
                 self._step(block.entries[place], stage, now_dt)
 
     def _slice(self, now_dt: float) -> None:
+        """Write out the decay of each idle qubit, so that it is timed well against the ZZ."""
         for qubit, lane in self.lanes.items():
             if not (lane.gate or lane.is_fresh) and lane.now_dt <= now_dt:
                 self._write_decay(qubit, now_dt)
@@ -118,6 +131,7 @@ class _Tracer:
                 self.events.append(Restart(qubit, error))
 
     def _pulse(self, qubit: int, duration_dt: int, now_dt: float) -> None:
+        """Take an X gate into the frame, with its depolarising noise and its kick."""
         self._advance(qubit, now_dt)
         lane, kick = self.lanes[qubit], self.noise.kicks[qubit]
         kept = 1 - 4 / 3 * self.noise.pulse_fault(qubit, duration_dt * self.dt_s)
@@ -132,6 +146,7 @@ class _Tracer:
             self.events += lane.take_dephasing(qubit)
 
     def _gate(self, entry: TimedStep, stage: _Stage, now_dt: float) -> None:
+        """Apply a gate and its error at its start. Its later stages only steer the ZZ."""
         name, _, qubits, _, duration_dt, *_ = entry.step
         if stage is _Stage.START:
             for qubit in qubits:
@@ -192,6 +207,7 @@ class _Tracer:
         self.events += self.lanes[qubit].take_decay(qubit)
 
     def _write_all(self, qubit: int, now_dt: float) -> None:
+        """Write out all of a qubit's noise and then its frame, which leaves its lane empty."""
         self._write_decay(qubit, now_dt)
         lane = self.lanes[qubit]
         self.events += lane.take_dephasing(qubit)
@@ -205,6 +221,7 @@ class _Tracer:
 
 
 def _stages(entry: TimedStep) -> tuple[_Stage, ...]:
+    """The moments at which an instruction acts. An X gate is taken to act all at its middle."""
     step = entry.step
     if step.name == "x":
         return (_Stage.MIDDLE,)

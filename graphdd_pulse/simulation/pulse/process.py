@@ -1,4 +1,7 @@
-"""Run the worker in its own environment, since qiskit-dynamics cannot share one with Qiskit 2."""
+"""Run `worker.py` in an environment of its own, which uv makes on first use.
+
+qiskit-dynamics needs Qiskit 1, so it cannot be installed beside our Qiskit 2.
+"""
 
 import json
 import os
@@ -14,8 +17,8 @@ WORKER = Path(__file__).with_name("worker.py")
 _PYTHONS = ">=3.11,<3.14"  # as in the worker's header
 _SETUP_LIMIT_S = 1800
 _LINES_QUOTED = 6
-# The first two would put this Qiskit in the worker; without bytecode, each start takes 4 s longer.
-# The uv ones are meant for the user's own project.
+# Environment variables that the worker does not get. The first two would give it our Qiskit, and
+# the third would add 4 s to each start. Those of uv are meant for the user's own project.
 _DROPPED = (
     *("PYTHONPATH", "PYTHONHOME", "PYTHONDONTWRITEBYTECODE"),
     *("UV_LOCKED", "UV_FROZEN", "UV_NO_SYNC", "UV_ISOLATED", "UV_CONSTRAINT", "UV_OVERRIDE"),
@@ -46,6 +49,7 @@ def run_worker(request: dict[str, Any]) -> dict[str, Any]:
 
 
 def _set_up() -> None:
+    """Install the worker's packages, unless uv's cache already has them."""
     if _uv("sync", "--check", "--offline").returncode == 0:
         return
     print(
@@ -65,6 +69,7 @@ def _set_up() -> None:
 def _uv(
     *arguments: str, stdin: str = "", limit_s: float | None = None
 ) -> subprocess.CompletedProcess[str]:
+    """Run a command of uv on the worker's script, and capture what it prints."""
     try:
         from uv import find_uv_bin
 
@@ -76,7 +81,7 @@ def _uv(
     environment = {name: value for name, value in os.environ.items() if name not in _DROPPED}
     environment["PYTHONSAFEPATH"] = "1"
     environment.setdefault("OMP_NUM_THREADS", "1")  # threads only slow these small matrices
-    # Starting at the root, uv meets no project's settings but still reads the user's own.
+    # With the root folder as its project, uv reads the user's settings but those of no project.
     places = ["--project", WORKER.anchor, "--python", _python(), "--script", str(WORKER)]
     try:
         return subprocess.run(
@@ -95,10 +100,11 @@ def _uv(
 
 
 def _python() -> str:
-    """This interpreter if Qiskit 1.3 runs on it. Otherwise uv finds one, or fetches one."""
+    """The interpreter for the worker: this one if Qiskit 1.3 runs on it, else a range for uv."""
     fits = sys.version_info < (3, 14) and not sysconfig.get_config_var("Py_GIL_DISABLED")
     return sys.executable if fits else _PYTHONS
 
 
 def _tail(run: subprocess.CompletedProcess[str]) -> str:
+    """The last lines of the error output, indented to follow a message."""
     return "".join(f"\n  {line[:300]}" for line in run.stderr.strip().splitlines()[-_LINES_QUOTED:])

@@ -45,6 +45,7 @@ def choose_transmons(result: Result) -> list[int]:
 
 
 def check_transmons(given: Iterable[int], timeline: Timeline) -> list[int]:
+    """The user's choice of qubits, sorted. They must all idle, and form one coupled group."""
     qubits = list(given)
     if not all(isinstance(qubit, Integral) for qubit in qubits):
         raise GraphDDError(f"transmons are physical qubit numbers, got {qubits!r:.80}")
@@ -71,9 +72,9 @@ def check_transmons(given: Iterable[int], timeline: Timeline) -> list[int]:
 
 
 def choose_idles(timeline: Timeline, qubits: list[int]) -> list[Idle]:
-    """The whole live idles of the window that holds the most idle time.
+    """Find the window with the most active idle time, and return the idles wholly inside it.
 
-    Part of an idle would not do: its pulses refocus only at its end.
+    Part of an idle would not do, since its pulses refocus the noise only at its end.
     """
     idles = [idle for idle in timeline.idles if idle.qubit in qubits and not idle.quiet]
     width_dt = max(WINDOW_S / timeline.dt_s, *(idle.end_dt - idle.start_dt for idle in idles))

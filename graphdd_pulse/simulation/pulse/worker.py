@@ -50,7 +50,11 @@ QUADRATURES = ((LOWERING.T + LOWERING) / 2, 1j * (LOWERING.T - LOWERING) / 2)
 
 
 class Part(NamedTuple):
-    """What one transmon plays of a π pulse. Here and below, times are in samples."""
+    """The part of a π pulse that one transmon plays in a stretch of time.
+
+    It starts at the pulse's sample `first`. Here and below, times are in samples and energies in
+    radians a sample, unless a name ends in `_dt`.
+    """
 
     transmon: int
     pulse_length: int
@@ -58,7 +62,10 @@ class Part(NamedTuple):
 
 
 def propagator(energies: Array, drives: dict[int, Array]) -> Array:
-    """Solve for transmons with these levels (an axis each), given envelopes on some of the axes."""
+    """The unitary of some transmons, while the envelopes in `drives` are played.
+
+    `energies` has an axis of three levels for each transmon, and `drives` is keyed by axis.
+    """
     operators, signals = [], []
     for axis, samples in drives.items():
         before, after = np.eye(3**axis), np.eye(3 ** (energies.ndim - axis - 1))
@@ -84,7 +91,7 @@ def drag_samples(length: int, sigma: float, amplitude: float, beta: float) -> Ar
 
 @cache
 def calibrated_pulse(length: int, sigma: float, anharmonicity: float) -> tuple[Array, float]:
-    """The DRAG π pulse whose amplitude and beta suit a lone transmon on resonance; its error."""
+    """Fit a DRAG π pulse to a lone transmon on resonance. Return its samples and infidelity."""
     energies = np.array([0.0, 0.0, anharmonicity])
     # DRAG is linear in both, with the Gaussian as its real part.
     unit = drag_samples(length, sigma, 1.0, 1.0)
@@ -103,16 +110,19 @@ def calibrated_pulse(length: int, sigma: float, anharmonicity: float) -> tuple[A
 
 
 def along(axis: int, values: Array, dimensions: int) -> Array:
-    return values.reshape([-1 if own == axis else 1 for own in range(dimensions)])
+    """Reshape a vector so that it broadcasts along one axis."""
+    return values.reshape([-1 if place == axis else 1 for place in range(dimensions)])
 
 
 def covering(intervals: list[list[Any]], time_dt: int) -> list[Any] | None:
-    """The one of these sorted [start, end, ...] that holds the time."""
+    """Among sorted intervals [start, end, ...], the one that holds the time, if any does."""
     place = bisect_right(intervals, time_dt, key=lambda interval: interval[0]) - 1
     return intervals[place] if place >= 0 and time_dt < intervals[place][1] else None
 
 
 class Transmons:
+    """The transmons of one request, numbered from 0, and their evolution under each run."""
+
     def __init__(self, request: dict[str, Any]) -> None:
         self.samples_per_dt = math.ceil(request["dt_s"] / LONGEST_SAMPLE_S - 1e-9)
         per_hz = math.tau * request["dt_s"] / self.samples_per_dt
@@ -126,15 +136,15 @@ class Transmons:
         self.worst_pulse_error = 0.0
         self.solve = lru_cache(maxsize=256)(self._solve)
 
-    def energies(self, axes: Iterable[int], own: set[int], coupled: set[int]) -> Array:
-        """The terms of the transmons `own`, with their ZZ among themselves and to `coupled`."""
+    def energies(self, axes: Iterable[int], chosen: set[int], coupled: set[int]) -> Array:
+        """The energies of the transmons `chosen`, with their ZZ to each other and to `coupled`."""
         order = list(axes)
         n = {t: along(axis, LEVELS, len(order)) for axis, t in enumerate(order)}
         total = np.zeros([3] * len(order))
-        for t in own:
+        for t in chosen:
             total += self.detunings[t] * n[t] + self.anharmonicities[t] * n[t] * (n[t] - 1) / 2
         for (a, b), rate in self.zz.items():
-            if {a, b} & own and {a, b} <= own | coupled:
+            if {a, b} & chosen and {a, b} <= chosen | coupled:
                 total += rate * (1 - 2 * n[a]) * (1 - 2 * n[b])
         return total
 
@@ -142,6 +152,7 @@ class Transmons:
         return {t for pair in self.zz if group.intersection(pair) for t in pair} - group
 
     def _solve(self, parts: tuple[Part, ...], axes: tuple[int, ...], length: int) -> Array:
+        """The unitary on the transmons `axes`, while these parts of pulses play."""
         drives = {}
         for transmon, pulse_length, first in parts:
             sigma = self.sigma_fraction * pulse_length
@@ -149,8 +160,8 @@ class Transmons:
             self.worst_pulse_error = max(self.worst_pulse_error, error)
             samples = samples + 1j * self.drag_error * samples.imag
             drives[axes.index(transmon)] = self.gain * samples[first : first + length]
-        own = {part.transmon for part in parts}
-        return propagator(self.energies(axes, own, set(axes)), drives)
+        driven = {part.transmon for part in parts}
+        return propagator(self.energies(axes, driven, set(axes)), drives)
 
     def advance(self, states: Array, lanes: list[Any], start_dt: int, end_dt: int) -> Array:
         """Evolve through a stretch in which no idle or pulse starts or ends.
@@ -198,6 +209,7 @@ class Transmons:
 
 
 def ideal_product(plays: list[list[Any]]) -> Array:
+    """The unitary of these pulses if each were a perfect π rotation."""
     product: Array = np.eye(2, dtype=complex)
     for _, _, phase in plays:
         product = np.array([[0, np.exp(-1j * phase)], [np.exp(1j * phase), 0]]) @ product

@@ -32,18 +32,24 @@ class Player:
         self.statements = openpulse.parse(text).statements
         (cal,) = self.of_type(ast.CalibrationStatement)
         self.defcals = {
-            (own.name.name, tuple(qubit.name for qubit in own.qubits)): own
-            for own in self.of_type(ast.CalibrationDefinition)
+            (statement.name.name, tuple(qubit.name for qubit in statement.qubits)): statement
+            for statement in self.of_type(ast.CalibrationDefinition)
         }
-        declared = [own for own in cal.body if isinstance(own, ast.ClassicalDeclaration)]
-        ports = {own.identifier.name for own in declared if isinstance(own.type, ast.PortType)}
+        declared = [
+            statement for statement in cal.body if isinstance(statement, ast.ClassicalDeclaration)
+        ]
+        ports = {
+            statement.identifier.name
+            for statement in declared
+            if isinstance(statement.type, ast.PortType)
+        }
         self.frequencies_hz, self.phases = {}, {}
-        for own in declared:
-            if isinstance(own.type, ast.FrameType):
-                port, frequency, phase = own.init_expression.arguments
+        for statement in declared:
+            if isinstance(statement.type, ast.FrameType):
+                port, frequency, phase = statement.init_expression.arguments
                 assert port.name in ports
-                self.frequencies_hz[own.identifier.name] = number(frequency)
-                self.phases[own.identifier.name] = number(phase)
+                self.frequencies_hz[statement.identifier.name] = number(frequency)
+                self.phases[statement.identifier.name] = number(phase)
         self.qubit_clocks_dt = defaultdict(int)
         self.frame_clocks_dt = dict.fromkeys(self.phases, 0)
         self.played = []
@@ -54,23 +60,23 @@ class Player:
             assert len(block.body) == len(lines)
 
     def of_type(self, kind):
-        return [own for own in self.statements if isinstance(own, kind)]
+        return [statement for statement in self.statements if isinstance(statement, kind)]
 
     def play(self):
-        for own in self.statements:
-            if isinstance(own, ast.DelayInstruction):
-                self.qubit_clocks_dt[own.qubits[0].name] += number(own.duration)
-            elif isinstance(own, ast.QuantumBarrier):
-                self._align([qubit.name for qubit in own.qubits])
-            elif isinstance(own, ast.QuantumGate):
-                self._call(own.name.name, own.qubits, own.arguments)
-            elif isinstance(own, ast.QuantumReset):
-                self._call("reset", [own.qubits], [])
-            elif isinstance(own, ast.QuantumMeasurementStatement):
-                if isinstance(own.measure, ast.QuantumMeasurement):
-                    self._call("measure", [own.measure.qubit], [])
+        for statement in self.statements:
+            if isinstance(statement, ast.DelayInstruction):
+                self.qubit_clocks_dt[statement.qubits[0].name] += number(statement.duration)
+            elif isinstance(statement, ast.QuantumBarrier):
+                self._align([qubit.name for qubit in statement.qubits])
+            elif isinstance(statement, ast.QuantumGate):
+                self._call(statement.name.name, statement.qubits, statement.arguments)
+            elif isinstance(statement, ast.QuantumReset):
+                self._call("reset", [statement.qubits], [])
+            elif isinstance(statement, ast.QuantumMeasurementStatement):
+                if isinstance(statement.measure, ast.QuantumMeasurement):
+                    self._call("measure", [statement.measure.qubit], [])
                 else:
-                    self._call(own.measure.name.name, own.measure.qubits, [])
+                    self._call(statement.measure.name.name, statement.measure.qubits, [])
         return self.played
 
     def _align(self, qubits):

@@ -124,7 +124,7 @@ def test_an_unbound_parameter_becomes_an_input():
     circuit = waiting([0], 4000)
     circuit.rz(2 * Parameter("theta"), 0)
     player = Player(export(circuit, "fake_manila")[1])
-    assert [own.identifier.name for own in player.of_type(ast.IODeclaration)] == ["theta"]
+    assert [node.identifier.name for node in player.of_type(ast.IODeclaration)] == ["theta"]
 
 
 def test_gates_inside_branches_are_defined_and_stretches_kept():
@@ -180,7 +180,7 @@ def test_given_waveforms_are_used_and_the_rest_named_as_assumed(tmp_path, encodi
         _, text = export(circuit, "fake_manila", path)
     player = Player(text)
     played = player.play()
-    assert [own.amplitude for own in played] == [0.31, 0.42, 0.31, 0.21, 0.7, 0.31, -0.7]
+    assert [play.amplitude for play in played] == [0.31, 0.42, 0.31, 0.21, 0.7, 0.31, -0.7]
     assert played[4].phase == 0.25
     assert player.frequencies_hz == {
         "drive_0": pytest.approx(backend("fake_manila").qubit_properties(0).frequency),

@@ -57,17 +57,17 @@ def two_level_fidelity(lanes, model):
 
     actual = ideal = on(0, np.eye(2))
     per_hz = math.tau * DT_S / steps
-    for step in range(steps * max(end for own in lanes for _, end in own["idles"])):
+    for step in range(steps * max(end for lane in lanes for _, end in lane["idles"])):
         time_dt = (step + 0.5) / steps
-        idle = [any(a < time_dt < b for a, b in own["idles"]) for own in lanes]
+        idle = [any(a < time_dt < b for a, b in lane["idles"]) for lane in lanes]
         noise = sum(
             -per_hz * hz / 2 * idle[q] * on(q, z) for q, hz in enumerate(model["detunings_hz"])
         )
         for a, b, hz in model["zz_hz"]:
             noise = noise + per_hz * hz / 4 * idle[a] * idle[b] * on(a, z) @ on(b, z)
         drive = 0 * noise
-        for qubit, own in enumerate(lanes):
-            for start, end, phase in own["plays"]:
+        for qubit, lane in enumerate(lanes):
+            for start, end, phase in lane["plays"]:
                 if start < time_dt < end:
                     offsets = np.linspace(-2, 2, 2 * (end - start) * steps + 1)[1::2]
                     shape = np.exp(-(offsets**2) / 2) - math.exp(-2)

@@ -5,10 +5,11 @@ They are taken on trust. Of the user's, we can only see that the qubits, bits an
 
 from contextlib import suppress
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
+from graphdd_pulse.compiler.search.opening import opened, simplified
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.compiler.transpiling.broken_gates import whole_target
 from graphdd_pulse.compiler.transpiling.device_fit import foreign_instructions
@@ -60,7 +61,7 @@ def _mismatch(
         return f"it is made from {len(_starts(isa))} qubits, and not {len(_starts(circuit))}"
     if _bits(isa) != _bits(circuit):
         return f"it has {_bits(isa)}, and not {_bits(circuit)}"
-    if differing := set(isa.parameters) ^ set(circuit.parameters):
+    if differing := _differing_parameters(circuit, isa, target):
         return f"only one of them has the Parameter object {min(p.name for p in differing)!r}"
     if isa.num_qubits > target.num_qubits:
         return f"it spans {isa.num_qubits} qubits, and the device has {target.num_qubits}"
@@ -71,6 +72,16 @@ def _mismatch(
     if len(labelled_bare(isa)) < len(labelled_bare(circuit)):
         return 'it lacks the label "bare" on a delay that is to get no pulses'
     return None
+
+
+def _differing_parameters(
+    circuit: QuantumCircuit, isa: QuantumCircuit, target: Target
+) -> set[Parameter]:
+    """But for those that any transpiler may drop, as of an `rz` just before a measurement."""
+    given, theirs = set(circuit.parameters), set(isa.parameters)
+    if missing := given - theirs:
+        missing &= set(simplified(opened(circuit, target), target).parameters)
+    return missing | (theirs - given)
 
 
 def _starts(circuit: QuantumCircuit) -> list[int]:

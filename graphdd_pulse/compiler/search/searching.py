@@ -22,10 +22,15 @@ from graphdd_pulse.compiler.search.opening import may_open_differently, opened, 
 from graphdd_pulse.compiler.search.placing.ground import Ground
 from graphdd_pulse.compiler.search.refining import refined
 from graphdd_pulse.compiler.search.refining.fractional_gates import in_fractional_gates
+from graphdd_pulse.compiler.search.refining.neighbouring_terms import (
+    arranged_for_rzz,
+    without_dividers,
+)
 from graphdd_pulse.compiler.search.rivals import at_level_3, standing_in_for
-from graphdd_pulse.compiler.search.routing import as_circuit
+from graphdd_pulse.compiler.search.routing import Routing, as_circuit
 from graphdd_pulse.compiler.transpiling.fractional_gates import has_unbound_rzz
 from graphdd_pulse.compiler.transpiling.tiny_angles import warn_of_tiny_angles
+from graphdd_pulse.errors import warn
 from graphdd_pulse.support.progress import with_progress
 from graphdd_pulse.verification.rewriting import check_rewrite
 
@@ -40,19 +45,19 @@ def best_placement(circuit: QuantumCircuit, setting: Setting, *, progress: bool)
     warn_of_tiny_angles(gates, target)
     yours = _yours(circuit, gates, setting)
     level_3 = _by_qiskit("level 3", gates, target, setting)
-    plain, rivals, settings = level_3, [level_3, *yours], [setting]
+    plain, rivals = level_3, [level_3, *yours]
     if fractional := setting.with_fractional_gates:
         # The search runs as it would without them, so that they can do no harm, and then with them.
         plain = _by_qiskit("plain level 3", gates, setting.placer.plain, setting)
         if level_3 and has_unbound_rzz(level_3.result.original):  # some values would be refused
             rivals[0], plain = None, plain and plain._replace(route="level 3")
         rivals.append(plain)
-        settings.append(fractional)
-    ours = [
-        refined(leader, used)
-        for used in settings
-        for leader in _leaders(_ours(gates, plain, used, progress=progress))
-    ]
+    leaders = list(_leaders(_ours(gates, plain, setting, progress=progress)))
+    ours = [refined(leader, setting) for leader in leaders]
+    if fractional:
+        known = leaders[-1] if leaders else plain
+        found = _ours(gates, known, fractional, progress=progress)
+        ours += [refined(leader, fractional) for leader in _leaders(found)]
     return _winner(list(filter(None, rivals)), ours, setting)
 
 
@@ -124,12 +129,26 @@ def _given_form(gates: QuantumCircuit, model: DeviceModel) -> Form:
 
 def _checked_and_judged(finalist: Contender, source: QuantumCircuit, setting: Setting) -> Candidate:
     assert finalist.best is not None
-    form, routing = finalist.form, finalist.best.routing
+    routings = [finalist.best.routing]
+    if (
+        setting.fractional
+        and (other := arranged_for_rzz(routings[0], setting.placer)) != routings[0]
+    ):
+        routings.append(other)
+    return best_of(
+        (_judged_as(routing, finalist, source, setting) for routing in routings), setting
+    )
+
+
+def _judged_as(
+    routing: Routing, finalist: Contender, source: QuantumCircuit, setting: Setting
+) -> Candidate:
+    form = finalist.form
     ends = [routing.ends[wire] for wire in form.ends] + routing.ends[form.width :]
     routed = as_circuit(routing._replace(ends=ends), source, setting.model.device.num_qubits)
-    check_rewrite(source, routed)
+    check_rewrite(source, without_dividers(routed))
     routed.global_phase += form.phase
-    isa = setting.optimise(routed)
+    isa = without_dividers(setting.optimise(routed))
     return judged(
         finalist.route,
         in_fractional_gates(isa, setting) if setting.fractional else isa,
@@ -149,6 +168,12 @@ def _winner(rivals: list[Candidate], ours: list[Candidate], setting: Setting) ->
     finished = [*(refined(rival, setting) for rival in rivals), *ours]
     if not finished or setting.uses_avoided_qubits(best := best_of(finished, setting)):
         return None
+    if best.route == "yours" and has_unbound_rzz(best.result.original):
+        warn(
+            f"circuit {best.result.original.name!r}: your candidate won, and has rzz gates with "
+            "unbound angles. The device takes only angles in (0, π/2]: bind values that stay in "
+            "that range, or leave the candidate out of also_try."
+        )
     level_3, yours = (_row(rivals, route) for route in ("level 3", "yours"))
     best.result.report = replace(best.result.report, route=best.route, level_3=level_3, yours=yours)
     return best.result

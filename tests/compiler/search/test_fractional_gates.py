@@ -10,9 +10,12 @@ from qiskit.circuit.library import CZGate, RXGate, RZZGate
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import InstructionProperties
 
-from graphdd_pulse import compile_circuit, load_backend
+from graphdd_pulse import GraphDDWarning, compile_circuit, load_backend
+from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.pieces.gathering import gathered
 from graphdd_pulse.simulation import NoisySampler
-from tests.compiler.search.circuits import bound, judged_in, operator_of, random_logical
+from graphdd_pulse.verification.rewriting import check_rewrite
+from tests.compiler.search.circuits import bound, judged_in, operator_of, random_logical, written
 from tests.devices import line, make_target
 from tests.support import backend
 
@@ -53,9 +56,46 @@ def test_any_number_becomes_one_rzz_in_range_where_rzz_works(angle):
     circuit = trotter(4, angle)
     out = compile_circuit(circuit, device([0.003, 1.0, 0.003]), candidates=2).circuit
     assert gates_on(out, 0, 1) == gates_on(out, 2, 3) == ["rzz"] * 2
-    assert set(gates_on(out, 1, 2)) == {"cz"}
+    assert gates_on(out, 1, 2) == ["cz"] * 2  # its two terms are merged
     assert all(0 < step.params[0] <= math.pi / 2 for step in out.get_instructions("rzz"))
     assert Operator.from_circuit(out) == Operator(circuit)
+
+
+def test_gathering_terms_keeps_the_operator_and_the_order_of_measurements():
+    changed = 0
+    for seed in range(150):
+        rng, circuit = random.Random(seed), QuantumCircuit(4, 1)
+        for _ in range(12):
+            first = rng.randrange(3)
+            if (
+                kind := rng.choice(["rzz"] * 4 + ["rxx", "rx", "rx", "rz", "measure"])
+            ) == "measure":
+                circuit.measure(first, 0)
+            else:
+                getattr(circuit, kind)(rng.random(), *range(first, first + len(kind) - 1))
+        form = Form.of(circuit)
+        pieces = gathered(form.as_given, rng.sample(line(4), 3))
+        check_rewrite(circuit, written(form, pieces))
+        changed += pieces != form.as_given
+    assert changed > 50
+
+
+@pytest.mark.parametrize("first_choice", [(0, 1), (1, 2)])
+def test_the_first_pair_named_gets_its_two_terms_side_by_side(first_choice):
+    pieces = gathered(Form.of(trotter(3, 0.4)).as_given, [first_choice, *line(3)])
+    pairs = [piece.qubits for piece in pieces if len(piece.qubits) == 2]
+    assert pairs[1:3] == [first_choice] * 2
+    for circuit in (trotter(3, Parameter("a")), trotter(3, 0.4, Parameter("b"))):
+        unbound = Form.of(circuit).as_given  # which Qiskit's optimiser cannot merge
+        assert gathered(unbound, [first_choice]) == unbound
+
+
+def test_a_users_winning_candidate_with_an_unbound_rzz_gives_a_warning():
+    circuit, target = trotter(3, Parameter("a")), device([0.003] * 2)
+    logical = QuantumCircuit(3).compose(circuit)
+    logical.h([0, 0])
+    with pytest.warns(GraphDDWarning, match="rzz gates with unbound angles"):
+        assert compile_circuit(logical, target, also_try=circuit).report.route == "yours"
 
 
 def test_a_cz_becomes_an_rzz_only_where_that_is_better():

@@ -1,6 +1,7 @@
 """The search checks its rewrites, says when a candidate fails, and lets the user's own compete."""
 
 import warnings
+from itertools import pairwise
 
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, generate_preset_pass_manager, transpile
@@ -16,6 +17,7 @@ from graphdd_pulse.compiler.search import searching
 from graphdd_pulse.compiler.search.refining import better_qubits
 from graphdd_pulse.example_circuits import one_hot_qft
 from graphdd_pulse.private.qiskit import set_layout
+from graphdd_pulse.schedule.read.physical import every_instruction
 from tests.compiler.search.circuits import judged_in
 from tests.devices import line, make_target
 from tests.support import backend
@@ -112,6 +114,33 @@ def test_a_pair_that_meets_only_in_a_branch_is_made_neighbours():
     ours = next(candidate for candidate in found if candidate.route == "no swaps")
     (branch,) = ours.result.original.get_instructions("if_else")
     assert branch.operation.blocks[0].count_ops()["cz"] == 1
+
+
+def test_sabre_lays_out_for_the_gates_in_branches_too():
+    circuit, order = QuantumCircuit(7, 1), [3, 6, 0, 4, 1, 5, 2]
+    circuit.h(range(7))
+    circuit.measure(0, 0)
+    for pair in [*pairwise(order), order[:3:2]]:  # the last makes a triangle, which needs a swap
+        with circuit.if_test((0, 1)):
+            circuit.cz(*pair)
+    target = make_target(line(7), entangler=CZGate)
+    for properties in target["cz"].values():
+        properties.error = 0.005
+    out = compile_circuit(circuit, target, candidates=6).original
+    assert sum(step.name == "cz" for step, _ in every_instruction(out)) <= 7 + 6
+
+
+def test_a_users_candidate_may_lack_only_a_parameter_that_does_nothing():
+    circuit, idle, needed = QuantumCircuit(1, 1), Parameter("idle"), Parameter("needed")
+    circuit.rx(needed, 0)
+    circuit.rz(idle, 0)
+    circuit.measure(0, 0)
+    without_idle, without_needed = (
+        transpile(circuit.assign_parameters({lost: 0}), LAGOS) for lost in (idle, needed)
+    )
+    assert compile_circuit(circuit, LAGOS, also_try=without_idle, candidates=1).report.yours
+    with pytest.raises(GraphDDError, match="the Parameter object 'needed'"):
+        compile_circuit(circuit, LAGOS, also_try=without_needed, candidates=1)
 
 
 def chain(width):

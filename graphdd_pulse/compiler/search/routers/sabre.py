@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.pieces.kinds import Controlled, Kept, Piece
 from graphdd_pulse.compiler.search.placing.ground import Estimate, Ground
 from graphdd_pulse.compiler.search.placing.regions import grown_region
 from graphdd_pulse.compiler.search.placing.usage import PAIR
@@ -29,6 +30,7 @@ def by_sabre(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[E
             if not ground.starts:
                 routings.append(_fresh(form, ground, _TRIALS * repeats, rng, anywhere=number > 0))
             routings += _varied(form, ground, layout, rng)
+            routings += _with_bodies_in_view(form, ground, rng)
         best = ground.best_of(routings, rng)
         if best and best.error < least:
             layout, least = ground.layout_of(best), best.error
@@ -52,6 +54,28 @@ def _fresh(
     region = regions[rng.integers(len(regions))]
     line = region.random_line(form.width, rng)
     return skeleton.routed(region, seed, line, trials=trials, passes=3)
+
+
+def _with_bodies_in_view(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[Routing]:
+    """Sabre lays out for the gates outside control flow alone, so it is shown those inside too."""
+    flat = [part for piece in form.as_given for part in _flattened(piece)]
+    if ground.starts or not ground.regions or len(flat) == len(form.as_given):
+        return
+    region, seed = ground.regions[-1], int(rng.integers(2**31))
+    seen = Skeleton(flat, form.circuit, form.width).routed(
+        region, seed, region.random_line(form.width, rng), trials=2 * _TRIALS, passes=3
+    )
+    layout = [region.qubits[wire] for wire in seen.starts[: form.width]]
+    start = Routing.without_swaps([], form.width, layout)
+    yield continued(start, form.as_given, form.circuit, region, seed)
+
+
+def _flattened(piece: Piece) -> Iterator[Piece]:
+    """The piece, after a stand-in for each two-qubit gate in its bodies."""
+    if isinstance(piece, Kept) and piece.classical:
+        for first, second, _ in piece.links:
+            yield Controlled((piece.qubits[first], piece.qubits[second]), "ZZ")
+    yield piece
 
 
 def _varied(

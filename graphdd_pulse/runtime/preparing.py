@@ -21,7 +21,6 @@ from graphdd_pulse.devices.backends import has_fractional_gates
 from graphdd_pulse.devices.calibrations import open_store
 from graphdd_pulse.devices.refreshing import refresh
 from graphdd_pulse.errors import GraphDDError, require
-from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.programs import decoupling_metadata
 from graphdd_pulse.runtime.circuits.versions import Compiler, Version
 from graphdd_pulse.runtime.inputs.fingerprint import fingerprint, search_in_key, ways_to_write
@@ -33,6 +32,7 @@ from graphdd_pulse.runtime.jobs.submission import Submission
 from graphdd_pulse.runtime.planning.plan import plan_pubs
 from graphdd_pulse.runtime.timing_check.asking import check_timing, store_latencies
 from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.idles.already_decoupled import is_compiled
 from graphdd_pulse.scoring import expected_outcome
 from graphdd_pulse.support.paths import default_store
 from graphdd_pulse.support.symbolic import with_values
@@ -245,7 +245,7 @@ def _answers(expect: str | Sequence[str] | None, count: int, *, compare: bool) -
 
 
 def _expected(pub: Pub, answer: str | None, device: Device) -> list[str | dict[str, float]]:
-    if is_artefact(pub.circuit, device):
+    if is_compiled(pub.circuit, device):
         raise GraphDDError(
             f"circuit {pub.circuit.name!r} is already compiled, and a comparison needs it without "
             "pulses: give the original circuit"

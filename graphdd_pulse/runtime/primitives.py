@@ -22,7 +22,6 @@ from graphdd_pulse.compiler.options import (
 )
 from graphdd_pulse.compiler.report.report import Report, came_with_dd
 from graphdd_pulse.errors import recorded_warnings, warn
-from graphdd_pulse.runtime.circuits.artefacts import is_artefact
 from graphdd_pulse.runtime.circuits.programs import decoupling_metadata, embed_items
 from graphdd_pulse.runtime.circuits.remembering import Memory
 from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
@@ -30,11 +29,11 @@ from graphdd_pulse.runtime.inputs.building import build_program
 from graphdd_pulse.runtime.inputs.ibm_decoupling import from_metadata, take_over
 from graphdd_pulse.runtime.inputs.job_options import read_options
 from graphdd_pulse.runtime.inputs.pubs import without_results
-from graphdd_pulse.runtime.inputs.swept_delays import without_swept_delays
 from graphdd_pulse.runtime.jobs.local import simulating
 from graphdd_pulse.runtime.jobs.starting import start
 from graphdd_pulse.runtime.planning.one_job import check_one_job
 from graphdd_pulse.runtime.planning.runnable import check_angles
+from graphdd_pulse.schedule.idles.already_decoupled import is_compiled
 
 
 class _Embedding:
@@ -86,7 +85,7 @@ class _Embedding:
         else:
             model = self._memory.start_run(backend, embedding)
             for circuit in circuits:
-                if change and is_artefact(without_swept_delays(circuit), model.device):
+                if change and is_compiled(circuit, model.device):
                     raise embedded_too_soon(circuit, change)
         program, sent_with = build_program(primitive, pubs, options, amount, is_local=is_local)
         reports: list[Report] = []

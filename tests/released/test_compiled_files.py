@@ -31,6 +31,12 @@ def test_compiled_openqasm_is_sent_as_it_is(release):
     (sent,) = prepare(circuit, backend("fake_manila")).circuits
     assert sent == circuit
     assert sent.count_ops()["x"] == {"0.1.0": 8, "0.2.0": 4, "0.3.0": 4}[release]
+    assert prepare(circuit, backend("fake_manila")).summary["circuits"][0]["method"] is None
+    slower = load_backend("fake_manila")
+    for properties in slower.target["sx"].values():
+        properties.duration *= 2
+    with pytest.raises(GraphDDError, match="wires no longer meet"):
+        prepare(circuit, slower)
 
 
 def test_the_nightly_folder_is_carried_on(release):

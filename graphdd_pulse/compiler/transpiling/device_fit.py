@@ -9,8 +9,6 @@ from qiskit.transpiler import Target
 from graphdd_pulse.devices.broken import ON_EVERY_DEVICE
 from graphdd_pulse.schedule.read.physical import every_instruction
 
-_NATIVE_ON_SOME_DEVICE = {"x", "sx", "rz", "rx", "id", "cx", "cz", "ecr", "rzz"}
-
 
 def foreign_instructions(circuit: QuantumCircuit, target: Target) -> Iterator[str]:
     """The instructions that the device cannot run as they stand."""
@@ -27,20 +25,6 @@ def foreign_instructions(circuit: QuantumCircuit, target: Target) -> Iterator[st
             is_native = target.instruction_supported(name, qubits)
         if not is_native:
             yield f"{name} on qubits {list(qubits)}"
-
-
-def looks_scheduled(circuit: QuantumCircuit) -> bool:
-    """Whether it has native gates only, and delays in dt on half its coupled qubits or more."""
-    padded: set[int] = set()
-    coupled: set[int] = set()
-    for instruction, qubits in every_instruction(circuit):
-        if instruction.name == "delay" and instruction.operation.unit == "dt":
-            padded.update(qubits)
-        elif instruction.is_standard_gate():
-            if instruction.name not in _NATIVE_ON_SOME_DEVICE:
-                return False
-            coupled.update(qubits if len(qubits) == 2 else ())
-    return bool(coupled) and 2 * len(padded & coupled) >= len(coupled)
 
 
 def uncoupled_pairs(circuit: QuantumCircuit, target: Target) -> Iterator[str]:

@@ -8,13 +8,10 @@ means just that. Such a circuit is made an ordinary one again, by putting the sw
 from qiskit.circuit import QuantumCircuit, QuantumRegister
 from qiskit.transpiler import Target
 
-from graphdd_pulse.compiler.transpiling.device_fit import (
-    foreign_instructions,
-    looks_scheduled,
-    uncoupled_pairs,
-)
+from graphdd_pulse.compiler.transpiling.device_fit import foreign_instructions, uncoupled_pairs
 from graphdd_pulse.errors import warn
 from graphdd_pulse.private.qiskit import set_layout
+from graphdd_pulse.schedule.idles.already_decoupled import looks_scheduled
 
 
 def freed(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:

@@ -23,11 +23,7 @@ from graphdd_pulse.compiler.transpiling.broken_gates import (
     warn_of_broken_gates,
     whole_target,
 )
-from graphdd_pulse.compiler.transpiling.device_fit import (
-    foreign_instructions,
-    looks_scheduled,
-    uncoupled_pairs,
-)
+from graphdd_pulse.compiler.transpiling.device_fit import foreign_instructions, uncoupled_pairs
 from graphdd_pulse.compiler.transpiling.fractional_gates import (
     has_unbound_rzz,
     warn_of_lost_fractional_gates,
@@ -42,6 +38,7 @@ from graphdd_pulse.devices.broken import ON_EVERY_DEVICE
 from graphdd_pulse.devices.snapshots import name_of, target_of
 from graphdd_pulse.errors import GraphDDError, require_whole, warn
 from graphdd_pulse.private.qiskit import set_layout
+from graphdd_pulse.schedule.idles.already_decoupled import looks_scheduled
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.schedule.read.physical import every_instruction
 from graphdd_pulse.schedule.read.reading import check_is_circuit

@@ -1,12 +1,13 @@
 """Refuse a twirled or folded template in which an earlier embedding's pulses are out of place."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from qiskit.circuit import QuantumCircuit
 
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact, is_marked
+from graphdd_pulse.runtime.circuits.artefacts import check_artefact
 from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.idles.already_decoupled import has_mark, is_compiled, is_padded
 from graphdd_pulse.schedule.read.physical import every_instruction, mark_as_physical
 from graphdd_pulse.schedule.time.replay import replay
 
@@ -26,19 +27,19 @@ def check_pulses_survive(source: QuantumCircuit, template: QuantumCircuit, devic
     if _twirls_gates(template):
         physical = source.copy()
         mark_as_physical(physical)
-        if is_artefact(physical, device):
+        if is_compiled(physical, device):
             raise embedded_too_soon(source, "gate twirling")
-        if _is_padded(source, device):
+        if is_padded(source, device):
             warn(
                 f"circuit {source.name!r} is padded with delays, and gate twirling makes each a "
                 "wait of its own, which lengthens it: transpile it without a scheduling_method"
             )
-    if not is_artefact(source, device):
+    if not is_compiled(source, device):
         return
     try:
         check_artefact(source, device)
     except GraphDDError:
-        if is_marked(source):
+        if has_mark(source):
             raise
         warn(
             f"circuit {source.name!r} has pulses of its own, which are kept. If it was compiled "
@@ -68,15 +69,6 @@ def _twirls_gates(template: QuantumCircuit) -> bool:
             boxed = boxed.difference(qubits) if label[0] == "R" else boxed
             boxed.update(qubits if label[0] == "L" else ())
     return False
-
-
-def _is_padded(circuit: QuantumCircuit, device: Device) -> bool:
-    """Whether the circuit has delays and uses two or more wires, all of equal length."""
-    filled_dt: Counter[int] = Counter()
-    for operation in replay(circuit, device) if "delay" in circuit.count_ops() else ():
-        if operation.name != "barrier":
-            filled_dt.update(dict.fromkeys(operation.qubits, operation.duration_dt))
-    return len(filled_dt) > 1 and len(set(filled_dt.values())) == 1
 
 
 def _starts_dt(

@@ -26,13 +26,14 @@ from graphdd_pulse.compiler.search.rivals import at_level_3
 from graphdd_pulse.compiler.transpiling.broken_gates import warn_of_broken_gates
 from graphdd_pulse.compiler.transpiling.no_device import freed
 from graphdd_pulse.errors import GraphDDError, warn
-from graphdd_pulse.runtime.circuits.artefacts import check_artefact, is_artefact
+from graphdd_pulse.runtime.circuits.artefacts import check_artefact
 from graphdd_pulse.runtime.circuits.programs import embed_items
 from graphdd_pulse.runtime.circuits.templates import embedded_too_soon
 from graphdd_pulse.runtime.inputs.building import with_program
 from graphdd_pulse.runtime.inputs.job_options import twirls
 from graphdd_pulse.runtime.inputs.pubs import Pub
 from graphdd_pulse.schedule.device import Device
+from graphdd_pulse.schedule.idles.already_decoupled import is_compiled
 from graphdd_pulse.schedule.read.look_alikes import with_look_alikes_renamed
 from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.verification.verifier import verify
@@ -69,7 +70,7 @@ class Compiler:
     runs_stretch: bool  # IBM's devices do, and Aer does not
 
     def one(self, pub: Pub) -> Version:
-        if is_artefact(pub.circuit, self.model.device):
+        if is_compiled(pub.circuit, self.model.device):
             return self._as_compiled(pub)
         return self._with_graphdd(pub, self.model)[1]
 

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
-from qiskit import transpile
+from qiskit import QuantumCircuit, transpile
 
 from graphdd_pulse import GraphDDError, GraphDDWarning, VerificationError, embed
 from graphdd_pulse.compiler.transpiling.to_isa import ensure_isa
@@ -103,6 +103,42 @@ def test_a_scheduled_circuit_without_pulses_gets_them():
     device = backend("fake_manila")
     padded = transpile(entangling(), device, scheduling_method="alap", seed_transpiler=1)
     assert prepare(padded, device).summary["circuits"][0]["pulses"] > 0
+
+
+def echoing(qubits, *, dynamic):
+    """An echo on these qubits, and then a long idle on qubit 0 that the user has left to us."""
+    circuit = QuantumCircuit(2, 2)
+    circuit.h(qubits[0])
+    for wait_dt in (1600, 3200):
+        circuit.delay(wait_dt, [0, 1])
+        circuit.x(qubits)
+    circuit.delay(1600, [0, 1])
+    circuit.cx(0, 1)
+    if dynamic:
+        circuit.measure(1, 1)
+        with circuit.if_test((1, 1)):
+            circuit.x(0)
+    circuit.h(0)
+    circuit.delay(22400, [0, 1])
+    circuit.h(0)
+    circuit.measure([0, 1], [0, 1])
+    return circuit
+
+
+@pytest.mark.filterwarnings("ignore:OpenQASM 3 drops")
+@pytest.mark.parametrize("form", ["logical", "transpiled", "qasm3"])
+@pytest.mark.parametrize(("qubits", "dynamic"), [([0], False), ([0, 1], False), ([0, 1], True)])
+def test_a_users_echo_is_kept_and_the_other_idles_get_pulses(form, qubits, dynamic):
+    device, circuit = backend("fake_manila"), echoing(qubits, dynamic=dynamic)
+    if form != "logical":
+        circuit = transpile(circuit, device, optimization_level=0)
+    with pytest.warns(GraphDDWarning, match="already decoupled was kept"):
+        prepared = prepare(
+            through_qasm3(circuit) if form == "qasm3" else circuit, device, candidates=1
+        )
+    assert prepared.summary["circuits"][0]["pulses"] >= 2
+    times = pulse_times(prepared.circuits[0], device)
+    assert sum((qubit, start_dt + 160 + 3200) in times for qubit, start_dt in times) >= len(qubits)
 
 
 def test_a_dynamic_artefact_without_a_mark():

@@ -1,4 +1,10 @@
-"""Multiply out what stands in an idle, to show that added pulses leave it the same operation."""
+"""Multiply out what stands in an idle, to show that added pulses leave it the same operation.
+
+An idle holds only delays, barriers, π pulses and rotations about Z. Their product either keeps or
+exchanges |0> and |1>, and gives each a phase, so two numbers and a flag describe it. A rotation by
+an unknown angle cannot be multiplied in: that is an `rz` with a parameter, or a branch of `rz`
+gates. It must instead come in the same order in both circuits, with the qubit flipped or not alike.
+"""
 
 import cmath
 from typing import NamedTuple
@@ -14,6 +20,8 @@ _TOLERANCE = 1e-7
 
 
 class Event(NamedTuple):
+    """An instruction, and when it runs."""
+
     instruction: CircuitInstruction
     step: Step
     start_dt: int
@@ -24,20 +32,21 @@ class Event(NamedTuple):
 
 
 class _Product(NamedTuple):
-    """|0> → zero·|flipped> and |1> → one·|not flipped>, times rotations by unknown angles."""
+    """What a run of pulses and rotations about Z does to a qubit."""
 
-    zero: complex
-    one: complex
-    flipped: bool
+    zero: complex  # the phase factor that |0> picks up
+    one: complex  # and that |1> does
+    flipped: bool  # whether |0> and |1> are exchanged
     unbound: list[object]  # each angle, and after it whether the qubit was flipped
 
 
 def pulses_among(events: list[Event]) -> list[Event]:
+    """The gates of an idle that take time. `net_phase` checks that they are π pulses."""
     return [event for event in events if event.step.role is Role.GATE]
 
 
 def pulse_phases(events: list[Event]) -> list[float]:
-    """The axis of each pulse, as the bound frame changes before it have turned it."""
+    """The axis of each pulse, in radians from X. Each `rz` by a number turns the later axes."""
     phases, frame = [], 0.0
     for instruction, step, _ in events:
         if step.role is Role.GATE:
@@ -85,7 +94,7 @@ def _multiply(events: list[Event]) -> _Product:
 
 
 def _pi_pulse(event: Event) -> tuple[complex, complex]:
-    """Its amplitudes for |0> → |1> and |1> → |0>."""
+    """A pulse's amplitudes for |0> → |1> and |1> → |0>. Any other instruction is an error."""
     instruction = event.instruction
     single = event.step.role is Role.GATE and len(event.step.qubits) == 1
     matrix = instruction.matrix if single and not instruction.is_parameterized() else None

@@ -22,10 +22,12 @@ Pauli: TypeAlias = tuple[int, int, int, int]
 Tokens: TypeAlias = defaultdict[Hashable, int]
 
 _QUARTER_TURN_RAD = math.pi / 2
-# Whole quarter turns go into the frame. Rounding at one half would split T gates both ways.
+# An angle's whole quarter turns are Clifford, and go into the frame. The count is rounded at an
+# arbitrary point: a T gate lies at exactly one half, where float error would round it either way.
 _ROUNDING_OFFSET = 0.3719
 _NO_ANGLE_RAD = 1e-9
 _X, _Z = 0, 1
+# For a rotation about each axis, which of a wire's X and Z it changes.
 _ANTICOMMUTING = {"X": (_Z,), "Y": (_X, _Z), "Z": (_X,)}
 
 
@@ -79,8 +81,10 @@ class PauliFrame:
         token = 0
         if abs(angle_rad) > _NO_ANGLE_RAD or not is_fixed:
             key = self.scope, x_bits, z_bits, stamp
+            # A second rotation with the same key merges with the first, so it leaves no stamp.
             token = 0 if key in self.turned else self.tokens[key]
             self.turned[key] = self.turned.get(key, 0.0) + angle_rad
+        # One quarter turn takes an anticommuting Q to i·P·Q, and two take it to -Q.
         for axis, wire in zip(axes, wires, strict=True):
             for which in _ANTICOMMUTING[axis]:
                 other = self.wires[wire][which]
@@ -107,5 +111,6 @@ class PauliFrame:
 
 
 def _times(left: Pauli, right: Pauli, power_of_i: int = 0) -> Pauli:
+    """i^power_of_i · left · right. Each Z that has to pass an X gives a minus sign."""
     power = left[2] + right[2] + power_of_i + 2 * (left[1] & right[0]).bit_count()
     return left[0] ^ right[0], left[1] ^ right[1], power % 4, left[3] ^ right[3]

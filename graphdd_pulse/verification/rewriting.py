@@ -32,7 +32,8 @@ from graphdd_pulse.verification.pauli_frame import PauliFrame, Tokens, new_token
 
 _TOLERANCE_RAD = 1e-7
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z", "rxx": "XX", "ryy": "YY", "rzz": "ZZ"}
-# Other standard gates are followed through their definitions, which is slower.
+# Clifford gates, as quarter turns about these axes in turn. The standard gates that are in neither
+# table are followed through their definitions, which is slower.
 _QUARTER_TURNS = {"sx": "X", "x": "XX", "s": "Z", "z": "ZZ", "h": "ZXZ"}
 
 
@@ -63,6 +64,7 @@ def check_rewrite(source: QuantumCircuit, rewritten: QuantumCircuit) -> None:
 
 
 def _variables(circuit: QuantumCircuit) -> tuple[set[Any], ...]:
+    """Its inputs, and then all of its variables and stretches."""
     return set(circuit.iter_input_vars()), {*circuit.iter_vars(), *circuit.iter_stretches()}
 
 
@@ -86,7 +88,11 @@ def _followed(
 
 
 class _Walk:
-    """Applies instructions to a frame. Each classical bit and variable has a stamp as well."""
+    """Applies instructions to a frame.
+
+    Each classical bit and variable has a stamp as well: the token of the last instruction that read
+    or wrote it. `values` holds the number that stands in for each unbound parameter.
+    """
 
     def __init__(self, frame: PauliFrame, values: dict[Parameter, float]) -> None:
         self._frame, self._values = frame, values
@@ -96,7 +102,7 @@ class _Walk:
     def follow(
         self, circuit: QuantumCircuit, wires: Sequence[int], bits: Mapping[Clbit, Clbit]
     ) -> None:
-        """`wires` and `bits` say what the circuit's own stand for in the outermost circuit."""
+        """Apply a circuit or a body, whose qubits and bits are these of the outermost circuit."""
         wire_of = dict(zip(circuit.qubits, wires, strict=True))
         for instruction in circuit.data:
             on = [wire_of[qubit] for qubit in instruction.qubits]
@@ -130,6 +136,7 @@ class _Walk:
         self._frame.rotate(axes, wires, self._value(angle), is_fixed=is_fixed)
 
     def _value(self, angle: Any) -> float:
+        """The angle as a number, with each parameter at a random value drawn from its name."""
         if not isinstance(angle, ParameterExpression):
             return float(angle)
         for parameter in angle.parameters:
@@ -138,11 +145,13 @@ class _Walk:
         value = complex(angle.bind_all(self._values))
         if not cmath.isfinite(value):
             raise VerificationError(f"the angle {angle!s:.60} has no value to compare")
-        return value.real + value.imag / math.e  # such as a root of a negative number
+        # The value may be complex, as the root of a negative number is. Both parts must count.
+        return value.real + value.imag / math.e
 
     def _other(
         self, instruction: CircuitInstruction, wires: list[int], bits: Mapping[Clbit, Clbit]
     ) -> None:
+        """Apply a measurement, a barrier or the like, as a fence on its qubits and bits."""
         operation = instruction.operation
         details = [self._described(part) for part in operation.params]
         details += instruction.label, getattr(operation, "unit", None)
@@ -157,7 +166,10 @@ class _Walk:
     def _control_flow(
         self, instruction: CircuitInstruction, wires: list[int], bits: Mapping[Clbit, Clbit]
     ) -> None:
-        """It is a fence on what its bodies change, so a router may lend it more qubits."""
+        """Follow each body from the present frame, undo it, and apply a fence that records it.
+
+        The fence stands only on the qubits that a body changes, as a router may list more of them.
+        """
         operation, frame, outer_scope = instruction.operation, self._frame, self._frame.scope
         test = getattr(operation, "condition", getattr(operation, "target", None))
         heading = [part for part in operation.params if not isinstance(part, QuantumCircuit)]
@@ -186,6 +198,7 @@ class _Walk:
         self._fence((kind, *effects), list(changed_wires), classical)
 
     def _fence(self, operation: Hashable, wires: list[int], classical: list[Hashable]) -> None:
+        """Apply an operation that nothing may pass on these wires, bits and variables."""
         stamps = tuple((bit, self._stamps[bit]) for bit in classical)
         token = self._frame.fence((operation, stamps), wires)
         for bit, stamp in stamps:
@@ -193,6 +206,7 @@ class _Walk:
             self._stamps[bit] = token
 
     def _described(self, part: Any) -> Hashable:
+        """An instruction's parameter, in a form that can be hashed and compared."""
         if isinstance(part, ParameterExpression):
             return self._value(part)
         return part.tobytes() if isinstance(part, np.ndarray) else repr(part)

@@ -1,8 +1,13 @@
 """Check a decoupled circuit by replaying it, whichever compiler made it.
 
-It shares with the compiler the reading of a circuit, the rule for the original's start times, and
-the finding of its sections and idles, so a fault in those could escape it. Matching the gates,
-multiplying out the pulses and integrating the signs are its own.
+`matching` finds each of the original's gates again in the decoupled circuit. `identity` shows that
+what stands between two of those gates is still the same operation. `comparison` applies both, and
+checks the times. This module then measures what the pulses achieve: each pulse *flips* the sign of
+Z, so the Z that is left in an idle is the time with one sign less the time with the other.
+
+The verifier shares some code with the compiler: the reading of a circuit, the rule for the
+original's start times, and the finding of sections and idles. A fault in those could escape it.
+Matching the gates, multiplying out the pulses and integrating the signs are done independently.
 """
 
 from bisect import bisect_left, bisect_right
@@ -23,7 +28,8 @@ from graphdd_pulse.schedule.device import Device, check_latency
 from graphdd_pulse.schedule.read.reading import check_is_circuit, read_program
 from graphdd_pulse.schedule.time.early_measurement import measured_early
 from graphdd_pulse.schedule.time.scheduling import initial_states
-from graphdd_pulse.verification.matching import Comparison, Replayed, check_only_a_barrier_is_gone
+from graphdd_pulse.verification.comparison import Comparison, Replayed
+from graphdd_pulse.verification.matching import check_only_a_barrier_is_gone
 
 
 @dataclass(frozen=True)
@@ -64,8 +70,8 @@ def verify(
 
     These are always errors: the output is not ISA; a gate, a condition or the duration changed; a
     barrier was lost; or what stands in an idle is no longer the same operation. In a dynamic
-    circuit the device sets the times, so they may change. There the order on each wire must not
-    change, and no delay may be shortened.
+    circuit the device sets the times, so they may change. There the order of the operations on
+    each qubit and bit must not change, and no delay may be shortened.
 
     These only *break a rule*: a gate off its grid, a new delay under the device's `min_length`, a
     pulse on a broken or unused qubit or in a bare delay, and a lost layout or global phase.
@@ -122,6 +128,10 @@ def compare(
     device: Device,
     measure_early: bool | None = None,
 ) -> Comparison:
+    """Replay both circuits, and list the broken rules without raising for them.
+
+    If `measure_early` is None, both timings are tried, and a failure is that of the usual one.
+    """
     if measure_early is None:
         try:
             return compare(original, embedded, device, False)
@@ -157,8 +167,8 @@ class _Idle(NamedTuple):
     qubit: int
     start_dt: int
     end_dt: int
-    live: bool
-    flips_dt: list[float]
+    live: bool  # the qubit can dephase
+    flips_dt: list[float]  # the centres of its pulses, old and new, in order
 
 
 def _listed(section: Replayed) -> list[_Idle]:
@@ -184,13 +194,18 @@ def _pairs(idles: list[_Idle], device: Device) -> Iterator[tuple[int, int, list[
                     end_dt = min(one.end_dt, other.end_dt)
                     inside_dt = [
                         flip_dt
-                        for own in (one.flips_dt, other.flips_dt)
-                        for flip_dt in own[bisect_left(own, start_dt) : bisect_left(own, end_dt)]
+                        for flips_dt in (one.flips_dt, other.flips_dt)
+                        for flip_dt in _between(flips_dt, start_dt, end_dt)
                     ]
                     yield start_dt, end_dt, sorted(inside_dt)
 
 
+def _between(flips_dt: list[float], start_dt: int, end_dt: int) -> list[float]:
+    return flips_dt[bisect_left(flips_dt, start_dt) : bisect_left(flips_dt, end_dt)]
+
+
 def _share_left(intervals: list[tuple[int, int, list[float]]]) -> float:
+    """The share of the intervals' time that their flips do not cancel. Each has its ends first."""
     left_dt = whole_dt = 0.0
     for start_dt, end_dt, flips_dt in intervals:
         lengths_dt = [b - a for a, b in pairwise([start_dt, *flips_dt, end_dt])]

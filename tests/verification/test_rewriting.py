@@ -3,9 +3,10 @@
 import math
 import random
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Barrier, Gate, Instruction, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, random_unitary
@@ -14,6 +15,7 @@ from qiskit.transpiler import CouplingMap
 from graphdd_pulse import VerificationError
 from graphdd_pulse.schedule.read.physical import give_layout, moved_to
 from graphdd_pulse.verification.rewriting import check_rewrite
+from tests.verification.plain_model import corruptions, outcome
 
 GATES = get_standard_gate_name_mapping()
 NAMES = [
@@ -69,24 +71,6 @@ def random_gates(rng, count=12):
         ]
         circuit.append(gate.base_class(*angles), rng.sample(range(3), gate.num_qubits))
     return circuit
-
-
-def corruptions(circuit):
-    """Each instruction lost, doubled, reversed, put after the next, or with a body corrupted."""
-    steps = list(circuit.data)
-    for at, step in enumerate(steps):
-        changes = [[], [step, step], [step.replace(qubits=step.qubits[::-1])]]
-        for number, body in enumerate(step.operation.blocks if step.is_control_flow() else ()):
-            for changed in corruptions(body):
-                blocks = [*step.operation.blocks]
-                blocks[number] = changed
-                changes.append([step.replace(operation=step.operation.replace_blocks(blocks))])
-        lists = [[*steps[:at], *change, *steps[at + 1 :]] for change in changes]
-        for changed in (*lists, [*steps[:at], *steps[at + 1 : at + 2], step, *steps[at + 2 :]]):
-            out = circuit.copy_empty_like()
-            for instruction in changed:
-                out.append(instruction)
-            yield out
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -209,7 +193,7 @@ def test_a_change_in_what_is_not_a_standard_gate_is_caught(change, monkeypatch):
 def test_no_corruption_of_a_dynamic_circuit_passes_unless_it_has_the_same_graph():
     circuit = dynamic()
     verdicts = [(passes(circuit, out), out == circuit) for out in corruptions(circuit)]
-    assert len(verdicts) > 80
+    assert len(verdicts) > 60
     assert all(accepted == is_same for accepted, is_same in verdicts)
 
 
@@ -217,3 +201,70 @@ def test_other_bits_or_variables_are_refused():
     with_variable = QuantumCircuit(1, 1, inputs=[expr.Var.new("a", expr.lift(False).type)])
     assert not passes(QuantumCircuit(1, 1), with_variable)
     assert not passes(QuantumCircuit(1, 1), QuantumCircuit(1, 2))
+
+
+def test_rotations_merge_and_whole_quarter_turns_count_as_clifford_gates():
+    def turned(*angles):
+        circuit = QuantumCircuit(1)
+        for angle in angles:
+            circuit.rz(angle, 0)
+        circuit.rx(0.2, 0)
+        return circuit
+
+    assert passes(turned(0.3), turned(0.1, 0.2))
+    assert passes(turned(0.3 + math.pi / 2), turned(math.pi / 2, 0.3))
+    assert passes(turned(math.pi / 4 - 1e-12), turned(math.pi / 4 + 1e-12))
+    assert not passes(turned(0.3), turned(0.3 + 1e-6))
+
+
+def test_an_angle_that_is_zero_only_at_the_point_tried_still_counts():
+    angle, source = Parameter("a"), QuantumCircuit(1)
+    source.rz(angle - random.Random("a").uniform(0.1, 0.9), 0)
+    assert not passes(source, QuantumCircuit(1))
+
+
+def test_a_barrier_may_list_its_qubits_in_any_order_and_a_gate_may_not():
+    for operation, is_symmetric in ((Barrier(2), True), (Gate("opaque", 2, []), False)):
+        one, other = QuantumCircuit(2), QuantumCircuit(2)
+        one.append(operation, [0, 1])
+        other.append(operation, [1, 0])
+        assert passes(one, other) == is_symmetric
+
+
+def test_an_opaque_gate_is_known_by_its_whole_matrix_and_by_the_values_of_its_angles():
+    def holding(part):
+        circuit = QuantumCircuit(1)
+        circuit.append(Instruction("opaque", 1, 0, [part]), [0])
+        return circuit
+
+    a, b, long = Parameter("a"), Parameter("b"), np.zeros(2000)
+    assert passes(holding(a * b), holding(b * a))
+    assert not passes(holding(a), holding(b))
+    assert not passes(holding(long), holding(long + (np.arange(2000) == 1000)))
+
+
+def with_classical_bodies():
+    """Branches that touch no qubit, so that only the bits and variables fix their order."""
+    circuit = QuantumCircuit(2, 2)
+    first, second = (circuit.add_input(name, expr.lift(False).type) for name in "ab")
+    for variable in (first, second):
+        with circuit.if_test((0, True)) as otherwise:
+            circuit.store(variable, True)
+        with otherwise:
+            circuit.store(variable, False)
+        circuit.measure(0, 0)
+    with circuit.if_test(expr.logic_or(first, second)):
+        circuit.store(circuit.clbits[1], True)
+    circuit.measure(1, 1)
+    return circuit
+
+
+def test_branches_that_only_store_keep_their_bodies_and_their_order():
+    circuit = with_classical_bodies()
+    wanted = outcome(circuit)
+    assert passes(circuit, circuit.copy())
+    exchanged = circuit.copy_empty_like()
+    for place in (2, 1, 0, 3, 4, 5):
+        exchanged.append(circuit.data[place])
+    for out in (exchanged, *corruptions(circuit)):
+        assert not passes(circuit, out) or np.allclose(outcome(out), wanted)

@@ -7,7 +7,7 @@ from graphdd_pulse.compiler.model.idle_problem import budget_with, state_problem
 from graphdd_pulse.compiler.report.whole_error import fixed_errors, headline_figures
 from graphdd_pulse.embedding.error_budget import ErrorBudget, total_budget
 from graphdd_pulse.schedule.read.reading import read_program
-from graphdd_pulse.verification.matching import Comparison
+from graphdd_pulse.verification.comparison import Comparison
 from graphdd_pulse.verification.verifier import compare
 
 

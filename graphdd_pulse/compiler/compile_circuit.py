@@ -1,4 +1,9 @@
-"""`compile_circuit`: any circuit in, and the best verified result out."""
+"""`compile_circuit`: any circuit in, and the best verified result out.
+
+This module decides whether a circuit's qubits are ours to choose. If they are, it runs the search.
+If not, the circuit is only translated to the device's gates. It also works out what an option that
+the user left off would gain, so that the `compile` command can suggest it.
+"""
 
 from __future__ import annotations
 
@@ -129,7 +134,7 @@ def compile_verified(
     *,
     progress: bool = True,
 ) -> Result:
-    """`compile_circuit` for the commands, where a bare delay may name a physical qubit."""
+    """`compile_circuit` for the commands, whose `--bare-delay` may also name a physical qubit."""
     return _compile(_as_named(circuit, model, search), model, search, progress=progress)
 
 
@@ -144,15 +149,18 @@ def choose_circuit(
 def gains_on_offer(
     circuit: QuantumCircuit, result: Result, search: SearchOptions
 ) -> dict[str, float]:
-    """The whole error with `measure_early`, and with `fast_measure`, where it is much lower."""
+    """By option, the whole error if it were on; only for those that would lower it by much.
+
+    The options tried are `measure_early` and `fast_measure`.
+    """
     model, report, others = workings_of(result).model, result.report, {}
     if report.whole_error_by_cause["t1"] + report.predicted_error < _SUCCESS_WORTH_TELLING:
-        return {}
+        return {}  # both only shorten idles, and the idles cost too little
     if not model.options.measure_early:
         early = model.with_options(measure_early=True)
         others["measure_early"] = embed_quietly(early, result.original)
     if not search.fast_measure and with_fast_measurements(result, everywhere=True):
-        with warnings.catch_warnings(action="ignore"):  # the user has had them once
+        with warnings.catch_warnings(action="ignore"):  # the first compilation gave them
             fast = replace(search, fast_measure=True)
             others["fast_measure"] = compile_verified(circuit, model, fast, progress=False)
     return {
@@ -176,6 +184,7 @@ def error_with_fractional_gates(
 
 
 def _is_worth_telling(better: Report, report: Report) -> bool:
+    """Whether `better` gains enough over `report` for its option to be suggested."""
     return (
         better.success_probability >= report.success_probability + _SUCCESS_WORTH_TELLING
         or better.whole_error <= report.whole_error - _ERROR_WORTH_TELLING
@@ -197,7 +206,11 @@ def check_stays_as_asked(isa: QuantumCircuit, search: SearchOptions) -> None:
 
 
 def _as_named(circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions) -> QuantumCircuit:
-    """Transpiled once, if the bare delays name physical qubits of that transpilation."""
+    """The circuit whose qubits the bare delays name: `circuit`, or its plain transpilation.
+
+    If the delays are found on the physical qubits of the transpilation, they are taken to mean
+    those. That circuit is then returned, so that the search cannot move them elsewhere.
+    """
     is_steered = search.initial_layout or search.avoid_qubits
     if is_steered or not model.options.bare_delays:
         return circuit
@@ -210,6 +223,7 @@ def _as_named(circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions
 def _compile(
     circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions, *, progress: bool
 ) -> Result:
+    """Choose the best result, give its warnings, and verify it."""
     with recorded_warnings() as of_the_search:
         result = _choose(circuit, model, search, progress=progress)
     give_warnings(result)
@@ -222,16 +236,19 @@ def _compile(
 def _choose(
     circuit: QuantumCircuit, model: DeviceModel, search: SearchOptions, *, progress: bool
 ) -> Result:
+    """The best result, not yet verified."""
     device, best = model.device, None
     circuit = freed(with_look_alikes_renamed(circuit), device.target)
     is_to_be_placed = _is_to_be_placed(circuit, device.target, search)
     if is_to_be_placed and model.options.bare_delays:
+        # A label follows its delay through the search, which a qubit's number would not.
         circuit = with_bare_labels(circuit, model.options.bare_delays)
         model = model.with_options(bare_delays=frozenset())
     setting = Setting(model, search)
     if is_to_be_placed:
         best = best_placement(circuit, setting, progress=progress)
-    if best is None:  # the circuit stays on its qubits, or this says why it cannot be transpiled
+    if best is None:
+        # The circuit stays on its qubits, or every candidate failed and `to_isa` may say why.
         starts = None if circuit.layout else search.starts_of(circuit)
         isa = to_isa(circuit, device, search.seed, starts)
         check_stays_as_asked(isa, replace(search, initial_layout=()) if starts else search)
@@ -242,10 +259,12 @@ def _choose(
 
 
 def _is_to_be_placed(circuit: QuantumCircuit, target: Target, search: SearchOptions) -> bool:
+    """Whether the search chooses the circuit's physical qubits."""
     if keeps_its_qubits(circuit, target):
         return False
     is_in_the_way = search.avoid_qubits and search.avoid_qubits & qubits_in_use(circuit)
-    # A circuit in `rx` and `rzz` may fit qubits 0 to n by chance. One placed by hand leaves gaps.
+    # A logical circuit of `rx` and `rzz` gates may be ISA on qubits 0 to n by chance. So those
+    # gates count as a sign of placing by hand only if the circuit also leaves some qubits unused.
     if len(qubits_in_use(circuit)) == circuit.num_qubits:
         target = without_fractional_gates(target)
     return bool(search.initial_layout or is_in_the_way) or is_free_to_move(circuit, target)

@@ -1,4 +1,9 @@
-"""`embed`: a circuit and a device in, a runtime-ready circuit with GraphDD out."""
+"""`embed`: an ISA circuit and a device in, and the circuit with its pulses out.
+
+`embed_quietly` takes the steps: read the circuit, time it, find its idles, place the pulses, write
+the new circuit, and report. It keeps its warnings in the report, so that the search can embed many
+candidates and warn only of the winner.
+"""
 
 from __future__ import annotations
 
@@ -90,6 +95,7 @@ def embed(
 def for_each(
     circuits: QuantumCircuit | Iterable[QuantumCircuit], work: Callable[[QuantumCircuit], Result]
 ) -> Result | list[Result]:
+    """Do the work on one circuit, or on each of a list once all are known to be circuits."""
     if isinstance(circuits, QuantumCircuit):
         return work(circuits)
     is_list = isinstance(circuits, Iterable) and not isinstance(circuits, str | bytes)
@@ -100,6 +106,7 @@ def for_each(
 
 
 def embed_in(model: DeviceModel, circuit: QuantumCircuit) -> Result:
+    """`embed` for one circuit, with a model that is already loaded."""
     result = embed_quietly(model, circuit)
     give_warnings(result)
     return result
@@ -113,7 +120,7 @@ def give_warnings(result: Result) -> None:
 
 
 def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
-    """Read, time, find the idles, place the pulses, write, and report."""
+    """Embed one circuit. Its warnings are only listed in the report, and not given."""
     device, options = model.device, model.options
     given = read_program(with_bare_labels(circuit, options.bare_delays), device)
     if has_twirled_boxes(given):
@@ -152,7 +159,11 @@ def embed_quietly(model: DeviceModel, circuit: QuantumCircuit) -> Result:
 def left_as_it_is(
     model: DeviceModel, circuit: QuantumCircuit, stand_in: QuantumCircuit, reason: str, warning: str
 ) -> Result:
-    """The result for a circuit that cannot take pulses, with the report of a `stand_in` for it."""
+    """The result for a circuit that cannot take pulses, such as one with twirled boxes.
+
+    The report is that of `stand_in`, a like circuit that can be timed, with no pulses. It gives
+    `reason` for every idle that was skipped, and `warning` as its only warning.
+    """
     bare = model.with_options(
         left_alone=frozenset(range(model.device.num_qubits)),
         bare_delays=frozenset(),

@@ -1,4 +1,8 @@
-"""The options of `embed`, checked."""
+"""The options of `embed`: what each means, and the checks of their values.
+
+`EmbedOptions` lists the keywords as a user gives them. `check_options` turns them into `Options`,
+in which each value has one form, and which the rest of the compiler reads.
+"""
 
 from __future__ import annotations
 
@@ -116,11 +120,13 @@ class EmbedOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Options:
+    """The checked `EmbedOptions`. A mapping has only the qubits for which a value was given."""
+
     method: str
     sequence: BaseSequence
     t2_fractions: Mapping[int, float]
     max_idles_s: Mapping[int, float]
-    left_alone: frozenset[int]
+    left_alone: frozenset[int]  # the qubits that `qubits` and `exclude_qubits` bar from pulses
     bare_delays: frozenset[tuple[int, int]]
     protect_feed_forward: bool
     detunings_hz: Mapping[int, float]
@@ -130,7 +136,7 @@ class Options:
     axis_errors_rad: Mapping[int, float]
     protect_all: bool
     measure_early: bool
-    latency_s: float | None
+    latency_s: float | None  # `feed_forward_latency`
 
 
 def check_options(
@@ -202,7 +208,10 @@ def separate_store_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], 
 
 def reusable(options: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the options with each iterator made a list, so that they can be read again."""
-    return {name: list(own) if isinstance(own, Iterator) else own for name, own in options.items()}
+    return {
+        name: list(value) if isinstance(value, Iterator) else value
+        for name, value in options.items()
+    }
 
 
 def list_keywords(
@@ -230,6 +239,7 @@ def lists_embed_options(function: Function) -> Function:
 
 
 def _number(value: Any) -> float:
+    """The value as a float. Anything but a number gives NaN, which fails every range check."""
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
 
 
@@ -249,6 +259,8 @@ def _seconds(name: str, value: Any) -> float:
 
 
 def _up_to(most: float, unit: str) -> Callable[[str, Any], float]:
+    """A check that a value lies from 0 to `most`. `unit` is for its message."""
+
     def check(name: str, value: Any) -> float:
         if not 0 <= _number(value) <= most:
             raise GraphDDError(f"{name} must be from 0 to {most:g}{unit}, got {value!r:.60}")
@@ -297,6 +309,7 @@ def _bare_delay(entry: Any, num_qubits: int) -> tuple[int, int]:
 def _per_qubit(
     name: str, given: Any, num_qubits: int, check: Callable[[str, Any], float]
 ) -> dict[int, float]:
+    """A `PerQubit` option as checked values by qubit. A qubit whose value is None is left out."""
     if given is None:
         return {}
     if isinstance(given, str) or not isinstance(given, Iterable):

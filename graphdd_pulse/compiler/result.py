@@ -128,6 +128,7 @@ class Result:
 
 
 def workings_of(result: Result) -> Workings:
+    """The model, schedule and idles behind a result, for the search and the plots."""
     check_is_result(result)
     return result._workings
 

@@ -26,13 +26,24 @@ if TYPE_CHECKING:
     from graphdd_pulse.devices.calibrations import StoreLike
     from graphdd_pulse.schedule.read.program import Program
 
-# The floor of a threshold, in lengths of the sequence, that keeps pulses from filling an idle.
+# So that pulses cannot fill an idle, a threshold is at least this many times the length of the
+# sequence, packed tightly. One that binds was chosen by the user, and so may be lower.
 _FLOOR_IF_BINDING = 4
 _FLOOR_BY_DEFAULT = 8
 
 
 class DeviceModel:
-    """`warnings` are those that were given while its calibration was read, for the reports."""
+    """All that embedding needs to know of a device, worked out once for any number of circuits.
+
+    Attributes:
+        figures: The noise of each qubit and coupling in SI units, with every missing value filled.
+        assumptions: Which of those values were missing, and what stood in for them.
+        noise: The figures in the error model's own units.
+        thresholds: Each qubit's threshold as it was asked for, with its source.
+        thresholds_dt: The thresholds in use: in dt, and raised to their floors.
+        binding: For each qubit, whether the calibrated method must obey its threshold too.
+        warnings: Those that were given while the calibration was read, kept for the reports.
+    """
 
     def __init__(
         self,
@@ -54,7 +65,7 @@ class DeviceModel:
         self.thresholds = effective_thresholds(calibration, device.num_qubits, options)
         self.binding = np.array([threshold.binds for threshold in self.thresholds], np.bool_)
         asked_s = np.array([threshold.seconds for threshold in self.thresholds])
-        asked_dt = np.floor(asked_s / device.dt_s + 1e-6)
+        asked_dt = np.floor(asked_s / device.dt_s + 1e-6)  # float error must not cost a whole dt
         pitches_dt = np.maximum(self.pulse_lengths_dt, device.pulse_alignment_dt)
         trains_dt = self.trains.sizes[0] * (pitches_dt + device.min_length_dt)
         floors_dt = trains_dt * np.where(self.binding, _FLOOR_IF_BINDING, _FLOOR_BY_DEFAULT)

@@ -1,4 +1,9 @@
-"""State a section's idles as the algorithm's problem, with all that bears on their pulses."""
+"""State a section's idles as the algorithm's problem, with all that bears on their pulses.
+
+The problem has a row for each idle. It also has a *busy* row for each gate or measurement during
+which ZZ still acts, since a neighbour's pulses can cancel that ZZ too. A row is *pinned* if it may
+take no new pulses. Each row is weighed by how much its errors can change what is measured.
+"""
 
 from collections.abc import Collection
 
@@ -41,7 +46,7 @@ def state_problem(idles: Idles, model: DeviceModel, barred: Collection[int]) -> 
     order = np.argsort(along_lanes(rows["qubit"], rows["start_dt"], end_dt), kind="stable")
     flips_dt = np.concatenate((idles.flips.times_dt, echoes_dt))
     fixed = gather_flips(offsets_from(counts)[order], counts[order], flips_dt)
-    rows = rows[order]
+    rows = rows.take(order)
 
     def in_open_idles(at: Ints) -> dict[int, list[tuple[int, int]]]:
         """Group the start and end times of these instructions by the pulsable idle they lie in."""
@@ -53,14 +58,15 @@ def state_problem(idles: Idles, model: DeviceModel, barred: Collection[int]) -> 
             )
         return {idle: times_dt for idle, times_dt in by_idle.items() if not rows["pinned"][idle]}
 
-    # An rz that directly follows a gate is at its idle's start, and cuts nothing.
+    # An rz cuts its idle in two, as a pair of pulses round it would reverse its angle. One that
+    # directly follows a gate is at the idle's start, and cuts nothing.
     free_dt = np.maximum.accumulate(
         along_lanes(lanes.qubits, lanes.ends_dt * lanes.among(PLAYED), end_dt)
     )
     turns = lanes.branches(Effect.TURN)
     inside = along_lanes(lanes.qubits, lanes.starts_dt, end_dt) > free_dt
     frames = in_open_idles(np.flatnonzero((lanes.roles == Role.FRAME) & inside & ~turns))
-    cuts_dt = {idle: [time_dt for time_dt, _ in own] for idle, own in frames.items()}
+    cuts_dt = {idle: [time_dt for time_dt, _ in spans] for idle, spans in frames.items()}
     bare_dt = in_open_idles(np.union1d(lanes.bare_delays, np.flatnonzero(lanes.named({"x"}))))
     branches_dt = in_open_idles(np.flatnonzero(turns))
     overlaps = find_overlaps(rows, model.couplings)
@@ -85,6 +91,7 @@ def _weigh(rows: Records, section: Timed, *, protect_all: bool) -> None:
     if not protect_all:
         gates = np.flatnonzero(lanes.among(PLAYED))
         starts = np.append(along_lanes(lanes.qubits[gates], lanes.starts_dt[gates], end_dt), -1)
+        # An idle takes the weights of the gate that ends it, and a busy row those of its own gate.
         times_dt = np.where(rows["kind"] == BUSY, rows["start_dt"], rows["end_dt"])
         keys = along_lanes(rows["qubit"], times_dt, end_dt)
         at = np.searchsorted(starts[:-1], keys)
@@ -105,6 +112,7 @@ def _busy_times(lanes: Lanes) -> tuple[Records, Ints, Floats]:
 
 
 def _grid(lanes: Lanes, model: DeviceModel) -> Grid:
+    """Where pulses may start: the device's grid, and the barriers that none may straddle."""
     device, barriers = model.device, lanes.roles == Role.BARRIER
     return Grid(
         device.pulse_alignment_dt,

@@ -1,4 +1,8 @@
-"""The store's measured noise as the error model's figures, weighed against what it would assume."""
+"""Bring the noise that `tune --measure` stored into the error model's figures.
+
+A measurement has an error bar, so it does not simply replace the value that would be used without
+it, which is called the *default* here. The two are blended, and the more certain one counts more.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +26,9 @@ def measured_figures(
 ) -> dict[str, dict[int, float]]:
     """For each of the `Figures`, the measured values that replace its defaults, by position.
 
-    A qubit's noise no longer counts once its T2 has drifted, as the snapshot then knows better.
+    A position is a qubit, or a row of `couplings`. A measured detuning fades towards the default
+    with age. A qubit's other noise is ignored once its T2 has drifted from what it was when that
+    noise was measured, as the newer snapshot is then the better guide.
     """
     found: dict[str, dict[int, float]] = {name: {} for name in Figures._fields}
     count = len(defaults.t1_s)
@@ -45,18 +51,19 @@ def measured_figures(
             found["zz_hz"][row] = weigh(rate, defaults.zz_hz[row])
     for qubit in range(count):
         if defaults.x_errors[qubit] >= DEAD_GATE_ERROR:
-            continue  # it has broken since
+            continue  # the qubit has broken since it was measured
         for kind, name in _QUBIT_KINDS.items():
-            if own := noise.get(Slot(kind, (qubit,))):
-                found[name][qubit] = weigh(own, getattr(defaults, name)[qubit])
+            if measured := noise.get(Slot(kind, (qubit,))):
+                found[name][qubit] = weigh(measured, getattr(defaults, name)[qubit])
     return found
 
 
 def weigh(measured: TunedValue | None, default: float) -> float:
     """A blend of a measured value and its default, nearer the default the larger its error bar.
 
-    The default is taken to be uncertain by its own size, or by as much as the measurement
-    shows it to be off. No measurement shows a value to be under its own standard error.
+    Each is weighed by the inverse of its variance. The default's standard error is taken to be its
+    own size, and more if the measurement misses it by more than the error bar explains. A measured
+    value that is smaller than its error bar counts as equal to that error bar.
     """
     if measured is None or measured.uncertainty == math.inf:
         return default

@@ -1,4 +1,8 @@
-"""A device's noise figures with every hole filled, and a record of what was assumed."""
+"""A device's noise figures with every missing value filled, and a record of what was assumed.
+
+A *figure* is one kind of noise value, such as T2 or the ZZ rate, with a number for each qubit or
+coupling. IBM reports some figures only for some qubits, and others not at all.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +21,7 @@ from graphdd_pulse.embedding.device_figures import Figures, dephasing_rates
 from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.schedule.device import DEFAULT_LATENCY_S, Device
 
+# For a device that reports the figure for none of its qubits.
 _ASSUMED = {"t1_s": 200e-6, "t2_s": 150e-6, "x_error": 3e-4}
 # IBM reports none of these. docs/error-model.md gives the evidence for each.
 ASSUMED_DETUNING_HZ = 18e3
@@ -33,7 +38,7 @@ class Assumption:
 
     figure: str  # t1_s, t2_s, x_error, or the name of the option that gives it
     value: float
-    basis: str
+    basis: str  # where the value came from, in words, such as "the device's median"
     qubits: tuple[int, ...] = ()
     edges: tuple[tuple[int, int], ...] = ()
 
@@ -71,7 +76,7 @@ def fill_figures(
         "angle_errors_rad": by_default("angle_error_rad", ASSUMED_ANGLE_ERROR_RAD),
         "axis_errors_rad": by_default("axis_error_rad", ASSUMED_AXIS_ERROR_RAD),
     }
-    values = {name: own for name, (own, _) in filled.items()}
+    values = {name: array for name, (array, _) in filled.items()}
     shares, given = values.pop("drift_shares"), list(options.drift_shares)
     shares[given] = list(options.drift_shares.values())
     white, drift = dephasing_rates(values["t1_s"], values["t2_s"], shares)
@@ -79,10 +84,11 @@ def fill_figures(
     known = measured_figures(figures, calibration, device.couplings)
     for name in ("detunings_hz", "angle_errors_rad", "axis_errors_rad"):
         known[name] |= getattr(options, name)
-    for name, own in known.items():
-        getattr(figures, name)[list(own)] = list(own.values())
+    for name, by_position in known.items():
+        getattr(figures, name)[list(by_position)] = list(by_position.values())
     measured = known["white_per_s"] | known["drift_per_s2"]
-    for qubit in measured.keys() & given:  # the given share divides what was measured
+    # A given `drift_share` keeps the measured total of dephasing at T2, and divides it anew.
+    for qubit in measured.keys() & given:
         t2_s = figures.t2_s[qubit]
         rate_per_s = white[qubit] + drift[qubit] * t2_s
         white[qubit], drift[qubit] = (
@@ -91,7 +97,7 @@ def fill_figures(
         )
     known |= {"t2_s": measured, "drift_shares": {**measured, **options.drift_shares}}
 
-    assumptions = []
+    assumptions = []  # what was measured or given is no longer assumed
     for name, (_, assumption) in filled.items():
         edges = {device.couplings[row] for row in known[name]} if assumption.edges else set()
         assumptions.append(
@@ -101,7 +107,7 @@ def fill_figures(
                 edges=tuple(edge for edge in assumption.edges if edge not in edges),
             )
         )
-    return figures, tuple(own for own in assumptions if own.qubits or own.edges)
+    return figures, tuple(entry for entry in assumptions if entry.qubits or entry.edges)
 
 
 def latency_of(calibration: Calibration, options: Options) -> tuple[float, str]:
@@ -119,6 +125,7 @@ def qubit_figure(snapshot: Snapshot, num_qubits: int, figure: str) -> tuple[Floa
         qubit: getattr(snapshot.qubits.get(qubit, _UNMEASURED), figure) or None
         for qubit in range(num_qubits)
     }
+    # An X error of 1 marks a broken qubit, and is kept out of the median.
     working = [value for value in values.values() if figure != "x_error" or value != 1]
     return _filled(figure, values, *_typical(working, _ASSUMED[figure], "default"))
 
@@ -126,24 +133,26 @@ def qubit_figure(snapshot: Snapshot, num_qubits: int, figure: str) -> tuple[Floa
 def _filled(
     figure: str, values: Mapping[Any, float | None], value: float, basis: str
 ) -> tuple[Floats, Assumption]:
-    missing = tuple(key for key, own in values.items() if own is None)
+    """The values as an array with `value` in place of each None, and a record of those places."""
+    missing = tuple(key for key, known in values.items() if known is None)
     assumption = Assumption(
         figure, value, basis, **{"edges" if figure == "zz_hz" else "qubits": missing}
     )
-    return np.array(
-        [value if own is None else own for own in values.values()], np.float64
-    ), assumption
+    filled = [value if known is None else known for known in values.values()]
+    return np.array(filled, np.float64), assumption
 
 
 _UNMEASURED = QubitCalibration()
 
 
 def _typical(values: Iterable[float | None], default: float, basis: str) -> tuple[float, str]:
+    """The median of the known values, or else `default`; and the basis of that choice."""
     known = [value for value in values if value is not None]
     return (median(known), "the device's median") if known else (default, basis)
 
 
 def _kind_of(device: Device) -> str:
+    """A key of `ASSUMED_ZZ_HZ`. Only tunable couplers have `cz`."""
     if "cz" not in device.target:
         return "fixed couplers"
     degrees = Counter(qubit for edge in device.couplings for qubit in edge)

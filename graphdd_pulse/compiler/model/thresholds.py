@@ -1,4 +1,8 @@
-"""The length over which each qubit's idles are split."""
+"""Choose each qubit's threshold: an idle that is longer is split, and each piece gets a sequence.
+
+The exact method obeys every threshold. The calibrated method can find the best number of pulses
+from the noise, so it obeys only those that *bind*, which are mainly those that a user chose.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,8 @@ from graphdd_pulse.compiler.model.noise_figures import qubit_figure
 if TYPE_CHECKING:
     from graphdd_pulse.compiler.options import Options
 
-# 1/f noise, a share f of the dephasing, balances a pair of pulses of error e at T2·√(12e/f).
+# If a share f of the dephasing is 1/f noise, and a pulse has the error e, then one more pair of
+# pulses saves as much as it costs in an idle of T2·√(12e/f). That is typically about 0.1·T2.
 DEFAULT_T2_FRACTION = 0.1
 
 
@@ -33,7 +38,8 @@ def effective_thresholds(
         elif options and qubit in options.t2_fractions:
             threshold = Threshold(options.t2_fractions[qubit] * t2_s, "given", binds=True)
         elif tuned := calibration.thresholds_s.get(qubit):
-            # The first release kept nothing else of a measurement for `calibrated` to read.
+            # Release 0.1.0 stored a measured threshold without the noise behind it. Such a
+            # threshold binds, or the calibrated method would get nothing from the measurement.
             noise_is_kept = Slot("drift_per_s2", (qubit,)) in calibration.noise
             binds = tuned.origin == "manual" or (tuned.origin == "measured" and not noise_is_kept)
             threshold = Threshold(tuned.value, "tuned", binds)

@@ -11,6 +11,12 @@ from graphdd_pulse.schedule.device import Device
 
 
 class Trains:
+    """The trains that a sequence gives on one device.
+
+    `sizes` has the number of pulses in the sequence, and then those in the shorter sequences that
+    stand in for it where it does not fit.
+    """
+
     def __init__(self, sequence: BaseSequence, noise: Noise, device: Device) -> None:
         self.sizes = np.array([len(train) for train in sequence.trains], np.int64)
         self.is_robust = sequence.name == ROBUST
@@ -18,12 +24,13 @@ class Trains:
         self._made: dict[tuple[int, int], list[float]] = {}
 
     def phases(self, qubit: int, count: int) -> list[float]:
+        """The phase in radians of each pulse in a train of `count` pulses."""
         if (qubit, count) not in self._made:
-            phases, own = self._plain_phases(count), self._noise.qubits[qubit]
+            phases, noise = self._plain_phases(count), self._noise.qubits[qubit]
             if self.is_robust and not self._device.has_frame_change(qubit):
                 phases = [0.0] * count
-            elif self.is_robust and count == 2 and own["angle"] > own["axis"]:
-                phases = [0.0, math.pi]  # a pair cancels only one of the two errors
+            elif self.is_robust and count == 2 and noise["angle"] > noise["axis"]:
+                phases = [0.0, math.pi]  # a pair can cancel only one error, so take the larger
             self._made[qubit, count] = phases
         return self._made[qubit, count]
 
@@ -41,5 +48,8 @@ class Trains:
         return costs
 
     def _plain_phases(self, count: int) -> list[float]:
-        """Aer can run a wide Clifford circuit as a stabilizer state, unless our phases spoil it."""
+        """The sequence's phases, whatever the qubit.
+
+        For Aer they are Clifford, so that it can still run a wide Clifford circuit quickly.
+        """
         return self._sequence.phases(count, clifford=self._device.is_aer)

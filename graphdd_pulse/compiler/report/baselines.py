@@ -29,7 +29,7 @@ def without_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumC
 
 
 def with_standard_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:
-    """The paper's baseline: X at 25% and 75% of each idle."""
+    """Standard DD, by Qiskit's own pass: X at 25% and 75% of each idle."""
     return _after_qiskit_pass(
         circuit, backend, lambda target: PadDynamicalDecoupling(None, [XGate()] * 2, target=target)
     )
@@ -44,6 +44,7 @@ def with_fixed_xx(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
 
 
 def with_context_aware_dd(circuit: QuantumCircuit, backend: BackendV2 | Target) -> QuantumCircuit:
+    """Qiskit's pass that gives neighbouring qubits different sequences, to cancel their ZZ."""
     return _after_qiskit_pass(circuit, backend, ContextAwareDynamicalDecoupling)
 
 
@@ -57,6 +58,7 @@ BASELINES = {
 def _after_qiskit_pass(
     circuit: QuantumCircuit, backend: BackendV2 | Target, make_pass: Callable[[Target], BasePass]
 ) -> QuantumCircuit:
+    """Run one of Qiskit's DD passes on the schedule of `embed`, and keep the circuit's bits."""
     device = Device(backend)
     padded = without_dd(circuit, backend)
     if start_times(padded) is None:

@@ -1,4 +1,8 @@
-"""Work out the report of an embedding."""
+"""Work out the report of an embedding.
+
+The *baselines* are the same schedule with no pulses, and with Qiskit's standard DD. Their errors
+come from the idles that are already found, so neither circuit usually has to be written out.
+"""
 
 from __future__ import annotations
 
@@ -56,17 +60,22 @@ def build_report(
     *,
     embedded: bool,
 ) -> Report:
+    """The report for the program `given`, which was timed as `schedule` and `written` out.
+
+    `wait_trains` are the stretched trains in each wait of unknown length. `embedded` says that the
+    circuit came with our pulses, and so got no more.
+    """
     calibration, options, snapshot = model.calibration, model.options, model.calibration.snapshot
     baselines = _baseline_pulses(model, decouplings)
     budget, *others = _budgets(model, schedule, decouplings, written, baselines.values())
-    idling = {qubit for own in decouplings for qubit in np.unique(own.idles.rows["qubit"]).tolist()}
+    idling = {q for part in decouplings for q in np.unique(part.idles.rows["qubit"]).tolist()}
     used = sorted(idling.union(train.qubit for trains in wait_trains for train in trains))
     wait_pulses = sum(len(train.phases) for trains in wait_trains for train in trains)
     skipped = skipped_idles(model, decouplings, schedule.waits, embedded=embedded)
     errors = [*budget.qubit_errors.sum(axis=0), *budget.coupling_errors.sum(axis=0)]
     assumptions = (assumption.among(set(used)) for assumption in model.assumptions)
-    fixed, idles = fixed_errors(given, model), sum(own.idles.num_live for own in decouplings)
-    pulses = sum(len(own.pulses.qubits) for own in decouplings) + wait_pulses
+    fixed, idles = fixed_errors(given, model), sum(part.idles.num_live for part in decouplings)
+    pulses = sum(len(part.pulses.qubits) for part in decouplings) + wait_pulses
     figures: dict[str, Any] = headline_figures(idles, pulses, fixed, budget)
     warnings = [_ALREADY_EMBEDDED] if embedded else _warnings(model, schedule, used, skipped)
     if broken := model.broken_in(given):
@@ -103,16 +112,16 @@ def build_report(
             q for q in used if q in calibration.detunings_hz and q not in options.detunings_hz
         ],
         assumed=[
-            {**vars(own), "qubits": list(own.qubits), "edges": [list(edge) for edge in own.edges]}
-            for own in assumptions
-            if own
+            {**vars(entry), "qubits": list(entry.qubits), "edges": list(map(list, entry.edges))}
+            for entry in assumptions
+            if entry
         ],
         barriers_added=written.barriers_added,
         feed_forward_pulses=wait_pulses + sum(map(_stretched_pulses, decouplings)),
         warnings=warnings,
         costliest=costliest(fixed, budget, model.device.couplings),
         pulsed_idles=sum(
-            len(np.unique(own.idles.containing(*own.pulses[:2])[0])) for own in decouplings
+            len(np.unique(part.idles.containing(*part.pulses[:2])[0])) for part in decouplings
         ),
         whole_error_by_cause=whole_error_by_cause(fixed, budget),
         baselines={
@@ -129,13 +138,13 @@ def build_report(
     )
 
 
-def _stretched_pulses(own: Decoupling) -> int:
+def _stretched_pulses(decoupling: Decoupling) -> int:
     """How many of a section's pulses lie in its stretched waits."""
-    section, (qubits, starts_dt, _) = own.idles.section, own.pulses
+    section, (qubits, starts_dt, _) = decoupling.idles.section, decoupling.pulses
     if not section.stretched:
         return 0
     places, *gaps = unfilled_times(section, np.unique(qubits))
-    inside = [id(own) in section.stretched for own in (*section.instructions, None)]
+    inside = [id(closing) in section.stretched for closing in (*section.instructions, None)]
     wires, *ends_dt = (column[np.array(inside)[places]] for column in gaps)
     keys = along_lanes(qubits, starts_dt, section.timing.duration_dt)
     first, stop = (
@@ -176,17 +185,18 @@ def _budgets(
 
 
 def _what_moved(given: Program, schedule: Schedule, model: DeviceModel) -> dict[str, Any]:
+    """The report's `moved`: how measuring early differs from the usual schedule."""
     before, after = (
         {
             id(instruction): (step, section.offset_dt + start_dt)
-            for section in own.timed
+            for section in version.timed
             if section.offset_dt is not None
             for instruction, step, start_dt in zip(
                 section.instructions, *section.timing[:2], strict=True
             )
             if step.role in PLAYED
         }
-        for own in (schedule_program(given, model.device), schedule)
+        for version in (schedule_program(given, model.device), schedule)
     )
     shifts = [(step, start_dt - after[key][1]) for key, (step, start_dt) in before.items()]
     return {
@@ -230,6 +240,7 @@ def _warnings(
 
 
 def _worst(errors: Floats) -> list[tuple[int, float]]:
+    """The rows with the largest totals, each with its total. Rows with no error are left out."""
     totals = errors.sum(axis=1)
     rows = np.argsort(-totals, kind="stable")[:_WORST_LISTED]
     return [(int(row), float(totals[row])) for row in rows if totals[row] > 0]

@@ -156,6 +156,7 @@ def _title(report: Report) -> str:
 
 
 def _table(report: Report) -> Iterator[tuple[str, ...]]:
+    """The printed table: its headings, a row for each comparison, and our own row."""
     # The baselines keep the pulses that a circuit came with, so their names would mislead.
     rows: dict[str, dict[str, Any]] = {
         _BASELINES[name]: row for name, row in report.baselines.items() if not came_with_dd(report)
@@ -170,6 +171,7 @@ def _table(report: Report) -> Iterator[tuple[str, ...]]:
 
 
 def _remarks(report: Report) -> Iterator[str]:
+    """The lines that are printed under the table."""
     causes = report.whole_error_by_cause.items()
     yield "Whole error: " + ", ".join(f"{_CAUSES.get(c, c)} {error:.3f}" for c, error in causes)
     if report.costliest:

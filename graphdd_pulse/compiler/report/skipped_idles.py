@@ -24,12 +24,13 @@ def skipped_idles(
         rows, is_idle, lanes = idles.rows, problem.idles["kind"] != BUSY, idles.section.lanes
         at = lanes.bare_delays
         holders, found = idles.containing(lanes.qubits[at], lanes.starts_dt[at])
+        # The method splits an idle into nodes, and pins those that are too short for a pair.
         open_nodes = np.append(0, np.cumsum(~solution.split.nodes["pinned"]))
         has_room = np.diff(open_nodes[solution.split.offsets])[is_idle] > 0
         live = rows["kind"] == LIVE
-        own_flips = np.diff(idles.flips.offsets)
-        unpulsed = live & (np.diff(solution.idle_flips.offsets)[is_idle] == own_flips)
-        could_take = ~problem.idles["pinned"][is_idle] & (has_room | (own_flips > 0))
+        given_flips = np.diff(idles.flips.offsets)
+        unpulsed = live & (np.diff(solution.idle_flips.offsets)[is_idle] == given_flips)
+        could_take = ~problem.idles["pinned"][is_idle] & (has_room | (given_flips > 0))
         by_choice = unpulsed & could_take & (model.options.method != "exact")
 
         # The first reason that applies is given.

@@ -1,4 +1,8 @@
-"""The DD that IBM's tutorials write for a dynamic circuit, as a rival to ours."""
+"""The DD that IBM's tutorials write for a dynamic circuit, as a rival to ours.
+
+A *round* is a group of measurements whose bits are read, with the `if`s that follow them. A qubit
+is *waiting* if a gate has acted on it since it was last measured.
+"""
 
 from itertools import count, groupby
 

@@ -1,4 +1,8 @@
-"""The predicted error of a whole circuit: its gates and readout, beside what its idles add."""
+"""The whole error of a circuit: that of its gates and readout, plus what its idles add.
+
+The first part is *fixed*, as no pulse changes it. The second is the idles' `ErrorBudget`. An error
+of probability p counts as −ln(1 − p), so the parts add, and exp(−total) is the chance of no error.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -13,7 +17,7 @@ from graphdd_pulse.schedule.read.program import Program, distinct
 from graphdd_pulse.schedule.read.roles import PLAYED, Role
 
 _COSTLIEST_LISTED = 5
-_WORST_ERROR = 0.6  # an error of 1 means broken, and must still be a number
+_WORST_ERROR = 0.6  # IBM gives a broken gate the error 1, whose logarithm would be infinite
 
 
 class FixedErrors(NamedTuple):
@@ -25,6 +29,7 @@ class FixedErrors(NamedTuple):
 
 
 def fixed_errors(program: Program, model: DeviceModel) -> FixedErrors:
+    """Add up the errors of a program's gates, measurements and resets."""
     gates, readout = [], []
     for part in program.walk():
         steps, numbers = distinct(part.steps)
@@ -54,6 +59,7 @@ def read_by_an_estimator(program: Program) -> list[int]:
 
 
 def readout_error(name: str, qubits: tuple[int, ...], model: DeviceModel) -> float:
+    """The error of a measurement or a reset. On a broken qubit it is the worst there is."""
     reported = 1 if qubits[0] in model.broken_qubits else model.device.reported_error(name, qubits)
     return -math.log1p(-min(reported, _WORST_ERROR))
 
@@ -67,6 +73,7 @@ def gate_error(name: str, qubits: tuple[int, ...], model: DeviceModel) -> float:
 
 
 def whole_error_by_cause(fixed: FixedErrors, budget: ErrorBudget) -> dict[str, float]:
+    """The report's field of that name. Each cause has both what pulses can and cannot change."""
     dephasing, pulses, relaxation = budget.qubit_errors.sum(axis=0).tolist()
     decay, white = budget.unavoidable.sum(axis=0).tolist()
     return {

@@ -30,7 +30,10 @@ def healthy_target(target: Target, broken_qubits: Iterable[int] = ()) -> Target:
 def whole_target(
     target: Target, *, without: frozenset[int] = frozenset(), both_ways: bool = False
 ) -> Target:
-    """A copy of the Target with `box` and `delay`, less the couplers of the qubits `without`."""
+    """A copy of the Target that keeps its broken gates, but no coupler of the qubits `without`.
+
+    With `both_ways`, each two-qubit gate may also run against its coupler's direction.
+    """
     return _target_with(
         target, lambda _, at: len(at) < 2 or without.isdisjoint(at), both_ways=both_ways
     )
@@ -55,6 +58,7 @@ def _target_with(
 def warn_of_broken_gates(
     circuit: QuantumCircuit, backend: BackendV2 | Target, broken_qubits: Collection[int] = ()
 ) -> None:
+    """Warn if the circuit uses a gate that the device reports as broken, or a broken qubit."""
     name = name_of(backend) or "the target"
     used = ((step.name, qubits) for step, qubits in every_instruction(circuit))
     if broken := broken_among(used, target_of(backend), broken_qubits):

@@ -12,13 +12,14 @@ from graphdd_pulse.schedule.read.physical import every_instruction
 
 
 def without_fractional_gates(target: Target) -> Target:
-    """A copy with `cz` and `sx` alone, if it has `rzz` beside them; else the Target itself."""
+    """A copy without `rx` and `rzz`; the Target itself if it lacks `rzz` or cannot do without."""
     if not all(name in target for name in ("rzz", "rz", "cz", "sx", "x")):
         return target
     return edited_target(target, lambda name, entries: {} if name in FRACTIONAL_GATES else entries)
 
 
 def has_unbound_rzz(circuit: QuantumCircuit) -> bool:
+    """Whether an `rzz` has a parameter, whose value may fall outside the device's range."""
     return any(
         step.name == "rzz" and step.is_parameterized() for step, _ in every_instruction(circuit)
     )
@@ -29,9 +30,9 @@ def warn_of_lost_fractional_gates(circuit: QuantumCircuit, backend: BackendV2 | 
     target = target_of(backend)
     names = {step.name for step, _ in every_instruction(circuit) if step.is_standard_gate()}
     lacking = {name for name in names if name not in target}
-    # One sign is too few, as a logical circuit often has an rx or an rzz among other gates.
+    # Two signs are needed, as a logical circuit often has an rx or an rzz among its other gates.
     signs = (circuit.layout is not None, "rzz" in lacking, lacking <= FRACTIONAL_GATES)
-    # Only a live device can be loaded with them. For any other, a logical circuit needs no word.
+    # A circuit with no layout is warned of only on a live device, which can be loaded with them.
     is_live = name_of(backend).startswith(LIVE_PREFIXES)
     if (lost := lacking & FRACTIONAL_GATES) and sum(signs) >= 2 and (is_live or signs[0]):
         warn(

@@ -59,7 +59,10 @@ def _has_for_loop(circuit: QuantumCircuit) -> bool:
 
 
 def _size_unrolled(circuit: QuantumCircuit, *, is_in_loop: bool) -> int:
-    """How many instructions the loops become, counted without writing them."""
+    """How many instructions the loops become, counted without writing them.
+
+    An empty body counts as one instruction, as each of its passes still takes work.
+    """
     size = len(circuit.data) if is_in_loop else 0
     for step in _control_flow(circuit):
         if step.name == "for_loop":
@@ -78,6 +81,7 @@ def _length(indices: Sequence[int]) -> int:
 
 
 def _names_in(circuit: QuantumCircuit) -> Iterator[str]:
+    """The names of its variables, stretches and registers, at any depth."""
     named = (*circuit.iter_vars(), *circuit.iter_stretches(), *circuit.qregs, *circuit.cregs)
     yield from (item.name for item in named)
     for step in _control_flow(circuit):
@@ -86,6 +90,7 @@ def _names_in(circuit: QuantumCircuit) -> Iterator[str]:
 
 
 def _unrolled(circuit: QuantumCircuit, taken: set[str]) -> QuantumCircuit:
+    """A copy with its loops written out. `taken` has the names in use, and gains each new one."""
     out = circuit.copy_empty_like()
     set_start_times(out, None)
     for instruction in circuit.data:
@@ -101,6 +106,7 @@ def _unrolled(circuit: QuantumCircuit, taken: set[str]) -> QuantumCircuit:
 
 
 def _write_passes(out: QuantumCircuit, loop: CircuitInstruction, taken: set[str]) -> None:
+    """Append a copy of the loop's body to `out` for each pass."""
     indices, counter, body = loop.operation.params
     if not indices:
         return
@@ -133,6 +139,7 @@ def _write_passes(out: QuantumCircuit, loop: CircuitInstruction, taken: set[str]
 
 
 def _as_value_of(counter: expr.Var, index: int) -> expr.Expr:
+    """A pass's number, as a constant of the type of the loop's variable."""
     if not 0 <= index < 1 << counter.type.width:
         raise QiskitError(
             f"the variable {counter.name!r} is a {counter.type}, and cannot hold {index}. "
@@ -142,12 +149,13 @@ def _as_value_of(counter: expr.Var, index: int) -> expr.Expr:
 
 
 def _refuse_jumps(body: QuantumCircuit) -> None:
+    """Raise if a loop's body has a `break` or a `continue`, which cannot be written out."""
     for step in body.data:
         if step.name in ("break_loop", "continue_loop"):
             raise QiskitError(
                 f"one has a {step.name.removesuffix('_loop')!r}. Leave that out, and put the "
                 "instructions that it would skip under an `if`."
             )
-        if step.is_control_flow() and step.name != "while_loop":  # whose jumps are its own
+        if step.is_control_flow() and step.name != "while_loop":  # its jumps stay inside it
             for block in step.operation.blocks:
                 _refuse_jumps(block)

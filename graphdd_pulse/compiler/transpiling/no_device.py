@@ -17,15 +17,16 @@ from graphdd_pulse.schedule.idles.already_decoupled import looks_scheduled
 def freed(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """A logical circuit with no layout if `circuit` was transpiled for no device; else `circuit`.
 
-    The new circuit does what the one did that its user first wrote, on the same qubits and bits. So
+    The new circuit acts like the one that the user first wrote, on the same qubits and bits. So
     once it is compiled, `observable.apply_layout(compiled.layout)` is right for an observable of
-    that first circuit. A circuit that may have been placed, and fits where it is, stays there with
-    a warning.
+    that first circuit. A circuit that already fits the device where it is may have been placed on
+    purpose. It stays there, with a warning unless nothing tells it from a placed one.
     """
     if not _may_be_unplaced(circuit) or looks_scheduled(circuit):
         return circuit
     is_full_width = circuit.num_qubits == target.num_qubits
-    # Placing always leaves one register q, and QPY drops the only other sign of it.
+    # A placed circuit always has one register q that spans the device. Once it has been through
+    # QPY, that is the only sign of placing that is left.
     may_be_placed = is_full_width and circuit.qregs == [QuantumRegister(circuit.num_qubits, "q")]
     is_isa = circuit.num_qubits <= target.num_qubits and not any(
         foreign_instructions(circuit, target)
@@ -57,7 +58,10 @@ def _may_be_unplaced(circuit: QuantumCircuit) -> bool:
 
 
 def _with_swaps_put_back(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The transpiler takes these swaps out again, and notes them in the layout that it makes."""
+    """A copy with no layout, which ends in swaps that bring each qubit back to its first wire.
+
+    They cost nothing: the transpiler takes them out again, and notes them in its new layout.
+    """
     logical, wires = circuit.copy(), circuit.layout.final_index_layout()
     set_layout(logical, None)
     for qubit in range(len(wires)):

@@ -33,6 +33,7 @@ class Rewiring:
     registers: Mapping[tuple[Clbit, ...], ClassicalRegister]  # those outside, by their bits
 
     def instructions(self, block: QuantumCircuit) -> Iterator[CircuitInstruction]:
+        """The block's instructions, on the outer bits and variables."""
         for instruction in block.data:
             qubits = [self.bits[bit] for bit in instruction.qubits]
             clbits = [self.bits[bit] for bit in instruction.clbits]
@@ -50,6 +51,7 @@ class Rewiring:
             yield moved
 
     def _control_flow(self, moved: CircuitInstruction) -> Any:
+        """The operation of `moved`, whose bits are translated, with the rest translated too."""
         operation = moved.operation
         operation = operation.replace_blocks([self._block(old, moved) for old in operation.blocks])
         if moved.name == "switch_case":

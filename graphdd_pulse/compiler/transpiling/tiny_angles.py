@@ -41,13 +41,14 @@ def _angles(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[li
             operation, on = instruction.operation, [numbers[bit] for bit in instruction.qubits]
             passes = len(operation.params[0]) if operation.name == "for_loop" else 1
             for block in operation.blocks:
-                yield from ((own, passes * off_rad) for own, off_rad in _angles(block, on))
+                yield from ((wires, passes * off_rad) for wires, off_rad in _angles(block, on))
         for angle_rad in _angles_of(instruction):
             if (off_rad := abs(math.remainder(angle_rad, math.pi / 2))) < _ROUNDED_RAD:
                 yield [numbers[bit] for bit in instruction.qubits], off_rad
 
 
 def _angles_of(instruction: CircuitInstruction) -> list[float]:
+    """A gate's bound angles. Those of a two-qubit matrix are its XX, YY and ZZ rotations."""
     if instruction.is_standard_gate():
         return [float(angle) for angle in instruction.params if isinstance(angle, Real)]
     if instruction.name == "unitary" and len(instruction.qubits) == 2:

@@ -1,4 +1,9 @@
-"""Bring a circuit to the gates and couplers of a device, changing no more than it must."""
+"""Bring a circuit to the gates and couplers of a device, changing no more than it must.
+
+A circuit is *ISA* if it uses only the device's own gates and couplers. One with a layout is already
+*placed* on physical qubits, and stays on them. This module sets up Qiskit's transpiler for each
+case, and turns its errors and crashes into messages that say what to do.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -143,6 +148,7 @@ def is_free_to_move(circuit: QuantumCircuit, target: Target) -> bool:
 def _transpiled_once(
     circuit: QuantumCircuit, target: Target, seed: int, starts: list[int] | None
 ) -> QuantumCircuit:
+    """Transpile onto the healthy part of the device if possible, and else onto any part."""
     level = 0 if circuit.layout is not None or looks_scheduled(circuit) else 2
     if circuit.layout is None:
         with suppress(QiskitError):  # no healthy part of the device is large enough
@@ -174,6 +180,7 @@ def in_place_optimiser(target: Target) -> Callable[[QuantumCircuit], QuantumCirc
 
 
 def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physical: bool) -> None:
+    """Raise for what no transpiler could do, with a clearer message than Qiskit's."""
     for instruction, _ in every_instruction(circuit):
         name = instruction.name
         if name in ON_EVERY_DEVICE:
@@ -193,6 +200,7 @@ def _refuse_the_impossible(circuit: QuantumCircuit, target: Target, *, is_physic
 
 
 def _is_opaque(instruction: CircuitInstruction) -> bool:
+    """Whether it is only a name, with no definition from which to build it."""
     if instruction.is_standard_gate():
         return False
     operation = instruction.operation
@@ -203,8 +211,10 @@ def _is_opaque(instruction: CircuitInstruction) -> bool:
 def _transpiler(
     target: Target, passes_for: Callable[[Target], PassManager]
 ) -> Callable[[QuantumCircuit], QuantumCircuit]:
+    """A function that runs the passes for `target`, and checks that their result is ISA."""
     if _has_mixed_couplers(target):
-        # Qiskit would pick the wrong kind of gate against a coupler's direction.
+        # Against a coupler's direction, Qiskit would pick a kind of gate that the coupler lacks.
+        # So first transpile as if each coupler ran both ways, and then turn the gates round.
         first = passes_for(whole_target(target, both_ways=True))
         then = [
             PassManager([GateDirection(None, target)]),
@@ -255,10 +265,11 @@ def preset_passes(
     if stay:
         manager.layout = manager.routing = None
         manager.init = None if level > 1 else manager.init  # it would take out the swaps
-    elif level == 0 and starts is None:  # whose own layout takes the first qubits, healthy or not
+    elif level == 0 and starts is None:  # level 0 would take the first qubits, healthy or not
         manager.layout = generate_preset_pass_manager(2, target=target, seed_transpiler=seed).layout
     return manager
 
 
 def _has_mixed_couplers(target: Target) -> bool:
+    """Whether its couplers differ in their kind of two-qubit gate."""
     return sum(name in target for name in ("cx", "cz", "ecr")) > 1

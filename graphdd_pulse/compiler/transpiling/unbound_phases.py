@@ -13,6 +13,7 @@ from qiskit.circuit.library import RYGate, RZGate, RZZGate
 from graphdd_pulse.private.qiskit import extend_unchecked, standard_gate
 from graphdd_pulse.support.symbolic import Angle, total_angle
 
+# Gates whose definitions lead to `p` and `u` gates.
 _BY_DEFINITION = ("u1", "u2", "u3", "cu", "cu1", "cu3")
 
 
@@ -29,6 +30,7 @@ def with_phase_set_aside(circuit: QuantumCircuit) -> tuple[QuantumCircuit, Angle
 def _as_rotations(
     circuit: QuantumCircuit, qubits: Sequence[Qubit], phases: list[Angle]
 ) -> Iterator[CircuitInstruction]:
+    """The circuit's instructions on `qubits`. Each phase that they lack is added to `phases`."""
     phases.append(circuit.global_phase)
     outer = dict(zip(circuit.qubits, qubits, strict=True))
     for step in circuit.data:

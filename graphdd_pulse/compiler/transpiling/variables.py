@@ -35,6 +35,7 @@ def _has_variables(circuit: QuantumCircuit) -> bool:
 
 
 def _guarded(task: Any) -> Any:
+    """A pass or a group of passes, with each pass that would crash wrapped in `_RunByRun`."""
     if isinstance(task, BaseController):
         task = copy(task)
         task.tasks = tuple(map(_guarded, task.tasks))
@@ -42,6 +43,8 @@ def _guarded(task: Any) -> Any:
 
 
 class _RunByRun(TransformationPass):  # type: ignore[misc]
+    """Runs the `inner` pass on each run of standard gates by itself, at any depth."""
+
     def __init__(self, inner: TransformationPass) -> None:
         super().__init__()
         self._inner = inner
@@ -55,7 +58,7 @@ class _RunByRun(TransformationPass):  # type: ignore[misc]
         out, wire_of = body.copy_empty_like(), dict(zip(body.qubits, wires, strict=True))
         empty = QuantumCircuit(width)
         outer = {bit: empty.qubits[wire] for bit, wire in wire_of.items()}
-        inner = {bit: own for own, bit in outer.items()}
+        inner = {outer_bit: bit for bit, outer_bit in outer.items()}
         for are_gates, steps in groupby(body.data, CircuitInstruction.is_standard_gate):
             if are_gates:
                 gates = empty.copy()

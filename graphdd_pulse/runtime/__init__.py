@@ -1,4 +1,12 @@
-"""Run circuits through IBM's primitives, on a device or locally on a fake backend."""
+"""Run circuits through IBM's primitives, on a device or locally on a fake backend.
+
+There are two ways in. `submit` takes any circuit, compiles it, splits the work into jobs that fit
+IBM's limits, and keeps a record so that a retry never pays twice. `Sampler` and `Estimator` stand
+in for IBM's classes: they take ISA circuits, add the pulses, and send one job.
+
+A *PUB* is IBM's unit of work: a circuit with its sets of parameter values and its shots. IBM's
+client turns PUBs into a `QuantumProgram`, which has an *item* for each circuit that runs.
+"""
 
 # ruff: noqa: E402
 from graphdd_pulse.runtime.inputs.client import check_client

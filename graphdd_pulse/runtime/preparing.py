@@ -1,4 +1,8 @@
-"""From a user's circuits to jobs: transpile, embed, verify, plan, and only then send."""
+"""From a user's circuits to jobs: transpile, embed, verify, plan, and only then send.
+
+`prepare` does everything that costs no QPU time, so that bad input is refused before any job is
+paid for. It also works out the *key* of the work, by which a retry finds the jobs already sent.
+"""
 
 from __future__ import annotations
 
@@ -42,9 +46,15 @@ if TYPE_CHECKING:
 
 
 class Prepared:
-    """Work that is embedded, verified and planned, and not yet sent.
+    """Work that is compiled, verified and planned, but not yet sent. `prepare` returns it.
 
-    `circuits` are as they would run, and `summary` is what `submit --dry-run --json` prints.
+    Attributes:
+        circuits: The circuits as they will run, with their pulses. A twirled circuit is given as
+            its template, in which the twirling angles are parameters.
+        summary: What `submit --dry-run --json` prints: the `backend`, the numbers of `jobs` and
+            `executions`, the most control `instructions_per_qubit`, the estimated `qpu_seconds`,
+            the `twirling` strategy, the number of `readout_circuits`, and a description of each of
+            the `circuits`.
     """
 
     def __init__(
@@ -77,7 +87,21 @@ class Prepared:
         }
 
     def send(self, *, again: bool = False) -> Submission:
-        """Send the jobs. With `again`, do so even if this work is already sent and uncollected."""
+        """Send the jobs. On a fake backend, simulate them and return when they have finished.
+
+        If the same work was sent before and its results are not yet collected, those jobs are
+        reused, with a warning.
+
+        Args:
+            again: Send new jobs even in that case.
+
+        Returns:
+            The `Submission`, from which to fetch the results.
+
+        Raises:
+            GraphDDError: If IBM refuses a job or cannot be reached, or the simulation fails.
+                Sending the same work again sends only the jobs that are missing.
+        """
         key, *former_keys = self._keys
         return send(
             self._plan,
@@ -92,20 +116,32 @@ class Prepared:
     def check_timing(
         self, *, pay: bool | Callable[[float], bool] = False, again: bool = False
     ) -> dict[str, Any]:
-        """Wait for IBM's schedule of each circuit, and compare it with ours. The work is not sent.
+        """Fetch IBM's schedule of each circuit, and compare it with ours. The work is not sent.
 
-        The latency of feed-forward that it shows is kept in the store, if `prepare` used one.
+        This waits for a job: a free dry run if your IBM plan has one, and otherwise one shot of
+        each circuit. If `prepare` used a store, any feed-forward latency that the schedule shows is
+        saved there.
 
         Args:
-            pay: whether to pay for one shot of each circuit if your IBM plan has no free dry run;
-                or a function that takes the QPU seconds and decides.
+            pay: Whether to pay for those shots if there is no free dry run. It may also be a
+                function, which is given the estimated QPU seconds and decides.
+            again: Start a new job even if the same check was sent before and is uncollected.
+
+        Returns:
+            What `submit --check-timing --json` prints: `as_written`, which is true if nothing
+                differs; `latency_stored`; the check's `job_ids` and `qpu_seconds`; and under
+                `circuits`, the `differences` and `latencies` of each.
+
+        Raises:
+            GraphDDError: If the backend is simulated, the check would cost QPU time and `pay`
+                declines, or IBM returns no schedule.
         """
         decide = pay if callable(pay) else lambda _: pay
         check = check_timing(self._plan, self._mode, pay=decide, again=again)
         for circuit, described in zip(check["circuits"], self.summary["circuits"], strict=True):
             circuit["method"] = described["method"]
         check["latency_stored"] = False
-        if self._store is not None and any(own["latencies"] for own in check["circuits"]):
+        if self._store is not None and any(circuit["latencies"] for circuit in check["circuits"]):
             with open_store(self._store) as store:
                 check["latency_stored"] = store_latencies(check, store, self.summary["backend"])
         return check
@@ -119,7 +155,34 @@ def submit(
     again: bool = False,
     **keywords: Any,
 ) -> Submission:
-    """Embed, verify and run through the Sampler: `prepare(...).send(again=again)`."""
+    """Compile circuits, verify them, and run them through IBM's Sampler.
+
+    This is `prepare(pubs, mode, shots=shots, **keywords).send(again=again)`.
+
+    Args:
+        pubs: A circuit, `(circuit, values)`, `(circuit, values, shots)`, or a list of those.
+        mode: A backend, a `Batch` or a `Session`.
+        shots: The shots for each PUB that gives none. By default, the Sampler's option
+            `default_shots`, or else 4096.
+        again: Send new jobs even if the same work was sent before and its results are not yet
+            collected. Otherwise those jobs are reused, with a warning.
+        **keywords: The other arguments of `prepare`.
+
+    Returns:
+        The `Submission`, from which to fetch the results.
+
+    Raises:
+        GraphDDError: If `prepare` refuses the work, or a job cannot be sent.
+
+    Example:
+        >>> from graphdd_pulse import load_backend
+        >>> from graphdd_pulse.example_circuits import bernstein_vazirani
+        >>> circuit, answer = bernstein_vazirani(2)
+        >>> submission = submit(circuit, load_backend("fake_manila"), shots=100, seed=1)
+        >>> counts = submission.counts()[0]["counts"]
+        >>> max(counts, key=counts.get) == answer
+        True
+    """
     return prepare(pubs, mode, shots=shots, **keywords).send(again=again)
 
 
@@ -137,22 +200,44 @@ def prepare(
     sync: bool = False,
     **keywords: Any,
 ) -> Prepared:
-    """Do all that `submit` does before it sends. The input is not changed.
+    """Compile, verify and plan circuits as `submit` does, without sending them.
 
     Args:
-        pubs: a circuit, `(circuit, values)`, `(circuit, values, shots)`, or a list of those. A
-            compiled circuit or a `Result` is checked against the device and left as it is.
-        mode: a backend, a Batch or a Session. A live backend is refreshed.
-        shots: for the PUBs that give none; None: the option `default_shots`, or 4096.
-        options: the Sampler's, as a dict or a SamplerOptions. Twirling comes before embedding.
-        compare: run each circuit with no DD, standard DD and GraphDD, as Qiskit's level 3 with
-            standard DD and, given `measure_early`, measured early, all in one job.
-        expect: with `compare`, the right answer, or one for each PUB; None: simulate to find it.
-        mitigate_readout: calibrate the final readouts in the same job, so that each entry of
-            `Submission.counts()` also has the `mitigated` probabilities.
-        seed: of the transpiler, and of the simulation on a fake backend.
-        sync: first add the backend's calibration to `store` (None: the default store).
-        keywords: those of `compile_circuit`, but for `also_try`.
+        pubs: A circuit, `(circuit, values)`, `(circuit, values, shots)`, or a list of those. A
+            circuit that is already compiled, or a `Result`, is checked against the device and left
+            as it is. The input is never changed.
+        mode: A backend, a `Batch` or a `Session`. A live backend's calibration is refreshed.
+        shots: The shots for each PUB that gives none. By default, the Sampler's option
+            `default_shots`, or else 4096.
+        options: The Sampler's options, as a dict or a `SamplerOptions`. If they ask for twirling,
+            it is done before the pulses are added.
+        compare: Run several versions of each circuit in one job, and score them: ours with no DD,
+            with standard DD and with GraphDD, and Qiskit's level 3 with standard DD. With
+            `measure_early`, ours measured early is a fifth.
+        expect: With `compare`, the right answer as a bit string, or one for each PUB. By default,
+            an ideal simulation finds it.
+        mitigate_readout: Calibrate the final measurements in the same job, so that each entry of
+            `Submission.counts()` also has `mitigated` probabilities.
+        seed: The seed of the transpiler, and of the simulation on a fake backend.
+        sync: First add the backend's calibration to `store`, or to the default store if none is
+            given, and compile with that store.
+        **keywords: The options of `compile_circuit`, except `also_try`.
+
+    Returns:
+        The `Prepared` work, which can be inspected and then sent.
+
+    Raises:
+        GraphDDError: If an argument is wrong, a circuit cannot run on the device, or the work is
+            over IBM's limits or the option `max_execution_time`.
+        VerificationError: If a circuit that was compiled earlier no longer fits the device.
+
+    Example:
+        >>> from graphdd_pulse import load_backend
+        >>> from graphdd_pulse.example_circuits import bernstein_vazirani
+        >>> circuit, _ = bernstein_vazirani(2)
+        >>> prepared = prepare(circuit, load_backend("fake_manila"), shots=15_000_000)
+        >>> prepared.summary["jobs"]
+        2
     """
     backend = backend_of(mode)
     require(
@@ -179,7 +264,7 @@ def prepare(
     for pub, answer in zip(given, answers, strict=True):
         if compare:
             expected = _expected(pub, answer, model.device)
-            entries += [own._replace(expected=expected) for own in compiler.compared(pub)]
+            entries += [version._replace(expected=expected) for version in compiler.compared(pub)]
         else:
             entries.append(compiler.one(pub))
     reading = {name: embedding.get(name) for name in HISTORY_KEYWORDS}
@@ -197,7 +282,8 @@ def prepare(
     ]
     kept_in = default_store() if sync and store is None else store
     decoupling = decoupling_metadata(model, [entry.pulses for entry in entries])
-    decoupling["enable"] = checked.dynamical_decoupling.enable  # a submission's is as it was given
+    # Unlike the primitives, a submission reports `enable` as the user gave it.
+    decoupling["enable"] = checked.dynamical_decoupling.enable
     prepared = Prepared(
         mode,
         entries,
@@ -231,6 +317,7 @@ def _with_registers(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _answers(expect: str | Sequence[str] | None, count: int, *, compare: bool) -> list[str | None]:
+    """The answer that the user expects of each of `count` PUBs, or None where none is given."""
     if expect is None:
         return [None] * count
     if not compare:
@@ -245,6 +332,7 @@ def _answers(expect: str | Sequence[str] | None, count: int, *, compare: bool) -
 
 
 def _expected(pub: Pub, answer: str | None, device: Device) -> list[str | dict[str, float]]:
+    """For each parameter set, the right answer or, if it has none, the ideal distribution."""
     if is_compiled(pub.circuit, device):
         raise GraphDDError(
             f"circuit {pub.circuit.name!r} is already compiled, and a comparison needs it without "

@@ -1,6 +1,8 @@
 """IBM's Sampler and Estimator, with GraphDD in the place of IBM's own DD.
 
-IBM's primitives twirl and fold, then call `Executor.run`. These embed in between.
+IBM's primitives twirl each circuit (add random gates that average its errors), fold it (repeat
+gates to amplify their noise), and call `Executor.run`. Both changes would shift any pulses that
+were already there, so our classes add theirs just before that call.
 """
 
 from collections.abc import Iterable, Sequence
@@ -56,9 +58,10 @@ class _Embedding:
         self.reports: list[Report] = []
 
     def _run(self, primitive: str, pubs: Iterable[Any], amount: Any, dry_run: bool) -> Any:
+        """Run the "sampler" or the "estimator". `amount` is the shots or the precision."""
         with recorded_warnings() as given:
             job, reports = self._embed_and_start(primitive, pubs, amount, dry_run)
-        # What concerns one circuit names it, and is in its report already.
+        # A warning that names a circuit is in its report already. The rest go in every report.
         of_the_run = [text for text in given if not text.startswith("circuit ")]
         self.reports = [
             replace(report, warnings=list(dict.fromkeys([*report.warnings, *of_the_run])))
@@ -117,28 +120,100 @@ class _Embedding:
 
 
 class Sampler(_Embedding, ibm.Sampler):  # type: ignore[misc]
-    """IBM's Sampler, which embeds and verifies each circuit after twirling it.
+    """IBM's Sampler, which adds GraphDD to each circuit after twirling it.
 
-    `mode` and `options` are IBM's, and the other keywords are `embed`'s. After `run`, `reports`
-    has a report for each PUB.
+    Every circuit is verified before it is sent. A circuit that is run repeatedly is embedded only
+    once for each calibration. `SamplerV2` is another name for this class.
+
+    Args:
+        mode: A backend, a `Batch` or a `Session`. By default, the one that is open.
+        options: IBM's options for the Sampler. IBM's DD is never applied, but
+            `dynamical_decoupling.sequence_type` chooses our sequence.
+        **embed_options: The options of `embed`.
+
+    Attributes:
+        reports: The `Report` of each PUB of the latest `run`.
+
+    Raises:
+        GraphDDError: If one of `embed_options` is unknown or has a wrong value.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from graphdd_pulse import load_backend
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.sx(0), circuit.delay(40_000, 0), circuit.sx(0)
+        >>> sampler = Sampler(load_backend("fake_manila"))
+        >>> job = sampler.run([circuit.measure_all(inplace=False)], shots=10)
+        >>> job.result()[0].data.meas.num_shots, sampler.reports[0].pulses > 0
+        (10, True)
     """
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None, dry_run: bool = False) -> Any:
-        """Take ISA circuits or PUBs, and return IBM's job."""
+        """Add pulses to the circuits, and start one job.
+
+        Args:
+            pubs: ISA circuits, or PUBs of them. A `Result` may stand in for a circuit.
+            shots: The shots for each PUB that gives none. By default, the option `default_shots`.
+            dry_run: Have IBM check the job without running it on the QPU.
+
+        Returns:
+            The job, as IBM's Sampler returns it.
+
+        Raises:
+            GraphDDError: If a circuit is not ISA, if twirling or folding would displace pulses that
+                it already has, or if the job is over IBM's limits.
+        """
         return self._run("sampler", pubs, shots, dry_run)
 
 
 class Estimator(_Embedding, ibm.Estimator):  # type: ignore[misc]
-    """IBM's Estimator, which embeds and verifies each circuit after twirling and folding it.
+    """IBM's Estimator, which adds GraphDD to each circuit after twirling and folding it.
 
-    `mode` and `options` are IBM's, and the other keywords are `embed`'s. After `run`, `reports`
-    has a report for each PUB and folding, and then one for the readout calibration, if any.
+    Every circuit is verified before it is sent. A circuit that is run repeatedly is embedded only
+    once for each calibration. `EstimatorV2` is another name for this class.
+
+    Args:
+        mode: A backend, a `Batch` or a `Session`. By default, the one that is open.
+        options: IBM's options for the Estimator. IBM's DD is never applied, but
+            `dynamical_decoupling.sequence_type` chooses our sequence.
+        **embed_options: The options of `embed`.
+
+    Attributes:
+        reports: For the latest `run`, the `Report` of each PUB at each noise factor, and then that
+            of the readout calibration, if there is one.
+
+    Raises:
+        GraphDDError: If one of `embed_options` is unknown or has a wrong value.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from graphdd_pulse import load_backend
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.sx(0), circuit.delay(40_000, 0), circuit.sx(0)
+        >>> estimator = Estimator(load_backend("fake_manila"), {"resilience_level": 0})
+        >>> job = estimator.run([(circuit, "Z")], precision=0.1)
+        >>> float(job.result()[0].data.evs) < -0.5
+        True
     """
 
     def run(
         self, pubs: Iterable[Any], *, precision: float | None = None, dry_run: bool = False
     ) -> Any:
-        """Take PUBs of ISA circuits and observables, and return IBM's job."""
+        """Add pulses to the circuits, and start one job.
+
+        Args:
+            pubs: PUBs of ISA circuits and observables. A `Result` may stand in for a circuit.
+            precision: The standard error to aim for, in each PUB that gives none. By default, the
+                options decide.
+            dry_run: Have IBM check the job without running it on the QPU.
+
+        Returns:
+            The job, as IBM's Estimator returns it.
+
+        Raises:
+            GraphDDError: If a circuit is not ISA, if twirling or folding would displace pulses that
+                it already has, or if the job is over IBM's limits.
+        """
         return self._run("estimator", pubs, precision, dry_run)
 
 
@@ -152,4 +227,5 @@ def _sources(
 
 
 def _pulses_added(report: Report) -> int | None:
+    """The number of pulses added, or None if the circuit had its pulses already."""
     return None if came_with_dd(report) and not report.pulses else report.pulses

@@ -263,8 +263,8 @@ class MockIBM:
         item.samplex.finalize()
         drawn, arguments = {}, item.samplex_arguments
         for seed, index in enumerate(np.ndindex(item.shape)):
-            own = arguments[index[len(index) - arguments.ndim :]]
-            for name, value in item.samplex.sample(own, 1, rng=seed).items():
+            row = arguments[index[len(index) - arguments.ndim :]]
+            for name, value in item.samplex.sample(row, 1, rng=seed).items():
                 drawn.setdefault(name, []).append(value[0])
         drawn = {name: np.reshape(v, (*item.shape, *v[0].shape)) for name, v in drawn.items()}
         return self.measure(item.circuit, drawn.pop("parameter_values"), shots) | drawn

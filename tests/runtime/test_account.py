@@ -15,8 +15,8 @@ from tests.runtime.samples import pulse_times
 
 
 def test_real_connections_are_blocked():
-    with socket.create_server(("127.0.0.1", 0)) as own, socket.socket() as client:
-        address = own.getsockname()
+    with socket.create_server(("127.0.0.1", 0)) as server, socket.socket() as client:
+        address = server.getsockname()
         with pytest.raises(AssertionError, match="real connection"):
             client.connect(address)
 

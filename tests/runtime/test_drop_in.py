@@ -151,7 +151,7 @@ def echo(*others):
     return transpile(circuit, MANILA, optimization_level=0)
 
 
-@pytest.mark.filterwarnings("ignore:.*pulses of its own")
+@pytest.mark.filterwarnings("ignore:.*already decoupled was kept")
 @pytest.mark.parametrize(("others", "options"), [((), None), ((), GATES), ((1,), None)])
 def test_an_echo_of_the_users_own_is_kept(backend, others, options):
     (result,) = SamplerV2(backend, options).run([echo(*others)], shots=64).result()
@@ -168,8 +168,8 @@ def test_submit_takes_an_echo_and_a_result(backend):
 @pytest.mark.parametrize("options", [None, GATES])
 def test_a_result_stands_for_its_circuit(ibm, backend, options):
     result = compile_circuit(SAMPLED, backend)
-    (own,) = SamplerV2(backend, options).run([(result, [np.pi])], shots=64).result()
-    assert own.data.meas.get_counts() == {"101": 64}
+    (sampled,) = SamplerV2(backend, options).run([(result, [np.pi])], shots=64).result()
+    assert sampled.data.meas.get_counts() == {"101": 64}
     assert ibm.jobs[0].program.items[0].circuit.count_ops()["x"] >= 2
 
 

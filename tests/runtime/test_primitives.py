@@ -346,7 +346,7 @@ def test_results_and_reports_follow_the_pubs_of_the_latest_run(backend):
     one, zero = held("one").measure_active(False), held("zero", turn=np.pi).measure_active(False)
     sampler.run([zero])
     results = sampler.run([one, zero], shots=8).result()
-    assert [own.data.meas.get_counts() for own in results] == [{"11": 8}, {"00": 8}]
+    assert [result.data.meas.get_counts() for result in results] == [{"11": 8}, {"00": 8}]
     assert [report.circuit for report in sampler.reports] == ["one", "zero"]
 
 

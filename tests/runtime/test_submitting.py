@@ -151,9 +151,9 @@ def test_compare_holds_the_three_circuits_of_the_readme(device):
 
     prepared = prepare(star(), device, shots=5, compare=True, candidates=2, measure_early=True)
     results = prepared.send().counts()
-    sent = {own["method"]: times(c) for own, c in zip(results, prepared.circuits, strict=True)}
+    sent = {entry["method"]: times(c) for entry, c in zip(results, prepared.circuits, strict=True)}
     assert list(sent) == ["none", "standard", "calibrated", "level-3", "calibrated-early"]
-    assert [own["success_probability"] for own in results] == [1] * 5
+    assert [entry["success_probability"] for entry in results] == [1] * 5
     qiskits = transpile(star(), device.target, optimization_level=3, seed_transpiler=0)
     assert sent["level-3"] == times(with_standard_dd(qiskits, device))
     for method, early in (("calibrated", False), ("calibrated-early", True)):

@@ -1,4 +1,7 @@
-"""Add DD to the circuits of a `QuantumProgram`, after IBM's client has twirled and folded them."""
+"""Add DD to the circuits of a `QuantumProgram`, after IBM's client has twirled and folded them.
+
+An item's *source* is the circuit that the user gave, from which the client made that item.
+"""
 
 from __future__ import annotations
 
@@ -31,17 +34,36 @@ _SWEPT_DELAY = (
 
 
 class EmbeddedProgram(NamedTuple):
-    program: QuantumProgram  # for `Executor.run`
-    reports: list[Report]  # one for each of its items
+    """What `embed_program` returns.
+
+    Attributes:
+        program: The `QuantumProgram` with pulses, ready for `Executor.run`.
+        reports: The `Report` of each of its items.
+    """
+
+    program: QuantumProgram
+    reports: list[Report]
 
 
 @lists_embed_options
 def embed_program(
     program: QuantumProgram, backend: BackendV2 | Target, **options: Unpack[EmbedOptions]
 ) -> EmbeddedProgram:
-    """Embed and verify the circuit of every item. The input is not changed.
+    """Add GraphDD to the circuit of every item of a `QuantumProgram`, and verify each.
 
-    The new program shares the samplexes and the arguments of the old. `options` are `embed`'s.
+    Args:
+        program: A program whose circuits are ISA circuits, or templates from `samplomatic.build`.
+            It is not changed.
+        backend: The device, as a `BackendV2` or a `Target`.
+        **options: The options of `embed`.
+
+    Returns:
+        The pair `(program, reports)`. The new program shares the samplexes and the arguments of the
+            old one.
+
+    Raises:
+        GraphDDError: If `program` is not a `QuantumProgram`, a circuit is not ISA, or a circuit had
+            its gates twirled after it was given pulses.
     """
     if not isinstance(program, QuantumProgram):
         raise GraphDDError(
@@ -56,7 +78,10 @@ def embed_items(
     sources: Sequence[QuantumCircuit | None] | None = None,
     embed_one: Callable[..., tuple[QuantumCircuit, Report]] | None = None,
 ) -> EmbeddedProgram:
-    """Embed and verify each item. `sources` has its original circuit, or None for a calibration."""
+    """Embed and verify each item, with `embed_one` in place of `embed_item` if it is given.
+
+    `sources` has each item's source, or None for a readout calibration that the client added.
+    """
     embedded, reports = copy.copy(program), []
     embedded.items = [copy.copy(item) for item in program.items]
     if sources is None:
@@ -70,7 +95,11 @@ def embed_items(
 def embed_item(
     circuit: QuantumCircuit, source: QuantumCircuit | None, model: DeviceModel
 ) -> tuple[QuantumCircuit, Report]:
-    """IBM's client drops a circuit's name, bare delays and DD mark, so `source` gives them."""
+    """Embed and verify one item's circuit.
+
+    IBM's client drops a circuit's name, its mark and the labels of its bare delays, so these are
+    read from `source`.
+    """
     circuit = circuit.copy("calibration" if source is None else source.name)
     if (timeable := without_swept_delays(circuit)) is not circuit:
         result = left_as_it_is(model, circuit, timeable, "a delay is swept", _SWEPT_DELAY)
@@ -85,7 +114,10 @@ def embed_item(
 
 
 def decoupling_metadata(model: DeviceModel, pulses: list[int | None]) -> dict[str, Any]:
-    """What really ran, in place of IBM's DD options. None counts a circuit compiled earlier."""
+    """What a result's metadata say of DD, in place of IBM's options for it.
+
+    `pulses` has the number added to each circuit, or None for one that was compiled earlier.
+    """
     return {
         "enable": any(count != 0 for count in pulses),
         "sequence_type": model.options.sequence.name if set(pulses) != {None} else None,

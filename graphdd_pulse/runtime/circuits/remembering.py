@@ -1,4 +1,9 @@
-"""Embed a circuit once for each calibration, however often a variational loop runs it."""
+"""Embed a circuit once for each calibration, however often a variational loop runs it.
+
+A primitive keeps what its last few runs worked out, keyed by the content of each circuit. All of it
+is dropped when the device, the calibration or the options change, so a run always sends what a new
+primitive with the same backend would.
+"""
 
 import time
 from collections.abc import Callable
@@ -27,9 +32,9 @@ class Memory:
 
     def __init__(self) -> None:
         self._refreshed_s = -float("inf")
-        self._basis: object = None
+        self._basis: object = None  # the Target's contents and the options, as last seen
         self._model: DeviceModel | None = None
-        self._runs: list[dict[object, Any]] = []
+        self._runs: list[dict[object, Any]] = []  # what each run kept, newest first
 
     def start_run(self, backend: BackendV2, embedding: dict[str, Any]) -> DeviceModel:
         """Read the device and the store, and forget everything if either has changed."""
@@ -38,6 +43,7 @@ class Memory:
             self._refreshed_s = time.monotonic()
         basis, model = (contents(backend.target), repr(embedding)), self._model
         is_same = basis == self._basis
+        # Another process can change a store at any time, so it is read for every run.
         if model is None or is_due or not is_same or embedding.get("store") is not None:
             old, model = model, load_model(backend, **embedding)
             is_same &= old is not None and old.calibration == model.calibration
@@ -48,6 +54,7 @@ class Memory:
     def embed_item(
         self, circuit: QuantumCircuit, source: QuantumCircuit | None, model: DeviceModel
     ) -> tuple[QuantumCircuit, Report]:
+        """What `programs.embed_item` returns, from an earlier run if possible."""
         about = None if source is None else (source.name, self._digest(source))
         key = about, None if circuit is source else circuit_digest(circuit)
         return self._recall(key, lambda: embed_item(circuit, source, model))
@@ -63,7 +70,11 @@ class Memory:
         return self._recall(key, cost_and_circuit)[0]
 
     def _digest(self, source: QuantumCircuit) -> bytes:
-        """Qiskit sees ten times sooner that a circuit is unchanged, but overlooks labels."""
+        """The circuit's digest, which is kept with a copy of the circuit to tell if it is edited.
+
+        Comparing with the copy is ten times quicker than hashing again. It overlooks labels, so a
+        circuit that may have labelled delays is always hashed.
+        """
         if source.has_control_flow_op() or "delay" in source.count_ops():
             return circuit_digest(source)
         key = "digest", id(source)
@@ -75,12 +86,13 @@ class Memory:
         return digest
 
     def _recall(self, key: object, make: Callable[[], Kept]) -> Kept:
+        """What a recent run kept under `key`, or else `make()`. This run keeps it too."""
         found: Kept = next((run[key] for run in self._runs if key in run), None) or make()
         self._runs[0][key] = found
         return found
 
 
 def _copy_and_digest(circuit: QuantumCircuit) -> tuple[QuantumCircuit | None, bytes]:
-    """There is no copy if an angle is too long for Qiskit to compare."""
+    """A copy, or None if an angle is too long for Qiskit to compare, and the digest."""
     angles = (angle for step in circuit.data if step.is_parameterized() for angle in step.params)
     return None if any(map(is_long, angles)) else circuit.copy(), circuit_digest(circuit)

@@ -1,4 +1,9 @@
-"""Refuse a twirled or folded template in which an earlier embedding's pulses are out of place."""
+"""Refuse to twirl or fold a circuit if that would displace the pulses that it already has.
+
+A *template* is what IBM's client makes of a circuit that it twirls: the same gates, with one-qubit
+gates around them whose angles are drawn anew for each randomization. Twirling gates always breaks
+the timing. Twirling only the measurements usually keeps it, so there we compare the times.
+"""
 
 from collections import defaultdict
 
@@ -11,11 +16,13 @@ from graphdd_pulse.schedule.idles.already_decoupled import has_mark, is_compiled
 from graphdd_pulse.schedule.read.physical import every_instruction, mark_as_physical
 from graphdd_pulse.schedule.time.replay import replay
 
-# Twirling a measurement puts two sx in place of the few one-qubit gates before it.
+# How far a gate may move, in lengths of an X gate. Twirling a measurement moves gates a little,
+# since it puts two sx in place of the few one-qubit gates before it.
 _MOST_SHIFT_IN_PULSES = 4
 
 
 def embedded_too_soon(circuit: QuantumCircuit, change: str) -> GraphDDError:
+    """The error for a compiled circuit that is about to undergo `change`."""
     return GraphDDError(
         f"circuit {circuit.name!r} already has DD pulses, and {change} would put them and its "
         "delays out of step with its gates: give the ISA circuit as it was before it was embedded"
@@ -26,7 +33,7 @@ def check_pulses_survive(source: QuantumCircuit, template: QuantumCircuit, devic
     """Refuse a `template` in which twirling or folding has displaced the DD pulses of `source`."""
     if _twirls_gates(template):
         physical = source.copy()
-        mark_as_physical(physical)
+        mark_as_physical(physical)  # a template that stands as its own source has lost its layout
         if is_compiled(physical, device):
             raise embedded_too_soon(source, "gate twirling")
         if is_padded(source, device):

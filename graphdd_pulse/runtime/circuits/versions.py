@@ -42,16 +42,20 @@ AddDD = Callable[[QuantumCircuit, Device], QuantumCircuit]
 
 
 class Version(NamedTuple):
+    """One circuit that will run, with how it was compiled and what it should give."""
+
     pub: Pub
     method: str | None = None  # None: compiled earlier
-    pulses: int | None = None
-    expected: list[str | dict[str, float]] | None = None
+    pulses: int | None = None  # how many were added
+    expected: list[str | dict[str, float]] | None = None  # in a comparison, by parameter set
 
     @property
     def notes(self) -> dict[str, Any]:
+        """What the job record keeps of a comparison, so that its results can be scored later."""
         return {"method": self.method, "expected": self.expected} if self.expected else {}
 
     def describe(self) -> dict[str, Any]:
+        """This circuit's entry in `Prepared.summary`."""
         return {
             "circuit": self.pub.circuit.name,
             "method": self.method,
@@ -64,12 +68,15 @@ class Version(NamedTuple):
 
 @dataclass(frozen=True)
 class Compiler:
+    """Compiles the PUBs of one submission, for one device and one set of options."""
+
     model: DeviceModel
     options: SamplerOptions
     search: SearchOptions
     runs_stretch: bool  # IBM's devices do, and Aer does not
 
     def one(self, pub: Pub) -> Version:
+        """The version that runs when there is no comparison."""
         if is_compiled(pub.circuit, self.model.device):
             return self._as_compiled(pub)
         return self._with_graphdd(pub, self.model)[1]
@@ -95,6 +102,7 @@ class Compiler:
         return versions
 
     def _as_compiled(self, pub: Pub) -> Version:
+        """Check a circuit that was compiled earlier. It runs as it is, unless it is twirled."""
         circuit, model, device = pub.circuit, self.model, self.model.device
         if self.options.twirling.enable_gates:
             raise embedded_too_soon(circuit, "gate twirling")
@@ -141,6 +149,7 @@ class Compiler:
         return with_fixed_xx
 
     def _baseline(self, pub: Pub, method: str, add_dd: AddDD) -> Version:
+        """The version of a transpiled PUB whose pulses, if any, come from `add_dd`."""
         device = self.model.device
         pub = with_program(pub, self.options) if twirls(self.options) else pub
         circuit = add_dd(pub.as_run, device)

@@ -1,4 +1,9 @@
-"""PUBs become a `QuantumProgram`, which is what every later step works on."""
+"""Turn PUBs into a `QuantumProgram`, which is what every later step works on.
+
+An untwirled circuit becomes a `CircuitItem`. A twirled one becomes a `SamplexItem`: a template, and
+the *samplex* that draws its angles. Each draw is a *randomization*, which runs for the program's
+number of shots.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -30,7 +35,11 @@ def build_program(
     *,
     is_local: bool = False,
 ) -> tuple[QuantumProgram, Any]:
-    """Have IBM's client twirl and fold. Its own refusals pass, and its crashes are explained."""
+    """Have IBM's client twirl and fold, and return the program and the Executor's options.
+
+    `amount` is the shots or the precision. The client's refusals of bad input are raised as they
+    are, and its crashes become a `GraphDDError` with a remedy.
+    """
     try:
         return prepared(primitive, pubs, options, amount, is_local=is_local)
     except IBMInputValueError:
@@ -45,7 +54,7 @@ def build_program(
 
 
 def with_program(pub: Pub, options: SamplerOptions) -> Pub:
-    """Give a PUB its program. Twirling rounds its shots up to whole randomizations."""
+    """Give a PUB its program. With twirling, its shots are rounded up to whole randomizations."""
     circuit, values = pub.circuit, pub.circuit_values()
     if "box" in circuit.count_ops():
         raise GraphDDError(
@@ -70,6 +79,7 @@ def with_program(pub: Pub, options: SamplerOptions) -> Pub:
 
 
 def randomizations_of(item: QuantumProgramItem) -> int:
+    """How many random twirls of its circuit an item runs; 1 if it is not twirled."""
     return int(item.shape[0]) if isinstance(item, SamplexItem) and item.shape else 1
 
 
@@ -85,6 +95,7 @@ def resized(
 
 
 def with_items(program: QuantumProgram, items: list[QuantumProgramItem]) -> QuantumProgram:
+    """A copy of a program with other items, and with metadata that can be edited safely."""
     changed = copy.copy(program)
     changed.items, changed.passthrough_data = items, copy.deepcopy(program.passthrough_data)
     return changed

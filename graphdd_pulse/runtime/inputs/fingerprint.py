@@ -1,6 +1,7 @@
 """A digest that is the same whenever the same work is asked for, in any process.
 
-QPY would not do: it holds parameters' UUIDs, and names such as circuit-41.
+It is the *key* by which a retry finds its job record, so a later release must compute the same one.
+Hashing QPY would not do: that holds parameters' UUIDs, and made-up names such as circuit-41.
 """
 
 import hashlib
@@ -35,9 +36,10 @@ _FirstOptions = make_dataclass("Options", _FIRST_OPTIONS)
 def ways_to_write(
     options: Options, *, fractional: bool = False, **others: object
 ) -> Iterator[object]:
-    """Yield the options for a job key: first only those set, then in the first release's form.
+    """Yield each form that the options can have in a key: today's, and then the first release's.
 
-    Leaving out unset options keeps a key valid when a release adds an option.
+    Today's form lists only the options that are set, so a key stays valid when a release adds one.
+    The first release's form is yielded only if that release had every option that is set.
     """
     given = {
         name: value
@@ -64,6 +66,7 @@ def search_in_key(search: SearchOptions, pubs: Sequence[Pub]) -> dict[str, Any]:
 
 
 def fingerprint(pubs: Sequence[Pub], *context: object) -> str:
+    """A hex digest of the PUBs' circuits, values and shots, and of the `repr` of `context`."""
     digest = hashlib.sha256(repr(context).encode())
     for pub in pubs:
         digest.update(repr((pub.shots, pub.shape, plain_metadata(pub.circuit))).encode())
@@ -81,6 +84,7 @@ def circuit_digest(circuit: QuantumCircuit) -> bytes:
 
 
 def _lines(circuit: QuantumCircuit) -> Iterator[object]:
+    """Yield what defines a circuit, piece by piece, as values that always print the same."""
     places = {bit: n for bits in (circuit.qubits, circuit.clbits) for n, bit in enumerate(bits)}
     yield circuit.num_qubits, circuit.num_clbits, circuit.layout is None, str(circuit.global_phase)
     yield [(register.name, [places[bit] for bit in register]) for register in circuit.cregs]

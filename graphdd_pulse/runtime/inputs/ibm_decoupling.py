@@ -13,6 +13,8 @@ _ACTIVE = (
 
 
 class TakenOver(NamedTuple):
+    """A primitive's options, divided between IBM's client and `embed`."""
+
     options: Any  # for IBM's client, which is to add no pulses
     embedding: dict[str, Any]  # `embed`'s keywords
     notes: list[str]  # for the report
@@ -21,8 +23,9 @@ class TakenOver(NamedTuple):
 def from_metadata(options: Any, embedding: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """IBM's options and `embed`'s keywords, given options that may come from a result's metadata.
 
-    There we have put what really ran in place of IBM's options for DD, and added tags to find the
-    job by. IBM's classes would refuse the one, and a new job must not have the other.
+    In the metadata, we replace IBM's DD options by a description of our pulses, which IBM's classes
+    would refuse. We also add tags that identify the job, which a new job must not have. Both are
+    taken out here, and the sequence that ran becomes the default for `embed`.
     """
     ran = options.get("dynamical_decoupling") if isinstance(options, Mapping) else None
     if not (isinstance(ran, Mapping) and "compiler" in ran):
@@ -36,7 +39,10 @@ def from_metadata(options: Any, embedding: Mapping[str, Any]) -> tuple[Any, dict
 
 
 def take_over(given: Any, embedding: Mapping[str, Any]) -> TakenOver:
-    """Divide a primitive's finalized options between IBM's client and us. They are not changed."""
+    """Turn IBM's DD off in a copy of the options, and pass their choice of sequence to `embed`.
+
+    If the user leaves the twirling strategy open, this chooses the one that cuts the fewest idles.
+    """
     options, embedding, notes = given.model_copy(deep=True), dict(embedding), []
     asked = given.dynamical_decoupling
     options.dynamical_decoupling.enable = False

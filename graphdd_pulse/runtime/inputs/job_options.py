@@ -51,6 +51,7 @@ def twirls(options: SamplerOptions) -> bool:
 
 
 def repetition_delay_s(options: SamplerOptions, backend: BackendV2) -> float:
+    """The wait between shots: the user's, else the backend's default, else 250 µs."""
     if options.execution.rep_delay is not None:
         return float(options.execution.rep_delay)
     return _configured(backend, "default_rep_delay") or _DEFAULT_REPETITION_DELAY_S
@@ -68,6 +69,7 @@ def part_of_the_work(options: SamplerOptions) -> list[tuple[str, Any]]:
 
 
 def _flattened(options: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each nested option under its dotted name, such as `execution.rep_delay`."""
     for name, value in options.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
@@ -108,6 +110,7 @@ def _check_repetition_delay(delay_s: float, backend: BackendV2) -> None:
 
 
 def _configured(backend: BackendV2, name: str) -> Any:
+    """An entry of the backend's configuration, or None if it has no such entry."""
     return (
         getattr(backend.configuration(), name, None) if hasattr(backend, "configuration") else None
     )

@@ -1,4 +1,4 @@
-"""Read what the user gives as PUBs."""
+"""Read circuits and PUBs, in any form that the Sampler takes, into one checked form."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -21,12 +21,14 @@ DEFAULT_SHOTS = 4096  # the Sampler's own
 
 
 class Pub(NamedTuple):
+    """A circuit with its shots and its *sweep*: the sets of parameter values to run it with."""
+
     circuit: QuantumCircuit
     shots: int
     shape: tuple[int, ...]  # of the sweep; () for one set of values, or none
     parameters: tuple[str, ...]  # as given: the transpiler may drop one that has no effect
     values: NDArray[np.float64]  # a row for each set, a column for each parameter
-    program: QuantumProgram | None = None  # of one item, made from `circuit`: what is sent
+    program: QuantumProgram | None = None  # what is sent: one item, made from `circuit`
 
     @property
     def as_run(self) -> QuantumCircuit:
@@ -48,7 +50,7 @@ def backend_of(mode: BackendV2 | Session) -> BackendV2:
 
 
 def without_results(pubs: Any, *, with_pulses: bool) -> Any:
-    """Put each `Result`'s circuit in its place: with its pulses, or as it was before them."""
+    """Replace each `Result` by its circuit: with pulses, or as it was before it got them."""
     if isinstance(pubs, Result):
         return pubs.circuit if with_pulses else pubs.original
     if _is_one_tuple(pubs):

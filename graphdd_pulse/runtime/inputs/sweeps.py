@@ -1,4 +1,4 @@
-"""Parameter values as the command takes them: NAME=V1,V2,..."""
+"""Read the parameter values of `submit --parameter NAME=V1,V2,...` into PUBs."""
 
 import re
 from collections.abc import Sequence
@@ -32,9 +32,12 @@ def with_values(circuits: Sequence[QuantumCircuit], assignments: Sequence[str]) 
 def _with_vector_spread(
     name: str, values: dict[str, list[float]], known: set[str]
 ) -> dict[str, list[float]]:
-    """Deal a ParameterVector's values to its elements: β[0], or _β_0_ once it is OpenQASM."""
+    """Replace the values given for a `ParameterVector` by values for each of its elements.
+
+    An element is named like β[0], or like _β_0_ after a trip through OpenQASM.
+    """
     pattern = re.compile(rf"{re.escape(name)}\[(\d+)\]|_{re.escape(name)}_(\d+)_")
-    places = {own: int(m[1] or m[2]) for own in known if (m := pattern.fullmatch(own))}
+    places = {m[0]: int(m[1] or m[2]) for m in map(pattern.fullmatch, known) if m}
     if not places:
         return values
     numbers, length = values[name], max(places.values()) + 1
@@ -43,8 +46,8 @@ def _with_vector_spread(
             f"{name} is a vector of {length} parameters: give it {length} values for each set, "
             f"or else give each element alone, as in --parameter '{min(places)}=0.3'"
         )
-    others = {own: given for own, given in values.items() if own != name}
-    return others | {own: numbers[place::length] for own, place in places.items()}
+    others = {other: given for other, given in values.items() if other != name}
+    return others | {element: numbers[place::length] for element, place in places.items()}
 
 
 def _parse(assignment: str) -> tuple[str, list[float]]:

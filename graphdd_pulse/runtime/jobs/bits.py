@@ -1,4 +1,8 @@
-"""A job's bits and metadata: checked against its record, kept on disk, and joined across jobs."""
+"""A job's bits and metadata: checked against its record, kept on disk, and joined across jobs.
+
+The bits are packed into bytes as in Qiskit's `BitArray`. The record says which arrays a job has and
+what their shapes are, so the file holds only the arrays, in order.
+"""
 
 import io
 import json
@@ -26,12 +30,15 @@ _Array = tuple[int, str, tuple[int, int, int]]
 
 
 class Bits(NamedTuple):
+    """What one job measured."""
+
     # Bytes by parameter set and shot: for each piece and register, then each readout calibration.
     arrays: list[NDArray[np.uint8]]
     metadata: list[dict[str, Any]]  # IBM's, as JSON values: the job's, then each piece's
 
 
 def bits_of(result: PrimitiveResult, job: JobRecord, record: Record) -> Bits:
+    """Take the bits from a job's result. Raise if they are not those of the work that was sent."""
     try:
         arrays = [
             result[place].data[name].array.reshape(shape)
@@ -44,11 +51,12 @@ def bits_of(result: PrimitiveResult, job: JobRecord, record: Record) -> Bits:
         ) from error
     metadata = [result.metadata, *(entry.metadata for entry in result)]
     if record.is_local:  # Aer's timings would make two runs with one seed differ
-        metadata = [{key: own[key] for key in own if key != "executor"} for own in metadata]
+        metadata = [{key: part[key] for key in part if key != "executor"} for part in metadata]
     return Bits(arrays, json.loads(json.dumps(metadata, default=_plain, skipkeys=True)))
 
 
 def _plain(value: Any) -> Any:
+    """A stand-in for a value that JSON cannot hold."""
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     return getattr(value, "tolist", value.__str__)()
@@ -77,8 +85,9 @@ def saved_bits(job_id: str, job: JobRecord, record: Record) -> Bits | None:
 
 def joined(record: Record, bits_by_job: Sequence[Bits]) -> PrimitiveResult:
     """Join the bits of a submission's jobs into one result, as if it had not been split."""
+    # By PUB, register and row, the shots that each job has of it.
     shares: dict[tuple[int, str, int], list[NDArray[np.uint8]]] = {}
-    by_pub: dict[int, list[dict[str, Any]]] = {}  # the metadata of each share of its first row
+    by_pub: dict[int, list[dict[str, Any]]] = {}  # the metadata from each job with its first row
     for job, bits in zip(record.jobs, bits_by_job, strict=True):
         for piece, metadata in zip(job.pieces, bits.metadata[1:], strict=False):
             by_pub.setdefault(piece.pub, []).extend([] if piece.first_row else [metadata])
@@ -95,7 +104,7 @@ def joined(record: Record, bits_by_job: Sequence[Bits]) -> PrimitiveResult:
         metadata = by_pub[number][0] | {"circuit_metadata": pub.metadata, "shots": len(rows[0])}
         if "num_randomizations" in metadata:
             metadata["num_randomizations"] = sum(
-                own["num_randomizations"] for own in by_pub[number]
+                share["num_randomizations"] for share in by_pub[number]
             )
         results.append(SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata))
     jobs = [_as_ibm_gave(bits.metadata[0]) for bits in bits_by_job]
@@ -103,6 +112,7 @@ def joined(record: Record, bits_by_job: Sequence[Bits]) -> PrimitiveResult:
 
 
 def _as_ibm_gave(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Turn the executor's timings from JSON values back into IBM's classes."""
     if "chunk_timing" not in (executor := metadata.get("executor") or {}):
         return metadata
     spans = [
@@ -117,6 +127,7 @@ def _as_ibm_gave(metadata: dict[str, Any]) -> dict[str, Any]:
 
 
 def _layout(job: JobRecord, record: Record) -> Iterator[_Array]:
+    """Yield each array of a job: those of its pieces, then those of its readout calibrations."""
     yield from _piece_layout(job, record)
     widths = [len(group) for group in (job.readout.groups if job.readout else ()) for _ in (0, 1)]
     for place, width in enumerate(widths, len(job.pieces)):

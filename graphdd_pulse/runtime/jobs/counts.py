@@ -15,6 +15,7 @@ from graphdd_pulse.scoring import best_fidelity, scores
 def count_entries(
     result: PrimitiveResult, misreadings: Misreadings, record: Record | None
 ) -> list[dict[str, Any]]:
+    """What `Submission.counts` returns. Without a record, the circuits are only numbered."""
     entries = []
     for number, pub_result in enumerate(result):
         for row, index in enumerate(np.ndindex(pub_result.data.shape)):
@@ -50,6 +51,7 @@ def _bitstring(bits: BitArray, shot: int) -> str:
 
 
 def _from_record(pub: PubRecord, row: int, entry: dict[str, Any]) -> dict[str, Any]:
+    """What the record adds to an entry: the circuit's name, its parameters and its scores."""
     fields: dict[str, Any] = {"circuit": pub.circuit}
     if pub.parameters:
         fields["parameters"] = dict(zip(pub.parameters, pub.values[row], strict=True))

@@ -75,6 +75,7 @@ def _with_noise_only_on(backend: FakeBackendV2, pubs: Sequence[Pub]) -> FakeBack
 
 
 def _check_aer_runs(circuit: QuantumCircuit, backend_name: str) -> None:
+    """Refuse a circuit with an instruction that only hardware can run."""
     for instruction, _ in every_instruction(circuit):
         is_stretch = instruction.name == "delay" and instruction.operation.unit == "expr"
         if is_stretch or is_device_instruction(instruction.name):
@@ -86,6 +87,7 @@ def _check_aer_runs(circuit: QuantumCircuit, backend_name: str) -> None:
 
 
 def _check_simulable(pub: Pub, backend_name: str) -> None:
+    """Refuse a PUB that Aer cannot run or that memory cannot hold, and warn of a slow one."""
     _check_aer_runs(pub.as_run, backend_name)
     name, used = pub.circuit.name, qubits_acted_on(pub.as_run, "barrier", "delay")
     executions = pub.shots * len(pub.values)

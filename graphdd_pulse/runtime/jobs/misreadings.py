@@ -1,4 +1,7 @@
-"""How often each bit of a result is misread, from the calibration circuits of its jobs."""
+"""How often each bit of a result is misread, from the calibration circuits of its jobs.
+
+A bit's *confusion matrix* has the chance of reading 0 and 1 when its qubit is in 0 and in 1.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,7 +21,10 @@ Misreadings = dict[tuple[int, int], list[Floats | None]]
 
 
 def misreadings_of(record: Record, bits_by_job: Sequence[Bits]) -> Misreadings:
-    """Empty without mitigation. Shots that were split among jobs get the mean of those jobs."""
+    """The confusion matrices of every parameter set; empty if there is no mitigation.
+
+    If its shots were split among jobs, a set gets the mean of their matrices, weighted by shots.
+    """
     shares = defaultdict(list)
     for job, bits in zip(record.jobs, bits_by_job, strict=True):
         if job.readout is not None:
@@ -31,6 +37,7 @@ def misreadings_of(record: Record, bits_by_job: Sequence[Bits]) -> Misreadings:
 
 
 def _calibrated(readout_map: ReadoutMap, bits: Bits) -> dict[Readout, Floats]:
+    """The confusion matrix of each readout that can tell 0 from 1, from one job's calibrations."""
     arrays = iter(bits.arrays[len(bits.arrays) - 2 * len(readout_map.groups) :])
     found: dict[Readout, Floats] = {}
     for group in readout_map.groups:
@@ -48,6 +55,7 @@ def _calibrated(readout_map: ReadoutMap, bits: Bits) -> dict[Readout, Floats]:
 
 
 def _mean(shots: Sequence[int], by_job: Sequence[list[Floats | None]]) -> list[Floats | None]:
+    """Each bit's mean matrix over the jobs, or None if any of them has none for it."""
     return [
         None if any(m is None for m in matrices) else np.average(matrices, axis=0, weights=shots)
         for matrices in zip(*by_job, strict=True)

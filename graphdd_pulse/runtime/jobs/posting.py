@@ -1,8 +1,8 @@
 """Create a job at IBM at most once, whatever becomes of the reply.
 
-The client repeats a POST that gets a 5xx reply, though a gateway can fail after the job was made.
-So each job is posted once, with a tag of its own that is on disk first. If no id comes back, the
-tag tells whether the job exists.
+IBM's client repeats a POST that gets a 5xx reply, though a gateway can fail after the job was made.
+So we post each job without retries, and with a unique *tag* that is saved to disk first. If no id
+comes back, searching IBM's list of jobs for the tag tells whether the job exists.
 """
 
 import threading
@@ -66,6 +66,7 @@ def post(job: JobRecord, record: Record, plan: JobPlan, mode: IBMBackend | Sessi
 
 
 def _keep_to_the_rate(record: Record) -> None:
+    """Sleep for as long as IBM's limit on jobs a minute requires."""
     times = sorted(job.posted_at for job in record.jobs if job.posted_at)
     if len(times) >= _JOBS_A_MINUTE:
         since_s = (datetime.now(UTC) - times[-_JOBS_A_MINUTE]).total_seconds()
@@ -75,6 +76,7 @@ def _keep_to_the_rate(record: Record) -> None:
 
 
 def _post_once(job: JobRecord, record: Record, plan: JobPlan, mode: IBMBackend | Session) -> None:
+    """Post a job, saving the record before and after. If the reply is lost, look for the job."""
     backend = backend_of(mode)
 
     def before_post() -> None:
@@ -107,7 +109,11 @@ def _post_once(job: JobRecord, record: Record, plan: JobPlan, mode: IBMBackend |
 
 
 def settle(job: JobRecord, record: Record, backend: IBMBackend) -> None:
-    """Find out what became of a job that was posted and has no id."""
+    """Find out what became of a job that was posted and has no id.
+
+    If IBM lists it, its id is saved. If not, this raises while the job may yet appear, and
+    afterwards returns, so that the job can be sent again.
+    """
     if job.job_id is not None or job.posted_at is None:
         return
     if (job_id := _find(job, backend)) is not None:
@@ -128,6 +134,7 @@ def _keep(job_id: str, job: JobRecord, record: Record) -> None:
 
 
 def _find(job: JobRecord, backend: IBMBackend) -> str | None:
+    """The id of the job that has this job's tag, if IBM lists one."""
     service, tag = backend.service, job_tag(job)
     with talking_to_ibm("find out whether this work was sent before", service):
         # With no instance saved, the one that the client picks can differ from run to run.
@@ -142,6 +149,7 @@ def _find(job: JobRecord, backend: IBMBackend) -> str | None:
 
 @contextmanager
 def _mounted(adapter: HTTPAdapter, backend: IBMBackend) -> Iterator[None]:
+    """Route the client's requests for jobs through `adapter`, inside the block."""
     # The client looks the device up again by name, so it may post through any of its instances.
     sessions = http_sessions(backend.service)
     with _ONE_AT_A_TIME, closing(adapter):

@@ -1,9 +1,13 @@
 """What is kept of each submission, in the folder `jobs` of the user's data folder.
 
+A *record* describes the work and lists its jobs. It lets any process fetch and label the results,
+and lets a retry find the jobs that were already paid for. A submission is *open* until its results
+have been collected.
+
 NAME.json        the record, rewritten before and after each request that could cost money
 ids/DIGEST       the NAME of a job id's record
 bits/DIGEST.npz  that job's measured bits, once fetched
-open/KEY         the NAME of the submission of this work whose results are not yet collected
+open/KEY         the NAME of the open submission of the work that has this fingerprint
 """
 
 import hashlib
@@ -32,6 +36,8 @@ def new_name() -> str:
 
 
 class PubRecord(BaseModel):
+    """What is needed to give a PUB's results their shape, names and scores."""
+
     circuit: str
     shape: tuple[PositiveInt, ...]
     parameters: tuple[str, ...]
@@ -44,21 +50,29 @@ class PubRecord(BaseModel):
 
 
 class JobRecord(BaseModel):
+    """One job: which rows of which PUBs it runs, and how far sending it has got."""
+
     shots: PositiveInt
     pieces: list[Piece]
     tag: _Hex  # finds the job at IBM if its id never arrived
-    posted_at: AwareDatetime | None  # with no id: the job may exist
+    posted_at: AwareDatetime | None  # if set while `job_id` is None, the job may exist at IBM
     job_id: str | None
-    # With mitigation. It is the job's, as a retry may send the missing jobs on other qubits.
+    # With mitigation. Each job has one, as a retry may send the missing jobs on other qubits.
     readout: ReadoutMap | None = None
 
     @classmethod
     def unsent(cls, shots: int, pieces: list[Piece]) -> Self:
-        """A record for a new job. A missing id or time is damage, and never means unsent."""
+        """A record for a job that is yet to be sent.
+
+        `posted_at` and `job_id` have no defaults, so a file that lacks them is refused as damaged.
+        Reading it as unsent could pay for the job twice.
+        """
         return cls(shots=shots, pieces=pieces, tag=new_name(), posted_at=None, job_id=None)
 
 
 class Record(BaseModel):
+    """One submission, as it is stored in NAME.json."""
+
     version: Literal[1, 2] = 1  # 2 adds mitigation and distributions, and is written only for them
     name: _Hex
     key: _Hex  # the fingerprint of the work asked for
@@ -88,6 +102,7 @@ class Record(BaseModel):
         return len(self.job_ids) == len(self.jobs)
 
     def describe(self) -> dict[str, Any]:
+        """This submission's entry in the list that `graphdd-pulse results` prints."""
         if self.is_sent:
             state = "fetched" if all(bits_path(one).exists() for one in self.job_ids) else "sent"
         elif any(job.posted_at and not job.job_id for job in self.jobs):
@@ -103,6 +118,7 @@ class Record(BaseModel):
         }
 
     def save(self) -> None:
+        """Write the record, after the files that lead to it from its job ids."""
         for job_id in self.job_ids:
             if _name_at(pointer := _by_job_id("ids", job_id)) != self.name:
                 write_atomically(pointer, self.name.encode())
@@ -137,12 +153,14 @@ def record_of_job(job_id: str) -> Record | None:
 
 
 def open_record(key: str) -> Record | None:
+    """The uncollected submission of the work with this fingerprint, if there is one."""
     return _follow(
         _open_pointer(key), "If IBM's list of workloads lacks this work, submit with --again."
     )
 
 
 def recent_records(count: int) -> list[Record]:
+    """The records that changed last, newest first. A damaged one is left out, with a warning."""
     records = []
     for path in sorted(jobs_folder().glob("*.json"), key=lambda p: -p.stat().st_mtime_ns)[:count]:
         try:
@@ -170,6 +188,7 @@ def locked(key: str) -> Iterator[None]:
 
 
 def _by_job_id(folder: str, job_id: str) -> Path:
+    """The file for a job id. The id is hashed, since it may be any text that a user types."""
     digest = hashlib.sha256(job_id.encode(errors="backslashreplace")).hexdigest()
     return jobs_folder() / folder / digest
 
@@ -186,6 +205,7 @@ def _name_at(pointer: Path) -> str | None:
 
 
 def _follow(pointer: Path, remedy: str) -> Record | None:
+    """The record that a file in `ids` or `open` names. `remedy` ends any error message."""
     if (name := _name_at(pointer)) is None:
         return None
     if not re.match(_HEX, name):

@@ -82,6 +82,7 @@ def send(
 
 
 def _note_readouts(record: Record, plan: JobPlan) -> None:
+    """Give the plan's readout map to the unsent jobs. Those sent earlier keep theirs."""
     for job in record.jobs:
         if job.job_id is None:
             job.readout = plan.readout
@@ -137,6 +138,7 @@ def _has_failed(job_id: str, backend: IBMBackend) -> bool:
 
 
 def _post_part(job: JobRecord, record: Record, plan: JobPlan, mode: IBMBackend | Session) -> None:
+    """Post one job. If that fails in a split submission, say which jobs were sent."""
     try:
         post(job, record, plan, mode)
     except GraphDDError as error:

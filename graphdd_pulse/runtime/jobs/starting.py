@@ -53,9 +53,9 @@ def start_part(
         program.shots = job.shots
     for pub, first_row, stop_row in parts:
         rows = slice(first_row, stop_row) if pub.circuit.num_parameters else first_row
-        own: QuantumProgram = pub.program
+        whole: QuantumProgram = pub.program
         values = pub.circuit_values()[rows]
-        program.items.append(resized(own.items[0], values, job.shots // program.shots))
+        program.items.append(resized(whole.items[0], values, job.shots // program.shots))
     result_notes(program).update(
         shots=program.shots,
         options=options.model_dump(),

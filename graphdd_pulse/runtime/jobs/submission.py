@@ -1,4 +1,8 @@
-"""Work that was sent, and its results: `retrieve(job_id).result()` works from any process."""
+"""Work that was sent, and its results: `retrieve(job_id).result()` works from any process.
+
+Results are downloaded once and then read from disk. Once the caller has them they are *collected*,
+and submitting the same work again starts new jobs.
+"""
 
 import re
 import time
@@ -30,7 +34,16 @@ _IBM_JOB_ID = re.compile(r"[\w-]{1,200}", re.ASCII)  # the client puts it in a U
 
 
 class Submission:
-    """One or more Sampler jobs that are read as one. Any of their ids retrieves the whole."""
+    """Work that was sent, as one or more Sampler jobs whose results are read as one.
+
+    `submit`, `Prepared.send` and `retrieve` return it. Until its results have been collected, by
+    any of the methods below, submitting the same work again reuses its jobs.
+
+    Attributes:
+        job_id: The id of its first job, or the id that was given to `retrieve`.
+        job_ids: The ids of all its jobs. Any one of them retrieves the whole submission.
+        is_local: Whether it was simulated on this machine, for a fake backend.
+    """
 
     def __init__(
         self, job_id: str, record: Record | None, service: QiskitRuntimeService | None = None
@@ -41,19 +54,59 @@ class Submission:
         self._record, self._service = record, service
 
     def result(self, timeout: float | None = None) -> PrimitiveResult:
-        """Wait up to `timeout` seconds (None: for ever) and give one entry for each PUB."""
+        """Wait for the jobs, and return their results in the Sampler's form.
+
+        Args:
+            timeout: The most seconds to wait. By default there is no limit.
+
+        Returns:
+            A `PrimitiveResult` with one entry for each PUB, as if the work had run as one job.
+                IBM's metadata for each job are in `metadata["jobs"]`.
+
+        Raises:
+            GraphDDError: If a job failed, was cancelled, was never sent, or is still unfinished
+                after `timeout`.
+        """
         result, _ = self._fetch(timeout)
         self._mark_collected()
         return result
 
     def counts(self, timeout: float | None = None) -> list[dict[str, Any]]:
-        """Like `result`, but return plain counts, as under `results` in the command's JSON."""
+        """Wait for the jobs, and return their results as plain counts.
+
+        Args:
+            timeout: The most seconds to wait. By default there is no limit.
+
+        Returns:
+            A dict for each circuit and parameter set, as under `results` in the command's JSON. It
+                has the `circuit` name, `shots`, `counts`, `registers` and `metadata`. Where they
+                apply, it also has `parameters`, `mitigated` probabilities, and the `method` and
+                scores of a comparison.
+
+        Raises:
+            GraphDDError: If a job failed, was cancelled, was never sent, or is still unfinished
+                after `timeout`.
+        """
         with self.collecting(timeout) as entries:
             return entries
 
     @contextmanager
     def collecting(self, timeout: float | None = None) -> Iterator[list[dict[str, Any]]]:
-        """Yield `counts()`, and mark the work collected only if the block ends without an error."""
+        """Give `counts()` to a `with` block, and count them as collected only if it succeeds.
+
+        If the block fails, say while saving the counts, submitting the same work again finds these
+        jobs and does not pay for new ones.
+
+        Args:
+            timeout: The most seconds to wait. By default there is no limit.
+
+        Yields:
+            What `counts` returns.
+
+        Raises:
+            GraphDDError: If a job failed, was cancelled, was never sent, or is still unfinished
+                after `timeout`.
+        """
         yield count_entries(*self._fetch(timeout), self._record)
         self._mark_collected()
 
@@ -72,6 +125,7 @@ class Submission:
                 self._record.close()
 
     def _bits(self, job: JobRecord, record: Record, deadline_s: float | None) -> Bits:
+        """A job's bits: from disk if they were fetched before, and otherwise from IBM."""
         if job.job_id is None:
             raise GraphDDError(
                 f"only {len(record.job_ids)} of the {len(record.jobs)} jobs that belong with "
@@ -92,6 +146,7 @@ class Submission:
         return bits
 
     def _download(self, job_id: str, deadline_s: float | None) -> PrimitiveResult:
+        """Wait for a job until `time.monotonic()` reaches the deadline, and fetch its result."""
         service = self._service = self._service or connect()
         with talking_to_ibm(f"fetch job {job_id}", service):
             job = remote_job(job_id, service)
@@ -115,7 +170,21 @@ class Submission:
 
 
 def retrieve(job_id: str, *, service: QiskitRuntimeService | None = None) -> Submission:
-    """Find the submission that a job belongs to. `service` overrides the saved account."""
+    """Find the submission that a job belongs to, from any process.
+
+    A job that was sent from another machine has no record here. It gives only the raw counts of
+    that one job.
+
+    Args:
+        job_id: The id of any job of the submission.
+        service: The `QiskitRuntimeService` to ask. By default, that of your saved account.
+
+    Returns:
+        The `Submission`. Nothing is downloaded until you ask for its results.
+
+    Raises:
+        GraphDDError: If the job's record is damaged, or if there is none and IBM cannot be asked.
+    """
     if not isinstance(job_id, str):
         raise GraphDDError(f"a job id is a string, got {job_id!r:.80}")
     if record := record_of_job(job_id) or record_of_job(job_id := job_id.strip()):

@@ -1,4 +1,9 @@
-"""Estimate the QPU time, control instructions and broadcasts that one circuit needs."""
+"""Estimate the QPU time, control instructions and broadcasts that one circuit needs.
+
+A shot lasts for the repetition delay, a reset, and the circuit with its feed-forward and loops.
+*Control instructions* are what the control electronics store for each qubit. Every gate, delay and
+measurement takes a fixed number of them, however many shots there are.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,7 @@ from graphdd_pulse.schedule.read.program import Program, Step
 from graphdd_pulse.schedule.read.roles import Role
 from graphdd_pulse.schedule.time.device_clock import as_the_device_runs, with_control_flow_timed
 
-_INITIALISATION_INSTRUCTIONS = 50
+_INITIALISATION_INSTRUCTIONS = 50  # on each qubit in use
 
 
 class Cost(NamedTuple):
@@ -27,9 +32,10 @@ class Cost(NamedTuple):
 
     shot_s: float
     instructions: Counter[int]  # by qubit
-    broadcast_load: int
+    broadcast_load: int  # see dynamic_limits.py
 
     def times(self, randomizations: int) -> Cost:
+        """The cost of this many randomizations, or parameter sets. A shot takes no longer."""
         instructions = Counter({q: randomizations * n for q, n in self.instructions.items()})
         return Cost(self.shot_s, instructions, randomizations * self.broadcast_load)
 
@@ -45,6 +51,7 @@ def circuit_cost(circuit: QuantumCircuit, backend: BackendV2, options: SamplerOp
 
 
 def _checked_broadcast_load(circuit: QuantumCircuit, backend: BackendV2) -> int:
+    """The circuit's load. Breaking IBM's rules for conditions only warns on a fake backend."""
     try:
         check_dynamic_limits([circuit])
     except GraphDDError as error:
@@ -56,6 +63,7 @@ def _checked_broadcast_load(circuit: QuantumCircuit, backend: BackendV2) -> int:
 
 
 def _reset_dt(program: Program, device: Device) -> int:
+    """The time to initialise the qubits in use, which happens on all of them at once."""
     used = {qubit for step in program.steps for qubit in step.qubits}
     # A device that lists no reset initialises by measuring.
     name = "reset" if "reset" in device.target else "measure"
@@ -78,6 +86,7 @@ def _instruction_costs(program: Program) -> Iterator[tuple[int, int]]:
 
 
 def _cost(step: Step) -> int:
+    """The control instructions that a step takes on each of its qubits."""
     if step.role is Role.GATE:
         return 2 if len(step.qubits) == 1 else 5
     return {Role.MEASURE: 10, Role.RESET: 17, Role.BARRIER: 0, Role.BRANCH: 0, Role.CONTROL: 0}.get(

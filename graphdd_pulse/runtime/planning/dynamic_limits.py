@@ -1,7 +1,8 @@
 """Check IBM's limits on dynamic circuits, which neither a Target nor the client reports.
 
-A broadcast carries measured bits to the control logic. IBM gives two sizes of a full job: 2,400
-broadcasts of one bit, or 300 of 60 bits. A broadcast's load is interpolated linearly from these.
+A *broadcast* carries newly measured bits to the logic that evaluates a condition. IBM gives two
+examples of a full job: 2,400 broadcasts of one bit each, or 300 of 60 bits each. We give a
+broadcast a *load* of 52, plus 7 for each bit, which makes those two jobs equally full.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,7 +16,7 @@ from graphdd_pulse.schedule.read.physical import every_instruction
 
 _LOAD_PER_BROADCAST, _LOAD_PER_BIT = 52, 7
 MAX_BROADCAST_LOAD = 2400 * (_LOAD_PER_BROADCAST + _LOAD_PER_BIT)
-_WIDEST_OPERAND = 32
+_WIDEST_OPERAND = 32  # bits
 _CONDITIONALS = ("if_else", "switch_case")
 _ARITHMETIC = (expr.Binary.Op.ADD, expr.Binary.Op.SUB, expr.Binary.Op.MUL, expr.Binary.Op.DIV)
 
@@ -54,6 +55,7 @@ def broadcast_load(circuit: QuantumCircuit) -> int:
 
 
 def _forbidden(circuit: QuantumCircuit) -> Iterator[str]:
+    """Yield, in words and with a remedy, each thing in a conditional that IBM cannot run."""
     for instruction, _ in every_instruction(circuit):
         if instruction.name not in _CONDITIONALS:
             continue
@@ -74,6 +76,7 @@ def _forbidden(circuit: QuantumCircuit) -> Iterator[str]:
 
 
 def _value_read(operation: Any) -> expr.Expr | None:
+    """The expression that a condition, a `switch` or a `store` reads, if there is one."""
     for name in ("condition", "target", "rvalue"):
         if (value := getattr(operation, name, None)) is not None:
             return expr.lift(value[0] if isinstance(value, tuple) else value)
@@ -95,6 +98,7 @@ def _nodes(node: expr.Expr | None) -> Iterator[expr.Expr]:
 
 
 def _operands(value: expr.Expr | None) -> Iterator[list[Clbit]]:
+    """Yield the bits of each register, or single bit, that an expression reads."""
     for node in _nodes(value):
         if isinstance(node, expr.Var) and not node.standalone:
             yield [node.var] if isinstance(node.var, Clbit) else list(node.var)

@@ -23,13 +23,14 @@ _REMEDY = "give `run` fewer PUBs, shots or randomizations at a time"
 def check_one_job(
     program: QuantumProgram, costs: Sequence[Cost], options: SamplerOptions, *, is_sampler: bool
 ) -> None:
-    """`costs` has the cost of one parameter set of each item."""
+    """Refuse a program, or warn of it. `costs` has the cost of one parameter set of each item."""
     sizes = [item.size() for item in program.items]
     executions = program.shots * sum(sizes)
     shots_s = sum(size * cost.shot_s for size, cost in zip(sizes, costs, strict=True))
     qpu_s = plan.OVERHEAD_S + program.shots * shots_s
     plan.check_cap(math.ceil(qpu_s), options)
 
+    # The limits that are broken if each circuit counts once, and if each of its runs counts.
     once, every_time = _over_limits(costs), _over_limits(list(map(Cost.times, costs, sizes)))
     if qpu_s > plan.LONGEST_JOB_S:
         once.append(f"about {qpu_s:,.0f} s, where a job may take three hours")

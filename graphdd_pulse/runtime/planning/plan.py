@@ -1,6 +1,10 @@
 """Check ready programs, fit them into IBM's job limits, and estimate their QPU time.
 
 A job takes OVERHEAD_S + Σ shots · (repetition delay + reset + circuit).
+
+An *execution* is one shot of one circuit. A *row* is one of a PUB's parameter sets, and a *piece*
+is a range of rows. A job is filled with pieces until it reaches a limit. If even one row is too
+large for a job, its shots are shared among several.
 """
 
 import math
@@ -26,8 +30,8 @@ from graphdd_pulse.support.words import counted
 MAX_EXECUTIONS = 10_000_000
 MAX_INSTRUCTIONS = 26_800_000  # of the control system, on one qubit
 LONGEST_JOB_S = 3 * 3600
-MAX_QPU_S = 0.9 * LONGEST_JOB_S  # as ours is only an estimate
-MAX_JOBS = 100  # our own limit: more is a slip in the shot count
+MAX_QPU_S = 0.9 * LONGEST_JOB_S  # a margin, since our QPU time is only an estimate
+MAX_JOBS = 100  # not a limit of IBM's: more jobs probably mean a mistyped number of shots
 OVERHEAD_S = 2.0
 
 
@@ -41,6 +45,8 @@ class Piece(NamedTuple):
 
 @dataclass
 class PlannedJob:
+    """The pieces of one job, and how much of each of IBM's limits they use."""
+
     shots: int  # the Sampler takes one count for a whole job
     pieces: list[Piece] = field(default_factory=list)
     executions: int = 0
@@ -49,7 +55,7 @@ class PlannedJob:
     broadcast_load: int = 0
 
     def charge(self, cost: Cost, circuits: int = 1) -> None:
-        """Count in this many more circuits, or parameter sets, of one cost."""
+        """Add the cost of this many more circuits, or parameter sets, to the job."""
         self.executions += circuits * self.shots
         self.qpu_seconds += circuits * self.shots * cost.shot_s
         self.instructions.update(cost.times(circuits).instructions)
@@ -68,6 +74,8 @@ class PlannedJob:
 
 @dataclass(frozen=True)
 class JobPlan:
+    """Everything that is needed to send the jobs of a submission."""
+
     jobs: Sequence[PlannedJob]
     shot_seconds: Sequence[float]  # by PUB
     options: SamplerOptions
@@ -93,6 +101,7 @@ class JobPlan:
 
     @property
     def least_cap_s(self) -> int:
+        """The smallest `max_execution_time` under which every job is expected to finish."""
         return sum(math.ceil(job.qpu_seconds) for job in self.jobs)
 
     def cap_s(self, shots: int, pieces: Sequence[Piece]) -> int | None:
@@ -139,9 +148,9 @@ def _checked_cost(pub: Pub, backend: BackendV2, options: SamplerOptions) -> Cost
 def _split(
     programs: Sequence[QuantumProgram], costs: Sequence[Cost], in_every_job: Sequence[Cost]
 ) -> list[PlannedJob]:
-    """Split work into jobs by PUB, then parameter set, then shots."""
+    """Pack the programs into jobs. `in_every_job` has the costs of the readout calibrations."""
     jobs: list[PlannedJob] = []
-    filling: dict[tuple[int, int], PlannedJob] = {}  # by shots and randomizations
+    filling: dict[tuple[int, int], PlannedJob] = {}  # the open job, by shots and randomizations
     for number, (program, once) in enumerate(zip(programs, costs, strict=True)):
         (item,) = program.items
         circuit, is_twirled = item.circuit, isinstance(item, SamplexItem)
@@ -169,6 +178,7 @@ def _split(
 
 
 def check_cap(needed_s: int, options: SamplerOptions) -> None:
+    """Refuse work that is expected to outlast the user's `max_execution_time`."""
     if (cap_s := options.max_execution_time) is not None and cap_s < needed_s:
         raise GraphDDError(
             f"the work needs about {needed_s:,} s of QPU time and the cap is {cap_s:,} s, "
@@ -186,9 +196,10 @@ def _check_instructions(name: str, cost: Cost, device: str) -> None:
 
 
 def _shares(name: str, shots: int, shots_each: int | None, costs: Sequence[Cost]) -> list[int]:
-    """Divide shots evenly among jobs that each hold one circuit of each of these costs.
+    """The shots of each job that one row needs, as nearly equal as they can be.
 
-    A randomization of `shots_each` is never split.
+    Each job runs one circuit of each of `costs`. In a twirled circuit, a randomization has
+    `shots_each` shots and is never split.
     """
     unit = shots_each or 1
     instructions = sum((cost.instructions for cost in costs), Counter[int]())
@@ -204,7 +215,7 @@ def _shares(name: str, shots: int, shots_each: int | None, costs: Sequence[Cost]
     if shots_each:
         most = min(most, PlannedJob(unit).room_for(cost))
     units = shots // unit
-    count = -(units // -most)
+    count = -(units // -most)  # rounded up
     _check_job_count(count)
     return [unit * (units // count + (share < units % count)) for share in range(count)]
 

@@ -1,6 +1,7 @@
 """The calibration circuits that go into every job of a submission with readout mitigation.
 
-Each job has its own, since the jobs of one submission may run hours or days apart.
+They measure the qubits in all zeros and in all ones, to find how often each is misread. They are
+repeated in each job, since the jobs of one submission may run hours or days apart.
 """
 
 from collections.abc import Sequence

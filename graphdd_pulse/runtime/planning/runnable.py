@@ -41,6 +41,7 @@ def section_timings(program: Program) -> list[Timing]:
 
 
 def check_alignment(program: Program, device: Device) -> None:
+    """Refuse a program in which a gate or a measurement starts off the device's time grid."""
     parts = (part for part in program.walk() if not part.has_stretch)  # IBM times those itself
     for timing in (timing for part in parts for timing in section_timings(part)):
         if (place := first_off_grid(timing, device)) is not None:

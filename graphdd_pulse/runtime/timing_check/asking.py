@@ -81,14 +81,17 @@ def check_timing(
 
 
 def store_latencies(check: dict[str, Any], store: CalibrationStore, device_name: str) -> bool:
-    """Keep the feed-forward latencies that a check found. A negative one counts as none at all."""
+    """Save the feed-forward latencies that a check found, and return whether that was possible.
+
+    A negative one, where the bit arrives before the measurement's listed end, is saved as zero.
+    """
     now = datetime.now(UTC)
     found = {
-        Slot("latency_s", (own["qubit"],)): TunedValue(
-            max(own["latency_ns"], 0) * 1e-9, "measured", now
+        Slot("latency_s", (latency["qubit"],)): TunedValue(
+            max(latency["latency_ns"], 0) * 1e-9, "measured", now
         )
         for circuit in check["circuits"]
-        for own in circuit["latencies"]
+        for latency in circuit["latencies"]
     }
     if store.read_only or device_name not in store.devices():
         return False
@@ -97,6 +100,7 @@ def store_latencies(check: dict[str, Any], store: CalibrationStore, device_name:
 
 
 def _one_shot(pub: Pub) -> Pub:
+    """The PUB cut down to one shot of its first parameter set."""
     whole: Any = pub.program
     program = with_items(whole, [resized(whole.items[0], pub.circuit_values()[:1], 1)])
     program.shots = 1

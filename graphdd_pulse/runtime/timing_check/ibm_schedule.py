@@ -1,9 +1,12 @@
 """Compare IBM's own schedule of a circuit with ours, pulse by pulse.
 
-IBM's lines are `branch,instruction,channel,t0,duration,pulse`, as in `main,x_3,Qubit 3,585,8,play`.
-Its clock starts before the qubits are initialised, so ours is first shifted by the offset that most
-pulses agree on. That offset may grow a little at each measurement and branch, and by any amount at
-a loop.
+IBM's *rows* are `branch,instruction,channel,t0,duration,pulse`, as in
+`main,x_3,Qubit 3,585,8,play`. The nth row of a gate on a qubit is paired with the nth such gate of
+ours.
+
+IBM's clock starts before the qubits are initialised, so the two clocks differ by an *offset*, which
+is taken to be the one that most pulses agree on. The offset may change a little at each
+measurement, reset and branch, and by any amount at a loop. That allowance is the *leeway*.
 """
 
 import math
@@ -36,13 +39,19 @@ _IN_BRANCH, _RECEIVE = " in a branch", ("receive", -1)
 
 
 class _Event(NamedTuple):
+    """A pulse, a measurement or the reception of a bit, in either schedule."""
+
     start_dt: int
     length_dt: int
     is_broadcast: bool = False
 
 
 def compare_schedules(circuit: QuantumCircuit, timing: str, device: Device) -> dict[str, Any]:
-    """Our schedule is first timed again with the feed-forward latency that IBM's shows."""
+    """One circuit's entry in the result of `check_timing`. `timing` is the text of IBM's rows.
+
+    The feed-forward latency is read from IBM's schedule first, and ours is timed with it. So a
+    latency that differs from the assumed one does not count as a difference.
+    """
     rows = _scheduled(timing)
     receptions = rows.pop(_RECEIVE, [])
     with_no_latency, _ = _written(read_program(circuit, Device(device, 0.0)), device)
@@ -65,16 +74,16 @@ def compare_schedules(circuit: QuantumCircuit, timing: str, device: Device) -> d
             pairs += [(key, *pair) for pair in zip(ours[key], rows[key], strict=True)]
     pairs.sort(key=lambda pair: pair[1])
     least_dt = _LEEWAY_DT[Role.BRANCH] if program.has_feed_forward else 0
-    for (key, own, other), (offset_dt, leeway_dt) in zip(
+    for (key, our, ibm), (offset_dt, leeway_dt) in zip(
         pairs, _offsets_dt(pairs, leeways), strict=True
     ):
-        if abs((start_dt := other.start_dt - offset_dt) - own.start_dt) > max(leeway_dt, least_dt):
-            differences.append(_difference(key, "start_dt", own.start_dt, start_dt))
-        if key[0] != _MEASURE and other.length_dt != own.length_dt:
-            differences.append(_difference(key, "length_dt", own.length_dt, other.length_dt))
+        if abs((start_dt := ibm.start_dt - offset_dt) - our.start_dt) > max(leeway_dt, least_dt):
+            differences.append(_difference(key, "start_dt", our.start_dt, start_dt))
+        if key[0] != _MEASURE and ibm.length_dt != our.length_dt:
+            differences.append(_difference(key, "length_dt", our.length_dt, ibm.length_dt))
 
     timed = sum(map(len, ours.values()))
-    measures = [own for (gate, _), events in ours.items() if gate == _MEASURE for own in events]
+    measures = [event for key, events in ours.items() if key[0] == _MEASURE for event in events]
     everything = sum(_key(step) is not None for part in program.walk() for step in part.steps)
     return {
         "pulses": timed - len(measures),
@@ -82,8 +91,8 @@ def compare_schedules(circuit: QuantumCircuit, timing: str, device: Device) -> d
         "unchecked": everything - timed,
         "measures_at_different_times": len({m.start_dt for m in measures if not m.is_broadcast})
         > 1,
-        "pulses_as_written": all(own["gate"] == _MEASURE for own in differences),
-        "measurements_as_written": all(own["gate"] != _MEASURE for own in differences),
+        "pulses_as_written": all(found["gate"] == _MEASURE for found in differences),
+        "measurements_as_written": all(found["gate"] != _MEASURE for found in differences),
         "differences": differences,
         "latencies": [
             {"qubit": qubit, "latency_ns": round(dt * device.dt_s * 1e9, 3)}
@@ -98,12 +107,12 @@ def _latencies_dt(
     """By qubit, the median time from the end of a measurement until its bit has been received."""
     found = defaultdict(list)
     for key, written in ours.items():
-        for own, other in zip(written, rows[key], strict=False):
-            at = bisect_left(receptions, (other.start_dt + own.length_dt // 2,))
-            if own.is_broadcast and at < len(receptions):
+        for our, ibm in zip(written, rows[key], strict=False):
+            at = bisect_left(receptions, (ibm.start_dt + our.length_dt // 2,))
+            if our.is_broadcast and at < len(receptions):
                 received_dt = receptions[at].start_dt + receptions[at].length_dt
-                found[key[1]].append(received_dt - other.start_dt - own.length_dt)
-    return {qubit: median(own) for qubit, own in found.items()}
+                found[key[1]].append(received_dt - ibm.start_dt - our.length_dt)
+    return {qubit: median(waits_dt) for qubit, waits_dt in found.items()}
 
 
 def _difference(key: _Key, what: str, ours: int, theirs: int) -> dict[str, Any]:
@@ -135,6 +144,7 @@ def _written(
 
 
 def _scheduled(timing: str) -> defaultdict[_Key, list[_Event]]:
+    """IBM's pulses, measurements and receptions, by gate and qubit, in order of time."""
     events = defaultdict(set)
     for line in filter(str.strip, timing.splitlines()):
         try:
@@ -151,13 +161,13 @@ def _scheduled(timing: str) -> defaultdict[_Key, list[_Event]]:
         elif found and pulse != "shift_phase":
             gate = found[1] if branch == "main" else found[1] + _IN_BRANCH
             events[gate, int(found[2])].add(event)
-    return defaultdict(list, {key: sorted(own) for key, own in events.items()})
+    return defaultdict(list, {key: sorted(rows) for key, rows in events.items()})
 
 
 def _measurements(rows: list[_Event], written: list[_Event]) -> list[_Event]:
     """Keep the first row of each measurement, which IBM lists as several tones and a capture."""
     firsts: list[_Event] = []
-    lengths_dt = (own.length_dt for own in written)
+    lengths_dt = (event.length_dt for event in written)
     end_dt = length_dt = 0
     for row in rows:
         if not firsts or row.start_dt >= end_dt:
@@ -170,13 +180,14 @@ def _measurements(rows: list[_Event], written: list[_Event]) -> list[_Event]:
 def _offsets_dt(
     pairs: list[tuple[_Key, _Event, _Event]], leeways: list[tuple[int, float]]
 ) -> Iterator[tuple[int, int]]:
-    """For each pair, the offset between the two clocks, and 1 if a measurement may have come late.
+    """For each pair, the offset between the clocks, and the dt by which a start may miss it.
 
-    Between two `leeways` the offset is the commonest of the pulses, or else of the measurements.
+    Between two `leeways`, the offset is the commonest among the pulses or, if there are none, among
+    the measurements. A start may be 1 dt off after the first leeway, and must be exact before it.
     """
     times_dt, offset_dt, passed = [time_dt for time_dt, _ in leeways], None, 0
     for count, group in groupby(pairs, lambda pair: bisect_right(times_dt, pair[1].start_dt)):
-        shifts = [(key[0] == _MEASURE, other.start_dt - own.start_dt) for key, own, other in group]
+        shifts = [(key[0] == _MEASURE, ibm.start_dt - our.start_dt) for key, our, ibm in group]
         votes = Counter(dt for is_measure, dt in shifts if is_measure == min(shifts)[0])
         ((found_dt, _),) = votes.most_common(1)
         room_dt = sum(leeway_dt for _, leeway_dt in leeways[passed:count])

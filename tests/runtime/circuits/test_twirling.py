@@ -27,7 +27,7 @@ def test_what_is_sent_is_ibms_template_with_pulses(ibm, gates):
     (item,) = ibm.jobs[0].program.items
     (ibms,) = ibm_prepare([isa], SamplerOptions(**options), 10)[0].items
     angles = range(1, ibms.circuit.num_parameters + 1)
-    before, after = (own.circuit.assign_parameters(list(angles)) for own in (ibms, item))
+    before, after = (sent.circuit.assign_parameters(list(angles)) for sent in (ibms, item))
     pulses = verify(before, after, device, strict=False).pulses
     assert pulses == prepared.summary["circuits"][0]["pulses"] > 0
     assert result.data.c.get_counts() == {ANSWER: 12}

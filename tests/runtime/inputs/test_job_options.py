@@ -120,7 +120,7 @@ def test_only_options_that_change_the_run_make_it_other_work(device):
         prepare_experiment(device, qubits=[0], options={"execution": {"rep_delay": delay_s}})
         for delay_s in (None, 1e-4, None)
     ]
-    assert [own.send().job_id for own in experiments] == ["job4", "job5", "job4"]
+    assert [experiment.send().job_id for experiment in experiments] == ["job4", "job5", "job4"]
 
 
 def test_results_keep_ibms_metadata_on_disk_too(ibm, device, monkeypatch):
@@ -178,4 +178,4 @@ def test_only_a_circuit_that_was_made_for_fractional_gates_is_warned_of(ibm, rew
     with pytest.warns(GraphDDWarning, match=r"has rzz.*name it ibm_manila\+fractional"):
         rewrite(with_rzz(), load_backend("ibm_manila"))
     rewrite(entangling().compose(with_rzz()), load_backend("ibm_manila"))
-    assert not [own for own in recwarn if "fractional" in str(own.message)]
+    assert not any("fractional" in str(warning.message) for warning in recwarn)

@@ -85,7 +85,7 @@ def compared(circuit, change=lambda timing: timing, **keywords):
 )
 def test_each_kind_of_difference_is_named(old, new, difference):
     found = compared(waiting([0, 1], 1600), partial(re.sub, old, new))
-    assert [tuple(own.values()) for own in found["differences"]] == [difference]
+    assert [tuple(entry.values()) for entry in found["differences"]] == [difference]
     assert found["pulses_as_written"] is (difference[0] == "measure")
 
 
@@ -129,7 +129,7 @@ def test_a_branch_that_comes_late_is_named():
         return re.sub(r"(then,x_0,Qubit 0,)(\d+)", lambda m: f"{m[1]}{int(m[2]) + 40}", timing)
 
     differences = on_fez(corrected(), later)["differences"]
-    assert {(own["gate"], own["ibm"] - own["ours"]) for own in differences} == {
+    assert {(entry["gate"], entry["ibm"] - entry["ours"]) for entry in differences} == {
         ("x in a branch", 40)
     }
 

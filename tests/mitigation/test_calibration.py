@@ -13,7 +13,7 @@ from tests.devices import line, make_target
 @pytest.mark.parametrize("seed", range(40))
 def test_readouts_start_on_the_grid_with_no_needless_wait(seed):
     rng = random.Random(seed)
-    x_dt = [rng.choice([9, 32, 33, 40, 64]) for _ in range(5)]
+    x_dt = [rng.choice([9, 31, 32, 47, 64]) for _ in range(5)]
     grid_dt, shortest_dt = rng.choice([1, 8, 16]), rng.choice([1, 2, 16, 20])
     target = make_target(line(5), x_dt=x_dt, acquire_alignment=grid_dt, min_length=shortest_dt)
     qubits = rng.sample(range(5), 3)

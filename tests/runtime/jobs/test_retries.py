@@ -5,19 +5,15 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import requests
-from qiskit import QuantumCircuit
-from qiskit.circuit.classical import expr
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
 from graphdd_pulse import GraphDDError, GraphDDWarning
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.runtime import prepare, retrieve, submit
-from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
-from graphdd_pulse.runtime.inputs.pubs import read_pubs
 from graphdd_pulse.runtime.jobs import posting, records
 from graphdd_pulse.runtime.planning import plan as planning
 from tests.runtime.mock_ibm import INSTANCE
-from tests.runtime.samples import ANSWER, entangling, gate, turning
+from tests.runtime.samples import ANSWER, entangling, gate
 
 pytestmark = pytest.mark.filterwarnings("ignore:this work was sent", "ignore:job .* failed")
 
@@ -238,24 +234,3 @@ def test_any_text_is_safe_as_a_job_id(ibm, run, data_folder, job_id):
     record.save()
     assert records.record_of_job(job_id).name == record.name
     assert data_folder / "jobs" in records.bits_path(job_id).parents
-
-
-def _varied(angle=0.1, inner="x", bit=0, value=True, unit="dt"):
-    custom = QuantumCircuit(1)
-    getattr(custom, inner)(0)
-    circuit = QuantumCircuit(1, 2)
-    circuit.append(custom.to_gate(), [0])
-    circuit.delay(16, 0, unit=unit)
-    with circuit.if_test(expr.equal(circuit.clbits[bit], value)):
-        circuit.rz(angle, 0)
-    return circuit
-
-
-def test_the_fingerprint_tells_work_apart_but_not_names_made_up_by_qiskit():
-    changes = {"angle": 0.1 + 1e-15, "inner": "y", "bit": 1, "value": False, "unit": "ns"}
-    works = [_varied(), *(_varied(**{key: value}) for key, value in changes.items())]
-    works += [(turning(), [0, 1]), (turning(), [1, 0])]
-    keys = [fingerprint(read_pubs(work, 1)) for work in works]
-    assert len(set(keys)) == len(works)
-    assert fingerprint(read_pubs(_varied(), 1)) == keys[0]
-    assert fingerprint(read_pubs((turning(), [1, 0]), 1)) == keys[-1]

@@ -18,7 +18,14 @@ from graphdd_pulse.schedule.read.physical import qubits_in_use
 
 
 class Candidate(NamedTuple):
-    """`route` says what kind of candidate it is, in a word or two."""
+    """One way to run the circuit, with its pulses and its report.
+
+    Attributes:
+        route: The kind of candidate, in a word or two.
+        result: What the user gets if this candidate wins.
+        uses_broken: Whether it uses a gate or a qubit that is reported broken.
+        may_move: False if it must stay on the physical qubits that it has.
+    """
 
     route: str
     result: Result
@@ -54,11 +61,12 @@ class Setting:
 
     @cached_property
     def placer(self) -> Placer:
+        """The estimator of errors for this device, with or without its fractional gates."""
         return Placer(self.model, self.options.avoid_qubits, fractional=self.fractional)
 
     @cached_property
     def with_fractional_gates(self) -> "Setting | None":
-        """None unless the device offers them beside `cz` and `sx`."""
+        """This setting with `fractional` on; None unless the device has those gates and `cz`."""
         if self.fractional:
             return self
         is_offered = self.placer.plain is not self.model.device.target
@@ -77,6 +85,7 @@ class Setting:
 def judged(
     route: str, isa: QuantumCircuit, model: DeviceModel, *, may_move: bool = True
 ) -> Candidate:
+    """Make a candidate of an ISA circuit, by adding its pulses and finding its whole error."""
     result = embed_quietly(model, isa)
     broken = model.broken_in(workings_of(result).schedule.program)
     return Candidate(route, result, bool(broken), may_move)

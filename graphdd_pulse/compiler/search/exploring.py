@@ -1,4 +1,9 @@
-"""Let every router try every form, round by round, and drop those that fall behind."""
+"""Let every router try every form, round by round, and drop those that fall behind.
+
+A *contender* is one router at work on one form. In each round it offers one more routing. It is a
+*finalist* of that round if its best routing is new, and is estimated to be about as good as any.
+Only finalists are made into candidates, which takes far longer than an estimate.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,21 +20,31 @@ from graphdd_pulse.compiler.search.placing.placer import WORTH_CHANGING
 from graphdd_pulse.compiler.search.routers import ROUTERS, Router
 from graphdd_pulse.compiler.search.routers.no_swaps import places_without_swaps, without_swaps
 
-_TOO_FAR_BEHIND = 0.3  # after the first round; after n rounds, the nth part of this
+# After n rounds, a contender is dropped if its error is over 1 + this / n times the least.
+_TOO_FAR_BEHIND = 0.3
 _LONGEST_REST = 2  # rounds
-_TOO_CLOSE_TO_CALL = 1.03  # the estimate cannot rank different routers more finely
+_TOO_CLOSE_TO_CALL = 1.03  # times the least estimate: it cannot rank routers more finely than this
 
 
 @dataclass(eq=False)
 class Contender:
-    """One router at work on one form. `best` is its best routing so far."""
+    """One router at work on one form.
+
+    Attributes:
+        rounds: The router's generator, which yields one estimate or None for each round.
+        best: Its routing with the least error so far.
+        least_typical_error: The least error of any of its routings on the device's median qubits.
+        error_judged: The estimate of its last routing that was made a candidate.
+        fruitless_tries: How many routings in a row have been no real gain on `best`.
+        rounds_of_rest: How many rounds it sits out before its next try.
+    """
 
     route: str
     form: Form
     rounds: Iterator[Estimate | None]
     best: Estimate | None = None
     least_typical_error: float = math.inf
-    error_judged: float = math.inf  # the estimate of its last routing that was made a candidate
+    error_judged: float = math.inf
     fruitless_tries: int = 0
     rounds_of_rest: int = 0
 
@@ -38,7 +53,7 @@ class Contender:
         return self.best.error if self.best else math.inf
 
     def play_a_round(self) -> bool:
-        """Whether it is still in the game. After tries that gained nothing, it sits rounds out."""
+        """Take the next routing, or rest after fruitless tries. False if the router has no more."""
         if self.rounds_of_rest:
             self.rounds_of_rest -= 1
             return True
@@ -58,7 +73,8 @@ def explore(
 ) -> Iterator[list[Contender]]:
     """For each round, the contenders whose best routing is new, and good enough to be judged.
 
-    A round does not depend on how many follow it, so more rounds never give a worse result.
+    A round does not depend on how many follow it, so more rounds never give a worse result. The
+    routes named in `without` do not take part.
     """
     entered = [c for c in _contenders(given, ground, seed, failures) if c.route not in without]
     running, rounds = entered, 0

@@ -11,7 +11,7 @@ Arguments = TypeVarTuple("Arguments")
 
 
 class Failures:
-    """The candidates that failed, by cause."""
+    """Runs the steps that may fail, and keeps the names of the candidates that did, by cause."""
 
     def __init__(self) -> None:
         self._names: dict[str, dict[str, None]] = {}

@@ -63,6 +63,7 @@ def may_open_differently(circuit: QuantumCircuit) -> bool:
 
 
 def _with_its_parts(operation: Any) -> Iterator[Any]:
+    """The operation, and all in its definition or bodies at any depth but standard gates."""
     yield operation
     bodies = []
     if isinstance(operation, AnnotatedOperation):
@@ -77,7 +78,10 @@ def _with_its_parts(operation: Any) -> Iterator[Any]:
 
 
 def _merged_by_ffsim(circuit: QuantumCircuit) -> QuantumCircuit:
-    """ffsim's own merging of its gates. Whoever made such a gate has imported ffsim already."""
+    """The circuit after ffsim's `PRE_INIT` passes, if it holds a gate of ffsim's.
+
+    We do not depend on ffsim: whoever made such a gate has imported it already.
+    """
     operations = (step.operation for step in circuit.data if not step.is_standard_gate())
     if any(str(type(operation).__module__).startswith("ffsim.") for operation in operations):
         return sys.modules["ffsim.qiskit"].PRE_INIT.run(circuit)
@@ -85,6 +89,7 @@ def _merged_by_ffsim(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _synthesis(target: Target) -> passes.HighLevelSynthesis:
+    """The pass that opens every gate which is neither standard nor the device's own."""
     names = [*get_standard_gate_name_mapping(), "unitary", *target.operation_names]
     # The default would synthesise an evolution twice, and keep the cheaper.
     once = passes.HLSConfig(PauliEvolution=["basic"])

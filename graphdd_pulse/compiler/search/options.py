@@ -57,11 +57,11 @@ class SearchOptions:
     initial_layout: tuple[int, ...] = ()
     avoid_qubits: frozenset[int] = frozenset()
     fast_measure: bool = False
-    layout_bits: tuple[Qubit, ...] = ()  # whose places `initial_layout` gives, if it named them
+    layout_bits: tuple[Qubit, ...] = ()  # the logical qubits of `initial_layout`, if it named them
     also_try: tuple[AlsoTry, ...] = ()
 
     def demands(self) -> dict[str, Any]:
-        """The options that are set and ask something of the result, unlike those of the effort."""
+        """The options that are set, leaving out `candidates` and `seed`, which set no demand."""
         names = (name for name in SEARCH_KEYWORDS if name not in ("candidates", "seed"))
         return {name: value for name in names if (value := getattr(self, name))}
 
@@ -121,6 +121,7 @@ def lists_search_options(function: Function) -> Function:
 
 
 def _listed(also_try: Any) -> tuple[AlsoTry, ...]:
+    """`also_try` as a checked tuple, whether it was None, one entry or several."""
     is_one = isinstance(also_try, AlsoTry | str) or not isinstance(also_try, Iterable)
     entries = () if also_try is None else (also_try,) if is_one else tuple(also_try)
     for entry in entries:
@@ -132,7 +133,7 @@ def _split_layout(layout: InitialLayout) -> tuple[tuple[Qubit, ...], Any]:
     """The logical qubits that a layout names, if any, and their physical qubits."""
     if isinstance(layout, Layout):
         layout = layout.get_virtual_bits()
-    elif isinstance(layout, list | tuple) and any(isinstance(own, Qubit) for own in layout):
+    elif isinstance(layout, list | tuple) and any(isinstance(entry, Qubit) for entry in layout):
         layout = {at: bit for at, bit in enumerate(layout) if bit is not None}
     if not isinstance(layout, Mapping):
         return (), layout

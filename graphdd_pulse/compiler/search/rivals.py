@@ -55,6 +55,7 @@ def standing_in_for(
 def _mismatch(
     circuit: QuantumCircuit, isa: QuantumCircuit, target: Target, options: SearchOptions
 ) -> str | None:
+    """Why `isa` cannot stand in for `circuit`, in words; None if nothing shows that it cannot."""
     if not isinstance(isa, QuantumCircuit):
         return f"it gives a {type(isa).__name__}, and not a circuit"
     if len(_starts(isa)) != len(_starts(circuit)):
@@ -77,7 +78,11 @@ def _mismatch(
 def _differing_parameters(
     circuit: QuantumCircuit, isa: QuantumCircuit, target: Target
 ) -> set[Parameter]:
-    """But for those that any transpiler may drop, as of an `rz` just before a measurement."""
+    """The parameters that only one of the two circuits has.
+
+    `isa` may lack one that any transpiler drops, such as the angle of an `rz` just before a
+    measurement.
+    """
     given, theirs = set(circuit.parameters), set(isa.parameters)
     if missing := given - theirs:
         missing &= set(simplified(opened(circuit, target), target).parameters)
@@ -85,11 +90,13 @@ def _differing_parameters(
 
 
 def _starts(circuit: QuantumCircuit) -> list[int]:
+    """The physical qubit on which each logical one starts."""
     if circuit.layout is None:
         return list(range(circuit.num_qubits))
     return list(circuit.layout.initial_index_layout(filter_ancillas=True))
 
 
 def _bits(circuit: QuantumCircuit) -> str:
+    """A circuit's classical bits and registers, in words."""
     registers = ", ".join(f"{register.name}[{register.size}]" for register in circuit.cregs)
     return f"{circuit.num_clbits} bits" + (f" in {registers}" if registers else "")

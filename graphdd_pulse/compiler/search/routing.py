@@ -31,11 +31,14 @@ class Routing(NamedTuple):
         return Routing(pieces, list(range(width)), list(range(width)), places)
 
     def backwards(self) -> Routing:
-        """With the pieces in the opposite order, each as it is."""
+        """With the pieces in reverse order, and starts and ends exchanged. None is inverted."""
         return Routing(self.pieces[::-1], self.ends, self.starts, self.places)
 
     def tidied(self, *, may_start_elsewhere: bool) -> Routing:
-        """Without the swaps that a renaming of the wires can replace, and with the rest merged."""
+        """With its swaps merged, and without those at the end, which a renaming of wires replaces.
+
+        If `may_start_elsewhere`, those at the start go too.
+        """
         pieces, ends = without_last_swaps(self.pieces, self.ends)
         starts = self.starts
         if may_start_elsewhere:
@@ -44,9 +47,10 @@ class Routing(NamedTuple):
         return Routing(with_swaps_merged(pieces), starts, ends, self.places)
 
     def on_qubits(self, qubits: Sequence[int]) -> Routing:
-        """A placed routing whose wire n is the physical qubit `qubits[n]`, for all of those.
+        """The same placed routing, renumbered so that wire n is the physical qubit `qubits[n]`.
 
-        A wire whose place is not among them must be a spare one that nothing touches.
+        A wire whose place is not among them is dropped, so it must be a spare one that nothing
+        touches. A qubit that had no wire gets a spare one.
         """
         assert self.places is not None
         numbers = {qubit: wire for wire, qubit in enumerate(qubits)}

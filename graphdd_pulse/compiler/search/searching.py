@@ -35,7 +35,7 @@ from graphdd_pulse.support.progress import with_progress
 from graphdd_pulse.verification.rewriting import check_rewrite
 
 DEFAULT_CANDIDATES, _FEWEST_CANDIDATES = 12, 3
-_INSTRUCTIONS_IN_ALL = 100_000  # by default, the candidates of a large circuit add up to this
+_INSTRUCTIONS_IN_ALL = 100_000  # a large circuit gets this over its instructions as candidates
 
 
 def best_placement(circuit: QuantumCircuit, setting: Setting, *, progress: bool) -> Result | None:
@@ -49,7 +49,7 @@ def best_placement(circuit: QuantumCircuit, setting: Setting, *, progress: bool)
     if fractional := setting.with_fractional_gates:
         # The search runs as it would without them, so that they can do no harm, and then with them.
         plain = _by_qiskit("plain level 3", gates, setting.placer.plain, setting)
-        if level_3 and has_unbound_rzz(level_3.result.original):  # some values would be refused
+        if level_3 and has_unbound_rzz(level_3.result.original):  # the device refuses some values
             rivals[0], plain = None, plain and plain._replace(route="level 3")
         rivals.append(plain)
     leaders = list(_leaders(_ours(gates, plain, setting, progress=progress)))
@@ -62,14 +62,20 @@ def best_placement(circuit: QuantumCircuit, setting: Setting, *, progress: bool)
 
 
 def best_with(route: str, isa: QuantumCircuit, circuit: QuantumCircuit, setting: Setting) -> Result:
-    """The same where `isa`, on the qubits that it has, is the only candidate but the user's own."""
+    """The best of `isa` and the user's own candidates, without a search.
+
+    `isa` was made from `circuit`, stays on its qubits, and is reported as `route`.
+    """
     given = judged(route, isa, setting.model, may_move=False)
     best = _winner([given, *_yours(circuit, isa, setting)], [], setting)
     return best or given.result
 
 
 def number_of_candidates(num_instructions: int) -> int:
-    """The default goes by the circuit's size and not by a clock, so all machines give the same."""
+    """The default for `candidates`: 12, or fewer for a large circuit, but at least three.
+
+    It depends on the circuit's size and never on a clock, so a slow machine gives the same result.
+    """
     affordable = _INSTRUCTIONS_IN_ALL // max(num_instructions, 1)
     return min(max(affordable, _FEWEST_CANDIDATES), DEFAULT_CANDIDATES)
 
@@ -77,13 +83,18 @@ def number_of_candidates(num_instructions: int) -> int:
 def _by_qiskit(
     route: str, gates: QuantumCircuit, target: Target, setting: Setting
 ) -> Candidate | None:
+    """Qiskit's level 3 for this Target, as a candidate; None if it fails."""
     return setting.failures.attempt(
         route, lambda: judged(route, at_level_3(gates, target, setting.options), setting.model)
     )
 
 
 def _yours(circuit: QuantumCircuit, gates: QuantumCircuit, setting: Setting) -> list[Candidate]:
-    """A pass manager gets the circuit as the user wrote it, unless it would make a new draw."""
+    """The candidates of `also_try`.
+
+    A pass manager gets the `circuit` as the user wrote it. But if that holds a random evolution, it
+    gets the opened `gates`, so that all candidates run the same draw.
+    """
     model, attempt, candidates = setting.model, setting.failures.attempt, []
     for number, entry in enumerate(setting.options.also_try):
         label, isa = f"also_try[{number}]", entry
@@ -96,11 +107,15 @@ def _yours(circuit: QuantumCircuit, gates: QuantumCircuit, setting: Setting) -> 
 
 
 def _ours(
-    gates: QuantumCircuit, level_3: Candidate | None, setting: Setting, *, progress: bool
+    gates: QuantumCircuit, earlier: Candidate | None, setting: Setting, *, progress: bool
 ) -> Iterator[Candidate]:
-    """One round of routing for each candidate asked for, after the first."""
+    """The finalists of `candidates` - 1 rounds of routing, as candidates.
+
+    The `earlier` candidate gives the routers a layout to start from, and the size by which the
+    default number of rounds is chosen.
+    """
     options, model, failures = setting.options, setting.model, setting.failures
-    known = level_3.result.original if level_3 else gates
+    known = earlier.result.original if earlier else gates
     layout = known.layout.initial_index_layout(filter_ancillas=True) if known.layout else []
     rounds = range((options.candidates or number_of_candidates(len(known))) - 1)
     if not rounds or not (given := failures.attempt("all but level 3", _given_form, gates, model)):
@@ -115,7 +130,8 @@ def _ours(
                 finalist.route, _checked_and_judged, finalist, given.circuit, setting
             )
             if candidate is None:
-                # A wrong routing is a cheap one, and has put the others out. They get a new start.
+                # A wrong routing is often cheap, and may have got sound routers dropped for being
+                # behind. So the search starts again without this route.
                 unsound.add(finalist.route)
                 break
             yield candidate
@@ -128,22 +144,20 @@ def _given_form(gates: QuantumCircuit, model: DeviceModel) -> Form:
 
 
 def _checked_and_judged(finalist: Contender, source: QuantumCircuit, setting: Setting) -> Candidate:
+    """A finalist's best routing as a candidate. With `rzz`, the better of two orders of it."""
     assert finalist.best is not None
-    routings = [finalist.best.routing]
-    if (
-        setting.fractional
-        and (other := arranged_for_rzz(routings[0], setting.placer)) != routings[0]
-    ):
-        routings.append(other)
-    return best_of(
-        (_judged_as(routing, finalist, source, setting) for routing in routings), setting
-    )
+    routings = [plain := finalist.best.routing]
+    if setting.fractional and (arranged := arranged_for_rzz(plain, setting.placer)) != plain:
+        routings.append(arranged)
+    return best_of([_judged_as(one, finalist, source, setting) for one in routings], setting)
 
 
 def _judged_as(
     routing: Routing, finalist: Contender, source: QuantumCircuit, setting: Setting
 ) -> Candidate:
+    """Write a routing out, check it against `source`, optimise it, and give it its pulses."""
     form = finalist.form
+    # The form left out the circuit's own swaps, so its ends come first and the routing's second.
     ends = [routing.ends[wire] for wire in form.ends] + routing.ends[form.width :]
     routed = as_circuit(routing._replace(ends=ends), source, setting.model.device.num_qubits)
     check_rewrite(source, without_dividers(routed))
@@ -157,7 +171,7 @@ def _judged_as(
 
 
 def _leaders(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
-    """Each that is the best so far."""
+    """Each candidate that is better than all those before it."""
     leader = None
     for candidate in candidates:
         if leader is None or candidate.rank < leader.rank:
@@ -165,6 +179,10 @@ def _leaders(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
 
 
 def _winner(rivals: list[Candidate], ours: list[Candidate], setting: Setting) -> Result | None:
+    """The best result, with its route and the rivals' rows in its report.
+
+    `ours` are refined already. It is None if there is no candidate, or all use an avoided qubit.
+    """
     finished = [*(refined(rival, setting) for rival in rivals), *ours]
     if not finished or setting.uses_avoided_qubits(best := best_of(finished, setting)):
         return None
@@ -180,5 +198,6 @@ def _winner(rivals: list[Candidate], ours: list[Candidate], setting: Setting) ->
 
 
 def _row(rivals: list[Candidate], route: str) -> dict[str, float] | None:
+    """The report's row for the best rival of this route, with standard DD, if there is one."""
     rows = [rival.with_standard_dd() for rival in rivals if rival.route == route]
     return min(rows, key=lambda row: row["whole_error"], default=None)

@@ -37,6 +37,7 @@ class Skeleton:
         self.dag = BarrierBeforeFinalMeasurements(_LAST_BARRIER).run(dag)
 
     def _add(self, pieces: Sequence[Piece]) -> None:
+        """Gather the pieces into runs. A one-qubit piece joins the next run on its wire."""
         waiting: dict[int, list[Piece]] = defaultdict(list)  # one-qubit pieces, for the next run
         last_run: dict[int, list[Piece]] = {}
         for piece in pieces:
@@ -58,6 +59,7 @@ class Skeleton:
             self._new_run((wire,)).extend(left)
 
     def _new_run(self, wires: tuple[int, ...]) -> list[Piece]:
+        """Add a stand-in gate on these wires, and return the empty list of its pieces."""
         kind, bits = RZZGate if len(wires) == 2 else RZGate, [self._bits[wire] for wire in wires]
         self._instructions.append(standard_gate(kind, bits, [float(len(self._runs))]))
         self._runs.append((wires, []))
@@ -85,7 +87,8 @@ class Skeleton:
     ) -> Routing:
         """Sabre's routing with the fewest swaps, from `start` and from `trials` random layouts.
 
-        Each layout is first improved by so many `passes` through the circuit and back.
+        `start` is a wire of the region for each of ours, or is empty. Each layout is first improved
+        by routing the circuit forwards and backwards, `passes` times.
         """
         sabre = SabreLayout(
             region.target,
@@ -107,7 +110,7 @@ class Skeleton:
 def continued(
     routing: Routing, pieces: Sequence[Piece], logical: QuantumCircuit, region: Region, seed: int
 ) -> Routing:
-    """A routing that lies in the region, and then these pieces as Sabre routes them."""
+    """A placed routing that lies in the region, followed by these pieces as Sabre routes them."""
     done, starts, ends, places = routing.on_qubits(region.qubits)
     skeleton = Skeleton([relabelled(piece, ends) for piece in pieces], logical, len(ends))
     sabre = SabreSwap(region.target, heuristic="decay", seed=seed, trials=2 * _SWAP_TRIALS)

@@ -80,8 +80,11 @@ def random_target(rng):
     """Seven qubits in a ring with one chord, of uneven quality, and at times a broken coupler."""
     edges = [*line(7), (0, 6), (1, 4)]
     target = make_target(edges, entangler=rng.choice([CZGate, ECRGate]))
-    for own in (*target["cz" if "cz" in target else "ecr"].values(), *target["measure"].values()):
-        own.error = rng.uniform(0.002, 0.03)
+    for properties in (
+        *target["cz" if "cz" in target else "ecr"].values(),
+        *target["measure"].values(),
+    ):
+        properties.error = rng.uniform(0.002, 0.03)
     target["cz" if "cz" in target else "ecr"][rng.choice(edges)].error = rng.choice([0.01, 1.0])
     return target
 

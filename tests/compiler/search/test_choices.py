@@ -56,13 +56,13 @@ def test_a_qubit_that_takes_many_pulses_goes_where_they_are_good(good_x, good_re
 
 def test_a_broken_coupler_is_avoided_even_if_the_way_round_is_estimated_to_be_worse():
     target, circuit = make_target([(0, 1), (1, 2), (0, 2)], entangler=CZGate), QuantumCircuit(3)
-    for pair, own in target["cz"].items():
-        own.error = 1.0 if pair == (1, 2) else 0.55
+    for pair, properties in target["cz"].items():
+        properties.error = 1.0 if pair == (1, 2) else 0.55
     circuit.h(range(3))
     circuit.cz([0, 1, 0], [1, 2, 2])
     result = compile_circuit(circuit, target, candidates=2)
     out = result.circuit
-    pairs = {tuple(out.find_bit(b).index for b in own.qubits) for own in out if own.name == "cz"}
+    pairs = {tuple(out.find_bit(b).index for b in step.qubits) for step in out if step.name == "cz"}
     assert pairs == {(0, 1), (0, 2)}
     assert result.report.whole_error > result.report.level_3["whole_error"]
 
@@ -74,7 +74,7 @@ def test_a_barrier_keeps_a_chain_of_cz_gates_from_running_side_by_side():
         chain.cz(*pair)
         chain.barrier()
     out = compile_circuit(chain, target).original
-    assert [own.name for own in out if own.name in ("cz", "barrier")] == ["cz", "barrier"] * 4
+    assert [step.name for step in out if step.name in ("cz", "barrier")] == ["cz", "barrier"] * 4
 
 
 def test_of_two_measurements_into_one_bit_the_later_counts_after_reordering():

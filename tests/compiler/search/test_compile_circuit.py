@@ -30,8 +30,8 @@ LAGOS = backend("fake_lagos")
 
 
 def used(circuit):
-    gates = (own for own in circuit.data if own.name not in ("delay", "barrier"))
-    return {circuit.find_bit(bit).index for own in gates for bit in own.qubits}
+    gates = (step for step in circuit.data if step.name not in ("delay", "barrier"))
+    return {circuit.find_bit(bit).index for step in gates for bit in step.qubits}
 
 
 def ghz(width):
@@ -94,10 +94,14 @@ def test_it_avoids_a_qubit_that_only_the_store_knows_to_be_bad(tmp_path, fault):
     device, circuit = backend("fake_guadalupe"), ghz(4)
     circuit.data.insert(4, circuit.data[0].replace(operation=Delay(1600)))
     first = used(compile_circuit(circuit, device).circuit)
-    own = snapshot_from_backend(device)
-    qubits = {q: QubitCalibration(**fault) if q in first else old for q, old in own.qubits.items()}
+    synced = snapshot_from_backend(device)
+    qubits = {
+        q: QubitCalibration(**fault) if q in first else old for q, old in synced.qubits.items()
+    }
     with CalibrationStore(tmp_path / "lab.db") as store:
-        store.add(Snapshot(own.device, own.taken_at, "lab", qubits, own.zz_hz, own.num_qubits))
+        store.add(
+            Snapshot(synced.device, synced.taken_at, "lab", qubits, synced.zz_hz, synced.num_qubits)
+        )
         assert used(compile_circuit(circuit, device, store=store).circuit).isdisjoint(first)
 
 
@@ -106,7 +110,7 @@ def test_it_routes_round_a_broken_coupler_and_warns_where_it_cannot():
     target["cz"][1, 2].error = 1.0
     for seed in range(3):
         out = compile_circuit(one_hot_qft(5)[0], target, candidates=2, seed=seed).circuit
-        assert {1, 2} not in [{out.find_bit(b).index for b in own.qubits} for own in out.data]
+        assert {1, 2} not in [{out.find_bit(b).index for b in step.qubits} for step in out.data]
     target["cz"][3, 4].error = 1.0
     with pytest.warns(GraphDDWarning, match="reports an error of 1"):
         compile_circuit(ghz(5), target, candidates=1)

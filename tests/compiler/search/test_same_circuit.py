@@ -64,9 +64,9 @@ def test_every_candidate_of_a_dynamic_circuit_has_the_distribution(seed):
             add_gate(circuit, rng.choice(["x", "cx"]), rng)
     circuit.measure(rng.sample(range(WIDTH), 2), [2, 0])
 
-    def shares(own):
+    def shares(isa):
         simulator = AerSimulator(seed_simulator=1, shot_branching_enable=True)
-        counts = simulator.run(own, shots=4000).result().get_counts()
+        counts = simulator.run(isa, shots=4000).result().get_counts()
         return [counts.get(f"{value:03b}", 0) / 4000 for value in range(8)]
 
     wanted = shares(ensure_isa(bound(circuit), random_target(rng)))
@@ -86,9 +86,9 @@ def test_no_gate_crosses_a_barrier(seed):
         for node in dag.op_nodes():
             for angle in node.params:
                 for parameter in getattr(angle, "parameters", ()):
-                    earlier = [own for own in dag.ancestors(node) if hasattr(own, "name")]
-                    sides[parameter.name] = "abc"[sum(own.name == "barrier" for own in earlier)]
-        assert sides == {own.name: own.name[0] for own in circuit.parameters}
+                    earlier = [other for other in dag.ancestors(node) if hasattr(other, "name")]
+                    sides[parameter.name] = "abc"[sum(other.name == "barrier" for other in earlier)]
+        assert sides == {angle.name: angle.name[0] for angle in circuit.parameters}
 
 
 def test_cz_gates_on_either_side_of_a_barrier_are_not_layered_together():

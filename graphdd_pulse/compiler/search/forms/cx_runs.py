@@ -1,7 +1,8 @@
 """Runs of `cx` gates, made shorter by Qiskit's synthesis of linear functions.
 
-A run of `cx` only adds bits to each other, and often needs far fewer: `cx` on every pair of a
-register, as in "full" entanglement, is a chain backwards.
+A run of `cx` only adds bits to each other, modulo 2, and the same sums can often be had with far
+fewer gates. For example, `cx` on every pair of a register, as in "full" entanglement, equals one
+chain of `cx` run backwards.
 """
 
 from collections import defaultdict
@@ -17,6 +18,7 @@ from graphdd_pulse.private.qiskit import extend_unchecked
 
 
 def with_shorter_cx_runs(form: Form) -> Form | None:
+    """The form with fewer `cx` gates; None if no run gets shorter."""
     circuit = form.circuit
     if circuit.count_ops().get("cx", 0) < 3:
         return None
@@ -34,10 +36,10 @@ def with_shorter_cx_runs(form: Form) -> Form | None:
 
 
 def _stages(circuit: QuantumCircuit) -> dict[int, list[CircuitInstruction]]:
-    """The instructions, each in the earliest stage that it can be. The odd stages have the `cx`."""
+    """Sort the instructions into stages, each as early as it can be. Odd stages hold the `cx`."""
     stages, reached = defaultdict(list), dict[object, int]()
     for step in circuit.data:
-        # One wire stands for all that is classical, which so keeps its order.
+        # All classical instructions share one extra wire, so that they keep their order.
         is_classical = step.clbits or step.name == "store" or step.is_control_flow()
         wires = [*step.qubits, *["classical"] * bool(is_classical)]
         number = max([reached.get(wire, 0) for wire in wires], default=0)
@@ -48,6 +50,7 @@ def _stages(circuit: QuantumCircuit) -> dict[int, list[CircuitInstruction]]:
 
 
 def _shortened(gates: list[CircuitInstruction]) -> Iterator[CircuitInstruction]:
+    """The `cx` gates of one stage, with each connected group of qubits shortened by itself."""
     graph: nx.Graph[Qubit] = nx.Graph([gate.qubits for gate in gates])
     parts = {bit: n for n, part in enumerate(nx.connected_components(graph)) for bit in part}
     runs = defaultdict(list)
@@ -58,7 +61,11 @@ def _shortened(gates: list[CircuitInstruction]) -> Iterator[CircuitInstruction]:
 
 
 def _shortest(run: list[CircuitInstruction]) -> list[CircuitInstruction]:
-    """The method eliminates in the order of the qubits, so it is tried on the inverse too."""
+    """The shortest of the run itself and two syntheses of it.
+
+    The synthesis depends on the order of the gates' qubits, so it is also tried on the run's
+    inverse.
+    """
     qubits = list(dict.fromkeys(bit for gate in run for bit in gate.qubits))
     if len(run) < len(qubits):  # no fewer gates can join them all
         return run

@@ -29,6 +29,7 @@ class Form:
 
     @staticmethod
     def of(circuit: QuantumCircuit) -> Form:
+        """The form of a circuit whose composite gates have been opened."""
         return Form(circuit, *cut_into_pieces(circuit))
 
     @property
@@ -47,10 +48,11 @@ class Form:
     def layered(
         self, rng: np.random.Generator | None, distances: Floats | None = None
     ) -> list[Piece]:
-        """The pieces with those that commute side by side, ready to be routed.
+        """The pieces, reordered so that those that commute run side by side, ready to be routed.
 
-        With no `rng`, a piece that holds up more work goes first; with one, ties are broken by lot.
-        Given the `distances` between the qubits on a device, near pairs go first.
+        Of the pieces that can start together, one that holds up more work goes first or, with an
+        `rng`, one drawn by lot. Given the `distances` between the qubits on a device, near pairs go
+        first.
         """
         if not self.order.can_reorder:
             return self.as_given

@@ -12,6 +12,7 @@ _FEWEST_POINTS = 3
 
 
 def with_stars_unrolled(form: Form) -> Form | None:
+    """The form with the swaps of those walks in it; None if the pass adds none."""
     has_variables = form.circuit.num_vars or "store" in form.circuit.count_ops()
     if has_variables or not _has_a_star(form):  # Qiskit's pass does not follow variables
         return None
@@ -25,8 +26,9 @@ def with_stars_unrolled(form: Form) -> Form | None:
 
 
 def _has_a_star(form: Form) -> bool:
+    """Whether some qubit meets at least `_FEWEST_POINTS` others."""
     partners: list[set[int]] = [set() for _ in range(form.width)]
     for piece in filter(is_pair, form.as_given):
         for qubit in piece.qubits:
             partners[qubit].update(piece.qubits)
-    return any(len(met) > _FEWEST_POINTS for met in partners)
+    return any(len(met) > _FEWEST_POINTS for met in partners)  # each set has its own qubit too

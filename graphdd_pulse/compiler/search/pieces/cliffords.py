@@ -27,6 +27,7 @@ def _rotation(axis: str, angle_rad: float) -> Any:
 
 
 def _whole_group() -> NDArray[Any]:
+    """The 48 matrices, as the distinct products of quarter turns about Z, X and Z."""
     turns = [
         _rotation("Z", a * math.pi / 2)
         @ _rotation("X", b * math.pi / 2)
@@ -40,11 +41,13 @@ _MATRICES = _whole_group()
 
 
 def _numbers(matrices: NDArray[Any]) -> Any:
+    """The number of a matrix of the group or, for an array of them, nested lists of numbers."""
     overlaps = np.einsum("gij,...ij->...g", _MATRICES.conj(), matrices)
     return overlaps.real.argmax(axis=-1).tolist()
 
 
 def _seen_through(gate: NDArray[Any], axis: str) -> tuple[str, int]:
+    """gate† · axis · gate, as an axis and a sign."""
     moved = gate.conj().T @ _PAULIS[axis] @ gate
     signs = {name: round(np.trace(pauli @ moved).real / 2) for name, pauli in _PAULIS.items()}
     return next((name, sign) for name, sign in signs.items() if sign)
@@ -84,6 +87,7 @@ def quarter_turns(angle: Angle) -> int | None:
 
 
 def other_axis(*axes: str) -> str:
+    """The first of Z, X and Y that is not among these."""
     return next(axis for axis in "ZXY" if axis not in axes)
 
 
@@ -92,9 +96,10 @@ def signed(angle: Angle, sign: int) -> Angle:
 
 
 class Frames:
-    """For each qubit, the Clifford gate that is still owed: it follows all that has been written.
+    """For each qubit, the Clifford gate that is still *owed*: it follows all that has been written.
 
-    A gate that comes next is seen through the frames, and can then be written before them.
+    The next gate of the circuit can be written before the owed ones, if its axes are changed to
+    match. `seen` gives those axes. `phase_rad` is the global phase that is owed.
     """
 
     def __init__(self, num_qubits: int) -> None:
@@ -102,11 +107,11 @@ class Frames:
         self.phase_rad = 0.0
 
     def apply(self, qubit: int, gate: int) -> None:
-        """The gate comes next in the circuit."""
+        """Put off a gate that comes next in the circuit, after those that are owed already."""
         self.owed[qubit] = PRODUCT[gate][self.owed[qubit]]
 
     def owe(self, qubit: int, gate: int) -> None:
-        """The gate should have been written just now, and was not."""
+        """Put off a gate that belongs just after what is written, before those that are owed."""
         self.owed[qubit] = PRODUCT[self.owed[qubit]][gate]
 
     def seen(self, qubit: int, axis: str) -> tuple[str, int]:
@@ -114,7 +119,11 @@ class Frames:
         return BEFORE[self.owed[qubit]][axis]
 
     def controlled(self, qubits: tuple[int, ...], paulis: str) -> str:
-        """The axes with which to write a `Controlled` piece. What their signs change is owed."""
+        """The axes with which to write a `Controlled` piece before the owed gates.
+
+        A minus sign on one qubit's axis amounts to a Pauli gate on the other qubit, which is then
+        owed.
+        """
         (first, first_sign), (second, second_sign) = map(self.seen, qubits, paulis)
         for qubit, axis, sign in ((qubits[0], first, second_sign), (qubits[1], second, first_sign)):
             if sign < 0:

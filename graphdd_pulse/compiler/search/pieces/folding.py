@@ -33,11 +33,13 @@ class Folder:
         return [piece for piece in self._pieces if piece is not None]
 
     def add(self, piece: Piece) -> None:
+        """Add a piece at the end, without folding it."""
         for qubit in piece.qubits:
             self._lanes[qubit].append(len(self._pieces))
         self._pieces.append(piece)
 
     def add_terms(self, piece: Terms) -> None:
+        """Add terms, joined to those just before them on the same pair if they all commute."""
         first, second = piece.qubits
         last = self._last(first)
         if isinstance(last, Terms) and last is self._last(second) and (both := joined(last, piece)):
@@ -46,6 +48,7 @@ class Folder:
             self.add(piece)
 
     def add_controlled(self, qubits: tuple[int, ...], paulis: str) -> None:
+        """Add a controlled gate, unless it folds with an earlier one."""
         gate, flipped = Controlled(qubits, paulis), Controlled(qubits[::-1], paulis[::-1])
         if not (
             self._closes_terms(gate)
@@ -54,7 +57,11 @@ class Folder:
             self.add(gate)
 
     def _closes_terms(self, gate: Controlled) -> bool:
-        """Fold "gate, turns, gate", if at most one axis on each qubit becomes a term."""
+        """Fold "gate, turns, gate" into terms, and say whether that could be done.
+
+        A turn about the gate's own axis passes through it. Any other turn becomes a term. Those of
+        one qubit must be one run about one axis, or the terms would not commute.
+        """
         first, second = gate.qubits
         turns = self._last_turns(first), self._last_turns(second)
         opening = self._last(first, len(turns[0]))
@@ -88,7 +95,7 @@ class Folder:
         return True
 
     def _closes_a_ladder(self, gate: Controlled) -> bool:
-        """Fold "gate, a rotation of its second qubit and others, gate"."""
+        """Fold "gate, a rotation of its second qubit and others, gate" into a `Ladder`."""
         outer, shared = gate.qubits
         inner, opening = self._last(shared), self._last(outer)
         if not (
@@ -107,7 +114,7 @@ class Folder:
         return True
 
     def _merges(self, gate: Controlled) -> bool:
-        """Two gates with one control and two axes of the target are one with the third axis."""
+        """Fold C(P, Q) and then C(P, R) into one gate about the third axis, if the last is such."""
         (control, target), (axis, later) = gate.qubits, tuple(gate.paulis)
         last = self._last(control)
         paulis = _paulis(last, gate) if last is self._last(target) else ""
@@ -121,16 +128,19 @@ class Folder:
         return True
 
     def _last(self, qubit: int, skipped: int = 0) -> Piece | None:
+        """The last piece on a qubit, or the one that is `skipped` pieces before that."""
         lane = self._lanes[qubit]
         return self._pieces[lane[-1 - skipped]] if len(lane) > skipped else None
 
     def _last_turns(self, qubit: int) -> list[Turn]:
+        """The turns that end a qubit's pieces, in order."""
         turns = list[Turn]()
         while isinstance(piece := self._last(qubit, len(turns)), Turn):
             turns.append(piece)
         return turns[::-1]
 
     def _drop_last(self, qubit: int) -> None:
+        """Remove the last piece on a qubit, which must be the last on all of its qubits."""
         place = self._lanes[qubit][-1]
         piece, self._pieces[place] = self._pieces[place], None
         for other in piece.qubits if piece else ():

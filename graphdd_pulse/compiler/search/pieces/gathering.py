@@ -1,7 +1,8 @@
 """Bring two terms on one pair together, such as those of two layers of QAOA.
 
 With only one-qubit gates between them, Qiskit's optimiser writes both in fewer than their four
-native gates. A qubit can do this with only one of its neighbours, so the order of the pairs counts.
+native gates. A qubit can do this with only one of its neighbours, so it matters which pair is taken
+first.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,7 +19,7 @@ from graphdd_pulse.compiler.search.pieces.kinds import (
 
 
 def gathered(pieces: Sequence[Piece], pairs: Iterable[tuple[int, int]]) -> list[Piece]:
-    """The pieces, reordered where they commute. The first of the `pairs` has the first choice."""
+    """The pieces, reordered to bring together the terms of each of `pairs`, earlier pairs first."""
     pieces = list(pieces)
     for pair in pairs:
         places = [at for at, piece in enumerate(pieces) if piece.qubits in (pair, pair[::-1])]
@@ -30,11 +31,16 @@ def gathered(pieces: Sequence[Piece], pairs: Iterable[tuple[int, int]]) -> list[
 
 
 def is_bound_term(piece: Piece) -> bool:
+    """Whether the piece is a rotation of two qubits about one operator, by a known angle."""
     return isinstance(piece, Terms) and bool(piece.axes) and _is_bound(piece)
 
 
 def _with_ends_joined(stretch: list[Piece]) -> list[Piece] | None:
-    """The first and last become parts of one piece, which commutes with nothing."""
+    """The stretch with only turns between its first and last piece; None if that cannot be done.
+
+    The two and those turns are wrapped in a `Ladder` with no axes, so that no later move parts
+    them.
+    """
     first, *between, last = stretch
     if not (is_bound_term(first) and is_bound_term(last)):
         return None
@@ -46,17 +52,19 @@ def _with_ends_joined(stretch: list[Piece]) -> list[Piece] | None:
 
 
 def _split(first: Piece, rest: list[Piece]) -> tuple[list[Piece], list[Piece]]:
-    """Those of the rest that may pass the first piece, and those that may not."""
-    axes = dict(zip(first.qubits, first.axes, strict=True))  # by wire, of all that may not
+    """Those of `rest` that can be moved to the other side of `first`, and those that are held."""
+    axes = dict(
+        zip(first.qubits, first.axes, strict=True)
+    )  # of all that are held; "" if they differ
     free, held = list[Piece](), list[Piece]()
     for piece in rest:
         wires = (*piece.qubits, *(piece.classical if isinstance(piece, Kept) else ()))
-        own = dict(zip(wires, piece.axes or [""] * len(wires), strict=True))
-        if all(wire not in axes or (axis and axis == axes[wire]) for wire, axis in own.items()):
+        sides = list(zip(wires, piece.axes or [""] * len(wires), strict=True))
+        if all(wire not in axes or (axis and axis == axes[wire]) for wire, axis in sides):
             free.append(piece)
             continue
         held.append(piece)
-        axes |= {wire: axis if axes.get(wire, axis) == axis else "" for wire, axis in own.items()}
+        axes |= {wire: axis if axes.get(wire, axis) == axis else "" for wire, axis in sides}
     return free, held
 
 

@@ -37,7 +37,7 @@ class Clifford(NamedTuple):
 
 
 class Controlled(NamedTuple):
-    """(1 + P + Q - PQ)/2, which is `cx` for the axes ZX and `cz` for ZZ; then perhaps a swap."""
+    """(1 + P + Q - PQ)/2, which is `cx` for axes ZX and `cz` for ZZ; then a swap, if `swaps`."""
 
     qubits: tuple[int, ...]
     paulis: str
@@ -53,7 +53,10 @@ class Controlled(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Rotations of two qubits that commute, such as XX + YY + ZZ; then perhaps a swap."""
+    """Rotations of two qubits that commute, such as XX + YY + ZZ; then a swap, if `swaps`.
+
+    With no terms it is a plain swap.
+    """
 
     qubits: tuple[int, ...]
     terms: tuple[Term, ...]
@@ -80,9 +83,11 @@ class Ladder(NamedTuple):
 class Kept(NamedTuple):
     """An instruction that stays as it is, such as a measurement, an `if` or a `unitary` gate.
 
-    `classical` are the wires, numbered below zero, that keep it in order with others of its kind.
-    `links` are the places in `qubits` of each two that a gate joins, in control flow too, with the
-    number of native gates that this takes.
+    Attributes:
+        classical: Wires for the bits and variables that it uses, which keep it in order with others
+            that use them. They are numbered below zero.
+        links: One entry for each two-qubit gate that it is or holds: the two positions in `qubits`,
+            and the number of native gates that the gate takes.
     """
 
     qubits: tuple[int, ...]
@@ -115,10 +120,12 @@ def is_pair(piece: Piece) -> bool:
 
 
 def needs_couplers(piece: Piece) -> bool:
+    """Whether the piece is or holds a gate on two qubits or more. A barrier does not."""
     return bool(piece.links) if isinstance(piece, Kept) else len(piece.qubits) > 1
 
 
 def pair_of(piece: Piece) -> tuple[int, int]:
+    """The two qubits of a piece, the lower first."""
     first, second = piece.qubits
     return (first, second) if first < second else (second, first)
 
@@ -130,6 +137,7 @@ def relabelled(piece: Piece, wires: Sequence[int] | Mapping[int, int]) -> Piece:
 
 
 def without_ladders(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """The pieces, with each `Ladder` replaced by its parts."""
     for piece in pieces:
         yield from piece.parts if isinstance(piece, Ladder) else (piece,)
 

@@ -13,7 +13,12 @@ from graphdd_pulse.compiler.search.pieces.kinds import Clifford, Kept, Ladder, P
 
 
 class Order:
-    """The groups of a list of pieces. A piece is known by its number in that list."""
+    """The groups of a list of pieces. A piece is known by its number in that list.
+
+    Attributes:
+        wires: For each piece, its qubits and its classical wires.
+        groups: For each wire, its groups in order, each a list of the numbers of pieces.
+    """
 
     def __init__(self, pieces: Sequence[Piece]) -> None:
         self.pieces = pieces
@@ -45,7 +50,11 @@ class Order:
 
     @cached_property
     def work_left(self) -> list[int]:
-        """For each piece, roughly the time from the opening of its groups to the circuit's end."""
+        """For each piece, roughly how many native gates in a row are left once it is ready.
+
+        On each of its wires, that is the length of its whole group, plus the most that is left for
+        any piece of the next group. The wire with the most counts.
+        """
         left, lengths = [0] * len(self.pieces), self.lengths
         groups = {wire: list(lane) for wire, lane in self.groups.items()}
         after, longest, load = (dict.fromkeys(groups, 0) for _ in range(3))
@@ -88,7 +97,7 @@ class Order:
 
 
 class Frontier:
-    """How far the pieces of an order have been done. `first` are those that are ready at once."""
+    """Tracks which pieces of an order are done and which are ready. `first` are ready at once."""
 
     def __init__(self, order: Order) -> None:
         self._order = order
@@ -113,6 +122,7 @@ class Frontier:
         return ready
 
     def _open_next_group(self, wire: int) -> list[int]:
+        """Move a wire on to its next group, and return the pieces that this makes ready."""
         self.open_group[wire] += 1
         lane, place = self._order.groups[wire], self.open_group[wire]
         group = lane[place] if place < len(lane) else []

@@ -1,7 +1,8 @@
 """Cut a circuit into pieces.
 
-Clifford gates on one qubit are put off until an instruction that is kept, or the end, so that they
-hide no commuting. Swaps are left out, and the qubits renamed instead.
+Clifford gates on one qubit are put off until the next instruction that is kept, or the end, and the
+gates in between get other axes to match. So a change of basis cannot hide that two terms commute.
+Swaps are left out, and the qubits renamed instead.
 """
 
 import math
@@ -38,7 +39,10 @@ _NATIVE_GATES = {"cx": 1, "cy": 1, "cz": 1, "ch": 1, "ecr": 1, "swap": 3}  # mos
 
 
 class Cut(NamedTuple):
-    """A circuit as pieces. The state that should end on qubit n is on `ends[n]` after them."""
+    """A circuit as pieces, and the global `phase` that they lack.
+
+    The state that should end on qubit n is on wire `ends[n]` after them.
+    """
 
     pieces: list[Piece]
     ends: list[int]
@@ -53,6 +57,8 @@ def cut_into_pieces(circuit: QuantumCircuit) -> Cut:
 
 
 class _Reader:
+    """Takes instructions in order, sees each through the frames, and hands it to a `Folder`."""
+
     def __init__(self, circuit: QuantumCircuit) -> None:
         self._frames = Frames(circuit.num_qubits)
         self._folder = Folder(self._frames)
@@ -61,6 +67,7 @@ class _Reader:
         self._bit_wires = wires_of_bits(circuit.clbits)
 
     def read(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
+        """Read a circuit, or a gate's definition, whose qubit n is our `qubits[n]`."""
         numbers = dict(zip(circuit.qubits, qubits, strict=True))
         self._phases.append(_angle(circuit.global_phase))
         for instruction in circuit.data:
@@ -132,6 +139,7 @@ class _Reader:
         self._folder.add(kept(instruction, wires, self._bit_wires))
 
     def _settle(self, wires: Sequence[int]) -> None:
+        """Add the Clifford gates that are owed on these wires, as pieces."""
         for wire in wires:
             if self._frames.owed[wire] != IDENTITY:
                 self._folder.add(Clifford((wire,), self._frames.owed[wire]))
@@ -146,6 +154,7 @@ def wires_of_bits(bits: Sequence[Clbit]) -> dict[Clbit, int]:
 def kept(
     instruction: CircuitInstruction, qubits: tuple[int, ...], bit_wires: dict[Clbit, int]
 ) -> Kept:
+    """An instruction as a piece on these qubits. `bit_wires` comes from `wires_of_bits`."""
     classical = tuple([bit_wires[bit] for bit in instruction.clbits])
     if instruction.name == "store" or instruction.is_control_flow():
         classical = (-1, *bit_wires.values())  # it may read any bit or variable
@@ -153,6 +162,7 @@ def kept(
 
 
 def _links(instruction: CircuitInstruction) -> tuple[tuple[int, int, int], ...]:
+    """The `links` of a `Kept` piece, from the instruction or from all that its bodies hold."""
     inside = [(instruction, tuple(range(len(instruction.qubits))))]
     if instruction.is_control_flow():
         inside = [step for body in instruction.operation.blocks for step in every_instruction(body)]

@@ -1,4 +1,8 @@
-"""Make swaps cheaper. A swap takes three native gates, but only one more beside another piece."""
+"""Make swaps cheaper, by dropping those at the end and merging the rest.
+
+A swap by itself takes three native gates. Merged with a term or a controlled gate on the same pair,
+it adds only one.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -60,6 +64,7 @@ def with_swaps_merged(pieces: Iterable[Piece]) -> list[Piece]:
                     merged[place] = both if both.terms or both.swaps else None
                     continue
             elif isinstance(earlier, Terms | Controlled) and (is_swap(piece) or is_swap(earlier)):
+                # The swap moves past the one-qubit gates in between, so they change wires.
                 crossed = {first: second, second: first}
                 for at in since[first] + since[second]:
                     merged[at] = (single := merged[at]) and relabelled(single, crossed)
@@ -76,4 +81,5 @@ def with_swaps_merged(pieces: Iterable[Piece]) -> list[Piece]:
 
 
 def _with_a_swap(piece: Terms | Controlled) -> Piece | None:
+    """The piece followed by a swap; None if that leaves nothing."""
     return None if is_swap(piece) else piece._replace(swaps=not piece.swaps)

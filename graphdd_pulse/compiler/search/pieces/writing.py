@@ -1,8 +1,8 @@
-"""Write pieces as `rz`, `sx`, `x` and `cz`, as well for an unbound angle as for a number.
+"""Write pieces as `rz`, `sx`, `x` and `cz`, with no more gates for an unbound angle than a number.
 
-An `rz` is free, and both it and `cz` act about Z. So each qubit's Clifford gates are owed in a
-frame, and an `sx` is written only when the qubit's next gate is about another axis than its last.
-Where a piece leaves a choice of axis, the qubit's last one is taken.
+An `rz` is free, and both it and `cz` act about Z. So each qubit's Clifford gates are put off in a
+frame (see `cliffords`), and an `sx` is written only when the qubit's next gate is about another
+axis than its last. Where a piece leaves a choice of axis, the qubit's last one is taken.
 """
 
 import math
@@ -40,7 +40,8 @@ from graphdd_pulse.private.qiskit import extend_unchecked, standard_gate
 from graphdd_pulse.support.symbolic import Angle
 
 _QUARTER_RAD = math.pi / 2
-# Each Clifford gate as so many quarter turns about Z, X and Z, the fewest coming last.
+# Each Clifford gate as numbers of quarter turns about Z, X and Z. Where several ways give one gate,
+# the one with the fewest turns is listed last, and so is kept.
 _EULER_TURNS = {
     PRODUCT[QUARTER_TURNS["Z"][last]][PRODUCT[QUARTER_TURNS["X"][x]][QUARTER_TURNS["Z"][first]]]: (
         first,
@@ -59,7 +60,12 @@ def write_pieces(pieces: Sequence[Piece], circuit: QuantumCircuit) -> None:
 
 
 class Writer:
-    """Writes into `circuit`. `pieces` tell it which qubits will be neighbours."""
+    """Writes pieces into `circuit`.
+
+    The `pieces` given here serve only to colour the qubits, so that neighbours differ. Where
+    nothing else decides, the lower colour is a term's control, so that each qubit keeps one part
+    throughout.
+    """
 
     def __init__(self, circuit: QuantumCircuit, pieces: Iterable[Piece]) -> None:
         self._circuit, self._bits = circuit, list(circuit.qubits)
@@ -68,6 +74,7 @@ class Writer:
         self._colours: dict[int, int] = nx.greedy_color(graph, "connected_sequential_bfs")
 
     def write(self, pieces: Iterable[Piece]) -> None:
+        """Add the pieces to the circuit, and then all the gates and the phase that are owed."""
         for piece in pieces:
             if isinstance(piece, Turn):
                 self._turn(piece.qubits[0], piece.axes, piece.angle)
@@ -88,6 +95,7 @@ class Writer:
         self._circuit.global_phase += self._frames.phase_rad
 
     def _controlled_piece(self, piece: Controlled) -> None:
+        """One `cz`, or two with a swap: one of the swap's three `cx` cancels the gate itself."""
         if not piece.swaps:
             self._controlled(piece.qubits, piece.paulis)
             return
@@ -99,6 +107,7 @@ class Writer:
         self._apply((b, a), bases)
 
     def _terms(self, piece: Terms) -> None:
+        """Terms on up to two axes are turns between two controlled gates. All else takes three."""
         (a, b), terms = piece.qubits, list(piece.terms)
         p, q = tuple(terms[0][0]) if terms else (other_axis(self._axis(a)), self._axis(b))
         # Qubit a is the target. If it always is, it needs no `sx` between its terms.
@@ -168,6 +177,7 @@ class Writer:
         return BEFORE[INVERSE[self._frames.owed[qubit]]]["Z"][0]
 
     def _spare_axis(self, qubit: int, taken: str) -> str:
+        """An axis other than `taken`: the qubit's present one if it can be, which costs no `sx`."""
         return other_axis(taken) if self._axis(qubit) == taken else self._axis(qubit)
 
     def _bring_to_z(self, qubit: int, axis: str, sign: int = 1) -> int:
@@ -179,6 +189,7 @@ class Writer:
         return sign
 
     def _settle(self, qubits: Sequence[int]) -> None:
+        """Write all that is owed on these qubits."""
         for qubit in qubits:
             if self._frames.owed[qubit] != IDENTITY:
                 self._pay(qubit, *_EULER_TURNS[self._frames.owed[qubit]])

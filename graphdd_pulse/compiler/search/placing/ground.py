@@ -12,11 +12,17 @@ from graphdd_pulse.compiler.search.placing.regions import Region, largest_region
 from graphdd_pulse.compiler.search.placing.usage import PAIR, Usage, usage_of_routing
 from graphdd_pulse.compiler.search.routing import Routing
 
-_WORTH_PLACING = 1.1  # times the least typical error so far
+_WORTH_PLACING = 1.1  # a routing is placed only within this factor of the least typical error
 
 
 class Estimate(NamedTuple):
-    """A tidied routing, its error where it lies, and its error on the device's median qubits."""
+    """A tidied routing, and what it is estimated to cost.
+
+    Attributes:
+        error: Its error on its `places`; infinite if it has none.
+        typical_error: Its error if all qubits and couplers were the device's median ones. That
+            compares routings before the work of placing them.
+    """
 
     routing: Routing
     usage: Usage
@@ -25,11 +31,18 @@ class Estimate(NamedTuple):
 
 
 class Ground:
-    """For a circuit of `width` qubits. `starts` are their physical qubits, if the user chose them.
+    """What all the routers of one circuit share: the device, and the best that any has found.
 
-    `regions` are the connected parts of the device that can hold the circuit: with its broken
-    couplers, and then without. `known_layout` is a good physical qubit for each logical one,
-    and `best_layout` is that of the best routing so far.
+    Attributes:
+        width: The circuit's number of qubits.
+        starts: Their physical qubits, if the user chose them.
+        regions: The largest connected part of the device with its broken couplers, and then without
+            them. A part that cannot hold the circuit is left out, so the last is the best to use.
+        whole_device: All the qubits that are not avoided, connected or not.
+        known_layout: A good physical qubit for each logical one, from an earlier candidate; or
+            empty.
+        best_layout: The same, from the best routing so far.
+        least_typical_error: The least of any routing so far that has places.
     """
 
     def __init__(
@@ -40,12 +53,8 @@ class Ground:
         starts: list[int] | None,
         known_layout: list[int],
     ) -> None:
-        self.placer, self.width, self.starts, self.known_layout = (
-            placer,
-            width,
-            starts,
-            known_layout,
-        )
+        self.placer, self.width, self.starts = placer, width, starts
+        self.known_layout = self.best_layout = known_layout
         self._measure_early = model.options.measure_early
         couplings = [at for at in placer.whole.qargs or () if at and len(at) == 2]
         parts = largest_region(couplings), largest_region(placer.errors(PAIR))
@@ -56,11 +65,13 @@ class Ground:
         ]
         self.whole_device = Region(placer.allowed, [*couplings, *(at[::-1] for at in couplings)])
         self.least_typical_error = self._least_error = math.inf
-        self.best_layout = known_layout
         self._already_placed = set[float]()
 
     def best_of(self, routings: Iterable[Routing], rng: np.random.Generator) -> Estimate | None:
-        """The routing with the least error, once the most promising are on their best qubits."""
+        """The routing with the least error; None if none has places or can be given any.
+
+        Placing is slow, so it is tried only on the quarter of them with the least typical error.
+        """
         estimates = sorted(map(self.estimated, routings), key=lambda found: found.typical_error)
         for estimate in estimates[: (len(estimates) + 3) // 4]:
             # An equal estimate is nearly always that of the same routing, found again.
@@ -83,6 +94,7 @@ class Ground:
         return [places[wire] for wire in starts[: self.width]] if places else []
 
     def estimated(self, routing: Routing) -> Estimate:
+        """The routing, tidied, with its error where it lies."""
         routing = routing.tidied(may_start_elsewhere=self.starts is None)
         usage = usage_of_routing(
             routing, self.width, self.placer.lengths, measure_early=self._measure_early

@@ -42,16 +42,20 @@ _UNUSABLE = 1.0  # the error of a gate that is broken, or on a qubit that is bar
 WORTH_CHANGING = 0.995  # times the error; a smaller gain is within the error of the estimate
 _BEAM_WIDTH = 150
 _FRACTIONAL_BEAM_WIDTH = 3000  # `rzz` is poor on many couplers, so a good start often ends badly
-_FITTING_STEPS = 1_000_000
+_FITTING_STEPS = 1_000_000  # of VF2, after which a circuit is taken not to fit
 
 
 class Placer:
-    """Keeps off broken qubits and couplers, and off the `avoided` qubits.
+    """Estimates errors on a device, and keeps off its broken parts and the `avoided` qubits.
 
     If `fractional`, it counts on `rzz` being used wherever that is better.
 
-    `allowed` are all the qubits but those avoided. `plain` is the device's Target without
-    fractional gates, and `whole` is that with only the couplers of the allowed qubits.
+    Attributes:
+        allowed: All the qubits but those avoided.
+        plain: The device's Target without fractional gates.
+        whole: That Target with only the couplers of the allowed qubits, broken ones included.
+        errors: For the name of an instruction or another kind of use (see `usage`), its error by
+            qubits. Qubits where it is broken or barred are left out.
     """
 
     def __init__(self, model: DeviceModel, avoided: frozenset[int], *, fractional: bool) -> None:
@@ -70,6 +74,7 @@ class Placer:
 
     @cached_property
     def lengths(self) -> Lengths:
+        """The median durations of the device's working instructions."""
         device = self._model.device
 
         def typical_dt(names: Sequence[str]) -> float:
@@ -118,6 +123,7 @@ class Placer:
         order, (neighbours, device_hops) = _placing_order(graph, rng), self._lattice
         has_rings = bool(rx.cycle_basis(graph))
         degrees, columns = (neighbours >= 0).sum(axis=1), dict[int, int]()
+        # A row of the beam is a partial placement. `columns` says which wire each column is for.
         beam, totals = np.zeros((1, 0), np.int64), np.zeros(1)
         is_free = np.ones((1, self._width + 1), np.bool_)
         is_free[:, -1] = False  # stands for the -1 that pads `neighbours`
@@ -144,7 +150,7 @@ class Placer:
         return self._completed(dict(zip(order, beam[0].tolist(), strict=True)), on_qubit)
 
     def _completed(self, chosen: Mapping[int, int], on_qubit: Floats) -> list[int]:
-        """With the wires that no two-qubit gate touches on the best of the qubits left."""
+        """The `chosen` places, and the best of the qubits left for the wires that meet no other."""
         wires = [wire for wire in range(len(on_qubit)) if wire not in chosen]
         left = sorted(set(range(self._width)).difference(chosen.values()))
         _, picks = linear_sum_assignment(on_qubit[np.ix_(wires, left)])
@@ -152,7 +158,10 @@ class Placer:
         return [places[wire] for wire in range(len(on_qubit))]
 
     def _costs(self, usage: Usage, num_wires: int) -> tuple[Floats, dict[int, dict[int, Floats]]]:
-        """The error of each wire on each qubit, and of each coupled pair on each two qubits."""
+        """The error of each wire on each qubit, and of each two wires that meet on each two qubits.
+
+        They are indexed as `on_qubit[wire, qubit]` and `on_coupler[a][b][qubit of a, qubit of b]`.
+        """
         on_qubit = np.zeros((num_wires, self._width))
         on_qubit[:, sorted(self._barred)] = _UNUSABLE
         on_coupler: dict[int, dict[int, Floats]] = defaultdict(dict)
@@ -172,13 +181,13 @@ class Placer:
         graph = graph_of(self._width, list(self.errors(PAIR)))
         lists = [sorted(graph.neighbors(qubit)) for qubit in range(self._width)]
         most = max(map(len, lists))
-        padded = np.array([own + [-1] * (most - len(own)) for own in lists], np.int64)
+        padded = np.array([row + [-1] * (most - len(row)) for row in lists], np.int64)
         return padded, rx.distance_matrix(graph, null_value=math.inf)
 
     def _errors(self, name: str) -> dict[tuple[int, ...], float]:
         """Wherever it may run, the error of an instruction or of one of the other kinds of use."""
         if name == PAIR:
-            either = {at: e for own in self._entanglers for at, e in self.errors(own).items()}
+            either = {at: e for gate in self._entanglers for at, e in self.errors(gate).items()}
             either = {at[::-1]: error for at, error in either.items()} | either
             return {at: min(error, self._as_rzz.get(at, math.inf)) for at, error in either.items()}
         if name == TERM:
@@ -195,6 +204,7 @@ class Placer:
         return {at: error for at, error in found.items() if self._barred.isdisjoint(at)}
 
     def _as_array(self, name: str, num_operands: int) -> Floats:
+        """`errors(name)` as an array indexed by qubits, with `_UNUSABLE` where it may not run."""
         table = np.full((self._width,) * num_operands, _UNUSABLE)
         for at, error in self.errors(name).items():
             table[at] = error
@@ -202,7 +212,10 @@ class Placer:
 
 
 def _placing_order(graph: rx.PyGraph[None, None], rng: np.random.Generator) -> list[int]:
-    """The coupled wires, each beside an earlier one if it can be. Rings come first, as few fit."""
+    """The order in which to place the wires that meet others, each beside an earlier one.
+
+    Wires on rings come first, smallest ring first, since few placements can close a ring.
+    """
     urgency = dict.fromkeys(graph.node_indices(), math.inf)
     # rustworkx would choose other rings in each process.
     basis = nx.cycle_basis(nx.Graph(sorted(graph.edge_list())))
@@ -217,16 +230,19 @@ def _placing_order(graph: rx.PyGraph[None, None], rng: np.random.Generator) -> l
             wire = min(reversed(reached), key=urgency.__getitem__)
             order[wire] = None
             reached += sorted(graph.neighbors(wire))
-            reached = [own for own in reached if own not in order]
+            reached = [other for other in reached if other not in order]
     return list(order)
 
 
 def _awaited(
     wire: int, placed: Mapping[int, int], coupled: Mapping[int, Mapping[int, Floats]], hops: Floats
 ) -> list[int]:
-    """The placed wires that `wire` must stay near, as a chain of unplaced ones leads to them."""
+    """The placed wires that `wire` must stay near, as a chain of unplaced ones leads to them.
+
+    If it strayed further than that chain is long, the ring could never be closed.
+    """
     return [
         other
         for other in placed
-        if any(own not in placed and hops[wire, own] < hops[wire, other] for own in coupled[other])
+        if any(via not in placed and hops[wire, via] < hops[wire, other] for via in coupled[other])
     ]

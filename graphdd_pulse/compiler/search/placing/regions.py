@@ -13,14 +13,14 @@ from qiskit.transpiler import Target
 from graphdd_pulse.embedding.problem import Floats
 
 Errors = Mapping[tuple[int, ...], float]
-"""Of each coupler, listed in both directions."""
+"""The error of each coupler, listed in both directions."""
 
 
 class Region:
-    """Connected physical qubits, as a small device whose qubit n is `qubits[n]`.
+    """Connected physical qubits, as a small device whose wire n is the qubit `qubits[n]`.
 
-    The router sees nothing else. It fails on a device that falls into pieces, as most do once
-    their broken couplers are left out.
+    Sabre is shown nothing else, since it fails on a device that is not connected, as most are not
+    once their broken couplers are left out. `edges` are the couplers, as pairs of wires.
     """
 
     def __init__(self, qubits: Sequence[int], couplings: Iterable[tuple[int, ...]]) -> None:
@@ -36,6 +36,7 @@ class Region:
 
     @cached_property
     def distances(self) -> Floats:
+        """For each two wires, the number of couplers on the shortest path between them."""
         return rx.distance_matrix(graph_of(len(self.qubits), self.edges))
 
     def wires_of(self, qubits: Sequence[int]) -> list[int]:
@@ -55,13 +56,14 @@ class Region:
 
 
 def largest_region(couplings: Iterable[tuple[int, ...]]) -> Region:
-    edges = sorted({own for pair in couplings for own in (pair, pair[::-1])})
+    """The largest set of qubits that these couplers connect."""
+    edges = sorted({way for pair in couplings for way in (pair, pair[::-1])})
     parts = rx.connected_components(graph_of(1 + max(map(max, edges), default=0), edges))
     return Region(max(map(sorted, parts), key=len), edges)
 
 
 def grown_region(within: Region, size: int, errors: Errors, rng: np.random.Generator) -> Region:
-    """The qubits nearest to a random one, where a coupler is as long as its error is large."""
+    """The `size` qubits nearest to a random one, where a coupler is as long as its error."""
     neighbours = defaultdict(list)
     for (a, b), error in errors.items():
         neighbours[a].append((b, error))
@@ -77,6 +79,7 @@ def grown_region(within: Region, size: int, errors: Errors, rng: np.random.Gener
 
 
 def graph_of(size: int, edges: Sequence[tuple[int, ...]]) -> rx.PyGraph[None, None]:
+    """An undirected graph on the nodes 0 to `size` - 1."""
     graph: rx.PyGraph[None, None] = rx.PyGraph(multigraph=False)
     graph.add_nodes_from([None] * size)
     graph.add_edges_from_no_data([(a, b) for a, b in edges])

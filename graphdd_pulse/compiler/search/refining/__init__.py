@@ -1,6 +1,6 @@
 """Changes to a finished candidate that may lower its error further.
 
-Each yields variants of a candidate, and the next starts from the best so far.
+Each refinement yields variants of a candidate, and the next one starts from the best so far.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,6 +18,7 @@ REFINEMENTS: dict[str, Callable[[Candidate, Setting], Iterator[Candidate]]] = {
 
 
 def refined(candidate: Candidate, setting: Setting) -> Candidate:
+    """The best of a candidate and all its refinements."""
     for name, variants_of in REFINEMENTS.items():
         variants = setting.failures.attempt(name, list[Candidate], variants_of(candidate, setting))
         candidate = best_of([candidate, *(variants or ())], setting)

@@ -15,6 +15,7 @@ from graphdd_pulse.verification.rewriting import check_rewrite
 
 
 def on_better_qubits(candidate: Candidate, setting: Setting) -> Iterator[Candidate]:
+    """The candidate on other qubits, if it may move and some are clearly better."""
     _, schedule, decouplings = workings_of(candidate.result)
     usage = usage_of_embedded(decouplings, read_by_an_estimator(schedule.program))
     if candidate.may_move and (moved := moved_for(usage, candidate.result.original, setting)):
@@ -22,16 +23,15 @@ def on_better_qubits(candidate: Candidate, setting: Setting) -> Iterator[Candida
 
 
 def moved_for(usage: Usage, isa: QuantumCircuit, setting: Setting) -> QuantumCircuit | None:
-    """`isa` on the qubits that are best for this usage of its own; None if it may as well stay."""
+    """`isa` on the qubits that are best for its `usage`; None if it may as well stay."""
     if setting.options.initial_layout:
         return None
     placer, qubits = setting.placer, sorted(qubits_in_use(isa))
     wires = {qubit: wire for wire, qubit in enumerate(qubits)}
     usage = Usage({(name, tuple(wires[q] for q in at)): n for (name, at), n in usage.items()})
     places = placer.best_places(usage, len(qubits), np.random.default_rng(0))
-    if not places or placer.error_on(places, usage) >= WORTH_CHANGING * placer.error_on(
-        qubits, usage
-    ):
+    error_now = placer.error_on(qubits, usage)
+    if not places or placer.error_on(places, usage) >= WORTH_CHANGING * error_now:
         return None
     pairs = ((name, (places[at[0]], places[at[1]])) for name, at in usage if len(at) == 2)
     if not all(pair in placer.errors(name) for name, pair in pairs):  # against a gate's direction

@@ -1,4 +1,8 @@
-"""Use the device's shorter `measure_2` in mid-circuit, where other qubits wait for it."""
+"""Use the device's shorter `measure_2` in mid-circuit, where other qubits wait for it.
+
+It shortens their idles, but often misreads more than `measure` does. So the two are weighed for
+each group of measurements.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -22,6 +26,7 @@ PLAIN, FAST = "measure", "measure_2"
 
 
 def measured_fast(candidate: Candidate, setting: Setting) -> Iterator[Candidate]:
+    """Variants with `measure_2`, on the same qubits and on others, if the user asked for it."""
     if not setting.options.fast_measure:
         return
     starts = [candidate]
@@ -54,32 +59,40 @@ def with_fast_measurements(result: Result, *, everywhere: bool = False) -> Quant
                 name = FAST if everywhere or _gain(group, decoupling, model) > 0 else PLAIN
                 names |= {id(section.instructions[place]): name for place in group.places}
     given, target = schedule.program.instructions, model.device.target
-    if all(names.get(id(own), own.name) == own.name for own in given):
+    if all(names.get(id(step), step.name) == step.name for step in given):
         return None
     changed = result.original.copy_empty_like()
     # The schedule may have dropped a barrier, so the original's measurements are found by order.
-    chosen = (names.get(id(own), own.name) for own in given if own.name in (PLAIN, FAST))
+    chosen = (names.get(id(step), step.name) for step in given if step.name in (PLAIN, FAST))
     extend_unchecked(
         changed,
         [
-            own.replace(operation=target.operation_from_name(next(chosen)))
-            if own.name in (PLAIN, FAST)
-            else own
-            for own in result.original.data
+            step.replace(operation=target.operation_from_name(next(chosen)))
+            if step.name in (PLAIN, FAST)
+            else step
+            for step in result.original.data
         ],
     )
     return changed
 
 
 class _Group(NamedTuple):
-    """Measurements that start together."""
+    """Measurements that start together.
+
+    Attributes:
+        places: The positions among the steps of those in mid-circuit, which a condition or a later
+            gate on the qubit waits for.
+        final_dt: The length of the longest final readout that starts with them, or 0. The group
+            cannot end sooner than that.
+    """
 
     start_dt: int
-    places: list[int]  # of those that something waits for
-    final_dt: int  # the length of the longest other one, which is its qubit's final readout
+    places: list[int]
+    final_dt: int
 
 
 def _mid_circuit_groups(timing: Timing) -> Iterator[_Group]:
+    """The groups that hold a mid-circuit measurement, earliest first."""
     awaited, finals_dt, used_later = defaultdict(list), Counter[int](), set[int]()
     for place, step in reversed(list(enumerate(timing.steps))):
         start_dt = timing.starts_dt[place]
@@ -95,7 +108,7 @@ def _mid_circuit_groups(timing: Timing) -> Iterator[_Group]:
 
 
 def _gain(group: _Group, decoupling: Decoupling, model: DeviceModel) -> float:
-    """The error that the waiting qubits are spared, less what the readout loses."""
+    """What `measure_2` spares the qubits that wait for a group, less what its readout loses."""
     steps = [decoupling.idles.section.timing.steps[place] for place in group.places]
     qubits, time_dt = [step.qubits for step in steps], group.start_dt
     latency_dt = model.device.latency_dt * any(step.is_broadcast for step in steps)

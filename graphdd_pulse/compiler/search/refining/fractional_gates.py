@@ -1,8 +1,8 @@
 """Use the device's `rzz` and `rx` wherever they have less error than `cz` and `sx`.
 
 Candidates are made without them, and this then rewrites them gate by gate. So offering them can do
-no harm, and a coupler whose `rzz` is dead keeps its `cz`. The device takes `rzz` only with an
-angle in (0, π/2], so a term whose angle is unbound keeps its two `cz` as well.
+no harm, and a coupler whose `rzz` is dead keeps its `cz`. The device takes `rzz` only with an angle
+in (0, π/2], so a term whose angle is unbound keeps its two `cz` as well.
 """
 
 import math
@@ -27,7 +27,7 @@ from graphdd_pulse.verification.rewriting import check_rewrite
 
 
 def with_fractional_gates(candidate: Candidate, setting: Setting) -> Iterator[Candidate]:
-    """Where it lies, and on the qubits that are best once `rzz` is counted."""
+    """The candidate rewritten where it lies, and on the qubits that are best once `rzz` counts."""
     if not (candidate.may_move and (fractional := setting.with_fractional_gates)):
         return
     isa = candidate.result.original
@@ -43,6 +43,7 @@ def with_fractional_gates(candidate: Candidate, setting: Setting) -> Iterator[Ca
 
 
 def in_fractional_gates(isa: QuantumCircuit, setting: Setting) -> QuantumCircuit:
+    """An ISA circuit on the same qubits with `rzz` and `rx` where they gain, checked against it."""
     form, written = Form.of(isa), isa.copy_empty_like()
     written.global_phase = 0
     _FractionalWriter(written, form.as_given, setting).write(form.as_given)
@@ -55,7 +56,11 @@ def in_fractional_gates(isa: QuantumCircuit, setting: Setting) -> QuantumCircuit
 
 
 class _FractionalWriter(Writer):
-    """A turn about another axis than Z is held back, until the next gate shows if `rx` gains."""
+    """A writer that may use `rzz` and `rx`.
+
+    A turn about another axis than the physical Z is held back, until the qubit's next gate shows
+    whether `rx` gains.
+    """
 
     def __init__(self, circuit: QuantumCircuit, pieces: Iterable[Piece], setting: Setting) -> None:
         super().__init__(circuit, pieces)
@@ -63,6 +68,7 @@ class _FractionalWriter(Writer):
         self._held: dict[int, tuple[str, Angle]] = {}  # about a physical axis
 
     def _error(self, name: str, *qubits: int) -> float:
+        """The error of a gate on these qubits; infinite where it is missing or broken."""
         return self._placer.errors(name).get(self._way_round(name, qubits), math.inf)
 
     def _way_round(self, name: str, qubits: tuple[int, ...]) -> tuple[int, ...]:
@@ -81,13 +87,18 @@ class _FractionalWriter(Writer):
             self._rzz(piece.qubits, axes, angle)
 
     def _rzz(self, qubits: tuple[int, ...], axes: str, angle_rad: float) -> None:
-        """Half turns of the term are Pauli gates, and flipping one qubit reverses the rest."""
+        """Write a term as one `rzz` with an angle in (0, π/2].
+
+        Each half turn of the term is a Pauli gate on both qubits, so those are taken off first. If
+        what is left is negative, one qubit is flipped, which reverses it.
+        """
         halves = round(angle_rad / math.pi)
         angle_rad -= halves * math.pi
         for qubit, axis in zip(qubits, axes, strict=True):
             self._frames.apply(qubit, QUARTER_TURNS[axis][2 * halves % 8])
         self._frames.phase_rad += halves * math.pi / 2
-        # A qubit that needs an `sx` anyway can take either sign. Else the same ones always flip.
+        # A qubit that needs an `sx` anyway gets either sign for free, so it comes second. If
+        # neither does, the colours decide, so that a qubit once flipped serves all its terms.
         (first, first_axis), (second, second_axis) = sorted(
             zip(qubits, axes, strict=True),
             key=lambda side: (self._axis(side[0]) != side[1], self._colours[side[0]]),
@@ -98,6 +109,7 @@ class _FractionalWriter(Writer):
         self._gate(RZZGate, self._way_round("rzz", qubits), abs(angle_rad))
 
     def _cz(self, qubits: tuple[int, ...]) -> None:
+        """Write `cz`, or `rzz(π/2)` and a quarter turn back of each qubit if that is better."""
         if self._error("cz", *qubits) <= self._error("rzz", *qubits):
             super()._cz(self._way_round("cz", qubits))
             return

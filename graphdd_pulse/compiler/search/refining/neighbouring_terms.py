@@ -1,7 +1,8 @@
 """Choose, coupler by coupler, whether two terms on one pair are merged, where `rzz` is on offer.
 
-Merged, they take two `cz` and more one-qubit gates. That gains where `rzz` is poor, so there they
-are brought together. Elsewhere two `rzz` are better, and a barrier keeps Qiskit's optimiser off.
+Merged, two terms take two `cz` and about two more one-qubit gates on each qubit. That gains on a
+*dear* coupler, whose `rzz` is poor, so there they are brought together. Elsewhere two `rzz` are
+better, and a *divider*, which is a labelled barrier, keeps Qiskit's optimiser from merging them.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ _LABEL = "graphdd.apart"
 
 
 def arranged_for_rzz(routing: Routing, placer: Placer) -> Routing:
-    """A placed routing, reordered and with those barriers. `without_dividers` takes them out."""
+    """A placed routing, with the terms of dear couplers gathered, and dividers between others."""
     assert routing.places is not None
     savings = {}
     for pair in sorted({pair_of(piece) for piece in routing.pieces if is_bound_term(piece)}):
@@ -31,6 +32,7 @@ def arranged_for_rzz(routing: Routing, placer: Placer) -> Routing:
 
 
 def without_dividers(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit without the barriers that `arranged_for_rzz` added."""
     steps = [step for step in circuit.data if step.label != _LABEL]
     if len(steps) == len(circuit):
         return circuit
@@ -40,6 +42,7 @@ def without_dividers(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _divided(pieces: list[Piece], dear: set[tuple[int, int]]) -> Iterator[Piece]:
+    """The pieces, with a divider between two terms in a row on any pair that is not dear."""
     divider = CircuitInstruction(Barrier(2, label=_LABEL))
     last: dict[int, Piece] = {}  # by wire, leaving out one-qubit gates
     for piece in pieces:

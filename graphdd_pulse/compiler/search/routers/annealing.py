@@ -11,7 +11,7 @@ import numpy as np
 
 from graphdd_pulse.embedding.problem import Floats, Ints
 
-_HOTTEST, _COLDEST = 0.6, 0.1  # times the mean cost of a pair
+_HOTTEST, _COLDEST = 0.6, 0.1  # the first and last temperature, times the mean cost of a pair
 
 
 def annealed_wires(
@@ -22,9 +22,10 @@ def annealed_wires(
     chains: int,
     sweeps: int,
 ) -> Ints:
-    """For each chain, a wire for each state. `costs` has that of a pair on any two wires.
+    """For each of `chains` independent runs, a row with the wire of each state.
 
-    There are as many states as wires. Those that `pairs` does not name go where room is left.
+    `costs[a, b]` is the cost of a pair whose qubits are on wires a and b. There are as many states
+    as wires. Those that `pairs` does not name go where room is left.
     """
     width = len(costs)
     partners = _partners(pairs, width)
@@ -47,6 +48,7 @@ def annealed_wires(
 
 
 def _partners(pairs: Sequence[tuple[int, int]], width: int) -> Ints:
+    """A row for each state with those that it is paired with, padded with `width`."""
     lists: list[list[int]] = [[] for _ in range(width)]
     for first, second in pairs:
         lists[first].append(second)

@@ -1,8 +1,9 @@
 """The core of a circuit: the stretch of it whose terms commute, which special routers can take.
 
 A *seed* is a two-qubit piece that commutes with one on another pair, as the terms of a QAOA layer
-do. What must come before a seed, and after none, is `before` the core; and the other way round for
-`after`. Sabre routes those parts, backwards from where the core starts and on from where it ends.
+do. A piece is `before` the core if it must come before some seed, and need not come after any. It
+is `after` the core in the opposite case. Sabre routes those two parts: the first backwards from
+where the core starts, and the second onwards from where it ends.
 """
 
 from collections import defaultdict
@@ -26,12 +27,13 @@ from graphdd_pulse.compiler.search.placing.ground import Ground
 from graphdd_pulse.compiler.search.routing import Routing
 from graphdd_pulse.compiler.search.skeleton import continued
 
-_LEAST_SHARE = 0.25  # of what is left to Sabre: for less, Sabre may as well route it all
+# If a router takes fewer pairs than this share of those left to Sabre, Sabre may as well do it all.
+_LEAST_SHARE = 0.25
 
 
 @dataclass(frozen=True)
 class Core:
-    """`order` has the pieces of the core itself."""
+    """A form in three parts. `order` has the pieces of the core itself."""
 
     form: Form
     before: list[Piece]
@@ -53,6 +55,7 @@ class Core:
 
 
 def core_of(form: Form) -> Core | None:
+    """The core of a form; None if it has no seeds."""
     if not form.order.can_reorder:
         return None
     order = Order(form.as_given)
@@ -67,7 +70,11 @@ def core_of(form: Form) -> Core | None:
 
 
 def _seeds(order: Order) -> set[int]:
-    """One shared group makes a term a seed. A controlled gate may be in a chain, so needs two."""
+    """The numbers of the seeds.
+
+    A term is one if it shares a group with a piece on another pair, on either qubit. A controlled
+    gate must do so on both, since with one it may be just a link in a chain.
+    """
     shared: dict[int, int] = defaultdict(int)
     for group in (group for lane in order.groups.values() for group in lane if len(group) > 1):
         for number in group if len(order.partners(group)) > 1 else ():
@@ -93,8 +100,10 @@ def _beyond(seeds: set[int], order: Order, *, backwards: bool) -> set[int]:
 class Progress:
     """A routing of a core in the making, on `width` wires. `starts` has a wire for some qubits.
 
-    A router adds to `pieces`, and keeps `wires` up to date: the wire of each qubit and spare state.
-    `waiting` has the ready pieces of each pair of qubits.
+    Attributes:
+        pieces: What has been written so far, on wires. A router adds its swaps here.
+        wires: The wire of each qubit and spare state, which a router keeps up to date.
+        waiting: For each pair of qubits, the numbers of its pieces that are ready.
     """
 
     def __init__(self, core: Core, starts: dict[int, int], width: int) -> None:
@@ -114,6 +123,7 @@ class Progress:
         self._sort(self.frontier.finish(number))
 
     def write(self, number: int) -> None:
+        """Write a ready piece on the wires where its qubits now are."""
         self.pieces.append(relabelled(self._core.order.pieces[number], self.wires))
         self.finish(number)
 
@@ -123,6 +133,7 @@ class Progress:
                 self.write(number)
 
     def _sort(self, ready: Iterable[int]) -> None:
+        """File pieces that have just become ready, by whether they need a coupler."""
         for number in ready:
             piece = self._core.order.pieces[number]
             if is_pair(piece):
@@ -133,7 +144,11 @@ class Progress:
     def completed(
         self, ground: Ground, rng: np.random.Generator, places: list[int] | None = None
     ) -> Routing | None:
-        """With what is before and after, and what was left. None if that is of no use."""
+        """The routing of the whole form, with Sabre routing what is before, left over and after.
+
+        `places` are the wires' physical qubits, if those are chosen. It is None if too little was
+        routed here to be worth it, or if the wires fit nowhere in the working part of the device.
+        """
         core, starts, ends = self._core, self._starts, self.wires
         left = [
             p

@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.4  # of the pairs: a pass that would run fewer is left to Sabre
 
 @dataclass(frozen=True)
 class Layer:
-    """`pairs` are numbered as the `qubits` that they join are listed."""
+    """The first layer of a core. In `pairs`, each qubit is given by its position in `qubits`."""
 
     core: Core
     qubits: list[int]
@@ -29,6 +29,7 @@ class Layer:
 
 
 def layer_of(form: Form) -> Layer | None:
+    """The first layer of a form's core; None if there is no core, or the layer is small."""
     if (core := core_of(form)) is None:
         return None
     start = Progress(core, {}, form.width)
@@ -46,9 +47,10 @@ def run_by_plan(
     couplers: Sequence[Pair],
     fixed: list[int] | None = None,
 ) -> Progress:
-    """`starts` has a wire for each of the layer's qubits, and then the wires that are left.
+    """Run the core's pieces by going through `swaps` forwards and backwards, while that pays.
 
-    `fixed` has the wire on which each of the circuit's qubits must start, if the user chose them.
+    `starts` has a wire for each of the layer's qubits, and then the wires that are left. `fixed`
+    has the wire on which each of the circuit's qubits must start, if the user chose them.
     """
     visits = list(_visits(layer, starts, swaps, couplers))
     plan = Routing(visits, starts, starts).tidied(may_start_elsewhere=not fixed)
@@ -71,7 +73,10 @@ def run_by_plan(
 def _visits(
     layer: Layer, starts: list[int], swaps: Sequence[Pair], couplers: Sequence[Pair]
 ) -> Iterator[Piece]:
-    """The swaps, and a stand-in term where each pair is to be run."""
+    """The swaps, and among them a stand-in term for each pair, where that pair is to be run.
+
+    That is at the swap of its own two qubits if there is one, and otherwise when they first meet.
+    """
     neighbours: list[list[int]] = [[] for _ in starts]
     for first, second in couplers:
         neighbours[first].append(second)

@@ -24,6 +24,7 @@ def places_without_swaps(form: Form, ground: Ground) -> list[int] | None:
 def without_swaps(
     places: list[int], form: Form, ground: Ground, rng: np.random.Generator
 ) -> Iterator[Estimate | None]:
+    """First the layered order and the user's, and then a random order for each of a few rounds."""
     orders = [form.layered(None), form.as_given][: 1 + form.order.can_reorder]
     yield ground.best_of(
         [Routing.without_swaps(order, form.width, places) for order in orders], rng

@@ -14,10 +14,10 @@ from graphdd_pulse.compiler.search.placing.usage import PAIR
 from graphdd_pulse.compiler.search.routing import Routing
 from graphdd_pulse.compiler.search.skeleton import Skeleton, continued
 
-_PIECES_PER_ROUND = 400  # so a small circuit is routed more often than a large one
-_MOST_PER_ROUND = 4
+# A round repeats its tries 400 / (the number of pieces) times, but from one to four times.
+_PIECES_PER_ROUND, _MOST_PER_ROUND = 400, 4
 _TRIALS = 2  # random layouts for each routing of a round; Sabre keeps the one with fewest swaps
-_SHARE_LAYERED = 0.75  # the rest keep the user's order
+_SHARE_LAYERED = 0.75  # of the fresh routings; the rest keep the user's order
 
 
 def by_sabre(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[Estimate | None]:
@@ -40,10 +40,10 @@ def by_sabre(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[E
 def _fresh(
     form: Form, ground: Ground, trials: int, rng: np.random.Generator, *, anywhere: bool
 ) -> Routing:
-    """On the whole device, on its working part, or, if `anywhere`, on a patch of it."""
+    """A routing from new layouts: on the device, its working part or, if `anywhere`, a patch."""
     pieces = form.layered(rng) if rng.random() < _SHARE_LAYERED else form.as_given
     skeleton, seed = Skeleton(pieces, form.circuit, form.width), int(rng.integers(2**31))
-    if not ground.regions:  # and Sabre would panic at a starting layout
+    if not ground.regions:  # the device is not connected, so Sabre would panic at a start
         return skeleton.routed(ground.whole_device, seed, (), trials=trials, passes=3)
     healthy, size = ground.regions[-1], math.ceil(form.width * rng.uniform(1.2, 3))
     # Sabre often does better with no holes in the device, and the result can then be moved. But a
@@ -57,7 +57,11 @@ def _fresh(
 
 
 def _with_bodies_in_view(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[Routing]:
-    """Sabre lays out for the gates outside control flow alone, so it is shown those inside too."""
+    """A routing from a layout that suits the gates inside control flow too, if there are any.
+
+    Sabre chooses a layout for the gates outside control flow alone. So it is first shown a circuit
+    with those inside copied out, and the real one is then routed from the layout that it finds.
+    """
     flat = [part for piece in form.as_given for part in _flattened(piece)]
     if ground.starts or not ground.regions or len(flat) == len(form.as_given):
         return
@@ -81,7 +85,7 @@ def _flattened(piece: Piece) -> Iterator[Piece]:
 def _varied(
     form: Form, ground: Ground, layout: list[int], rng: np.random.Generator
 ) -> Iterator[Routing]:
-    """From these physical qubits, with the gates whose qubits start nearest first."""
+    """A routing from this layout, with the gates whose qubits start nearest put first."""
     region = (ground.regions or [ground.whole_device])[-1]
     start = region.wires_of(layout)
     if not start or not (ground.starts or ground.regions):

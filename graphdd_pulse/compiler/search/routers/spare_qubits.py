@@ -23,12 +23,13 @@ from graphdd_pulse.compiler.search.pieces.kinds import (
 from graphdd_pulse.compiler.search.placing.ground import Estimate, Ground
 from graphdd_pulse.compiler.search.routing import Routing
 
-_SELDOM = 1 / 3  # of the meetings of the typical pair
+_SELDOM = 1 / 3  # a pair meets seldom if it has at most this share of a typical pair's gates
 
 
 def with_spare_qubits(
     form: Form, ground: Ground, rng: np.random.Generator
 ) -> Iterator[Estimate | None]:
+    """One round, if some pairs on a ring seldom meet and the device has room for the spares."""
     linked = list(filter(needs_couplers, form.as_given))
     if ground.starts or not (ground.regions and linked and all(map(is_pair, linked))):
         return
@@ -44,13 +45,14 @@ def with_spare_qubits(
 
 
 def _seldom_pairs(meetings: Counter[tuple[int, int]], most: float) -> list[tuple[int, int]]:
-    """Those that meet at most so often, unless nothing else holds their two sides together."""
+    """The pairs that meet at most `most` times and lie on a ring. The others need no spare."""
     graph: nx.Graph[int] = nx.Graph(sorted(meetings))
     graph.remove_edges_from(list(nx.bridges(graph)))  # type: ignore[arg-type]
     return [pair for pair in sorted(meetings) if meetings[pair] <= most and graph.has_edge(*pair)]
 
 
 def _bridged(pieces: list[Piece], spares: dict[tuple[int, int], int]) -> Iterator[Piece]:
+    """The pieces, with a swap onto the pair's spare wire and back round each that has one."""
     for piece in pieces:
         if is_pair(piece) and (pair := pair_of(piece)) in spares:
             (first, second), spare = pair, spares[pair]

@@ -15,7 +15,8 @@ from graphdd_pulse.compiler.search.routers.annealing import annealed_wires
 from graphdd_pulse.compiler.search.routers.layers import Pair, layer_of, run_by_plan
 from graphdd_pulse.embedding.problem import Floats
 
-_TRIES, _CHAINS, _SWEEPS = 3, 8, 600
+_TRIES = 3  # rounds of the search
+_CHAINS, _SWEEPS = 8, 600  # of the annealing
 _STEEPNESS = 12  # a pair that meets last costs e^this times one that starts as neighbours
 _MOST_SWAPS_PER_PAIR = 6  # past this, a router that follows the graph does far better
 
@@ -23,6 +24,7 @@ _MOST_SWAPS_PER_PAIR = 6  # past this, a router that follows the graph does far 
 def by_swap_network(
     form: Form, ground: Ground, rng: np.random.Generator
 ) -> Iterator[Estimate | None]:
+    """For each try, the better of the two orders that need the fewest rounds of swaps."""
     if ground.starts or not ground.regions or (layer := layer_of(form)) is None:
         return
     width, ends = len(layer.qubits), np.array(layer.pairs).T
@@ -48,6 +50,7 @@ def by_swap_network(
 
 
 def _swaps(width: int, rounds: int) -> list[Pair]:
+    """The swaps of so many rounds, starting with the even couplers."""
     return [(wire, wire + 1) for turn in range(rounds) for wire in range(turn % 2, width - 1, 2)]
 
 

@@ -16,21 +16,31 @@ from graphdd_pulse.compiler.search.routers.layers import Pair
 from graphdd_pulse.embedding.problem import Floats, Ints
 
 _PATIENCE = 4  # steps without progress, after which one pair is brought together by force
-# A pair is guessed to cost the urgency times (its gap to this power, plus the bonus for meeting).
+# A pair's gap is the number of wires between its qubits. Bringing it together is guessed to cost
+# urgency * (gap ** _GAP_POWER + _MEETING_BONUS).
 _GAP_POWER, _MEETING_BONUS = 0.8, 0.3
 
 
 class Patch(NamedTuple):
-    """The wires to route on. Prices are in native gates on a typical coupler."""
+    """The wires to route on. Prices are errors, in units of a native gate on a typical coupler.
+
+    Attributes:
+        couplers: A row of two wires for each coupler.
+        gate_prices: For each coupler, the price of a native gate.
+        term_prices: For each coupler, the price of a term.
+        time_price: The price of all the qubits waiting for as long as one gate takes.
+    """
 
     region: Region
     couplers: Ints
-    gate_prices: Floats  # by coupler
+    gate_prices: Floats
     term_prices: Floats
-    time_price: float  # of all the qubits waiting for as long as one gate takes
+    time_price: float
 
 
 class Plan(NamedTuple):
+    """Swaps of wires that take state n from `starts[n]` to `ends[n]`. The cheapest sorts first."""
+
     price: float
     starts: list[int]
     swaps: list[Pair]
@@ -40,7 +50,11 @@ class Plan(NamedTuple):
 def cheapest_plan(
     pairs: Sequence[Pair], patch: Patch, starts: Ints, *, beam: int, urgency: float
 ) -> Plan:
-    """Each row of `starts` has a wire for every state. `urgency` is the price of a step apart."""
+    """The cheapest plan found that makes each of `pairs` neighbours at some time.
+
+    Each row of `starts` is a way to begin, with a wire for every state. `beam` is how many plans
+    are kept. A higher `urgency` favours swaps that bring pairs nearer over swaps that are cheap.
+    """
     search = _Beam(pairs, patch, starts, urgency)
     least, stalled = np.inf, 0
     while search.apart.any(axis=1).all():
@@ -53,14 +67,19 @@ def cheapest_plan(
 
 
 class _Beam:
-    """Each array has a row for each plan."""
+    """The plans under way. Each array has a row for each plan.
+
+    Attributes:
+        apart: For each pair, whether it has yet to meet.
+        least_gap: The least sum of the gaps of those pairs, in any plan.
+    """
 
     def __init__(self, pairs: Sequence[Pair], patch: Patch, starts: Ints, urgency: float) -> None:
         count, width = starts.shape
         self._patch, self._starts, self._ends = patch, starts, np.array(pairs).T
         gaps = np.maximum(patch.region.distances - 1, 0)
         self._guess = urgency * (gaps**_GAP_POWER + _MEETING_BONUS) + patch.term_prices.mean()
-        # For neighbours it is no guess.
+        # For neighbours, the price of the term is known.
         self._guess[*patch.couplers.T] = self._guess[*patch.couplers.T[::-1]] = patch.term_prices
         self._pair_numbers = np.full((width, width), len(pairs))
         self._pair_numbers[*self._ends] = self._pair_numbers[*self._ends[::-1]] = range(len(pairs))
@@ -88,6 +107,7 @@ class _Beam:
             self.step(beam, pair)
 
     def step(self, beam: int, only_pair: int | None = None) -> None:
+        """Add one swap to every plan in every useful way, and keep the `beam` best."""
         (firsts, seconds), rows = self._patch.couplers.T, np.arange(len(self._prices))[:, None]
         pairs = self._pair_numbers[self._holders[:, firsts], self._holders[:, seconds]]
         # A merged swap takes three gates in all, and its term has been paid for.
@@ -121,6 +141,7 @@ class _Beam:
         self._meet()
 
     def best_finished(self) -> Plan:
+        """The cheapest of the plans in which all pairs have met, traced back to its start."""
         prices = self._prices + self._time_prices(_power(self._clocks).sum(axis=1))
         plan = best = int(np.where(self.apart.any(axis=1), np.inf, prices).argmin())
         swaps = []
@@ -132,7 +153,10 @@ class _Beam:
         )
 
     def _guesses_after_each_swap(self, only_pair: int | None) -> Floats:
-        """By plan and coupler. A swap that brings no pair nearer, or not that one, is ruled out."""
+        """By plan and coupler, the guessed price of the pairs still apart, after a swap there.
+
+        It is infinite for a swap that brings no pair nearer or, given `only_pair`, not that one.
+        """
         plans, pairs = np.nonzero(self.apart)
         (count, width), size = self._wires.shape, len(self._patch.couplers) + 1
         wires = self._wires[plans, self._ends[:, pairs]]
@@ -151,6 +175,7 @@ class _Beam:
         return after
 
     def _time_prices(self, powers: Floats) -> Floats:
+        """The price of each plan's duration, from the sum of `_power` over its wires' clocks."""
         prices: Floats = self._patch.time_price * np.sqrt(np.sqrt(powers / self._wires.shape[1]))
         return prices
 
@@ -165,20 +190,18 @@ class _Beam:
         self.least_gap = gaps.sum(axis=1).min()
 
     def _keep(self, plans: Ints) -> None:
-        self._wires, self._holders, self.apart = (
-            self._wires[plans],
-            self._holders[plans],
-            self.apart[plans],
-        )
-        self._unmerged, self._clocks, self._prices = (
-            self._unmerged[plans],
-            self._clocks[plans],
-            self._prices[plans],
-        )
+        """Go on with these rows alone. A row may be named more than once."""
+        self._wires, self._holders = self._wires[plans], self._holders[plans]
+        self.apart, self._unmerged = self.apart[plans], self._unmerged[plans]
+        self._clocks, self._prices = self._clocks[plans], self._prices[plans]
 
 
 def _power(clocks: Floats) -> Floats:
-    """The fourth power, by which the latest of the wires' clocks count most."""
+    """The fourth power of each wire's clock.
+
+    The fourth root of their mean stands for a plan's duration. The latest clocks count most in it,
+    but unlike their maximum it also favours swaps on wires that are early.
+    """
     return np.square(np.square(clocks))
 
 

@@ -47,6 +47,7 @@ _FEWEST_QUBITS = 3
 
 
 def by_twine(form: Form, ground: Ground, rng: np.random.Generator) -> Iterator[Estimate | None]:
+    """One routing, if the form has a dense core and the user has not chosen its qubits."""
     core = core_of(form)
     if ground.starts or not (core and ground.regions):
         return
@@ -80,7 +81,14 @@ def _lines_of_rounds(core: Core) -> list[list[int]]:
 
 
 class _Change(NamedTuple):
-    """What a qubit does at the head: `turns` about `middle`, after which its terms are `group`."""
+    """What a qubit does at the head of the line. Pieces are given by their numbers in the core.
+
+    Attributes:
+        turns: The one-qubit pieces that it runs there.
+        middle: Their axis or, if there are none, an axis that none of its terms has.
+        group: Its next group of pieces, which holds its terms with later qubits.
+        axis: Its axis in that group.
+    """
 
     turns: list[int]
     middle: str
@@ -89,7 +97,12 @@ class _Change(NamedTuple):
 
 
 class _Round:
-    """One round. Inside it, each qubit's terms are about Z, and its turns at the head about X."""
+    """One round. Inside it, each qubit's terms are about Z, and its turns at the head about X.
+
+    Attributes:
+        unturned: For each qubit that has not had its turn, the pieces of its open group.
+        angles: For each earlier and later qubit, the angles of their ZZ terms.
+    """
 
     def __init__(self, core: Core, progress: Progress) -> None:
         progress.write_what_needs_no_coupler()
@@ -97,8 +110,9 @@ class _Round:
         groups = {q: self._group(q, progress.frontier.open_group[q]) for q in core.qubits}
         self._first_axes = {qubit: axis or "Z" for qubit, (_, axis) in groups.items()}
         self.unturned = {qubit: set(group) for qubit, (group, _) in groups.items()}
-        self.angles: dict[tuple[int, int], list[Angle]] = defaultdict(list)  # by (earlier, later)
-        self._opening: dict[int, list[Piece]] = defaultdict(list)  # all three on the qubit's number
+        self.angles: dict[tuple[int, int], list[Angle]] = defaultdict(list)
+        # By qubit, its one-qubit pieces before the round, at the head, and after the round.
+        self._opening: dict[int, list[Piece]] = defaultdict(list)
         self._at_head: dict[int, list[Piece]] = {}
         self._closing: dict[int, list[Piece]] = defaultdict(list)
 
@@ -114,6 +128,7 @@ class _Round:
         ]
 
     def take_turn(self, qubit: int) -> None:
+        """Take on a qubit's turns and its terms with later qubits, and mark them as done."""
         change, terms, first = self._change(qubit), self.terms_of(qubit), self._first_axes[qubit]
         del self.unturned[qubit]
         basis, on = INVERSE[BASES[first, change.middle]], (qubit,)
@@ -142,6 +157,7 @@ class _Round:
             self._progress.finish(number)
 
     def write(self, line: list[int]) -> None:
+        """Write the round for the qubits as they lie, from the head. It leaves them reversed."""
         for qubit in line:
             self.take_turn(qubit)
         places, written = self._progress.wires, self._progress.pieces

@@ -1,4 +1,8 @@
-"""What the store accepts. Nothing is ever deleted from it, so nothing impossible may get in."""
+"""Check values before they are stored.
+
+Nothing is ever deleted from a store, so an impossible value would stay in it for good. Each check
+raises a `CalibrationStoreError` that names the value and what it should be.
+"""
 
 import math
 from numbers import Integral, Real
@@ -20,6 +24,7 @@ def check_device(device: str) -> None:
 
 
 def check_qubit(qubit: Any, num_qubits: int | None, device: str) -> None:
+    """Refuse a qubit that the device lacks. `num_qubits` is None if its size is unknown."""
     count = num_qubits or MAX_QUBITS
     if not isinstance(qubit, Integral) or not 0 <= int(qubit) < count:
         raise CalibrationStoreError(
@@ -54,6 +59,7 @@ def check_snapshot(snapshot: Snapshot) -> None:
 
 
 def checked_noise_slot(key: Any) -> Slot:
+    """Turn a user's `(kind, qubits)` into a `Slot`, or refuse it."""
     is_pair = isinstance(key, tuple) and len(key) == 2 and isinstance(key[1], tuple)
     require(
         is_pair and len(key[1]) == len(set(key[1])) == NOISE_KINDS.get(key[0]),
@@ -86,6 +92,7 @@ def check_tuned(slot: Slot, tuned: TunedValue) -> None:
 
 
 def require(holds: bool, subject: str, requirement: str, value: object) -> None:
+    """Unless the condition holds, raise "SUBJECT must be REQUIREMENT, got VALUE"."""
     if not holds:
         raise CalibrationStoreError(f"{subject} must be {requirement}, got {value!r:.80}")
 
@@ -99,4 +106,5 @@ def _is_finite(value: Any) -> bool:
 
 
 def _is_lifetime(seconds: Any) -> bool:
+    """Whether this can be a T1 or a T2. None stands for one that was not measured."""
     return seconds is None or (_is_finite(seconds) and seconds > 0)

@@ -1,4 +1,4 @@
-"""How a device's figures move from snapshot to snapshot."""
+"""Reduce a snapshot to a few medians, so that a history shows how a device drifts."""
 
 from statistics import median
 

@@ -1,6 +1,8 @@
-"""A measured detuning goes stale within days.
+"""Give less weight to a measured detuning as it ages, since detunings wander within days.
 
-It fades in two steps and not smoothly, so that a nightly build is not redone every night.
+It counts in full for two days, by half until the fifth, and then not at all. A smooth fade would
+change the calibration every day, and so make a nightly job rebuild every circuit every night. A
+detuning that was set by hand does not fade.
 """
 
 from collections.abc import Mapping
@@ -15,7 +17,7 @@ _WEIGHTS_FROM_AGE = {timedelta(days=2): 0.5, timedelta(days=5): 0.0}
 def fade(
     detunings_hz: Mapping[int, TunedValue], now: datetime
 ) -> tuple[dict[int, float], datetime]:
-    """The weights of those that have begun to fade, and when the last weight changed."""
+    """The weight of each detuning that has begun to fade, and when a weight last changed."""
     weights, changed_at = {}, UNDATED
     for qubit, tuned in detunings_hz.items():
         for age, weight in _WEIGHTS_FROM_AGE.items():

@@ -1,4 +1,4 @@
-"""IBM's backend properties, as its API and `BackendProperties.to_dict()` give them."""
+"""Read IBM's backend properties, as its API and `BackendProperties.to_dict()` give them."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -13,7 +13,11 @@ _HZ_PER_UNIT = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0}
 
 
 def parse_properties(document: Mapping[str, Any]) -> Snapshot:
-    """Read the figures of a Target built from these properties, ZZ, and which qubits are dead."""
+    """Make a snapshot, with an empty source, from a document of properties.
+
+    T1, T2 and the X error are those that a Target built from the document would have. A qubit or an
+    X gate that is not operational gets an X error of 1.
+    """
     gates, general = document.get("gates") or [], document.get("general") or []
     x_gates = {
         gate["qubits"][0]: _by_name(gate["parameters"]) for gate in gates if gate["gate"] == "x"
@@ -40,7 +44,7 @@ def parse_properties(document: Mapping[str, Any]) -> Snapshot:
 
 
 def lifetime_or_none(seconds: float | None) -> float | None:
-    """Devices give 0 or NaN for a T1 or T2 that they could not measure."""
+    """A T1 or T2 in seconds, or None for the 0 or NaN that marks a failed measurement."""
     return float(seconds) if seconds is not None and 0 < seconds < math.inf else None
 
 
@@ -65,6 +69,7 @@ def _by_name(entries: Iterable[Mapping[str, Any]]) -> dict[str, Mapping[str, Any
 
 
 def _factor(entry: Mapping[str, Any], factors: Mapping[str, float], subject: str) -> float:
+    """The factor for an entry's unit. `subject` names the entry if that unit is unknown."""
     if (unit := entry.get("unit", "")) not in factors:
         raise CalibrationStoreError(
             f"{subject} has the unit {unit!r:.20}, where one of {', '.join(factors)} is needed"
@@ -82,7 +87,10 @@ def _seconds(qubit: int, entry: Mapping[str, Any] | None) -> float | None:
 
 
 def _only_edge(name: str, num_qubits: int) -> tuple[int, int] | None:
-    """The edge that a ZZ name must mean, for a switched-off coupler that has no gate to tell."""
+    """The edge that a name such as `zz_1011` means, or None unless exactly one is possible.
+
+    A coupler that is switched off still reports its ZZ, but has no gate that lists its qubits.
+    """
     digits = name.removeprefix("zz_")
     if digits == name or not digits.isdecimal() or len(digits) > 12:
         return None

@@ -1,7 +1,8 @@
-"""One set of figures from several snapshots.
+"""Merge several snapshots of a device into one set of figures.
 
-Each kind of figure (T1, T2, X error, ZZ) comes from the newest whole-device snapshot that has
-any of that kind, overlaid with the values of newer partial ones.
+A snapshot is *whole* if it covers the whole device, and so has `num_qubits`. Otherwise it is
+*partial*. Each kind of figure (T1, T2, X error, ZZ) comes from the newest whole snapshot that has
+any of that kind. Newer partial snapshots override it on the qubits that they list.
 """
 
 from collections.abc import Iterable, Sequence
@@ -28,6 +29,7 @@ def figures_by_kind(snapshot: Snapshot) -> dict[str, dict[Any, float]]:
 
 
 def merge(newest_first: Sequence[Snapshot]) -> Snapshot:
+    """The figures in force, under the id, time and source of the newest snapshot."""
     newest = newest_first[0]
     if len(newest_first) == 1:
         return newest
@@ -48,7 +50,7 @@ def merge(newest_first: Sequence[Snapshot]) -> Snapshot:
 
 
 def is_contradicted(snapshot: Snapshot, newer: Sequence[Snapshot]) -> bool:
-    """Whether any of its figures gives way to another in `newer`, which lists the newest first."""
+    """Whether `newer` (newest first) replaces or drops any of the snapshot's figures."""
     in_force = figures_by_kind(merge([*newer, snapshot]))
     return any(
         not values.items() <= in_force[kind].items()
@@ -60,7 +62,7 @@ def with_t2_quantile(snapshot: Snapshot, recent: Iterable[Snapshot], quantile: f
     """Replace each T2 by a quantile of its values in `recent`, which lists the newest first."""
     series: dict[int, dict[object, float]] = {}
     for earlier in recent:
-        # Of two values for one time, the later added is a correction of the other.
+        # Of two values for one time, keep the one added later, which corrects the other.
         moment = earlier.id if earlier.taken_at == UNDATED else earlier.taken_at
         for qubit, figures in earlier.qubits.items():
             if figures.t2_s is not None:

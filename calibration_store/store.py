@@ -237,11 +237,11 @@ class CalibrationStore:
         Returns:
             The snapshots, newest first. Those that were synced from a backend are left out.
         """
-        taken_at, own_us = snapshots.c.taken_at_us, to_microseconds(stored.taken_at)
+        taken_at, stored_taken_us = snapshots.c.taken_at_us, to_microseconds(stored.taken_at)
         conditions = (
             snapshots.c.id > stored.id,
             snapshots.c.source != BACKEND_SOURCE,
-            taken_at == own_us if same_time else taken_at >= own_us,
+            taken_at == stored_taken_us if same_time else taken_at >= stored_taken_us,
         )
         with self._database.reading() as connection:
             headers = find_headers(connection, stored.device, *conditions)
@@ -332,7 +332,8 @@ class CalibrationStore:
                 for kind, values in (("threshold", thresholds_s), ("detuning", detunings_hz))
                 for qubit, tuned in (values or {}).items()
             }
-            given |= {checks.checked_noise_slot(key): own for key, own in (noise or {}).items()}
+            for key, tuned in (noise or {}).items():
+                given[checks.checked_noise_slot(key)] = tuned
             wanted = {}
             for slot, tuned in given.items():
                 for qubit in slot.qubits:

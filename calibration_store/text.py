@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it."""
+"""Decode text files in whichever encoding an editor or a spreadsheet saved them."""
 
 import codecs
 import io
@@ -39,6 +39,7 @@ def _decoded(line: bytes, on_guess: Callable[[str], None]) -> str:
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that the data are in, or None if they are in neither."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding

@@ -1,4 +1,7 @@
-"""Times as users give them and as the store prints them. A time with no zone is UTC."""
+"""Parse and print times, and convert them to the microseconds that the store keeps.
+
+A time with no zone is taken to be in UTC.
+"""
 
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
@@ -33,7 +36,11 @@ def parse_time(when: When, *, end_of_day: bool = False) -> datetime:
 
 
 def sample_times(since: When | None, until: When | None, every: timedelta) -> list[datetime]:
-    """Times from `until` (None: now) back to `since`, both included; none if neither is given."""
+    """The times at which to fetch past calibrations, newest first.
+
+    They run from `since` in steps of `every`, and include `until` (by default, now). With neither
+    end given, there are none.
+    """
     if since is None:
         if until is not None:
             raise CalibrationStoreError("a range with an end (until) needs a start (since) too")
@@ -60,6 +67,7 @@ def format_time(moment: datetime) -> str:
 
 
 def to_microseconds(moment: datetime) -> int:
+    """Whole microseconds since the start of 1970 in UTC."""
     return (moment - UNDATED) // timedelta(microseconds=1)
 
 

@@ -1,4 +1,9 @@
-"""Numbers, and yes or no, as spreadsheets write them."""
+"""Read the cells of a table: numbers, qubit labels, and yes or no.
+
+A spreadsheet writes these in its user's language. The *decimal mark* may be a point or a comma, and
+the other may mark thousands, so `1,234` has two *readings*. The rest of the table decides between
+them.
+"""
 
 import re
 from collections.abc import Iterable
@@ -35,7 +40,10 @@ def is_missing(cell: str) -> bool:
 
 
 def yes_or_no(cell: str) -> bool | None:
-    """None for any other word, and for one that could be either in two code pages."""
+    """Read a word for yes or no, in any of many languages.
+
+    Any other word gives None. So does one that means yes in one code page and no in another.
+    """
     word = re.sub(r"^'|[.,]0+$", "", cell)
     is_yes, is_no = (not _as_read(words).isdisjoint((word, word.upper())) for words in (_YES, _NO))
     return None if is_yes == is_no else is_yes
@@ -43,7 +51,11 @@ def yes_or_no(cell: str) -> bool | None:
 
 @cache
 def _as_read(words: str) -> frozenset[str]:
-    """Each word in capitals, and as `decode_text` reads it if it was saved in another code page."""
+    """Every spelling in which these words may reach us.
+
+    That includes capitals, and the garbled text that `decode_text` makes of a word that was saved
+    in a code page other than Windows-1252.
+    """
     greek_capitals = str.maketrans("ΈΉΌ", "ΕΗΟ")  # which drop their accents
     spellings = {word.upper().translate(greek_capitals) for word in words.split()}
     read = spellings | set(words.upper().split())
@@ -54,7 +66,7 @@ def _as_read(words: str) -> frozenset[str]:
 
 
 def readings(cell: str) -> dict[str, Decimal]:
-    """The cell's value for each decimal mark that could spell it: 1,234 has two, a word none."""
+    """The cell's value under each decimal mark that fits it. `1,234` has two, and a word none."""
     if len(cell) > _MAX_LENGTH:
         return {}
     text = re.sub(r"\s", " ", cell).lower().replace("−", "-").removeprefix("'")
@@ -66,10 +78,15 @@ def readings(cell: str) -> dict[str, Decimal]:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The mark that the plain cases among `cells` agree on, or else the delimiter's usual one."""
+    """The table's decimal mark, or None if its cells leave that open.
+
+    Cells with only one reading decide, if they agree. With no such cell, the mark is a comma for a
+    table that is separated by semicolons, and otherwise a point, unless a cell holds the other one.
+    """
     cells = list(cells)
     plain = {cell: next(iter(found)) for cell in cells if len(found := readings(cell)) == 1}
-    # A spreadsheet with decimal commas keeps 2.478e-4 as text, which says nothing of its 1,234.
+    # A spreadsheet with decimal commas leaves 2.478e-4 as it is, taking it for text. So where both
+    # marks occur, cells with an exponent get no say.
     is_mixed = all(any(mark in cell for cell in cells) for mark in ".,")
     marks = {mark for cell, mark in plain.items() if not (is_mixed and "e" in cell.lower())}
     if marks:

@@ -1,4 +1,9 @@
-"""Finding a table's header, and what each column holds."""
+"""Find the header of a CSV table, and work out what each column holds.
+
+A column's *role* is what we read from it, such as `qubit` or `t2_s`. Headings vary between IBM's
+downloads and between labs, so each is simplified and then matched against a pattern for each role.
+The header is the first row that has enough roles; any title rows above it are skipped.
+"""
 
 import csv
 import io
@@ -56,6 +61,7 @@ class Column:
     """Cells are in units of ten to this power."""
 
     def error(self, row_number: int, problem: str) -> CalibrationStoreError:
+        """An error that names this column's cell in a row."""
         return CalibrationStoreError(
             f"row {row_number}, column {self.index + 1} ({self.heading!r:.40}): {problem}"
         )
@@ -63,6 +69,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """A table split into cells, with its `columns` by their role."""
+
     columns: dict[str, Column]
     rows: dict[int, list[str]]
     """The rows of data by their number in a spreadsheet, with cells trimmed."""
@@ -70,7 +78,7 @@ class Table:
     delimiter: str
 
     def unknown_columns(self) -> list[str]:
-        """Those with something in them that is neither read nor usual in IBM's downloads."""
+        """Name the columns that hold something, but are neither read nor usual at IBM."""
         filled = {index for row in self.rows.values() for index, cell in enumerate(row) if cell}
         unread = filled - {column.index for column in self.columns.values()}
         return [
@@ -111,6 +119,11 @@ def find_table(text: str) -> Table:
 
 
 def _data(rows: dict[int, list[str]], header: list[str]) -> dict[int, list[str]]:
+    """The rows of data, without empty rows, comments and repeats of the header.
+
+    `find_table` ends the text with `_LAST_LINE`. If that is not a row by itself, a quoted cell was
+    never closed.
+    """
     if rows[max(rows)] != [_LAST_LINE]:  # The open cell has swallowed every row below it.
         raise CalibrationStoreError(
             f"row {max(rows)} opens a quotation mark and never closes it. "
@@ -124,9 +137,13 @@ def _data(rows: dict[int, list[str]], header: list[str]) -> dict[int, list[str]]
 
 
 def _check_quotes(text: str, delimiter: str, qubit_column: Column | None) -> None:
-    """Refuse two lone quotation marks, such as ditto marks: CSV makes one cell of all between."""
+    """Refuse a table in which stray quotation marks, such as ditto marks, have joined cells.
+
+    CSV reads everything between two such marks as one cell, so values would be lost unnoticed.
+    """
 
     def is_row(line: str) -> bool:
+        """Whether a line, read by itself, has a qubit's label and a number."""
         cells = [cell.strip(' "') for cell in line.split(delimiter)]
         label = cells.pop(place) if place < len(cells) else ""
         return bool(QUBIT_LABEL.fullmatch(label)) and any(map(readings, cells))
@@ -134,10 +151,11 @@ def _check_quotes(text: str, delimiter: str, qubit_column: Column | None) -> Non
     lines, first, place = text.split("\n"), 0, qubit_column.index if qubit_column else 0
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for number, row in enumerate(reader, start=1):
-        own, first = lines[first : reader.line_num], reader.line_num
+        spanned, first = lines[first : reader.line_num], reader.line_num
         edges = (cell.strip(" ").replace("\n", delimiter) for cell in row)
         joins_cells = any(cell.startswith(delimiter) and cell.endswith(delimiter) for cell in edges)
-        if (len(own) > 1 and sum(map(is_row, own)) > 1) or (joins_cells and is_row(own[0])):
+        joins_rows = len(spanned) > 1 and sum(map(is_row, spanned)) > 1
+        if joins_rows or (joins_cells and is_row(spanned[0])):
             raise CalibrationStoreError(
                 f"row {number} has a lone quotation mark, which swallows everything up to the "
                 "next one. Remove both; in place of a ditto mark, write the value out."
@@ -145,6 +163,7 @@ def _check_quotes(text: str, delimiter: str, qubit_column: Column | None) -> Non
 
 
 def _simplified(heading: str) -> str:
+    """A heading in lower case, without spaces or punctuation, to match against `_ROLES`."""
     text = unicodedata.normalize("NFKC", heading[:200].replace("Â", "")).casefold()
     return re.sub(r"[^a-z0-9*%?\x80-\U0010ffff]|[\u200b\ufeff]", "", text.replace("±", "err"))
 
@@ -160,6 +179,7 @@ def _role(heading: str) -> tuple[str | None, str]:
 
 
 def _columns(row_number: int, header: list[str]) -> dict[str, Column]:
+    """The header's columns by their role. A repeated role or an unclear T1 or T2 is refused."""
     columns: dict[str, Column] = {}
     for index, heading in enumerate(header):
         role, unit = _role(heading)

@@ -1,4 +1,4 @@
-"""The store's own JSON: snapshots and tuned values of one device, in SI units."""
+"""Write and read the JSON export: one device's snapshots and tuned values, in SI units."""
 
 import json
 import math
@@ -25,7 +25,7 @@ class DeviceRecords:
 
 
 def format_export(records: DeviceRecords) -> str:
-    """In the oldest version that holds the records, so that older releases can read it too."""
+    """Write JSON in the oldest version that holds the records, so older releases can read it."""
     kinds = {slot.kind for slot in records.noise}
     document = {
         "format": FORMAT,
@@ -43,7 +43,7 @@ def format_export(records: DeviceRecords) -> str:
         ],
         "thresholds_s": _format_tuned(records.thresholds_s),
         "detunings_hz": _format_tuned(records.detunings_hz),
-        "noise": [slot._asdict() | _format_value(own) for slot, own in records.noise.items()],
+        "noise": [slot._asdict() | _format_value(tuned) for slot, tuned in records.noise.items()],
     }
     return json.dumps(document, allow_nan=False) + "\n"
 
@@ -97,7 +97,10 @@ def _format_tuned(values: Mapping[int, TunedValue]) -> list[dict[str, Any]]:
 
 
 def _format_value(tuned: TunedValue) -> dict[str, Any]:
-    """Snapshot ids mean nothing in another store, and JSON has no number for infinity."""
+    """A tuned value as JSON. Its snapshot id is left out, as it means nothing in another store.
+
+    JSON has no number for infinity, so that is written as "inf".
+    """
     return {
         "value": "inf" if tuned.value == math.inf else tuned.value,
         "origin": tuned.origin,

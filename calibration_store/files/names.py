@@ -1,4 +1,7 @@
-"""The device and the time in a file name: ibm_fez_calibrations_2025-01-13T16_54_24Z.csv."""
+"""Find the device and the time in a file's name.
+
+IBM's downloads hold neither, but have names such as ibm_fez_calibrations_2025-01-13T16_54_24Z.csv.
+"""
 
 import re
 from datetime import datetime

@@ -1,4 +1,8 @@
-"""A file to snapshots: its format, its device and its time."""
+"""Read a calibration file of any format, and decide its device and its time.
+
+The contents tell the format: a CSV table, IBM's properties JSON, or the store's JSON export.
+Nothing is stored here; `transfer.py` does that.
+"""
 
 import json
 from collections.abc import Callable, Sequence
@@ -26,21 +30,29 @@ _FUTURE_ALLOWANCE = timedelta(days=1)
 
 @dataclass(frozen=True)
 class CalibrationFile:
+    """A file that has been read and checked, and is ready to import.
+
+    Attributes:
+        named_device: The device that the file's contents or name give, if any. It may be imported
+            as another.
+        time_is_guessed: Nothing gave a time, so the snapshot is dated by when the file was saved.
+        warnings: Sentences that lack their subject, which is the file's name.
+    """
+
     path: Path
     records: DeviceRecords
-    own_device: str | None
-    """The device that the file or its name gives, whatever it is imported as."""
+    named_device: str | None
     time_is_guessed: bool
     warnings: Sequence[str] = ()
-    """Each reads on from the file's name."""
 
     @property
     def device(self) -> str:
+        """The device under which the file is to be stored."""
         return self.records.snapshots[0].device
 
     @property
     def is_of_another_device(self) -> bool:
-        return self.own_device is not None and not are_namesakes(self.own_device, self.device)
+        return self.named_device is not None and not are_namesakes(self.named_device, self.device)
 
 
 def read_file(
@@ -100,12 +112,12 @@ def _parse_json(text: str) -> DeviceRecords:
 
 
 def _unwrapped(members: dict[str, Any]) -> Any:
-    """IBM's `RuntimeEncoder` wraps each date with the name of its type."""
+    """Undo the wrapper in which IBM's `RuntimeEncoder` puts each date."""
     return members["__value__"] if members.keys() == {"__type__", "__value__"} else members
 
 
 def _whole_or_float(digits: str) -> float:
-    """Some tools write qubit 5 as 5.0."""
+    """Read 5.0 as the integer 5, since some tools write a qubit's number so."""
     number = float(digits)
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
@@ -113,16 +125,18 @@ def _whole_or_float(digits: str) -> float:
 def _label(
     path: Path, records: DeviceRecords, device: str | None, taken_at: When | None
 ) -> CalibrationFile:
+    """Give each snapshot its device, time and source, as `read_file` describes, and check it."""
     first = records.snapshots[0]
-    own_device = first.device or device_in_name(path.name)
-    device = device or own_device
+    named_device = first.device or device_in_name(path.name)
+    device = device or named_device
     if not device:
         raise CalibrationStoreError("the file's name gives no device: name it with --backend")
     if taken_at is not None and len(records.snapshots) > 1:
         raise CalibrationStoreError("the file holds several dated snapshots: leave out --time")
     now = datetime.now(UTC)
     time = None if taken_at is None else parse_time(taken_at)
-    # An export names its device, and may rightly be of a source that has no date.
+    # Only a file that names no device gets a time from elsewhere: an export names its device,
+    # and may be of a source that really has no date.
     is_undated = time is None and first.taken_at == UNDATED and not first.device
     if is_undated:
         time = time_in_name(path.name)
@@ -139,4 +153,6 @@ def _label(
             raise CalibrationStoreError(
                 f"{format_time(snapshot.taken_at)} is in the future: give the time with --time"
             )
-    return CalibrationFile(path, replace(records, snapshots=snapshots), own_device, time_is_guessed)
+    return CalibrationFile(
+        path, replace(records, snapshots=snapshots), named_device, time_is_guessed
+    )

@@ -1,4 +1,9 @@
-"""CSV: IBM's downloads in each layout since 2021, a lab's own table, and the store's export."""
+"""Read a CSV table as a snapshot, and write a snapshot as one.
+
+There are three kinds of table. IBM's *downloads*, in each layout since 2021, cover a whole device.
+The store's *exports* have columns for the device, its size, the time and ZZ. Any other table is a
+lab's, and counts as covering only the qubits that it lists.
+"""
 
 import csv
 import io
@@ -16,7 +21,8 @@ from calibration_store.values import DEAD_GATE_ERROR, QUBIT_FIGURES, QubitCalibr
 
 # No transmon lies outside this range, so a value that does has the wrong unit.
 _SHORTEST_LIFETIME_S, _LONGEST_LIFETIME_S = 1e-9, 0.02
-# Above this, 12.345 µs beside decimal commas is likelier a stray decimal point than thousands.
+# In a table with decimal commas, 12.345 µs reads as 12,345 µs. A time above this limit that has
+# such a smaller reading more likely has a stray decimal point, so it is refused as ambiguous.
 _LONGEST_USUAL_LIFETIME_S = 2e-3
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
@@ -68,6 +74,8 @@ def format_table(snapshot: Snapshot) -> str:
 
 
 class _Reader:
+    """Turns a table's cells into a snapshot. `number` is always a row's number, from 1."""
+
     def __init__(self, table: Table) -> None:
         self.rows = table.rows
         self.columns = columns = dict(table.columns)
@@ -83,7 +91,7 @@ class _Reader:
                     f"row {number} has {len(row)} columns and the header has {width}. "
                     "Check that the file is whole, and that decimal commas are quoted."
                 )
-        # A download that is cut off just before its last No has all of its columns.
+        # A download that is cut off just before its very last cell still has all its columns.
         *others, last = [self._cell(number, "operational") for number in self.rows] or [""]
         if self.is_download and others and all(others) and not last:
             raise columns["operational"].error(max(self.rows), "is empty. Is the file cut off?")
@@ -110,10 +118,12 @@ class _Reader:
         return Snapshot(device, taken_at, "", qubits, zz_hz, num_qubits or None)
 
     def _cell(self, number: int, role: str) -> str:
+        """The text of a cell, or "" if the table or the row lacks that column."""
         row, column = self.rows[number], self.columns.get(role)
         return row[column.index] if column and column.index < len(row) else ""
 
     def _constant(self, role: str) -> str:
+        """The text of a column that must be the same in every row, such as the device's name."""
         cells = {number: self._cell(number, role) for number in self.rows}
         first = next(iter(cells.values()), "")
         for number, cell in cells.items():
@@ -124,6 +134,7 @@ class _Reader:
         return first
 
     def _index(self, number: int, role: str, label: str) -> int:
+        """The number in a label such as `5` or `Q5`."""
         if (match := QUBIT_LABEL.fullmatch(label)) and int(match[1]) <= MAX_QUBITS:
             return int(match[1])
         raise self.columns[role].error(number, f"{label!r:.40} is not a qubit such as 5 or Q5")
@@ -153,6 +164,11 @@ class _Reader:
         return figures if works else replace(figures, x_error=DEAD_GATE_ERROR)
 
     def _figure(self, number: int, role: str) -> float | None:
+        """A T1 or T2 in seconds, or an X error. None means that it was not measured.
+
+        If the table's decimal mark does not settle the cell's value, the reading that is physically
+        possible is taken. A cell that is still ambiguous is refused.
+        """
         cell = self._cell(number, role)
         if is_missing(cell):
             return None
@@ -184,6 +200,7 @@ class _Reader:
         return possible[0]
 
     def _zz_rates(self, number: int) -> list[tuple[int, float]]:
+        """The neighbours and ZZ rates in Hz in an export's cell, such as `q5:4200.0 q7:3900.0`."""
         rates = []
         for entry in self._cell(number, "zz_hz").split():
             label, _, rate = entry.partition(":")

@@ -1,4 +1,8 @@
-"""Files into a store and out of it."""
+"""Import calibration files into a store, and export a device from it.
+
+Importing a file twice adds nothing. The exception is a correction: if a wrong file has overridden
+the right one since, importing the right one again puts its figures back in force.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -22,6 +26,7 @@ class Imported(NamedTuple):
     snapshots: list[tuple[Snapshot, bool]]
     """Each as stored, and whether it was new."""
     tuned_values: int
+    """How many tuned values were changed."""
 
 
 def import_files(store: CalibrationStore, files: Sequence[CalibrationFile]) -> Imported:
@@ -84,15 +89,17 @@ def export_text(
 
 
 def _moment(file: CalibrationFile, snapshot: Snapshot) -> tuple[str, object]:
+    """A key that is shared by the snapshots of one import which may override each other."""
     return file.device, None if file.time_is_guessed else snapshot.taken_at
 
 
 def _record(
     store: CalibrationStore, snapshot: Snapshot, time_is_guessed: bool, to_come: Sequence[Snapshot]
 ) -> tuple[Snapshot, bool]:
-    """Figures that are stored already are stored again if a later import has overruled them.
+    """Store one imported snapshot. Return it as stored, and whether it was added.
 
-    That would be in vain if they are overruled by what is `to_come` in this same import.
+    A duplicate is stored again, as a correction, if a later import has overridden its figures. That
+    is pointless if one of the snapshots still `to_come` in this import will override them too.
     """
     stored, is_new = store.record(
         snapshot, duplicate="any_time" if time_is_guessed else "same_time"
@@ -100,7 +107,7 @@ def _record(
     if is_new or is_contradicted(snapshot, to_come):
         return stored, is_new
     rivals = store.imported_after(stored, same_time=not time_is_guessed)
-    if time_is_guessed:  # A guess does not overrule a download that bears its time.
+    if time_is_guessed:  # Such a file must not override one that has its time in its name.
         rivals = [rival for rival in rivals if time_in_name(rival.source) != rival.taken_at]
     if not is_contradicted(snapshot, rivals):
         return stored, False
@@ -110,7 +117,7 @@ def _record(
 def _newer(
     offered: Mapping[_Key, TunedValue], held: Mapping[_Key, TunedValue]
 ) -> dict[_Key, TunedValue]:
-    """An old export must not undo later tuning."""
+    """The offered values that are newer than those held, so an old export undoes no tuning."""
     return {
         key: tuned
         for key, tuned in offered.items()
@@ -119,6 +126,7 @@ def _newer(
 
 
 def _check_size(store: CalibrationStore, file: CalibrationFile, known: Snapshot) -> None:
+    """Refuse a file whose qubits do not fit the device as the store knows it."""
     if known.num_qubits is None:
         return
     snapshot = merge(file.records.snapshots[::-1])

@@ -1,4 +1,9 @@
-"""Opening a database, refusing one that is not ours, and transactions."""
+"""Open a store's database, run transactions on it, and explain its errors.
+
+An empty database gets our tables. One that is damaged, another program's or from a newer release is
+refused before anything is written to it. SQLite and PostgreSQL differ only here and in
+`locations.py`.
+"""
 
 import sqlite3
 import threading
@@ -24,7 +29,14 @@ class DamageError(Exception):
 
 
 class Database:
-    """One store's connection. Writers take turns, so each sees all that the last one wrote."""
+    """The connection to one store.
+
+    Writers take turns, so each sees all that the last one wrote. A transaction that is opened
+    inside another becomes part of the outer one.
+
+    Attributes:
+        has_tables: False for an empty database that was opened read-only, and so stays empty.
+    """
 
     def __init__(self, location: Location, *, read_only: bool) -> None:
         self.location = location
@@ -49,24 +61,24 @@ class Database:
         self._engine.dispose()
 
     def location_for_others(self) -> Location:
-        """Where another process finds this store, whatever its working folder."""
+        """The location to pickle: an absolute path, a URL without its password, or a copy."""
         if self._absolute_path or not self._is_sqlite:
             return replace(self.location, path=self._absolute_path).without_password()
         with self.reading() as connection:
             contents = connection.connection.serialize() if self.has_tables else None
-        # What was written to a copy would be lost without a word.
+        # A copy of a store in memory is read-only, since writes to it would be silently lost.
         return Location(marked_read_only=True, contents=contents)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """One consistent view."""
+        """A transaction whose queries all see the same state, whatever others write meanwhile."""
         postgres = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
         with self._transaction("BEGIN" if self._is_sqlite else postgres) as connection:
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """One transaction, alone among writers."""
+        """A transaction that waits for any other writer, and then locks the others out."""
         if self.read_only:
             raise self._read_only_error()
         postgres = (
@@ -86,11 +98,14 @@ class Database:
             self._is_verified = True
 
     def holds_noise(self, connection: Connection) -> bool:
-        """An older store has no such tables, until someone writes noise to it."""
+        """Whether the tables for noise exist. An older store lacks them until it is migrated."""
         return self._is_current or inspect(connection).has_table(schema.noise_values.name)
 
     def make_room_for_noise(self, connection: Connection) -> None:
-        """Migrate an older store inside the writer's transaction, which locks its release out."""
+        """Migrate an older store so that it can hold noise, inside the caller's transaction.
+
+        Release 0.1.0 cannot open the store afterwards, so we warn, and first copy a SQLite file.
+        """
         if self.holds_noise(connection):
             return
         from calibration_store.migrations import upgrade
@@ -109,6 +124,7 @@ class Database:
         )
 
     def _open(self) -> None:
+        """Check the schema's version, and create the tables if the database is empty."""
         with self.reading() as connection:
             revision = self._revision(connection)
             if not self._is_sqlite and not _may_write(connection, revision):
@@ -147,6 +163,7 @@ class Database:
 
     @contextmanager
     def _transaction(self, *opening: str) -> Iterator[Connection]:
+        """Begin a transaction with the `opening` statements, or join the one that is under way."""
         with self._lock, self._clear_errors():
             if self._current is not None:  # This thread is inside `CalibrationStore.transaction`.
                 yield self._current
@@ -162,6 +179,7 @@ class Database:
 
     @contextmanager
     def _clear_errors(self) -> Iterator[None]:
+        """Turn the driver's errors into ours, which name the store and a remedy."""
         try:
             yield
         except (DamageError, UnicodeDecodeError) as error:  # SQLite quotes damaged names.
@@ -201,6 +219,7 @@ class Database:
 
 
 def _may_write(connection: Connection, revision: str | None) -> bool:
+    """Whether PostgreSQL lets this user add snapshots."""
     allowed = "has_table_privilege('snapshots', 'INSERT')" if revision else "true"
     query = f"SELECT current_setting('transaction_read_only') = 'off' AND {allowed}"
     return bool(connection.exec_driver_sql(query).scalar())

@@ -1,4 +1,7 @@
-"""Where a store is, and an engine that reaches it. No password leaves this module."""
+"""Parse a store's path or URL, and make the SQLAlchemy engine that reaches it.
+
+A URL may hold a password. It is left out whenever a location is printed or pickled.
+"""
 
 from __future__ import annotations
 
@@ -48,9 +51,11 @@ class Location:
         return replace(self, url=self.url and _OPENED_URLS.get(str(self), self.url))
 
     def is_missing(self) -> bool:
+        """Whether this is the path of a file that does not exist."""
         return self.path is not None and not os.path.exists(self.path)  # noqa: PTH110 (never raises)
 
     def is_write_protected(self) -> bool:
+        """Whether the URL says `mode=ro`, or the file or its folder cannot be written."""
         if self.marked_read_only or self.path is None or self.is_missing():
             return self.marked_read_only
         # SQLite writes its journal beside the file. Root honours the mode bits here too.
@@ -84,6 +89,7 @@ class Location:
         return create_engine("sqlite://", creator=connect, poolclass=StaticPool)
 
     def _file_uri(self, path: Path, read_only: bool) -> str:
+        """The URI with which SQLite opens the file. For a new store, this makes the folder."""
         if self.is_missing():
             if read_only:
                 raise CalibrationStoreError(
@@ -102,6 +108,7 @@ class Location:
 
 
 def parse_location(location: str | os.PathLike[str]) -> Location:
+    """Read a path, `:memory:`, or a URL of SQLite or PostgreSQL."""
     text = os.fspath(location) if isinstance(location, os.PathLike) else location
     if not isinstance(text, str) or not text.strip() or "\0" in text:
         raise CalibrationStoreError(

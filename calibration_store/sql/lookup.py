@@ -1,4 +1,8 @@
-"""The calibration in force for a device, now or at a past time."""
+"""Put together the calibration that is in force for a device, now or at a past time.
+
+A `Cutoff` says which rows the read may see. Of those, the snapshots are merged, the latest tuned
+values are added, and aged detunings get their weights.
+"""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -17,10 +21,11 @@ QUANTILE_WINDOW = timedelta(days=14)
 
 
 def cutoff_for(connection: Connection, device: str, as_of: When | None) -> Cutoff:
-    """Decide what `as_of` sees.
+    """Decide which rows a read with `as_of` sees.
 
-    If the store held the device by then, a build may have used it: see exactly what had been
-    stored, so that no later back-fill changes that build. Otherwise go by the data's own dates.
+    If the store held the device by then, a build may have used it. The read then sees exactly the
+    rows that had been stored, so that older data added later cannot change that build. Otherwise it
+    sees the rows that are dated up to `as_of`.
     """
     if as_of is None:
         return Cutoff()
@@ -37,6 +42,7 @@ def read_calibration(
     *,
     with_noise: bool,
 ) -> Calibration | None:
+    """Do the work of `CalibrationStore.calibration`. `with_noise` is False for an older schema."""
     used = _unhidden(newest_headers(connection, device, cutoff))
     if not used:
         return None
@@ -69,14 +75,17 @@ def read_calibration(
 
 
 def _unhidden(newest_first: Sequence[Header]) -> list[Header]:
-    """Drop the snapshots that newer whole-device ones hide, before their figures are read."""
+    """Keep only the snapshots that can add to the merge, so that the others are never loaded.
+
+    A snapshot is hidden if newer whole ones have every kind of figure that it has.
+    """
     used: list[Header] = []
     settled: set[str] = set()
     num_qubits = None
     for header in newest_first:
         kinds = set(header.kinds.split())
         if num_qubits and (kinds <= settled or header.num_qubits not in (None, num_qubits)):
-            continue  # Hidden, or of another device that bore this name.
+            continue  # It is hidden, or is of a device of another size that had this name.
         used.append(header)
         if header.num_qubits:
             num_qubits = header.num_qubits

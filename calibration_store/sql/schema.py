@@ -2,9 +2,10 @@
 
 Times are whole microseconds since 1970 in UTC, which compare alike in every database.
 
-Of the snapshots that share a *layout* (the same figures for the same qubits), the newest hides
-the others; so does the last value in a *slot*. A device has few of either, so reading the
-present state takes one index probe for each, however long the history.
+A snapshot's *layout* says which kinds of figure it has, and for which qubits. A *slot* is the place
+of one tuned value, such as the threshold of qubit 3. Only the newest snapshot of each layout and
+the last value in each slot can be in force. A device has few layouts and slots, so reading its
+present state takes one index lookup for each, however long the history is.
 """
 
 from typing import Any, NamedTuple
@@ -97,6 +98,7 @@ noise_slots = Table(
 
 
 def _values_in(slots: Table, name: str) -> Table:
+    """Declare the table that holds the successive values of these slots."""
     return Table(
         name,
         metadata,
@@ -119,17 +121,24 @@ noise_values = _values_in(noise_slots, "noise_values")
 
 
 def tables_of(revision: str) -> set[str]:
+    """The names of the tables that a store with this version of the schema must have."""
     later = {noise_slots.name, noise_values.name} if revision == "0001" else set()
     return {*metadata.tables} - later
 
 
 class Cutoff(NamedTuple):
-    """Which rows a read sees: all, those stored by a time, or those dated by then."""
+    """Which rows a read sees.
+
+    Attributes:
+        time_us: Later rows are left out. With None, every row is seen.
+        by_storage: Go by when a row was stored, and not by when it was measured or tuned.
+    """
 
     time_us: int | None = None
     by_storage: bool = False
 
     def admits(self, dated: ColumnElement[Any], stored: ColumnElement[Any]) -> ColumnElement[bool]:
+        """The SQL condition for a table that has its two times in these columns."""
         if self.time_us is None:
             return true()
         return (stored if self.by_storage else dated) <= self.time_us

@@ -1,4 +1,8 @@
-"""Snapshots to rows and back."""
+"""Write snapshots as rows, and read them back.
+
+A snapshot's *header* is one row, and its figures are a row for each qubit and each edge. Queries
+find headers first, so that figures are loaded only for the snapshots that matter.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -35,7 +39,8 @@ def find_headers(
 def newest_headers(connection: Connection, device: str, cutoff: Cutoff) -> Sequence[Header]:
     """The newest snapshot of each of the device's layouts, newest first.
 
-    One that claimed to be whole was cut off if a larger one was stored after it, and is left out.
+    A download that was cut off looks like a whole, smaller device. So a whole snapshot is left out
+    if one with more qubits was stored after it.
     """
     other = snapshots.alias()
     newest = (
@@ -56,6 +61,7 @@ def newest_headers(connection: Connection, device: str, cutoff: Cutoff) -> Seque
 
 
 def load_snapshot(connection: Connection, header: Header) -> Snapshot:
+    """Load the figures that belong to a header, and check them against its digest."""
     qubits, edges = (
         connection.execute(select(table).where(table.c.snapshot_id == header.id)).all()
         for table in (qubit_figures, zz_rates)
@@ -78,6 +84,7 @@ def load_snapshot(connection: Connection, header: Header) -> Snapshot:
 
 
 def insert_snapshot(connection: Connection, snapshot: Snapshot, now_us: int) -> int:
+    """Write a snapshot's rows, and return its new id."""
     snapshot_id: int = connection.execute(
         insert(snapshots).values(
             layout_id=_layout_id(connection, snapshot, now_us),
@@ -101,6 +108,7 @@ def insert_snapshot(connection: Connection, snapshot: Snapshot, now_us: int) -> 
 
 
 def _layout_id(connection: Connection, snapshot: Snapshot, now_us: int) -> int:
+    """The id of the snapshot's layout, which is added if the device has no such layout yet."""
     figures = figures_by_kind(snapshot)
     num_qubits = snapshot.num_qubits and int(snapshot.num_qubits)
     covered = num_qubits or [[str(key) for key in values] for values in figures.values()]

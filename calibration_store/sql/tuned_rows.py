@@ -1,4 +1,8 @@
-"""Tuned values to rows and back. A change or a clearing is one more row."""
+"""Write tuned values as rows, and read them back.
+
+Changing or clearing a value adds a row to its slot, and the slot's last row is in force. Measured
+noise has a second pair of tables, which schema 0002 added.
+"""
 
 import zlib
 from collections.abc import Mapping
@@ -47,13 +51,17 @@ def append_tuned(
 ) -> None:
     """Write new values; None clears a slot."""
     for tables, is_noise in ((_TUNED, False), (_NOISE, True)):
-        if own := {s: tuned for s, tuned in changes.items() if (s.kind in NOISE_KINDS) == is_noise}:
-            _append(connection, device, own, now_us, *tables)
+        for_these_tables = {
+            slot: tuned for slot, tuned in changes.items() if (slot.kind in NOISE_KINDS) == is_noise
+        }
+        if for_these_tables:
+            _append(connection, device, for_these_tables, now_us, *tables)
 
 
 def _last_rows(
     connection: Connection, device: str, cutoff: Cutoff, slots: Table, values: Table
 ) -> list[tuple[Slot, Row[*tuple[Any, ...]]]]:
+    """The last row that `cutoff` admits in each of the device's slots, checked for damage."""
     other = values.alias()
     last = (
         select(other.c.id)
@@ -88,6 +96,7 @@ def _append(
     slots: Table,
     values: Table,
 ) -> None:
+    """Add a row for each change to one pair of tables, and any slots that are new."""
     slot_ids = _slot_ids(connection, device, slots)
     new = [
         {"device": device, "kind": slot.kind, "qubit": slot.qubits[0]}
@@ -117,6 +126,7 @@ def _append(
 
 
 def _checksum(slot: Slot, row: Mapping[str, Any]) -> int:
+    """A row's checksum. Stores keep it, so its recipe must never change."""
     figures = [row[name] for name in ("value", "origin", "tuned_at_us", "t2_s", "uncertainty")]
     return zlib.crc32(repr([slot.kind, *slot.qubits, *figures]).encode())
 

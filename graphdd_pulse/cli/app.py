@@ -1,4 +1,4 @@
-"""The command's entry point: the subcommands, and errors as one line with no traceback."""
+"""The entry point of `graphdd-pulse`. It gathers the commands, and prints errors as one line."""
 
 import io
 import os
@@ -79,6 +79,7 @@ def _root(
 
 
 def _explained(error: OSError) -> str:
+    """A message for an error of the operating system, such as a full disk."""
     if error.errno in NO_ROOM:
         try:
             sys.stdout.flush()

@@ -1,4 +1,8 @@
-"""Flags that several commands share."""
+"""The flags that several commands share, and their conversion to the library's keywords.
+
+Each flag is an `Annotated` type that a command names in its signature. Flags take µs, ns and kHz,
+whereas the library takes seconds and Hz.
+"""
 
 import functools
 import inspect
@@ -207,6 +211,7 @@ def _parse_bare_delay(text: str) -> tuple[int, int]:
 
 
 def _parse_sequence(text: str) -> str | list[float]:
+    """A list of phases if the text is numbers with commas between, and otherwise a name."""
     try:
         return [float(phase) for phase in text.split(",")]
     except ValueError:
@@ -233,6 +238,7 @@ def _embed_keywords(
     as_of: AsOf = None,
     t2_quantile: T2Quantile = None,
 ) -> dict[str, Any]:
+    """Turn the flags into keywords of `embed`. This signature is what declares those flags."""
     # These reach `embed` in other units, so its own message would not name what was typed.
     is_idle = max_idle_us in (None, math.inf) or 0 < (max_idle_us or 0) <= 1e6
     require(is_idle, "--max-idle-us", "above 0 and at most 1e6 (a second), or inf", max_idle_us)
@@ -271,6 +277,7 @@ def _search_keywords(
     avoid_qubits: AvoidQubits = None,
     fast_measure: FastMeasure = False,
 ) -> dict[str, Any]:
+    """Turn the flags into keywords of the search. This signature is what declares those flags."""
     return {
         "candidates": candidates,
         "seed": seed,
@@ -291,7 +298,7 @@ def with_compiler_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     It gets them as two dicts of keywords: `embedding` for those of `embed`, `search` for the rest.
     """
-    own = inspect.signature(command, eval_str=True).parameters
+    declared = inspect.signature(command, eval_str=True).parameters
     groups = {
         name: inspect.signature(read, eval_str=True).parameters
         for name, read in _FLAG_GROUPS.items()
@@ -305,7 +312,7 @@ def with_compiler_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for flags in (own, *groups.values())
+        for flags in (declared, *groups.values())
         for parameter in flags.values()
         if parameter.name not in groups
     ]

@@ -17,6 +17,7 @@ FIGURE_COLUMNS = {"t1_us": "T1 (µs)", "t2_us": "T2 (µs)", "x_error": "X error"
 
 
 def qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[str, Any]]:
+    """A row for each qubit of `calibration show`, with the keys and units of its JSON."""
     from graphdd_pulse.compiler.model.thresholds import effective_thresholds
 
     thresholds = effective_thresholds(calibration, qubit_count(calibration.snapshot))
@@ -45,6 +46,7 @@ def qubit_rows(calibration: Calibration, qubits: Sequence[int]) -> list[dict[str
 
 
 def _provenance(tuned: TunedValue | None) -> dict[str, Any] | None:
+    """How and when a value was tuned, for JSON."""
     if tuned is None:
         return None
     return {
@@ -56,6 +58,7 @@ def _provenance(tuned: TunedValue | None) -> dict[str, Any] | None:
 
 
 def tuning_note(row: Mapping[str, Any]) -> str:
+    """The "tuned" cell of a row, such as "measured 2026-01-31, detuning fading"."""
     entries = filter(None, (row["threshold_tuning"], row["detuning_tuning"]))
     notes = dict.fromkeys(f"{entry['origin']} {entry['tuned_at'][:10]}" for entry in entries)
     fading = {None: [], 1: [], 0: ["detuning faded"]}.get(
@@ -65,6 +68,7 @@ def tuning_note(row: Mapping[str, Any]) -> str:
 
 
 def heading(snapshot: Snapshot) -> dict[str, Any]:
+    """The JSON keys that identify a snapshot."""
     return {
         "device": snapshot.device,
         "snapshot_id": snapshot.id,
@@ -81,6 +85,8 @@ def title(snapshot: Snapshot) -> str:
 
 
 def print_rows(title: str, columns: Mapping[str, str], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Print rows as a table. `columns` maps each key to show to its heading."""
+
     def cell(key: str, value: Any) -> Any:
         if isinstance(value, float):
             return f"{value:.1e}" if key == "x_error" else f"{value:.2f}"
@@ -90,6 +96,7 @@ def print_rows(title: str, columns: Mapping[str, str], rows: Sequence[Mapping[st
 
 
 def print_recorded(recorded: Sequence[tuple[Snapshot, bool]], as_json: bool, **more: int) -> None:
+    """Say of each snapshot whether a sync or an import added it. `more` goes into the JSON."""
     lines = [
         f"{'Added' if is_new else 'Already stored:'} {title(snapshot)}, "
         f"{counted(len(snapshot.qubits), 'qubit')}"
@@ -101,6 +108,7 @@ def print_recorded(recorded: Sequence[tuple[Snapshot, bool]], as_json: bool, **m
 
 
 def qubit_count(snapshot: Snapshot) -> int:
+    """The device's size or, if that is unknown, enough to hold the snapshot's highest qubit."""
     return snapshot.num_qubits or max(snapshot.qubits, default=0) + 1
 
 

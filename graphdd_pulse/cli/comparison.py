@@ -1,4 +1,8 @@
-"""Print the results of `submit --compare`: the verdict, then the scores, then the counts."""
+"""Print the results of `submit --compare`: the verdict, then the scores, then the counts.
+
+An *entry* is the result of one circuit, with one set of parameters, under one DD method. A *trial*
+is the entries that differ only in their method.
+"""
 
 import math
 from collections import Counter
@@ -31,7 +35,11 @@ def print_comparisons(entries: list[Entry]) -> None:
 
 
 def _trials(entries: list[Entry]) -> Iterator[tuple[Entry, ...]]:
-    """The versions of each circuit and parameter set. Entries come by circuit, version and set."""
+    """Group the entries into trials.
+
+    They come ordered by circuit, then method, then parameter set. A circuit's first method is
+    "none".
+    """
     by_circuit: list[list[list[Entry]]] = []
     for method, sweep in groupby(entries, lambda entry: entry["method"]):
         if method == "none":
@@ -42,7 +50,7 @@ def _trials(entries: list[Entry]) -> Iterator[tuple[Entry, ...]]:
 
 
 def _print_verdict(trial: tuple[Entry, ...]) -> None:
-    """It goes by the mitigated scores, if there are any."""
+    """Say whether GraphDD beat each rival, by the mitigated scores if there are any."""
     scores = {entry["method"]: entry.get("mitigated_scores", entry) for entry in trial}
     ours = next(found for method, found in scores.items() if method not in _RIVALS)
     figure = "fidelity" if "fidelity" in ours else "success_probability"

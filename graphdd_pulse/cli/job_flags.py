@@ -10,6 +10,7 @@ from graphdd_pulse.errors import GraphDDError
 
 
 def job_flag(help_text: str, *names: str, **more: Any) -> Any:
+    """A flag that the help lists under "Job"."""
     return typer.Option(*names, help=help_text, rich_help_panel="Job", **more)
 
 
@@ -34,6 +35,7 @@ def sampler_options(
     *,
     twirl: bool = False,
 ) -> dict[str, Any]:
+    """Turn the job flags and each `--option a.b=VALUE` into the Sampler's nested options."""
     flags = {
         "max_execution_time": max_qpu_seconds,
         "execution.rep_delay": None if rep_delay_us is None else rep_delay_us / 1e6,
@@ -54,6 +56,7 @@ def sampler_options(
 
 
 def _parse(assignment: str) -> tuple[str, Any]:
+    """Split NAME=VALUE. The value is read as JSON if it can be, and otherwise stays text."""
     name, equals, text = assignment.partition("=")
     if not (name and equals):
         raise GraphDDError(
@@ -66,6 +69,7 @@ def _parse(assignment: str) -> tuple[str, Any]:
 
 
 def ask_to_spend(*, yes: bool) -> None:
+    """Return only if the user agrees to spend QPU time, with `--yes` or on the terminal."""
     if not yes and not (sys.stdin and sys.stdin.isatty()):
         raise GraphDDError("nothing was sent, as there is no terminal to ask on: add --yes")
     if not yes and not typer.confirm("Spend it?", err=True):

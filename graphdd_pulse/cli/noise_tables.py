@@ -23,31 +23,32 @@ _OF_EDGES = {"zz_hz": ("ZZ (kHz)", 1e3)}
 def noise_rows(
     noise: Mapping[Slot, TunedValue], calibration: Calibration | None = None
 ) -> list[dict[str, Any]]:
-    """For JSON, in the unit that each kind names."""
+    """A JSON row for each measured value, in the unit that its kind names."""
     return [
         {
             **slot._asdict(),
-            "value": own.value,
-            "uncertainty": own.uncertainty,
-            "measured_at": format_time(own.tuned_at),
-            "drifted": bool(calibration and calibration.has_drifted(slot.qubits[0], own)),
+            "value": tuned.value,
+            "uncertainty": tuned.uncertainty,
+            "measured_at": format_time(tuned.tuned_at),
+            "drifted": bool(calibration and calibration.has_drifted(slot.qubits[0], tuned)),
         }
-        for slot, own in noise.items()
+        for slot, tuned in noise.items()
     ]
 
 
 def print_noise(noise: Mapping[Slot, TunedValue], calibration: Calibration | None = None) -> None:
+    """Print one table for qubits and one for edges. With `calibration`, drifted rows are marked."""
     for subject, columns in (("qubit", _OF_QUBITS), ("edge", _OF_EDGES)):
         rows = []
         for qubits in sorted({slot.qubits for slot in noise if slot.kind in columns}):
-            values = {kind: own for kind in columns if (own := noise.get(Slot(kind, qubits)))}
-            oldest = min(values.values(), key=lambda own: own.tuned_at)
+            values = {kind: tuned for kind in columns if (tuned := noise.get(Slot(kind, qubits)))}
+            oldest = min(values.values(), key=lambda tuned: tuned.tuned_at)
             when = f"{oldest.tuned_at:%Y-%m-%d}"
             if calibration and calibration.has_drifted(qubits[0], oldest):
                 when += ", T2 drifted"
             cells = (
-                with_uncertainty(own.value, own.uncertainty, unit)
-                if (own := values.get(kind))
+                with_uncertainty(tuned.value, tuned.uncertainty, unit)
+                if (tuned := values.get(kind))
                 else "-"
                 for kind, (_, unit) in columns.items()
             )
@@ -58,6 +59,7 @@ def print_noise(noise: Mapping[Slot, TunedValue], calibration: Calibration | Non
 
 
 def with_uncertainty(value: float | None, uncertainty: float | None, unit: float) -> str:
+    """Text such as "1.25 ± 0.03", in multiples of `unit`."""
     if value is None:
         return "-"
     return f"{value / unit:z.2f}" + (f" ± {uncertainty / unit:.2f}" if uncertainty else "")

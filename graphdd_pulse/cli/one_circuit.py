@@ -1,4 +1,4 @@
-"""The circuits that a command takes from a file."""
+"""Read a file for a command that works on exactly one circuit."""
 
 from pathlib import Path
 

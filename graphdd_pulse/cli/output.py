@@ -1,4 +1,7 @@
-"""Data go to stdout; warnings and progress go to stderr, and progress only to a terminal."""
+"""How the commands print.
+
+Data go to stdout. Warnings and progress go to stderr, and progress bars only to a terminal.
+"""
 
 import json
 import math
@@ -27,7 +30,10 @@ def _finite(value: Any) -> Any:
 
 
 def in_display_units(figures: Mapping[str, Any]) -> dict[str, Any]:
-    """Seconds to µs and Hz to kHz, in name and value, without the last digit's rounding noise."""
+    """Convert seconds to µs and Hz to kHz, and rename the keys to match: `t2_s` becomes `t2_us`.
+
+    Values are rounded to 15 digits, which hides the rounding error of the conversion.
+    """
     shown = {}
     for name, value in figures.items():
         stem, _, unit = name.rpartition("_")
@@ -57,7 +63,7 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[obje
 
 
 def out_of_the_way_of(*outputs: Path) -> AbstractContextManager[object]:
-    """Print to stderr in this block, if a file is being written to stdout."""
+    """Print to stderr in this block, if one of the output files is stdout itself."""
     return redirect_stdout(sys.stderr if any(map(is_standard_output, outputs)) else sys.stdout)
 
 
@@ -67,6 +73,7 @@ def show(text: object = "", file: TextIO | None = None) -> None:
 
 
 def tell(message: str) -> None:
+    """Print a message for the user on stderr."""
     show(message, sys.stderr)
 
 

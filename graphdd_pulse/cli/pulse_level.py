@@ -1,4 +1,4 @@
-"""What `simulate --pulse-level` prints."""
+"""`simulate --pulse-level`: run the simulation of a few transmons, and print its results."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`submit --check-timing`: ask before paying, and say what differs."""
+"""`submit --check-timing`: fetch IBM's schedule, and print where it differs from ours."""
 
 from __future__ import annotations
 
@@ -55,15 +55,15 @@ def _print_circuit(circuit: dict[str, Any]) -> None:
         show("Do not rely on --measure-early on this device.")
     if circuit["unchecked"]:
         show(f"Not checked: {circuit['unchecked']:,} in loops or beside them.")
-    if latencies_ns := [own["latency_ns"] for own in circuit["latencies"]]:
+    if latencies_ns := [found["latency_ns"] for found in circuit["latencies"]]:
         show(f"Feed-forward latency: {median(latencies_ns):g} ns.")
     if differences := circuit["differences"]:
         print_table(
             "Differences",
             ["gate", "qubit", "what", "ours", "IBM's"],
             (
-                [own["gate"], own["qubit"], _WHAT[own["what"]], own["ours"], own["ibm"]]
-                for own in differences[:_DIFFERENCES_SHOWN]
+                [row["gate"], row["qubit"], _WHAT[row["what"]], row["ours"], row["ibm"]]
+                for row in differences[:_DIFFERENCES_SHOWN]
             ),
         )
     if len(differences) > _DIFFERENCES_SHOWN:

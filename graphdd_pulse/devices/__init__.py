@@ -1,1 +1,5 @@
-"""Backends by name, and their calibrations: the bridge to IBM and to the store."""
+"""Load backends by name, and find the calibration to compile with.
+
+This package joins Qiskit's backends and IBM's service to `calibration_store`, which knows neither.
+To *sync* is to add a backend's present snapshot to a store.
+"""

@@ -1,4 +1,8 @@
-"""The user's saved IBM account, and the client's errors as clear messages that hold no token."""
+"""Reach IBM's service with the user's saved account.
+
+The client raises many kinds of error, and some quote the account's API token. Make every request
+inside `talking_to_ibm`, which turns them into plain messages and hides the token.
+"""
 
 import logging
 import re
@@ -37,10 +41,12 @@ def live_backend(name: str, *, fractional: bool = False) -> IBMBackend:
 
 
 def dry_run_name(backend: IBMBackend) -> str:
+    """The name of the stand-in device on which IBM runs this backend's jobs as dry runs."""
     return DRY_RUN_PREFIX + str(backend.name).partition("_")[2]
 
 
 def has_dry_run(backend: IBMBackend) -> bool:
+    """Whether the account's plan offers a free dry run for this backend."""
     with talking_to_ibm("list the devices", backend.service):
         return any(
             device["name"] == dry_run_name(backend)
@@ -50,6 +56,7 @@ def has_dry_run(backend: IBMBackend) -> bool:
 
 
 def connect() -> QiskitRuntimeService:
+    """Sign in with the saved account, or with the one that the environment names."""
     try:
         AccountManager.get().validate()
     except AccountNotFoundError:
@@ -91,7 +98,10 @@ def talking_to_ibm(aim: str, service: QiskitRuntimeService | None = None) -> Ite
 
 
 def quotable(text: str, service: QiskitRuntimeService | None = None) -> str:
-    """IBM's text as one short line, with no API key (None: the saved one) or access token."""
+    """Shorten IBM's text to one line, and hide any API key or access token in it.
+
+    The key is that of `service`, or else of the saved account.
+    """
     return " ".join(_hidden(text, _token(service)).split())[:_MAX_QUOTED_CHARACTERS]
 
 
@@ -109,7 +119,7 @@ def _hidden(text: str, token: str) -> str:
 
 
 def http_status(error: BaseException) -> int | None:
-    """The status of the reply behind an error of the client, however often that was wrapped."""
+    """The HTTP status behind an error of the client, or None. It may be deep in the causes."""
     for cause in _causes(error):
         status = getattr(cause, "status_code", None)
         status = getattr(getattr(cause, "response", None), "status_code", status)
@@ -127,6 +137,7 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _explain(error: Exception, service: QiskitRuntimeService | None) -> str:
+    """Say in plain words why a request failed, and what to do about it."""
     status = http_status(error) or 0
     from_sign_in = any("/identity/token" in _url(cause) for cause in _causes(error))
     if status == 429:
@@ -147,7 +158,11 @@ def _url(error: BaseException) -> str:
 
 
 def _why_not_found(name: str, service: QiskitRuntimeService) -> GraphDDError:
-    """The client says "not found" for any failed request too, so ask again and let that raise."""
+    """The error for a device that the client did not find, with the account's other devices.
+
+    The client also says "not found" when a request has failed. So we ask again, and let any such
+    failure raise its real error.
+    """
     names: set[str] = set()
     for client in api_clients(service).values():
         listed = {device["name"] for device in client.list_backends()}

@@ -1,4 +1,9 @@
-"""Backends by name: `fake_*` snapshots offline, `ibm_*` and `mock_*` through the saved account."""
+"""Load a backend by its name.
+
+A `fake_*` name is one of the offline snapshots in IBM's client. An `ibm_*` or `mock_*` name is a
+*live* device, which is reached through the saved account. *Fractional gates* are the `rx` and `rzz`
+that some devices offer, and that IBM hides unless they are asked for.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +22,13 @@ LIVE_PREFIXES = ("ibm", "mock_")
 
 
 def to_keep_fractional_gates(name: str) -> str:
+    """A sentence for a warning, which says how to load this device with fractional gates."""
     device = name if name.startswith((*LIVE_PREFIXES, "fake_")) else "NAME"
     return f"To keep fractional gates, name it {device}{FRACTIONAL_SUFFIX}, if it has them."
 
 
 def fake_backend_classes() -> dict[str, type[BackendV2]]:
+    """The fake backends of the installed client, by name."""
     from qiskit_ibm_runtime import fake_provider
 
     members = vars(fake_provider).values()

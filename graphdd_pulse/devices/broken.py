@@ -1,4 +1,7 @@
-"""What a device reports as broken. IBM gives an error of 1 to a stale or failed calibration."""
+"""Find the gates and qubits that a device reports as broken.
+
+IBM marks a gate whose calibration is stale or has failed by giving it an error of 1.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -14,7 +17,7 @@ def is_broken(target: Target, name: str, qubits: tuple[int, ...]) -> bool:
 
 
 def broken_qubits_of(target: Target) -> set[int]:
-    """The qubits that cannot be turned or cannot be read."""
+    """The qubits whose `x`, `sx` or measurement is broken."""
     return {
         qubit
         for name in ("x", "sx", "measure")
@@ -27,7 +30,10 @@ def broken_qubits_of(target: Target) -> set[int]:
 def broken_among(
     used: Iterable[tuple[str, tuple[int, ...]]], target: Target, broken_qubits: Collection[int]
 ) -> list[str]:
-    """Of these instructions, each a name and its qubits, the broken ones in words."""
+    """Describe, as "cz on [3, 4]", each instruction that is broken or is on a broken qubit.
+
+    `used` gives each instruction as its name and its physical qubits.
+    """
     return [
         f"{name} on {list(qubits)}"
         for name, qubits in dict.fromkeys(used)

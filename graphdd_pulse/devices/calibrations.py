@@ -1,4 +1,11 @@
-"""The calibration to compile with: from the store, or else from the backend itself."""
+"""Find the calibration to compile with, and warn of anything doubtful in it.
+
+There are three ways in. `load_calibration` only reads, and serves the Python functions.
+`synced_calibration` first stores the backend's present snapshot, and serves the commands that
+compile or tune. `stored_calibration` goes by a device's name, so it usually needs no IBM account.
+
+Throughout, `present` is the snapshot that the backend itself gives now.
+"""
 
 from __future__ import annotations
 
@@ -53,19 +60,22 @@ def load_calibration(
     as_of: When | None = None,
     t2_quantile: float | None = None,
 ) -> Calibration:
-    """The calibration to compile with: the store's, or with None the backend's. It never writes."""
-    own = snapshot_from_backend(backend)
+    """Read the store's calibration of a backend, and write nothing.
+
+    With no store, or one that lacks the device, the backend's present values are used.
+    """
+    present = snapshot_from_backend(backend)
     if store is None:
         if as_of is not None or t2_quantile is not None:
             raise GraphDDError("as_of and t2_quantile read a store's history: pass store= as well")
-        warn_of_unused_tuning(own.device)
-        return Calibration(own)
-    require_name(own)
+        warn_of_unused_tuning(present.device)
+        return Calibration(present)
+    require_name(present)
     with as_graphdd_errors():
         if _is_missing(store):
-            return _fall_back(own, f"the store {store} does not exist", as_of)
+            return _fall_back(present, f"the store {store} does not exist", as_of)
         with open_store(store, read_only=True) as opened:
-            return _read(backend, own, opened, as_of, t2_quantile)
+            return _read(backend, present, opened, as_of, t2_quantile)
 
 
 def synced_calibration(
@@ -76,14 +86,14 @@ def synced_calibration(
     t2_quantile: float | None = None,
 ) -> Calibration:
     """Add the backend's present snapshot to the store, then read as `load_calibration` does."""
-    own = snapshot_from_backend(backend)
-    require_name(own)
+    present = snapshot_from_backend(backend)
+    require_name(present)
     with open_store(location) as store:
         try:
-            store.record(own, duplicate="in_force")
+            store.record(present, duplicate="in_force")
         except ReadOnlyStoreError:
-            warn(f"the store {store} is read-only, so {own.device} was not synced into it")
-        calibration = _read(backend, own, store, as_of, t2_quantile)
+            warn(f"the store {store} is read-only, so {present.device} was not synced into it")
+        calibration = _read(backend, present, store, as_of, t2_quantile)
     warn_if_stale(calibration.snapshot, as_of)
     return calibration
 
@@ -95,9 +105,10 @@ def stored_calibration(
     as_of: When | None = None,
     t2_quantile: float | None = None,
 ) -> Calibration:
-    """What the store holds under a name. Only if that is nothing is the backend loaded and synced.
+    """Read a device's calibration by name. The backend is synced only if the store lacks it.
 
-    A fake is also synced if the store holds just a part of it, as that needs no account.
+    A fake backend is also synced if the store holds just some of its qubits, as that needs no
+    account.
     """
     with as_graphdd_errors():
         calibration, devices = None, []
@@ -129,7 +140,10 @@ def stored_calibration(
 def open_store(
     location: StoreLike | None, *, read_only: bool = False
 ) -> Iterator[CalibrationStore]:
-    """Open a store (None: the default one), or lend an open one. Errors become GraphDDError."""
+    """Open a store for a `with` block, and turn its errors into `GraphDDError`.
+
+    None means the default store. A store that is already open is used as it is, and stays open.
+    """
     with as_graphdd_errors(), ExitStack() as stack:
         if isinstance(location, calibration_store.CalibrationStore):
             store = location
@@ -148,7 +162,10 @@ def open_store(
 
 @contextmanager
 def leaving_stores_unchanged(is_dry_run: bool) -> Iterator[None]:
-    """In a dry run, have `open_store` undo each write, so that what is read is as in a real one."""
+    """If `is_dry_run`, make every `open_store` in this block roll back its writes as it ends.
+
+    The writes are still made, so that a dry run reads the same values as a real run would.
+    """
     token = _IS_DRY_RUN.set(is_dry_run or _IS_DRY_RUN.get())
     try:
         yield
@@ -157,6 +174,7 @@ def leaving_stores_unchanged(is_dry_run: bool) -> Iterator[None]:
 
 
 def warn_if_stale(snapshot: Snapshot, as_of: When | None = None) -> None:
+    """Warn if a real device's snapshot is over three days old, now or at `as_of`."""
     now = datetime.now(UTC)
     age = (
         now if as_of is None else min(now, parse_time(as_of, end_of_day=True))
@@ -182,7 +200,10 @@ def _warn_if_drifted(calibration: Calibration) -> None:
 
 
 def _warn_of_namesakes(store: CalibrationStore, used: Snapshot) -> None:
-    """IBM's downloads are filed under ibm_X, and whoever has no account compiles for fake_X."""
+    """Warn if the store has data for `ibm_X` that are not used because the device is `fake_X`.
+
+    IBM's downloads are stored under `ibm_X`, but a user with no account compiles for `fake_X`.
+    """
     device = used.device
     for other in store.devices():
         if other == device or not other.startswith("ibm") or not are_namesakes(other, device):
@@ -197,65 +218,69 @@ def _warn_of_namesakes(store: CalibrationStore, used: Snapshot) -> None:
             )
 
 
-def _warn_of_dead_qubits(stored: Snapshot, own: Snapshot) -> None:
-    """The transpiler keeps clear only of those that the backend itself reports."""
+def _warn_of_dead_qubits(stored: Snapshot, present: Snapshot) -> None:
+    """Warn of qubits that only the store has as dead, since Qiskit's transpiler may use them."""
     dead, reported = (
         {qubit for qubit, figures in snapshot.qubits.items() if figures.x_error == DEAD_GATE_ERROR}
-        for snapshot in (stored, own)
+        for snapshot in (stored, present)
     )
     if dead - reported:
         warn(
-            f"the store has qubits {sorted(dead - reported)} of {own.device} as not operational, "
-            "or with a broken X gate. They get no pulses: keep circuits that are already "
-            "transpiled off them."
+            f"the store has qubits {sorted(dead - reported)} of {present.device} as not "
+            "operational, or with a broken X gate. They get no pulses: keep circuits that are "
+            "already transpiled off them."
         )
 
 
 def _read(
     backend: BackendV2,
-    own: Snapshot,
+    present: Snapshot,
     store: CalibrationStore,
     as_of: When | None,
     t2_quantile: float | None,
 ) -> Calibration:
-    calibration = store.calibration(own.device, as_of=as_of, t2_quantile=t2_quantile)
-    _warn_of_namesakes(store, calibration.snapshot if calibration else own)
+    """Read the calibration from an open store, and check it against the backend."""
+    calibration = store.calibration(present.device, as_of=as_of, t2_quantile=t2_quantile)
+    _warn_of_namesakes(store, calibration.snapshot if calibration else present)
     if calibration is None:
-        return _fall_back(own, f"the store {store} has no snapshot of {own.device}", as_of)
+        return _fall_back(present, f"the store {store} has no snapshot of {present.device}", as_of)
     stored = calibration.snapshot
     check_fit(stored, backend)
     if as_of is not None:
-        newest = store.history(own.device, until=as_of, limit=1)
+        newest = store.history(present.device, until=as_of, limit=1)
         if newest and newest[0].taken_at > stored.taken_at:
             warn(
                 f"snapshot {newest[0].id} of {format_time(newest[0].taken_at)} is left out, as "
                 f"the store did not yet hold it at {as_of}. To use it, put it in a new store."
             )
-    elif shortfall := _shortfall(stored, own):
-        warn(f"the store {store} {shortfall}. {_sync_advice(own)}")
-    _warn_of_dead_qubits(stored, own)
+    elif shortfall := _shortfall(stored, present):
+        warn(f"the store {store} {shortfall}. {_sync_advice(present)}")
+    _warn_of_dead_qubits(stored, present)
     _warn_if_drifted(calibration)
     return calibration
 
 
-def _shortfall(stored: Snapshot, own: Snapshot) -> str | None:
+def _shortfall(stored: Snapshot, present: Snapshot) -> str | None:
+    """Say how the store knows less than the backend does, or None if it does not."""
     if stored.num_qubits is None:
-        return f"has values for only part of {own.device}"
-    if own.zz_hz and not stored.zz_hz:
-        return f"has no ZZ rates for {own.device}, though the backend reports them"
-    if own.taken_at - stored.taken_at > STALE_AFTER:
-        return f"is stale: {(own.taken_at - stored.taken_at).days} days behind {own.device}"
+        return f"has values for only part of {present.device}"
+    if present.zz_hz and not stored.zz_hz:
+        return f"has no ZZ rates for {present.device}, though the backend reports them"
+    if present.taken_at - stored.taken_at > STALE_AFTER:
+        return f"is stale: {(present.taken_at - stored.taken_at).days} days behind {present.device}"
     return None
 
 
-def _fall_back(own: Snapshot, reason: str, as_of: When | None) -> Calibration:
+def _fall_back(present: Snapshot, reason: str, as_of: When | None) -> Calibration:
+    """Use the backend's present values, with a warning. With `as_of` that would be wrong: raise."""
     if as_of is not None:
         raise _nothing_then(reason, as_of)
-    warn(f"{reason}, so the backend's own values are used. {_sync_advice(own)}")
-    return Calibration(own)
+    warn(f"{reason}, so the backend's own values are used. {_sync_advice(present)}")
+    return Calibration(present)
 
 
 def _nothing_then(reason: str, as_of: When) -> GraphDDError:
+    """The error for an `as_of` that lies before the device's first snapshot."""
     return GraphDDError(
         f"{reason} as of {format_time(parse_time(as_of, end_of_day=True))}. Give a later time, "
         "or add older data with `graphdd-pulse calibration import` or `sync --since`."
@@ -270,5 +295,5 @@ def _is_missing(location: StoreLike | None) -> bool:
     return parse_location(default_store() if location is None else location).is_missing()
 
 
-def _sync_advice(own: Snapshot) -> str:
-    return f"Run `graphdd-pulse calibration sync {own.device}` on that store."
+def _sync_advice(present: Snapshot) -> str:
+    return f"Run `graphdd-pulse calibration sync {present.device}` on that store."

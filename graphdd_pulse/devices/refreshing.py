@@ -51,7 +51,7 @@ def contents(target: Target) -> list[Any]:
 
 
 def _ibms_targets(backend: IBMBackend) -> Iterator[list[Any]]:
-    """The contents of the Target for the backend's properties, and then for earlier ones."""
+    """The `contents` of the Targets that IBM's calibrations give, from the backend's backwards."""
     properties = backend.properties()
     yield contents(convert_to_target(backend.configuration(), properties))
     for _ in range(_EARLIER_CALIBRATIONS_TRIED if properties else 0):
@@ -62,6 +62,7 @@ def _ibms_targets(backend: IBMBackend) -> Iterator[list[Any]]:
 
 
 def _warn_of_edits(backend: IBMBackend) -> None:
+    """Warn that the Target is not refreshed, and name a gate whose duration is not IBM's."""
     newest = backend.target_history(datetime.now(UTC))
     changed = [
         f"{name} on {list(qubits)}"

@@ -1,4 +1,4 @@
-"""A backend's present figures as a snapshot, and whether a snapshot fits a backend."""
+"""Make a snapshot from a backend, and check that a stored snapshot fits a backend."""
 
 from __future__ import annotations
 
@@ -61,7 +61,10 @@ def snapshot_from_backend(backend: BackendV2 | Target) -> Snapshot:
 
 
 def check_fit(snapshot: Snapshot, target: Target | BackendV2) -> None:
-    """Refuse a snapshot of some other device. A backend also knows its switched-off couplers."""
+    """Refuse a snapshot whose qubits or ZZ edges are not those of this device.
+
+    Give the backend if you have it: unlike its Target, it knows the couplers that are switched off.
+    """
     count = target_of(target).num_qubits
     if not count:
         return
@@ -80,8 +83,9 @@ def check_fit(snapshot: Snapshot, target: Target | BackendV2) -> None:
     )
 
 
-def require_name(own: Snapshot) -> None:
-    if not own.device:
+def require_name(snapshot: Snapshot) -> None:
+    """Refuse the snapshot of a bare Target, which has no name to be stored under."""
+    if not snapshot.device:
         raise GraphDDError(
             "a Target has no device name to look up in the store: pass the backend itself, "
             "or leave out store= to use the Target's own values"
@@ -90,6 +94,7 @@ def require_name(own: Snapshot) -> None:
 
 @contextmanager
 def as_graphdd_errors() -> Iterator[None]:
+    """Raise the store's errors as `GraphDDError`, so that callers need to catch only that."""
     try:
         yield
     except CalibrationStoreError as error:
@@ -116,6 +121,7 @@ def _edges(backend: BackendV2 | Target) -> set[tuple[int, int]] | None:
 
 
 def _date_and_general(backend: BackendV2 | Target) -> tuple[datetime, list[Mapping[str, Any]]]:
+    """The date of the backend's properties, and their `general` list, which has the ZZ rates."""
     if raw := fake_properties(backend):
         date, general = raw["last_update_date"], raw.get("general") or []
     else:

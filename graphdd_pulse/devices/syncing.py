@@ -1,4 +1,7 @@
-"""Fill the store: from a backend, with back-fill, and from files."""
+"""Fill the store from a backend or from files.
+
+To *back-fill* is to fetch a live device's past calibrations from IBM, as `sync --since` does.
+"""
 
 from __future__ import annotations
 
@@ -54,10 +57,10 @@ def sync(
     elif moments:
         warn(f"{name_of(backend)} has no history to back-fill: only its one snapshot is synced")
         moments = []
-    own = snapshot_from_backend(backend)
-    require_name(own)
+    present = snapshot_from_backend(backend)
+    require_name(present)
     with open_store(location) as store:
-        recorded = [store.record(own, duplicate="in_force")]
+        recorded = [store.record(present, duplicate="in_force")]
         for done, moment in enumerate(moments):
             progress(done, len(moments))
             if moment >= recorded[-1][0].taken_at:
@@ -65,9 +68,11 @@ def sync(
             properties = _ask(backend, backend.properties, datetime=moment)
             past = properties and parse_properties(properties.to_dict())
             if not past or past.taken_at > moment:
-                warn(f"{own.device} gave no calibration from {format_time(moment)} or before")
+                warn(f"{present.device} gave no calibration from {format_time(moment)} or before")
                 break
-            recorded.append(store.record(replace(past, device=own.device, source=BACKEND_SOURCE)))
+            recorded.append(
+                store.record(replace(past, device=present.device, source=BACKEND_SOURCE))
+            )
     return recorded[::-1]
 
 
@@ -91,7 +96,7 @@ def import_checked(files: Sequence[CalibrationFile], location: StoreLike | None)
 
 
 def _check_import(file: CalibrationFile) -> None:
-    """Refuse a file that does not fit the fake it is meant for."""
+    """Refuse a file that does not fit its fake backend, and warn of a doubtful device or time."""
     for warning in file.warnings:
         warn(f"{file.path} {warning}")
     if file.device.startswith("fake_"):
@@ -101,12 +106,13 @@ def _check_import(file: CalibrationFile) -> None:
         if snapshot.taken_at < snapshot_from_backend(backend).taken_at:
             warn(f"{file.path} is older than {file.device} itself: compile with --as-of to use it")
     if file.is_of_another_device:
-        warn(f"{file.path} is of {file.own_device}, and is imported as {file.device}")
+        warn(f"{file.path} is of {file.named_device}, and is imported as {file.device}")
     if file.time_is_guessed:
         warn(f"{file.path} has no time, so it is dated by when it was saved. --time gives another.")
 
 
 def _ask(backend: BackendV2, request: Callable[..., Any], **arguments: Any) -> Any:
+    """Make a request of IBM's client, with its errors explained."""
     from graphdd_pulse.devices.account import talking_to_ibm
 
     aim = f"fetch the calibration of {backend.name}"

@@ -1,6 +1,8 @@
-"""`store=None` is the default store to tuning and no store to `embed`: tell whom that catches.
+"""Warn a user who tuned into the default store, and then compiles without it.
 
-Tuning leaves an empty file for the device, so that nobody else's `embed` has to open the store.
+That is an easy slip: to the tuning functions `store=None` means the default store, but to `embed`
+it means no store. Tuning leaves an empty *marker* file for the device. `embed` opens the default
+store to check only if it finds that file, so other users pay nothing.
 """
 
 import hashlib
@@ -14,6 +16,7 @@ from graphdd_pulse.support.paths import data_folder, default_store
 
 
 def note_tuning(store: calibration_store.CalibrationStore, device: str) -> None:
+    """Leave the device's marker, if this is the default store."""
     if os.path.realpath(str(store)) == os.path.realpath(default_store()):
         with suppress(OSError):
             _marker(device).parent.mkdir(exist_ok=True)
@@ -21,8 +24,9 @@ def note_tuning(store: calibration_store.CalibrationStore, device: str) -> None:
 
 
 def warn_of_unused_tuning(device: str) -> None:
+    """Warn if the default store still holds tuned values for the device."""
     found = None
-    with suppress(OSError, calibration_store.CalibrationStoreError):  # it was not asked for
+    with suppress(OSError, calibration_store.CalibrationStoreError):  # the user named no store
         if _marker(device).exists():
             with calibration_store.CalibrationStore(default_store(), read_only=True) as store:
                 found = store.calibration(device)

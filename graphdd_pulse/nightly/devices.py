@@ -1,4 +1,7 @@
-"""Fetch, sync and tune a device, and pack what its workers need."""
+"""Get a device ready for a run: fetch it, sync and tune its calibration, and pack it.
+
+This happens once for each device, in the main process, so workers need no store or IBM account.
+"""
 
 import pickle
 import queue
@@ -20,9 +23,17 @@ _LONGEST_FETCH_S = 300
 
 
 class ReadyDevice(NamedTuple):
+    """A device as one run sees it.
+
+    Attributes:
+        packed: The pickle that goes to workers as `Order.device`.
+        keys: Gives the key of each task on this device.
+        facts: The device's entry in the manifest and the summary.
+    """
+
     packed: bytes
     keys: Keys
-    facts: dict[str, Any]  # for the manifest and the summary
+    facts: dict[str, Any]
 
 
 def prepare_device(name: str, job: Job, versions: dict[str, str]) -> ReadyDevice:
@@ -52,7 +63,11 @@ def prepare_device(name: str, job: Job, versions: dict[str, str]) -> ReadyDevice
 
 
 def _fetched(name: str) -> BackendV2:
-    """IBM's client waits for ever on a server that has gone quiet, so it gets its own thread."""
+    """Load a backend, or give up after `_LONGEST_FETCH_S`.
+
+    IBM's client waits for ever on a server that has gone quiet, so it runs in a thread that we can
+    abandon.
+    """
     answers: queue.SimpleQueue[BackendV2 | Exception] = queue.SimpleQueue()
 
     def fetch() -> None:

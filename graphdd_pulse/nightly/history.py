@@ -23,20 +23,35 @@ from graphdd_pulse.support.paths import write_atomically
 
 
 class Line(NamedTuple):
-    """One task in one night. Version 1 of the history lacks the last field."""
+    """One task's line in a night's file.
+
+    Attributes:
+        success: The estimated success probability, or None if the task failed.
+        qubits: A checksum of the physical qubits in use, which changes if the circuit moves.
+        whole_error: The whole error. Lines of version 1 lack this field.
+    """
 
     input: str
     backend: str
-    success: float | None  # estimated; None if the task failed
-    qubits: int | None  # a checksum of those in use, which shows a move
+    success: float | None
+    qubits: int | None
     whole_error: float | None = None
 
 
 class Night(NamedTuple):
-    night: str  # the date on which its run began
+    """How one task fared in one night, as `history` shows it.
+
+    Attributes:
+        night: The date on which the run began.
+        success: The estimated success probability, or None if the task failed.
+        moved: Whether it uses other qubits than at its last good night among those read.
+        whole_error: None if the task failed, or if version 1 rounded its success to 0.
+    """
+
+    night: str
     success: float | None
     moved: bool
-    whole_error: float | None  # None if the task failed, or version 1 rounded its success to 0
+    whole_error: float | None
 
 
 Series = dict[str, dict[str, list[Night]]]  # by input and backend, oldest first
@@ -49,13 +64,19 @@ _LINE: TypeAdapter[Any] = TypeAdapter(
 
 
 def mean_of(figure: str, build: Record | None) -> float | None:
-    """A figure of the reports, as a mean over the file's circuits. Release 0.1.0 lacks some."""
+    """The mean of a report's field over a build's circuits.
+
+    It is None with no build, or if the reports lack that field, as those of release 0.1.0 may.
+    """
     found: list[Any] = [report.get(figure) for report in build["reports"]] if build else [None]
     return None if None in found else fmean(found)
 
 
 def note_night(output: Path, night: date, records: Iterable[Record]) -> None:
-    """Keep each task's state. A later run of the same night replaces the lines of its tasks."""
+    """Write a line for each task to this night's file.
+
+    A second run in one night replaces the lines of its tasks, and keeps those of any other job.
+    """
     path = output / HISTORY_FOLDER / f"{night}.jsonl"
     earlier = {line[:2]: line for line in _lines(path)}
     lines = dict(earlier)
@@ -73,7 +94,7 @@ def note_night(output: Path, night: date, records: Iterable[Record]) -> None:
 
 
 def read_history(output: Path, nights: int) -> Series:
-    """The latest `nights` nights of an output folder."""
+    """Read the latest `nights` nights of an output folder."""
     series: Series = {}
     last_qubits: dict[tuple[str, str], int] = {}
     for path in _night_files(output / HISTORY_FOLDER)[-nights:]:
@@ -101,7 +122,10 @@ def best_backend(by_backend: dict[str, list[Night]]) -> str | None:
 
 
 def _night_files(folder: Path) -> list[Path]:
-    """Oldest first. One that is dated in the future would count as the latest until that day."""
+    """The nights' files, oldest first.
+
+    One that is dated in the future is left out, or it would pass for the latest until that day.
+    """
     paths = []
     for path in sorted(folder.glob("????-??-??.jsonl")):
         with suppress(ValueError):
@@ -113,6 +137,7 @@ def _night_files(folder: Path) -> list[Path]:
 
 
 def _lines(path: Path) -> Iterator[Line]:
+    """The lines of a night's file, if it exists. Damaged ones are left out, with a warning."""
     damaged = 0
     with suppress(FileNotFoundError, NotADirectoryError):
         for text in filter(str.strip, decode_text(path.read_bytes()).split("\n")):

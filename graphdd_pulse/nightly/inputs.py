@@ -1,4 +1,8 @@
-"""The circuit files that a job names, and the name of each one's artefact."""
+"""Find the circuit files that a job names, and give each one's artefact its path.
+
+An *entry* is one item of the job's `circuits`: a file, a folder or a glob. An *input* is a circuit
+file that an entry finds.
+"""
 
 import glob
 import os
@@ -14,12 +18,23 @@ _CIRCUIT_FILE = re.compile(r"[^.].*\.(qasm[23]?|qpy)(\.gz)?", re.IGNORECASE | re
 
 
 class Input(NamedTuple):
-    name: str  # with slashes; relative to the job file, unless it was given in full and is outside
+    """A circuit file of the job, or an entry that found none.
+
+    Attributes:
+        name: Its path with forward slashes, relative to the job file's folder. A file outside that
+            folder keeps its absolute path if the entry gave one.
+        problem: Why the entry found no file, or None.
+    """
+
+    name: str
     problem: str | None = None
 
 
 def find_inputs(job: Job, artefact_folders: Iterable[Path]) -> list[Input]:
-    """Each file once, in order of name. An entry that finds nothing is an input with a problem."""
+    """List the job's inputs by name, each once. Files in `artefact_folders` are left out.
+
+    An entry that finds nothing is listed too, with its `problem`, so that it counts as a failure.
+    """
     ours = tuple(f"{folder.resolve()}{os.sep}" for folder in artefact_folders)
     found: dict[str, str | None] = {}
     for entry in job.circuits:
@@ -53,7 +68,11 @@ def is_listed(job: Job, input_name: str) -> bool:
 
 
 def artefact_name(backend: str, input_name: str) -> str:
-    """The input's own path under the device's folder: unique, and blind to other inputs."""
+    """The artefact's path in the output folder: `DEVICE/INPUT.qpy`.
+
+    `..` becomes `_up` and a root becomes `_root`, so the path stays inside the folder. A real
+    folder with such a name gets one more underscore, so no two inputs share an artefact.
+    """
     parts = []
     for part in PurePosixPath(input_name).parts:
         if part == "..":
@@ -68,6 +87,7 @@ def artefact_name(backend: str, input_name: str) -> str:
 
 
 def _files(job: Job, entry: str) -> Iterator[Path]:
+    """The files that an entry finds. It is read as a glob only if no file has that very name."""
     folder = job.path.parent
     matches = [path_from(folder, entry)]
     if not os.path.lexists(matches[0]):
@@ -79,6 +99,8 @@ def _files(job: Job, entry: str) -> Iterator[Path]:
 
 
 def _circuits_under(folder: Path) -> Iterator[Path]:
+    """The circuit files below a folder, except hidden ones. A folder that we cannot list raises."""
+
     def refuse(error: OSError) -> None:
         raise error
 
@@ -88,8 +110,9 @@ def _circuits_under(folder: Path) -> Iterator[Path]:
 
 
 def _name(job: Job, entry: str, path: Path) -> str:
+    """The `Input.name` of a file that this entry found."""
     folder = job.path.parent
-    if ".." in path.parts:  # after a link, `..` is not the folder that the text suggests
+    if ".." in path.parts:  # after a symbolic link, `..` leads to the parent of its target
         path = path.parent.resolve() / path.name
     if path_from(Path(), entry).is_absolute() and not path.is_relative_to(folder):
         return path.as_posix()

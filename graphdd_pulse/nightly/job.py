@@ -1,4 +1,8 @@
-"""The job file: TOML, with paths relative to itself."""
+"""Read and check a job file: TOML that lists circuits, devices, an output folder and options.
+
+Its paths are relative to its folder. Everything that can be checked without a device is checked
+here, so that a typing error stops the run at once.
+"""
 
 import difflib
 import inspect
@@ -58,17 +62,29 @@ _KEYS = (
 
 @dataclass(frozen=True)
 class Job:
-    path: Path  # absolute, as is `output`
+    """A checked job file. docs/nightly.md describes the keys.
+
+    Attributes:
+        path: The job file's absolute path.
+        circuits: The files, folders and globs, as they were written.
+        output: The output folder's absolute path.
+        store: The store's path or URL, or None for the default store.
+        search: The keywords of `compile_circuit` that `embed` lacks.
+        embedding: The keywords of `embed`, except those of the store.
+        reading: The keywords that say how to read the store: `as_of` and `t2_quantile`.
+    """
+
+    path: Path
     circuits: tuple[str, ...]
     backends: tuple[str, ...]
     output: Path
     store: str | None = field(repr=False)  # a URL may hold a password
-    search: Mapping[str, Any]  # the keywords that only `compile_circuit` has
+    search: Mapping[str, Any]
     timeout_s: float
     workers: int | None
     tune: bool
-    embedding: Mapping[str, Any]  # keywords of `embed`
-    reading: Mapping[str, Any]  # those of them that say how to read the store
+    embedding: Mapping[str, Any]
+    reading: Mapping[str, Any]
 
 
 def read_job(path: Path) -> Job:
@@ -120,6 +136,7 @@ def _advice(text: str, error: ValueError) -> str:
 
 
 def _warn_of_guess(line: str) -> None:
+    """Warn of a line whose encoding had to be guessed, unless only its comment is affected."""
     if not line.partition("#")[0].isascii():
         warn(f"the job file is not UTF-8, and is read as {line.strip()!r:.200}. Save it as UTF-8.")
 
@@ -180,6 +197,7 @@ def _text(key: str, value: Any) -> str:
 
 
 def _texts(key: str, values: Any) -> tuple[str, ...]:
+    """A key's texts, each once. A single text counts as a list of one."""
     if values == []:
         raise GraphDDError(f"{key} is empty: write, for example, {key} = {_REQUIRED[key]}")
     listed = values if isinstance(values, list) else [values]
@@ -189,6 +207,7 @@ def _texts(key: str, values: Any) -> tuple[str, ...]:
 def _number(
     given: dict[str, Any], key: str, least: float, most: float, *, whole: bool = False
 ) -> Any:
+    """A key's number, checked to be in range, or None if the key is absent."""
     value = given.get(key)
     is_number = type(value) is int or (type(value) is float and not whole)
     if value is not None and not (is_number and least <= value <= most):
@@ -198,6 +217,7 @@ def _number(
 
 
 def _store(value: Any, folder: Path) -> str:
+    """The store's location, with a relative path taken from the job's folder."""
     from calibration_store.sql.locations import parse_location  # workers never need SQLAlchemy
 
     location = parse_location(value)
@@ -227,8 +247,8 @@ def _embedding(given: dict[str, Any]) -> dict[str, Any]:
             num_qubits = len(value)
         elif isinstance(value, dict):  # whose keys are text in TOML
             options[key] = {
-                int(qubit) if re.fullmatch(r"[0-9]{1,9}", qubit) else qubit: own
-                for qubit, own in value.items()
+                int(qubit) if re.fullmatch(r"[0-9]{1,9}", qubit) else qubit: setting
+                for qubit, setting in value.items()
             }
     try:
         check_options(num_qubits, **options)

@@ -1,7 +1,11 @@
-"""What a task's output depends on, as one short hash for each kind of cause.
+"""Decide whether a task must be compiled again, by hashing all that its output depends on.
 
-A circuit that stays on its qubits depends on their noise alone, with holes filled: a median counts
-where it is used. One that is transpiled depends on the whole device, whose qubits were all weighed.
+A task's *key* has one short hash for each kind of cause, such as `circuit` or `calibration`. The
+parts that differ from those of the last build are the reasons for rebuilding it.
+
+A circuit that is already ISA stays on its qubits, so only their figures count. They are hashed
+after missing ones are filled in, so the device's median counts only where it stands in for one. A
+circuit that we transpile depends on the whole device, because the search weighs every qubit.
 """
 
 import hashlib
@@ -43,9 +47,9 @@ class Keys:
         self._thresholds = effective_thresholds(calibration, device.num_qubits, options)
         target = device.target
         self._instructions = [
-            (name, qubits or (), getattr(own, "duration", None), getattr(own, "error", None))
+            (name, qubits or (), getattr(entry, "duration", None), getattr(entry, "error", None))
             for name in sorted(target.operation_names)
-            for qubits, own in sorted(target[name].items(), key=lambda item: item[0] or ())
+            for qubits, entry in sorted(target[name].items(), key=lambda item: item[0] or ())
         ]
         self._frame = _digest(
             (
@@ -59,14 +63,16 @@ class Keys:
         self._shared = lru_cache(maxsize=256)(self._parts)
 
     def key(self, input_sha256: str, qubits: Collection[int], transpiled: bool) -> dict[str, str]:
+        """A task's key, given the physical qubits that its build uses and whether we chose them."""
         return {"circuit": input_sha256, **self._shared(frozenset(qubits), transpiled)}
 
     def _parts(self, used: frozenset[int], transpiled: bool) -> dict[str, str]:
+        """The parts of a key that all circuits on these qubits share."""
         qubits = [q for q in range(self._device.num_qubits) if transpiled or q in used]
         options = {**vars(self._options), "left_alone": self._options.left_alone & set(qubits)}
         search = self._search
         options["candidates"] = search.candidates if transpiled else None
-        # These can also change, or refuse, a circuit that stayed on its qubits before.
+        # An option such as avoid_qubits can move or refuse even an ISA circuit, so always counts.
         options |= search.demands()
         return {
             "device": self._whole_target if transpiled else self._target_among(used),
@@ -84,6 +90,7 @@ class Keys:
         }
 
     def _target_among(self, used: frozenset[int]) -> str:
+        """Hash the gates among these qubits: their durations, and whether each is broken."""
         rows = [
             (name, qubits, duration_s, (error or 0) >= 1)
             for name, qubits, duration_s, error in self._instructions
@@ -92,6 +99,7 @@ class Keys:
         return _digest((self._frame, rows))
 
     def _figures_of(self, qubits: list[int]) -> list[Any]:
+        """The noise figures of these qubits, and the ZZ rates between them."""
         figures, used = self._figures, set(qubits)
         by_qubit = (values for name, values in figures._asdict().items() if name != "zz_hz")
         rates = zip(self._device.couplings, figures.zz_hz.tolist(), strict=True)

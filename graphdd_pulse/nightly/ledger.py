@@ -28,7 +28,7 @@ from graphdd_pulse.nightly.job import BACKEND_NAME
 from graphdd_pulse.support.paths import OutputGuard, write_atomically
 
 Record: TypeAlias = dict[str, Any]
-"""docs/nightly.md describes its fields."""
+"""What is known of one task. docs/nightly.md lists its fields, under "The manifest"."""
 
 FORMAT, VERSION = "graphdd-pulse-nightly", 1
 HISTORY_FOLDER = ".history"
@@ -41,6 +41,8 @@ def sha256_of(content: bytes) -> str:
 
 
 class Ledger:
+    """Reads and writes an output folder. Hold `locked` around every use of it."""
+
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, folder / "manifest.json"
         self._private = folder / ".nightly"
@@ -48,13 +50,16 @@ class Ledger:
         self._guard = OutputGuard()
 
     def protect(self, inputs: Iterable[Path]) -> None:
-        """Name the files that no link in the folder may lead an artefact onto."""
+        """Make sure that these input files are never overwritten or deleted.
+
+        Without this, a symbolic link in the output folder could point an artefact at one of them.
+        """
         self._guard = OutputGuard(inputs)
         self._guard.check(self.manifest)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Wait for any other run. The system frees the lock of one that is killed."""
+        """Lock the folder, after waiting for any other run. A killed run's lock frees itself."""
         lock = FileLock(self._private / "lock")
         try:
             self._check_manifest()
@@ -75,7 +80,7 @@ class Ledger:
             lock.release()
 
     def sweep(self, backends: Iterable[str]) -> None:
-        """Delete the drafts that a killed run left."""
+        """Delete the half-written `.partial` files that a killed run left behind."""
         for draft in self.folder.glob(".*.partial"):
             if _DRAFT.fullmatch(draft.name):
                 draft.unlink()
@@ -85,6 +90,7 @@ class Ledger:
                     Path(parent, name).unlink()
 
     def record(self, artefact: str) -> Record | None:
+        """The record of the task with this artefact, or None if it is missing or damaged."""
         return self._read(self._record_path(artefact))
 
     def records(self) -> Iterator[Record]:
@@ -93,7 +99,7 @@ class Ledger:
                 yield record
 
     def is_whole(self, record: Record) -> bool:
-        """Whether the recorded artefact is in place. One that was set aside is put back."""
+        """Whether the artefact is there, with the recorded hash. A `.stale` one is renamed back."""
         path, stale = self._paths(record)
         if _has_hash(path, record):
             return True
@@ -104,25 +110,28 @@ class Ledger:
         return True
 
     def has_artefact(self, record: Record) -> bool:
+        """Whether the task was built, and its artefact or the `.stale` copy still exists."""
         return bool(record["build"]) and any(map(os.path.lexists, self._paths(record)))
 
     def save(self, record: Record) -> None:
+        """Write a task's record. This removes the manifest, which is now out of date."""
         self._drop_manifest()
         text = json.dumps(record, allow_nan=False).encode()
         content = sha256_of(text).encode() + b"\n" + text
         write_atomically(self._record_path(record["artefact"]), content)
 
     def publish(self, record: Record, content: bytes) -> None:
+        """Write a new build's record and artefact, and delete any `.stale` copy."""
         path, stale = self._paths(record)
         if obstacle := self._obstacle(path, stale):
             raise GraphDDError(obstacle)
-        self.save(record)  # first, so that no artefact is ever unknown
+        self.save(record)  # first, so that a kill leaves no artefact without a record
         write_atomically(path, content)
         with suppress(OSError):
             stale.unlink()
 
     def set_aside(self, record: Record) -> None:
-        """Record a failure, and leave nothing under the artefact's name."""
+        """Record a failure, and rename the artefact to `.stale` so that nobody runs it."""
         path, stale = self._paths(record)
         self._drop_manifest()
         if obstacle := self._obstacle(path, stale):
@@ -136,7 +145,7 @@ class Ledger:
         self.save(record)
 
     def remove(self, record: Record) -> None:
-        """Forget a task, and delete its artefact if that is as it was written."""
+        """Delete a task's record, and its artefact unless someone has altered that."""
         self._drop_manifest()
         for path in self._paths(record):
             if _has_hash(path, record) and not self._guard.victim(path):
@@ -146,7 +155,7 @@ class Ledger:
         self._record_path(record["artefact"]).unlink()
 
     def write_manifest(self, header: dict[str, Any], artefacts: Iterable[str]) -> None:
-        """A line for each task, so that it is never whole in memory."""
+        """Write the manifest from the records of these artefacts, one record at a time."""
         opening = json.dumps({"format": FORMAT, "version": VERSION, **header}, allow_nan=False)
         records = enumerate(filter(None, map(self.record, artefacts)))
         lines = (f"{',' if index else ''}\n{json.dumps(record)}" for index, record in records)
@@ -154,6 +163,7 @@ class Ledger:
         self._guard.write(self.manifest, map(str.encode, pieces))
 
     def _check_manifest(self) -> None:
+        """Refuse a folder whose `manifest.json` is another program's, or from a newer release."""
         if not self.manifest.exists():
             return
         if not self.manifest.is_file():
@@ -171,10 +181,12 @@ class Ledger:
             )
 
     def _paths(self, record: Record) -> tuple[Path, Path]:
+        """The paths of a task's artefact and of its `.stale` copy."""
         path = _behind_link(self.folder / record["artefact"])
         return path, Path(f"{path}.stale")
 
     def _obstacle(self, *paths: Path) -> str | None:
+        """Why one of these paths must not be written, or None if all may be."""
         for path in paths:
             victim = self._guard.victim(path)
             if victim or (os.path.exists(path) and not path.is_file()):  # noqa: PTH110 (never raises)
@@ -205,10 +217,12 @@ class Ledger:
 
 
 def _behind_link(path: Path) -> Path:
+    """The file that a symbolic link points to, or else the path itself."""
     return Path(os.path.realpath(path)) if os.path.islink(path) else path  # noqa: PTH114 (never raises)
 
 
 def _has_hash(path: Path, record: Record) -> bool:
+    """Whether this file is exactly the artefact that the record describes."""
     with suppress(OSError):
         if record["build"] and path.is_file():
             with path.open("rb") as file:

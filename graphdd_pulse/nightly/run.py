@@ -1,4 +1,9 @@
-"""One run of a job, from its file to its summary."""
+"""One run of a job, from its file to its summary.
+
+`job.py` reads the file, `inputs.py` finds its circuits and `devices.py` prepares its devices.
+`tasks.py` compares each task's key with its record. Tasks that are out of date go to `workers/`,
+and `ledger.py` writes what comes back. The history and the manifest are written last.
+"""
 
 from __future__ import annotations
 
@@ -77,6 +82,8 @@ def run_job(
 
 
 class _Run:
+    """The state of one run: the changes so far, and the count of tasks for `progress`."""
+
     def __init__(self, job: Job, ledger: Ledger, progress: Progress) -> None:
         self._job, self._ledger, self._progress = job, ledger, progress
         self._versions = installed_versions()
@@ -85,6 +92,7 @@ class _Run:
         self._done = self._total = 0
 
     def complete(self, runner: Runner) -> Summary:
+        """Do the whole run, and return its summary."""
         job, ledger, books = self._job, self._ledger, self._books
         night = date.today()
         known = {Task(record["input"], record["backend"]) for record in ledger.records()}
@@ -92,6 +100,7 @@ class _Run:
         inputs = find_inputs(job, [job.output / backend for backend in backends])
         tasks = {Task(name, backend) for name, _ in inputs for backend in job.backends}
         self._total = len(tasks)
+        # Tasks of earlier runs that the job still lists, but whose input file is gone.
         missing = {
             task
             for task in known - tasks
@@ -105,7 +114,7 @@ class _Run:
         ledger.protect([job.path, *(job.path.parent / name for name, _ in inputs)])
         ledger.sweep(backends)
         for task in sorted(known - tasks):
-            if change := books.leave(task, is_listed=task in missing):
+            if change := books.retire(task, is_listed=task in missing):
                 self._changes.append(change)
 
         devices = {name: self._device(name) for name in job.backends}
@@ -137,7 +146,8 @@ class _Run:
         return Summary(**counts, changes=changes, devices=facts, manifest=ledger.manifest)
 
     def _device(self, name: str) -> ReadyDevice | Failure:
-        # Qiskit loads only now: a fault in the job file is told at once, and Dask needs none.
+        """Prepare a device. If that fails, only this device's tasks fail."""
+        # Imported late, so that a fault in the job file is reported before Qiskit loads.
         from graphdd_pulse.nightly.devices import prepare_device
 
         try:
@@ -148,7 +158,10 @@ class _Run:
     def _orders(
         self, inputs: list[Input], devices: Mapping[str, ReadyDevice | Failure]
     ) -> Iterator[tuple[Stale, Order]]:
-        """Settle the tasks that need no worker, and yield the rest."""
+        """Yield an order for each task that must be compiled.
+
+        Tasks that are current, or whose input or device has failed, are recorded on the way.
+        """
         job = self._job
         for name, problem in inputs:
             content = Failure(problem) if problem else _read(job.path.parent / name)
@@ -167,6 +180,7 @@ class _Run:
                         self._note(state)
 
     def _note(self, change: Change | None) -> None:
+        """Count a finished task and report it. `change` is None if it was skipped."""
         self._done += 1
         if change:
             self._changes.append(change)

@@ -1,4 +1,9 @@
-"""One circuit file on one device: whether it needs work, and what is recorded of its outcome."""
+"""Decide whether a task needs compiling, and record what became of it.
+
+A task is one circuit file on one device. Its *record* in the ledger has its status and its last
+good *build*: the key, the hashes and the reports of that compilation. A failure keeps the build, so
+that the artefact can be restored if the cause goes away.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +35,7 @@ class Task(NamedTuple):
 
 
 class Stale(NamedTuple):
-    """A task that must be built."""
+    """A task that must be compiled, with the `reasons` that the summary gives for it."""
 
     task: Task
     input_sha256: str
@@ -39,7 +44,7 @@ class Stale(NamedTuple):
 
 
 class Bookkeeper:
-    """Keeps one job's part of a ledger."""
+    """Keeps the records of one job's tasks, in a ledger that other jobs may share."""
 
     def __init__(self, job: Job, ledger: Ledger, versions: dict[str, str]) -> None:
         self._ledger, self._versions = ledger, versions
@@ -50,9 +55,14 @@ class Bookkeeper:
             self._job = str(job.path)
 
     def check(self, task: Task, input_sha256: str, keys: Keys) -> Stale | Change | None:
-        """None if the task's artefact is current, and was so after the last run."""
+        """Compare a task with its record.
+
+        Returns:
+            `Stale` if it must be compiled, a "restored" `Change` if it failed last time but its
+            earlier artefact is current, or None if it can simply be skipped.
+        """
         record = self._ledger.record(task.artefact)
-        if record and not self.owns(record):
+        if record and not self.belongs_to_job(record):
             warn(f"the job {record['job']} writes to the same files: give each its own output")
         if not (record and (build := record["build"])):
             return Stale(task, input_sha256, keys, ("retry" if record else "new",))
@@ -66,6 +76,7 @@ class Bookkeeper:
         return _change(task, "restored", record, build) if record["error"] else None
 
     def settle(self, stale: Stale, outcome: Built | Failure) -> Change:
+        """Record what a worker returned, and write the artefact if there is one."""
         task = stale.task
         if isinstance(outcome, Failure):
             return self.fail(task, outcome)
@@ -92,12 +103,14 @@ class Bookkeeper:
         return change._replace(reasons=stale.reasons, warnings=tuple(outcome.warnings))
 
     def fail(self, task: Task, failure: Failure) -> Change:
+        """Record that a task failed, and set aside its earlier artefact."""
         return self._fail(task, failure.message, self._ledger.record(task.artefact))
 
-    def owns(self, record: Record) -> bool:
-        """Jobs may share a folder. The tasks of a job file that is gone pass to the next to run.
+    def belongs_to_job(self, record: Record) -> bool:
+        """Whether this job is in charge of a record, in an output folder that jobs may share.
 
-        One whose whole folder is gone or empty may just be on a share that is not mounted.
+        The records of a job file that was deleted pass to the next job that runs. They do not if
+        that file's whole folder is gone or empty, as it may be on a share that is not mounted.
         """
         if record["job"] == self._job:
             return True
@@ -106,10 +119,14 @@ class Bookkeeper:
             return not os.path.lexists(other) and any(other.parent.iterdir())
         return False
 
-    def leave(self, task: Task, *, is_listed: bool) -> Change | None:
-        """Settle a task of earlier runs only. Its artefact is kept for as long as it is listed."""
+    def retire(self, task: Task, *, is_listed: bool) -> Change | None:
+        """Deal with a task that an earlier run recorded, but that this run does not have.
+
+        If the job still lists its input (`is_listed`), the file is only missing, and the artefact
+        is kept as `.stale`. Otherwise the task is removed. None means that nothing changed.
+        """
         record = self._ledger.record(task.artefact)
-        if not (record and self.owns(record)):
+        if not (record and self.belongs_to_job(record)):
             return None
         if not (is_listed and self._ledger.has_artefact(record)):
             self._ledger.remove(record)
@@ -136,6 +153,7 @@ class Bookkeeper:
 
 
 def _change(task: Task, status: Any, before: Record | None, build: Record | None) -> Change:
+    """Describe a task's outcome, from its record `before` this run and its `build` now."""
     earlier = before["build"] if before else None
     return Change(
         *task,
@@ -150,7 +168,7 @@ def _change(task: Task, status: Any, before: Record | None, build: Record | None
 
 
 def _as_json(value: Any) -> Any:
-    """JSON has no infinity, which `max_idle` may be."""
+    """A copy that JSON can hold. Keys become text, and so does an infinite `max_idle`."""
     if isinstance(value, dict):
         return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -1,4 +1,8 @@
-"""Decide which tuned values replace the old ones, and write them to the store."""
+"""Decide which tuned values replace the old ones, and write them to the store.
+
+Both ways of tuning make a `Proposal` for each qubit. `settle` weighs it against what the store
+holds, and reports the outcome as a `Change`.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ if TYPE_CHECKING:
 
     from calibration_store import CalibrationStore
 
-_INSTANT_S = 1e-15
+_INSTANT_S = 1e-15  # a threshold so short that it is always raised to the least allowed
 
 
 @dataclass(frozen=True)
@@ -74,12 +78,15 @@ class Proposal(NamedTuple):
 
 
 def tuning_model(backend: BackendV2, calibration: Calibration) -> DeviceModel:
-    """A model whose `thresholds_dt` are the shortest that compilation allows."""
+    """A device model for tuning, whose `thresholds_dt` are the shortest that compiling allows."""
     return make_model(backend, calibration, max_idle=_INSTANT_S)
 
 
 def best_timing_s(model: DeviceModel, qubit: int) -> tuple[float, float]:
-    """A qubit's best threshold (three digits, at least `model.thresholds_dt`) and pulse spacing."""
+    """A qubit's best threshold and best pulse spacing, in seconds.
+
+    The threshold is rounded to three digits, and is at least that of the `tuning_model`.
+    """
     dt_s, noise = model.device.dt_s, model.noise.qubits[qubit]
     best_s = float(f"{best_threshold_s(noise['pulse'], noise['drift'], dt_s):.3g}")
     spacing_s = best_spacing_dt(noise["pulse"], noise["drift"]) * dt_s
@@ -87,6 +94,7 @@ def best_timing_s(model: DeviceModel, qubit: int) -> tuple[float, float]:
 
 
 def chosen_qubits(model: DeviceModel, qubits: Iterable[int] | None) -> list[int]:
+    """The user's qubits, checked and sorted. None means all."""
     count = model.device.num_qubits
     return sorted(set(range(count)) - check_options(count, qubits=qubits).left_alone)
 
@@ -137,7 +145,7 @@ def settle(
                     noise_note=proposal.noise_note,
                 )
             )
-        noise = {slot: own for change in changes for slot, own in change.noise.items()}
+        noise = {slot: tuned for change in changes for slot, tuned in change.noise.items()}
         if (thresholds_s or detunings_hz or noise) and not dry_run:
             store.set_tuned(
                 snapshot.device, thresholds_s=thresholds_s, detunings_hz=detunings_hz, noise=noise

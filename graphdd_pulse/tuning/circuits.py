@@ -1,4 +1,8 @@
-"""Build the padded and verified circuits of a tuning experiment from its plan."""
+"""Build the circuits of a tuning experiment from its plan.
+
+Each qubit's time is filled with explicit delays, so that the device runs the pulses exactly where
+we put them. `plan.py` draws each kind of probe.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -46,6 +50,7 @@ def _circuit(probes: Sequence[Probe], device: Device) -> QuantumCircuit:
 
 
 def _length_dt(probe: Probe, device: Device) -> int:
+    """How long a probe takes, without its measurement."""
     if probe.idle_dt:
         return probe.idle_dt + 2 * sx_length_dt(device, probe.qubit)
     return (device.pulse_lengths_dt[probe.qubit] or 0) if probe.kind == "one" else 0
@@ -63,8 +68,8 @@ def _append_probe(circuit: QuantumCircuit, probe: Probe, device: Device) -> None
     else:
         circuit.sx(qubit)
     if probe.kind == "sweep":
-        # Along the pulses' axis. Across it, a faulty angle would grow as the square of the count
-        # and hide the incoherent error.
+        # Turn the state onto the pulses' axis. Across that axis, the error from a wrong angle
+        # would grow as the square of the pulse count, and hide the incoherent error.
         circuit.rz(-math.pi / 2, qubit)
     for instruction in _idle(circuit, probe, device):
         append_unchecked(circuit, instruction)
@@ -77,6 +82,7 @@ def _append_probe(circuit: QuantumCircuit, probe: Probe, device: Device) -> None
 
 
 def _idle(circuit: QuantumCircuit, probe: Probe, device: Device) -> Iterable[CircuitInstruction]:
+    """A probe's idle, as delays with its pulses spread evenly and half a gap at each end."""
     wire = (circuit.qubits[probe.qubit],)
 
     def wait(length_dt: int) -> CircuitInstruction:
@@ -88,7 +94,7 @@ def _idle(circuit: QuantumCircuit, probe: Probe, device: Device) -> Iterable[Cir
     first_dt = round_up(gap_dt // 2, device.pulse_alignment_dt)
     pulse = CircuitInstruction(XGate(), wire)
     second = [pulse]
-    if probe.kind == "axis":  # −X
+    if probe.kind == "axis":  # every second pulse is −X
         before, after = (CircuitInstruction(RZGate(way * math.pi), wire) for way in (-1, 1))
         second = [before, pulse, after]
     gap, train = wait(gap_dt), [pulse]

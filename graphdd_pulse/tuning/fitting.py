@@ -1,9 +1,13 @@
-"""Fit a qubit's decay rate, pulse loss and drift to its pulse-count sweep, with standard errors.
+"""Fit a qubit's decay rate, pulse loss and drift to its sweep, with standard errors.
 
-    P(1) = middle + amplitude · exp(−rate·L − loss·n − drift·L²·g(n)/2)     n pulses in a length L
+A *sweep* holds a superposition for a time L with n pulses, for several L and n. The qubit then
+reads 1 with the probability
 
-g is `train_variances`, and the rate covers both T1 and white dephasing. The readout's two
-reference circuits give the middle and the amplitude.
+    P(1) = middle + amplitude · exp(−rate·L − loss·n − drift·L²·g(n)/2)
+
+The *rate* covers T1 and white dephasing, which pulses do not change. The *loss* is what each pulse
+costs. The *drift* is 1/f dephasing, which pulses reduce by the factor g of `train_variances`. Two
+reference circuits, which read |0> and |1>, give the middle and the amplitude.
 """
 
 from __future__ import annotations
@@ -20,9 +24,9 @@ from graphdd_pulse.embedding.problem import Floats
 from graphdd_pulse.tuning.optimum import train_variances
 from graphdd_pulse.tuning.plan import Probe
 
-SIGNIFICANT = 3.0  # standard errors
+SIGNIFICANT = 3.0  # standard errors by which a value must exceed zero to count
 CLEAR = 5.0  # standard errors that a signal needs before its phase is read
-_LEAST_P_VALUE = 1e-3
+_LEAST_P_VALUE = 1e-3  # a fit that is less likely than this is rejected
 _GATE_LOSS = 0.01  # how much of the amplitude the two sx gates may take
 
 
@@ -31,14 +35,19 @@ class Undecided(Exception):
 
 
 class Estimate(NamedTuple):
+    """A fitted value and its standard error."""
+
     value: float
-    error: float  # standard
+    error: float
 
     def scaled(self, factor: float, plus: float = 0.0) -> Estimate:
+        """The estimate of `value * factor + plus`."""
         return Estimate(self.value * factor + plus, self.error * factor)
 
 
 class Point(NamedTuple):
+    """What one probe measured: how many of its shots read 1."""
+
     probe: Probe
     ones: int
     shots: int
@@ -49,20 +58,23 @@ class Point(NamedTuple):
 
     @property
     def variance(self) -> float:
-        smoothed = (self.ones + 1) / (self.shots + 2)  # no point is ever certain
+        """The variance of `share` that comes from shot noise."""
+        smoothed = (self.ones + 1) / (self.shots + 2)  # never 0 or 1, which would give no variance
         return smoothed * (1 - smoothed) / self.shots
 
 
 class Readout(NamedTuple):
+    """How a qubit's readout maps its state to the share of shots that read 1."""
+
     middle: float  # what an even mixture reads as
     amplitude: float  # how far from `middle` a pure state reads
-    variance: float  # of either
+    variance: float  # of `middle`, and of `amplitude`
 
 
 class SweepFit(NamedTuple):
     rate: Estimate  # per dt
     loss: Estimate  # per pulse
-    drift: Estimate  # as in the error model
+    drift: Estimate  # per dt², as in the error model
 
 
 def of_kind(points: Sequence[Point], kind: str) -> list[Point]:
@@ -70,6 +82,7 @@ def of_kind(points: Sequence[Point], kind: str) -> list[Point]:
 
 
 def read_references(points: Sequence[Point]) -> Readout:
+    """Calibrate a qubit's readout from its "zero" and "one" probes."""
     (zero,), (one,) = of_kind(points, "zero"), of_kind(points, "one")
     variance = zero.variance + one.variance
     if one.share - zero.share < CLEAR * math.sqrt(variance):
@@ -78,6 +91,7 @@ def read_references(points: Sequence[Point]) -> Readout:
 
 
 def fit_sweep(points: Sequence[Point]) -> SweepFit:
+    """Fit the module's formula by weighted least squares, or raise `Undecided`."""
     readout, sweep = read_references(points), of_kind(points, "sweep")
     if max((point.share - readout.middle) / math.sqrt(point.variance) for point in sweep) < CLEAR:
         raise Undecided("no pulse spacing kept the phase through the idle")

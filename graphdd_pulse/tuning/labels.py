@@ -19,17 +19,28 @@ _KEY = "graphdd_tuning"
 
 
 class Label(BaseModel):
+    """What one circuit's metadata say about it and about its experiment.
+
+    Attributes:
+        planned_at: When the experiment was built. All its circuits share this time.
+        number: This circuit's place in the experiment, from 0.
+        circuits: How many circuits the experiment has.
+        probes: The probe that each classical bit reads.
+        skipped: The qubits that were left out, each with the reason.
+    """
+
     version: Literal[1, 2] = 2  # 1 had no probes of coherent errors or of ZZ
     device: str
     dt_s: PositiveFloat
     planned_at: AwareDatetime
     number: int
     circuits: int
-    probes: list[Probe]  # by classical bit
+    probes: list[Probe]
     skipped: dict[int, str]
 
 
 def metadata_for(plan: Plan, device: Device) -> list[dict[str, Any]]:
+    """The metadata of each circuit in the plan."""
     now = datetime.now(UTC)
     labels = (
         Label(

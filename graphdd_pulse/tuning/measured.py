@@ -1,4 +1,9 @@
-"""Turn a tuning experiment's counts into noise figures, detunings and thresholds."""
+"""Turn a tuning experiment's counts into noise figures, detunings and thresholds.
+
+Each qubit's noise is fitted first. The error model is then rebuilt with that noise, and gives the
+qubit's best threshold. A fit that the counts do not decide gives a sentence in place of a value,
+and the user sees that sentence as the reason why an old value was kept.
+"""
 
 from __future__ import annotations
 
@@ -68,7 +73,8 @@ def tune_from_result(
         )
     with leaving_stores_unchanged(dry_run), open_store(store) as opened:
         model = tuning_model(backend, synced_calibration(backend, opened))
-        # Drift counts from the T2 of that time, however late the job is collected.
+        # Note the T2 from when the experiment was planned, however late the job is collected.
+        # A later T2 is compared with it to tell whether the values have drifted.
         then = opened.calibration(device.name, as_of=label.planned_at) or model.calibration
 
         def measured(qubit: int, estimate: Estimate) -> TunedValue:
@@ -77,21 +83,21 @@ def tune_from_result(
             )
             return replace(tuned, tuned_at=label.planned_at)
 
-        fits = {qubit: dict(_fit_noise(model, qubit, own)) for qubit, own in points.items()}
+        fits = {qubit: dict(_fit_noise(model, qubit, counts)) for qubit, counts in points.items()}
         noise = {
             slot: measured(slot.qubits[0], estimate)
-            for own in fits.values()
-            for slot, estimate in own.items()
+            for fit in fits.values()
+            for slot, estimate in fit.items()
             if isinstance(estimate, Estimate)
         }
         # ZZ is fixed by the chip, and does not drift with T2.
-        noise |= {s: replace(own, t2_s=None) for s, own in noise.items() if s.kind == "zz_hz"}
+        noise |= {slot: replace(noise[slot], t2_s=None) for slot in noise if slot.kind == "zz_hz"}
         informed = tuning_model(backend, replace(then, noise=noise))
         proposals = {qubit: Proposal(reason) for qubit, reason in label.skipped.items()}
-        for qubit, own in fits.items():
-            reasons = dict.fromkeys(why for why in own.values() if isinstance(why, str))
-            proposals[qubit] = _propose(informed, qubit, points[qubit], own, measured)._replace(
-                noise={slot: noise[slot] for slot in own if slot in noise},
+        for qubit, fit in fits.items():
+            reasons = dict.fromkeys(why for why in fit.values() if isinstance(why, str))
+            proposals[qubit] = _propose(informed, qubit, points[qubit], fit, measured)._replace(
+                noise={slot: noise[slot] for slot in fit if slot in noise},
                 noise_note="; ".join(reasons) or None,
             )
         protected = () if overwrite else ("manual",)
@@ -141,14 +147,16 @@ def _propose(
     """Propose a qubit's threshold and detuning. `model` must already hold the measured noise."""
     dt_s, noise = model.device.dt_s, model.noise.qubits[qubit]
     drift, x_error = fits[Slot("drift_per_s2", (qubit,))], fits.get(Slot("x_error", (qubit,)))
-    causes = [own for own in (drift, x_error) if isinstance(own, Estimate)]
+    causes = [cause for cause in (drift, x_error) if isinstance(cause, Estimate)]
     if isinstance(drift, str):
         proposal = Proposal(drift)
-    elif all(own.value < SIGNIFICANT * own.error for own in causes):
+    elif all(cause.value < SIGNIFICANT * cause.error for cause in causes):
         proposal = Proposal("the dephasing and the pulses' error are lost in the shot noise")
     else:
         threshold_s, spacing_s = best_timing_s(model, qubit)
-        relative_error = math.hypot(*(own.error / max(own) for own in causes)) / 2
+        relative_error = (
+            math.hypot(*(cause.error / max(cause.value, cause.error) for cause in causes)) / 2
+        )
         threshold = measured(qubit, Estimate(threshold_s, threshold_s * relative_error))
         proposal = Proposal(threshold, spacing_s)
     try:

@@ -1,4 +1,8 @@
-"""Tuning from the calibration alone, at no QPU cost."""
+"""Tune thresholds from the calibration alone, at no QPU cost.
+
+The error model estimates a qubit's noise from its T1, T2 and X error, and `optimum.py` finds the
+best threshold for that noise.
+"""
 
 from __future__ import annotations
 

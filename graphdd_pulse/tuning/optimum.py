@@ -21,9 +21,9 @@ from graphdd_pulse.embedding.error_model import (
 from graphdd_pulse.embedding.problem import Floats, Ints
 
 LONGEST_TYPICAL_IDLE_S = 30e-6
-_CANDIDATES = 2 ** np.linspace(0, 1, 25)  # in ideal pieces
-_LENGTHS = 400
-_EXACT_PULSES = 32  # beyond so many, the variance falls as their inverse
+_CANDIDATES = 2 ** np.linspace(0, 1, 25)  # the thresholds to try, as multiples of the ideal piece
+_LENGTHS = 400  # how many idle lengths the error is averaged over
+_EXACT_PULSES = 32  # with more pulses than this, the variance is taken to fall as 1/pulses
 
 
 def best_threshold_s(pulse: float, drift: float, dt_s: float) -> float:

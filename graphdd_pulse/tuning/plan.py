@@ -1,4 +1,6 @@
-"""Which circuits measured tuning runs, and what each does to each qubit.
+"""Plan a tuning experiment: which circuits it runs, and what each does to each qubit.
+
+A *probe* is what one circuit does to one qubit before measuring it. These are the kinds:
 
     zero, one       nothing, or x                    what the readout makes of |0> and |1>
     cos, sin        sx ─────────────────────── sx    Ramsey: a short bare idle, along two axes
@@ -22,27 +24,36 @@ from graphdd_pulse.compiler.model.device_model import DeviceModel
 from graphdd_pulse.errors import GraphDDError
 from graphdd_pulse.schedule.device import Device
 
-# Pulse counts by the idle's length in T2. The 1/f part shows only as the gap between one pulse and
-# many, so those points are repeated. The short idle is for a qubit far worse than its snapshot.
+# The pulse counts to try, by the idle's length as a multiple of T2. 1/f noise shows only in the
+# difference between one pulse and many, so the single pulse is measured twice. The shortest idle
+# is for a qubit that is far worse than its snapshot says.
 _SWEEPS = {0.15: (1, 16), 0.55: (1, 1, 16), 1.2: (1, 1, 2, 16, 32)}
 _DENSE_COUNTS = (32, 128, 512, 1024)  # packed closely, they show the pulses' incoherent error
-_ALWAYS_FITTED = 32  # an idle is lengthened to hold so many pulses
-_COHERENT_COUNTS = (8, 36)
-# Each delay's frequency unwraps the next phase. No two are in a simple ratio, so a detuning too
-# large for the first, over about 1 MHz, shows as a disagreement and not as a small one.
+_ALWAYS_FITTED = 32  # an idle is lengthened if that is needed to hold up to this many pulses
+_COHERENT_COUNTS = (8, 36)  # pulses in the angle and axis probes
+# Each phase is unwrapped with the frequency found at the previous delay. No two delays are in a
+# simple ratio, so a detuning that is too large for the first (over about 1 MHz) makes them
+# disagree, and is not mistaken for a small one.
 _RAMSEY_TIMES_S = (0.4e-6, 1.75e-6, 7.3e-6, 19.1e-6)
 _ZZ_TIMES_S = (1.9e-6, 17.7e-6)  # the first tells rates apart up to 500 kHz
 _LONGEST_IDLE_S = 500e-6
 
 
 class Probe(NamedTuple):
-    """What one circuit does to one qubit."""
+    """What one circuit does to one qubit.
+
+    Attributes:
+        kind: One of the names in the module's table.
+        idle_dt: The length of the idle, with its pulses.
+        pulses: How many X pulses the idle holds.
+        partner: For a probe that reads ZZ, the qubit at the other end of the edge.
+    """
 
     kind: str
     qubit: int
     idle_dt: int = 0
     pulses: int = 0
-    partner: int | None = None  # the other end of the edge whose ZZ it reads
+    partner: int | None = None
 
 
 class Plan(NamedTuple):
@@ -51,6 +62,11 @@ class Plan(NamedTuple):
 
 
 def plan_probes(model: DeviceModel, qubits: Sequence[int]) -> Plan:
+    """Plan the circuits that measure these qubits, and the ZZ of each edge among them.
+
+    Qubits that are not neighbours share circuits, and so do edges that neither touch nor are
+    coupled to each other. The number of circuits therefore hardly grows with the device.
+    """
     skipped = {qubit: reason for qubit in qubits if (reason := _why_unusable(model, qubit))}
     graph: nx.Graph[int] = nx.Graph()
     graph.add_nodes_from(qubit for qubit in qubits if qubit not in skipped)
@@ -72,7 +88,10 @@ def plan_probes(model: DeviceModel, qubits: Sequence[int]) -> Plan:
 def _groups_apart(graph: nx.Graph[Any]) -> list[list[Any]]:
     """Split the nodes into a few groups, with no two neighbours in one group."""
     colours = nx.greedy_color(graph, "saturation_largest_first")
-    return [[n for n in sorted(graph) if colours[n] == own] for own in sorted({*colours.values()})]
+    return [
+        [node for node in sorted(graph) if colours[node] == colour]
+        for colour in sorted({*colours.values()})
+    ]
 
 
 def _why_unusable(model: DeviceModel, qubit: int) -> str | None:
@@ -88,6 +107,7 @@ def _why_unusable(model: DeviceModel, qubit: int) -> str | None:
 
 
 def _probes_of(model: DeviceModel, qubit: int) -> list[Probe]:
+    """All the probes of a single qubit. Every qubit gets the same kinds in the same order."""
     device = model.device
     step_dt, sx_dt = device.common_alignment_dt, sx_length_dt(device, qubit)
     probes = [Probe("zero", qubit), Probe("one", qubit)]
@@ -100,6 +120,7 @@ def _probes_of(model: DeviceModel, qubit: int) -> list[Probe]:
 
 
 def _sweep(model: DeviceModel, qubit: int) -> Iterator[Probe]:
+    """The probes that vary the idle's length and its number of pulses, scaled to the qubit's T2."""
     device, closest_dt = model.device, _closest_dt(model, qubit)
     t1_dt, t2_dt = model.figures.t1_s[qubit] / device.dt_s, model.figures.t2_s[qubit] / device.dt_s
     t2_dt = min(t2_dt, 2 * t1_dt, _LONGEST_IDLE_S / device.dt_s / max(_SWEEPS))
@@ -127,7 +148,7 @@ def _probes_of_edge(model: DeviceModel, edge: tuple[int, int]) -> tuple[list[Pro
 
 
 def _closest_dt(model: DeviceModel, qubit: int) -> int:
-    """The least spacing of pulses whose half gaps can still be written as delays."""
+    """The least spacing of pulses at which half a gap is still a delay that the device takes."""
     device, step_dt = model.device, model.device.common_alignment_dt
     return round_up(model.pulse_lengths_dt[qubit] + 2 * (device.min_length_dt + step_dt), step_dt)
 

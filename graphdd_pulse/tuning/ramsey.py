@@ -25,17 +25,23 @@ from graphdd_pulse.tuning.fitting import (
     read_references,
 )
 
-_DISAGREEMENT = 4.0  # standard errors
-_DRIFT_ERROR = 0.15  # relative, of the fading that the error model expects
+_DISAGREEMENT = 4.0  # standard errors by which the frequencies of two delays may differ
+_DRIFT_ERROR = 0.15  # the relative error of the fading that the error model expects
 
 
 class Arrow(NamedTuple):
-    """The mean Bloch vector in the equatorial plane after one delay, in polar form."""
+    """The qubit's mean Bloch vector in the equatorial plane after one delay, in polar form.
+
+    Attributes:
+        turns: Its angle, from −0.5 to 0.5 of a turn.
+        relative_error: The standard error of `length` as a fraction of it. This is also the
+            standard error of the angle, in radians.
+    """
 
     time_dt: int
     turns: float
     length: float
-    relative_error: float  # of the length, and the error of the angle in radians
+    relative_error: float
 
 
 def fit_detuning(points: Sequence[Point], sx_dt: int, noise: Record) -> Estimate:
@@ -54,6 +60,10 @@ def fit_detuning(points: Sequence[Point], sx_dt: int, noise: Record) -> Estimate
 
 
 def clear_arrows(points: Sequence[Point], sx_dt: int, prefix: str = "") -> Iterator[Arrow]:
+    """The arrow of each delay, shortest first, until one is too faint for its angle to be read.
+
+    `sx_dt` is added to each delay. With the `prefix` "zz_", the ZZ probes are read.
+    """
     middle, _, middle_variance = read_references(points)
     cosines, sines = of_kind(points, f"{prefix}cos"), of_kind(points, f"{prefix}sin")
     for cos, sin in zip(cosines, sines, strict=True):
@@ -66,7 +76,11 @@ def clear_arrows(points: Sequence[Point], sx_dt: int, prefix: str = "") -> Itera
 
 
 def mean_rate(arrows: Sequence[Arrow], sx_dt: int) -> tuple[float, float]:
-    """The mean frequency and its error. Each phase is unwrapped with the previous frequency."""
+    """The frequency at which the arrows turn, and its standard error, in turns per dt.
+
+    An angle does not show whole turns, so each is unwrapped with the frequency found at the
+    previous delay.
+    """
     estimates: list[tuple[float, float]] = []
     for time_dt, turns, _, relative_error in arrows:
         turns += round(estimates[-1][0] * time_dt - turns) if estimates else 0
@@ -78,7 +92,7 @@ def mean_rate(arrows: Sequence[Arrow], sx_dt: int) -> tuple[float, float]:
             raise Undecided("the short and the long idles disagree: it is too large, or not steady")
     rates, errors = np.array(estimates).T
     mean, weight = np.average(rates, weights=errors**-2, returned=True)
-    # The gates' share is the same in every time, so it does not average out.
+    # The doubt about the sx gates shifts every delay alike, so averaging does not reduce it.
     gates = np.average([sx_dt / 2 / arrow.time_dt for arrow in arrows], weights=errors**-2)
     return float(mean), math.hypot(weight**-0.5, mean * gates)
 

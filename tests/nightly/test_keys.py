@@ -18,9 +18,9 @@ from tests.nightly.jobs import MANILA, counts, logical, on_qubits
 @pytest.fixture
 def device(monkeypatch):
     """A backend that the test may edit."""
-    own = load_backend(MANILA)
-    monkeypatch.setattr(devices, "load_backend", lambda name: own)
-    return own
+    editable = load_backend(MANILA)
+    monkeypatch.setattr(devices, "load_backend", lambda name: editable)
+    return editable
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def outputs(job):
 def store_figures(job, qubits=None, zz_hz=None):
     with CalibrationStore(job.store) as store:
         old = store.calibration(MANILA).snapshot
-        edited = {q: replace(old.qubits[q], **own) for q, own in (qubits or {}).items()}
+        edited = {q: replace(old.qubits[q], **edits) for q, edits in (qubits or {}).items()}
         store.add(
             replace(
                 old,
@@ -85,9 +85,9 @@ def test_stored_figures_rebuild_the_circuits_on_their_qubits(built):
 
 def test_a_median_counts_where_it_fills_a_hole(job, device):
     for qubit, t2_s in enumerate([None, 50e-6, 60e-6, 70e-6, 80e-6]):
-        own = device.target.qubit_properties
-        own[qubit] = type(own[qubit])(t1=own[qubit].t1, t2=t2_s)
-        device.target.qubit_properties = own
+        properties = device.target.qubit_properties
+        properties[qubit] = type(properties[qubit])(t1=properties[qubit].t1, t2=t2_s)
+        device.target.qubit_properties = properties
     job.add(hole=on_qubits(0), measured=on_qubits(4))
     job.run()
     store_figures(job, {2: {"t2_s": 10e-6}})

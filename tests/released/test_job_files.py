@@ -31,8 +31,8 @@ def with_the_jobs_at_ibm(in_a_copy, ibm):
 def sweep_entries(*counts):
     about = {"circuit": "sweep", "shots": 20, "registers": ["m", "w"]}
     return [
-        {**about, "parameters": {"a": angle}, "counts": own}
-        for angle, own in zip((0, math.pi), counts, strict=True)
+        {**about, "parameters": {"a": angle}, "counts": expected}
+        for angle, expected in zip((0, math.pi), counts, strict=True)
     ]
 
 

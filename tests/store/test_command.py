@@ -55,8 +55,10 @@ def test_lab_table_overlays_a_backend(calibration, tmp_path):
     (tmp_path / "t2.csv").write_text("Qubit,T2 (us)\n1,33\n")
     assert calibration("import", "t2.csv", "-b", "fake_manila").status == 0
     shown = calibration("show", "fake_manila", "--json").json
-    own_us = [1e6 * entry.t2 for entry in backend("fake_manila").target.qubit_properties]
-    assert [row["t2_us"] for row in shown["qubits"]] == pytest.approx([own_us[0], 33, *own_us[2:]])
+    reported_us = [1e6 * entry.t2 for entry in backend("fake_manila").target.qubit_properties]
+    assert [row["t2_us"] for row in shown["qubits"]] == pytest.approx(
+        [reported_us[0], 33, *reported_us[2:]]
+    )
     assert len(shown["zz"]) == 4
     assert calibration("sync", "fake_manila", "--json").json["added"] == 0
 

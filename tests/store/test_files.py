@@ -224,11 +224,11 @@ def test_flags_come_before_the_name_and_the_name_before_the_saving_time(read, tm
 def test_properties_json_gives_the_backends_own_figures(read, name):
     device = backend(name)
     text = Path(device.dirname, device.props_filename).read_text(encoding="utf-8")
-    own = snapshot_from_backend(device)
+    synced = snapshot_from_backend(device)
     encoded = json.dumps(device.properties().to_dict(), cls=RuntimeEncoder)
     for content in (text, json.dumps(json.loads(text, parse_int=float)), encoded):
         snapshot = read(content, "properties.json", device=name)
-        assert replace(snapshot, source=own.source) == own
+        assert replace(snapshot, source=synced.source) == synced
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def test_true_and_false_in_other_languages(tmp_path, yes, no, page):
     text = f"Qubit;T2 (us);Operational\n0;100;{yes}\n1;90;{no}\n"
     for encoding in (page, "utf-8"):
         qubits = read(tmp_path, text.encode(encoding))
-        assert [own.x_error for own in qubits.values()] == [None, 1]
+        assert [figures.x_error for figures in qubits.values()] == [None, 1]
 
 
 def test_a_compressed_table_is_named_as_such(tmp_path):

@@ -34,7 +34,9 @@ def model_with(noise, **options):
 
 
 def assumed(model, name):
-    return next(own.qubits or own.edges for own in model.assumptions if own.figure == name)
+    return next(
+        assumed.qubits or assumed.edges for assumed in model.assumptions if assumed.figure == name
+    )
 
 
 def test_compiling_after_measuring_is_as_good_as_knowing_the_planted_noise(tmp_path):
@@ -49,8 +51,10 @@ def test_compiling_after_measuring_is_as_good_as_knowing_the_planted_noise(tmp_p
         assert found == pytest.approx(planted, rel=0.2, abs=0.004)
     echo_s = true.figures.t2_s[qubits]
     found, planted = (
-        own.white_per_s[qubits] + own.drift_per_s2[qubits] * echo_s + 0.5 / own.t1_s[qubits]
-        for own in (tuned.figures, true.figures)
+        figures.white_per_s[qubits]
+        + figures.drift_per_s2[qubits] * echo_s
+        + 0.5 / figures.t1_s[qubits]
+        for figures in (tuned.figures, true.figures)
     )
     assert found == pytest.approx(planted, rel=0.25)
     assert tuned.figures.zz_hz[2] == pytest.approx(true.figures.zz_hz[2], rel=0.05)

@@ -185,7 +185,7 @@ def test_a_measured_zz_is_not_tied_to_t2_as_the_other_noise_is(store):
     result = experiment.run(NoisySampler(backend(MANILA), seed=0))
     tune_from_result(backend(MANILA), store, result)
     noise = store.calibration(MANILA).noise
-    assert {kind for (kind, _), own in noise.items() if own.t2_s is None} == {"zz_hz"}
+    assert {kind for (kind, _), tuned in noise.items() if tuned.t2_s is None} == {"zz_hz"}
 
 
 def test_the_white_dephasing_is_what_t1_leaves_of_the_decay(store):

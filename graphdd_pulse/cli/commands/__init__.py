@@ -1,1 +1,1 @@
-"""One module a command; each has a Typer `app`."""
+"""The commands. Each module has a Typer `app`, which `cli/app.py` adds to the main one."""

@@ -49,12 +49,12 @@ app.add_typer(group, name="calibration")
 
 
 def _in_the_store(name: str | None) -> str | None:
-    """A device has one calibration, with or without its fractional gates."""
+    """The name under which the store keeps a device, which is without `+fractional`."""
     return name and name.removesuffix(FRACTIONAL_SUFFIX)
 
 
 class _NamesADevice(TyperCommand):
-    """The device is an argument here. The other commands' `-b NAME` is taken to mean the same."""
+    """A command that takes the device as an argument, but also accepts the usual `-b NAME`."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         bare = [word.removeprefix("--backend=") for word in args if word not in ("-b", "--backend")]
@@ -165,7 +165,7 @@ def show_command(
     snapshot = calibration.snapshot
     chosen = _chosen_qubits(qubits, [snapshot])
     rows = qubit_rows(calibration, chosen)
-    noise = {slot: own for slot, own in calibration.noise.items() if {*slot.qubits} & {*chosen}}
+    noise = {slot: tuned for slot, tuned in calibration.noise.items() if {*slot.qubits} & {*chosen}}
     if as_json:
         zz = [{"qubits": edge, "zz_khz": hz / 1e3} for edge, hz in snapshot.zz_hz.items()]
         stored_at = calibration.stored_at and format_time(calibration.stored_at)
@@ -364,6 +364,7 @@ def clear_command(
 
 
 def _chosen_qubits(text: str | None, snapshots: Sequence[Snapshot]) -> list[int]:
+    """The qubits of `--qubits`, or else all. One that the snapshots do not cover is refused."""
     known = {
         qubit
         for snapshot in snapshots

@@ -91,17 +91,18 @@ def compile_files(
     with out_of_the_way_of(*plan.paths):
         written = list(zip(results, plan.paths, strict=True))
         if as_json:
-            documents = [{**own.report.to_dict(), "output": str(to)} for own, to in written]
+            documents = [{**result.report.to_dict(), "output": str(to)} for result, to in written]
             print_json(documents[0] if len(documents) == 1 else documents)
             return
         is_placed_by_us = any(result.report.level_3 for result in results)
         fractional = with_fractional_gates(device) if is_placed_by_us else None
-        for (_, circuit), (own, path) in zip(sources, written, strict=True):
-            gains = gains_on_offer(circuit, own, options)
-            _print_summary(own, gains, _fractional_offer(own, fractional, options), path)
+        for (_, circuit), (result, path) in zip(sources, written, strict=True):
+            gains = gains_on_offer(circuit, result, options)
+            _print_summary(result, gains, _fractional_offer(result, fractional, options), path)
 
 
 def _fractional_offer(result: Result, backend: BackendV2 | None, options: SearchOptions) -> str:
+    """A line that says what fractional gates would gain, or "" if there is no gain to offer."""
     from graphdd_pulse.compiler.compile_circuit import error_with_fractional_gates
     from graphdd_pulse.devices.backends import FRACTIONAL_SUFFIX
 

@@ -50,10 +50,14 @@ def history(
     from graphdd_pulse.nightly.job import read_job
 
     everything = read_history(job if job.is_dir() else read_job(job).output, nights)
-    series = {n: own for n, own in everything.items() if n == circuit or fnmatchcase(n, circuit)}
+    series = {
+        name: by_backend
+        for name, by_backend in everything.items()
+        if name == circuit or fnmatchcase(name, circuit)
+    }
     if not series:
         raise GraphDDError(f"no circuit matches {circuit!r}: one is {next(iter(everything))!r}")
-    best = {name: best_backend(own) for name, own in series.items()}
+    best = {name: best_backend(by_backend) for name, by_backend in series.items()}
     if plot:
         from graphdd_pulse.plots.canvas import save_figure
         from graphdd_pulse.plots.history import history_figure
@@ -64,7 +68,10 @@ def history(
             {
                 "input": name,
                 "best_backend": best[name],
-                "backends": {device: [n._asdict() for n in own] for device, own in devices.items()},
+                "backends": {
+                    device: [night._asdict() for night in listed]
+                    for device, listed in devices.items()
+                },
             }
             for name, devices in series.items()
         ]
@@ -76,8 +83,9 @@ def history(
 
 
 def _print_series(series: Series, best: dict[str, str | None]) -> None:
+    """Print a row for each task: its range over all nights read, and its last few nights."""
     tasks = [(name, *task) for name, devices in series.items() for task in devices.items()]
-    dates = sorted({own.night for _, _, nights in tasks for own in nights})
+    dates = sorted({night.night for _, _, nights in tasks for night in nights})
     shown, rows = dates[-_NIGHTS_SHOWN:], []
     for name, backend, nights in tasks:
         cells = {night.night: "*" * night.moved + _cell(night) for night in nights}
@@ -94,5 +102,6 @@ def _print_series(series: Series, best: dict[str, str | None]) -> None:
 def _cell(night: Night) -> str:
     if night.success is None:
         return "failed"
-    # Version 1 of the history kept only the success, to six decimals.
+    # Version 1 of the history kept only the success, to six decimals. A 0 there means that the
+    # whole error was over 14.
     return "over 14" if night.whole_error is None else f"{night.whole_error:.3g}"

@@ -69,6 +69,7 @@ def nightly(
 
 
 def _log(done: int, total: int, change: Change) -> None:
+    """Write a dated line for a task, for a log file in which no progress bar can be shown."""
     now = datetime.now().astimezone().isoformat(timespec="seconds")
     detail = change.error or f"estimated success {_success(change.success)}"
     tell(
@@ -126,7 +127,10 @@ def _print_changes(changes: list[Change]) -> None:
 
 
 def _print_grouped(label: str, remarks: list[tuple[Change, str]]) -> None:
-    """A device that is down gives all its tasks one message, which is printed once."""
+    """Print each message once for a device, with the inputs that it concerns.
+
+    A device that is down gives all its tasks the same message.
+    """
     inputs = defaultdict(list)
     for change, text in remarks:
         inputs[change.backend, text].append(change.input)
@@ -153,7 +157,7 @@ def _ratio(change: Change) -> float | None:
 
 
 def _difference(change: Change) -> str:
-    """In percentage points or, where those would be too small to show, as a factor."""
+    """The change in success, in percentage points. If it stays under 1%, give it as a factor."""
     before, now = change.success_before, change.success
     if before is not None and now is not None and max(before, now) >= 0.01:
         return f"{100 * (now - before):+.1f} points"

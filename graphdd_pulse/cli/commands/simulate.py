@@ -131,13 +131,15 @@ def simulate(
     if as_json:
         about = {"circuit": circuit.name, "device": device.name, "seed": seed}
         about |= {"answer": answer if best is None else None, "best_fidelity": best}
-        print_json({**about, "methods": {name: own.to_dict() for name, own in outcomes.items()}})
+        print_json(
+            {**about, "methods": {name: outcome.to_dict() for name, outcome in outcomes.items()}}
+        )
         return
     scores = ["success probability", "selectivity"] if best is None else ["fidelity"]
     print_table(
         f"{circuit.name} on {device.name}, simulated",
         ["method", "pulses", "predicted error", *scores],
-        (_row(method, own) for method, own in outcomes.items() if not own.unavailable),
+        (_row(method, outcome) for method, outcome in outcomes.items() if not outcome.unavailable),
     )
     for method, outcome in outcomes.items():
         if outcome.unavailable:
@@ -147,6 +149,10 @@ def simulate(
     show(f"{against or f'Answer {answer}'}; {each}; ± is one standard error")
 
 
-def _row(method: str, own: Outcome) -> list[object]:
-    cells = own.score.cells() if own.score else [f"{own.fidelity:.4f} ± {own.fidelity_error:.4f}"]
-    return [method, own.pulses, f"{own.predicted_error:.3g}", *cells]
+def _row(method: str, outcome: Outcome) -> list[object]:
+    cells = (
+        outcome.score.cells()
+        if outcome.score
+        else [f"{outcome.fidelity:.4f} ± {outcome.fidelity_error:.4f}"]
+    )
+    return [method, outcome.pulses, f"{outcome.predicted_error:.3g}", *cells]

@@ -111,7 +111,8 @@ def tune(
     else:
         _refuse("needs --measure", yes=yes or None, **sending)
     chosen, device = parse_qubits(qubits, "--qubits"), load_backend(backend)
-    # Its advice is to tune. What stays drifted is noted beside the qubit.
+    # This warning advises tuning, which is what we are doing. A value that is still drifted
+    # afterwards gets a note in the output.
     warnings.filterwarnings("ignore", "T2 has drifted")
     writing = {"overwrite": overwrite, "dry_run": dry_run}
     facts: dict[str, Any] = {"device": backend, "dry_run": dry_run, "simulated": False}
@@ -156,7 +157,10 @@ def tune(
         )
     facts["changed"] = sum(change.changed for change in changes)
     if as_json:
-        rows = [in_display_units(vars(own) | {"noise": noise_rows(own.noise)}) for own in changes]
+        rows = [
+            in_display_units(vars(change) | {"noise": noise_rows(change.noise)})
+            for change in changes
+        ]
         print_json({**facts, "qubits": rows})
     elif changes:
         _print_changes(changes, facts)
@@ -165,6 +169,7 @@ def tune(
 
 
 def _refuse(why: str, **flags: object) -> None:
+    """Raise "--FLAG WHY" for the first of these flags that was given."""
     for name, value in flags.items():
         if value is not None:
             raise GraphDDError(f"--{name.replace('_', '-')} {why}")
@@ -173,6 +178,10 @@ def _refuse(why: str, **flags: object) -> None:
 def _spend(
     experiment: Experiment, finish: list[str], *, yes: bool, again: bool
 ) -> tuple[str, PrimitiveResult]:
+    """Ask, send the experiment, and wait. Return the job's id and its result.
+
+    `finish` is the command that the user can run, with `--job`, if the wait is interrupted.
+    """
     ask_to_spend(yes=yes)
     submission = experiment.send(again=again)
     tell(
@@ -183,7 +192,7 @@ def _spend(
 
 
 def _print_changes(changes: Sequence[Change], facts: dict[str, Any]) -> None:
-    print_noise({slot: own for change in changes for slot, own in change.noise.items()})
+    print_noise({slot: tuned for change in changes for slot, tuned in change.noise.items()})
     source = "the error model" if facts["origin"] == "model" else "measurement"
     print_table(
         f"Thresholds of {facts['device']}, from {'a simulated ' * facts['simulated']}{source}",

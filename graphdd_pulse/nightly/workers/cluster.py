@@ -1,4 +1,8 @@
-"""Run orders on a Dask cluster. Each Dask thread hands its order to a process it can kill."""
+"""Run orders on a Dask cluster.
+
+Dask cannot stop a thread that hangs, so each Dask thread hands its order to a process of ours that
+it can kill.
+"""
 
 import logging
 import time
@@ -77,6 +81,7 @@ class Cluster:
         log.disabled = was_disabled
 
     def _await(self, future: Any) -> Built | Failure:
+        """Wait for an order's outcome, but give up if the scheduler or all its workers are gone."""
         staffed_at_s = time.monotonic()
         while not self._loss:
             with suppress(TimeoutError):
@@ -96,6 +101,7 @@ class Cluster:
         return sum(self._client.nthreads(callback_timeout=_ANSWER_TIMEOUT_S).values())
 
     def _lose(self, how: str) -> Failure:
+        """Mark the cluster as lost, and return the failure that every remaining order gets."""
         self._loss = self._loss or Failure(
             f"the Dask scheduler at {self._address} {how}: check the cluster, and run again"
         )

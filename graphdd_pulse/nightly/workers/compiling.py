@@ -25,7 +25,7 @@ from graphdd_pulse.nightly.workers.messages import (
 from graphdd_pulse.schedule.read.physical import qubits_acted_on
 
 _VERSIONS = installed_versions()
-# Qiskit takes a second to load its plugins, which is not the first task's time.
+# Have Qiskit load its plugins now, so that this second does not count against the first task.
 transpile(QuantumCircuit(1), basis_gates=["rz", "sx"])
 
 
@@ -37,6 +37,7 @@ class _Backend(NamedTuple):
 
 
 def carry_out(order: Order) -> Built | Failure:
+    """Compile, verify and serialise an order's circuits. Any error becomes a `Failure`."""
     if order.versions != _VERSIONS:
         return Failure(
             f"the worker has {_VERSIONS} and the job runs with {order.versions}: "
@@ -50,6 +51,7 @@ def carry_out(order: Order) -> Built | Failure:
 
 @lru_cache(maxsize=32)
 def _unpacked(device: bytes) -> tuple[DeviceModel, SearchOptions]:
+    """Build the model of `Order.device`. It is cached, since many orders share a device."""
     name, target, calibration, options, search = pickle.loads(device)
     return make_model(_Backend(name, target), calibration, **options), search
 
@@ -60,7 +62,11 @@ def _build(order: Order, model: DeviceModel, search: SearchOptions) -> Built:
         circuits = parse_circuits(order.content, Path(order.name))
         results = [compile_verified(one, model, search, progress=False) for one in circuits]
         artefact = serialise([result.circuit for result in results], "qpy")
-    qubits = {q for own in results for q in qubits_acted_on(own.original, "delay", "barrier")}
+    qubits = {
+        qubit
+        for result in results
+        for qubit in qubits_acted_on(result.original, "delay", "barrier")
+    }
     return Built(
         content=artefact,
         reports=[result.report.to_dict() for result in results],

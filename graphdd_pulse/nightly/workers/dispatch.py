@@ -1,4 +1,7 @@
-"""Keep a runner busy with only a few orders in memory."""
+"""Feed orders to a runner, fast enough to keep it busy.
+
+Orders hold whole circuit files, so at most twice as many as can run at once are kept in memory.
+"""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,7 +18,10 @@ def dispatch(
     runner: Runner,
     settle: Callable[[Label, Built | Failure], None],
 ) -> None:
-    """Call `settle` in this thread as each order ends. With no orders, nothing is started."""
+    """Run every order, and call `settle` in this thread with its label and its outcome.
+
+    With no orders, the runner is not even started.
+    """
     orders = iter(orders)
     if (first := next(orders, None)) is None:
         return

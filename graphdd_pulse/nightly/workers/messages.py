@@ -1,4 +1,7 @@
-"""What goes to a worker and what comes back: bytes and plain values, with no path to open."""
+"""What is sent to a worker, and what comes back.
+
+Messages hold only bytes and plain values, so a worker needs no disk in common with the job.
+"""
 
 from importlib.metadata import version
 from typing import Any, NamedTuple, Protocol
@@ -8,14 +11,33 @@ from graphdd_pulse.errors import GraphDDError
 
 
 class Order(NamedTuple):
+    """All that a worker needs to compile one task.
+
+    Attributes:
+        name: The input's name, for messages and for naming its circuits.
+        content: The input's bytes.
+        device: A pickled (name, Target, Calibration, options, search). It is never saved to a file.
+        timeout_s: How long compiling may take before the worker is killed.
+        versions: The job's `installed_versions`. A worker with others refuses the order.
+    """
+
     name: str
     content: bytes
-    device: bytes  # a pickled (name, Target, Calibration, options, search); never in a file
+    device: bytes
     timeout_s: float
     versions: dict[str, str]
 
 
 class Built(NamedTuple):
+    """A compiled and verified task.
+
+    Attributes:
+        content: The artefact, as QPY.
+        reports: The report of each circuit in the file, as JSON values.
+        qubits: The physical qubits on which any of the circuits acts.
+        transpiled: Whether we transpiled or moved any of them, and did not just add pulses.
+    """
+
     content: bytes
     reports: list[dict[str, Any]]
     warnings: list[str]
@@ -45,5 +67,6 @@ def installed_versions() -> dict[str, str]:
 
 
 def failure_from(error: BaseException) -> Failure:
+    """A failure with the message of one of our errors. Any other error is called unexpected."""
     is_ours = isinstance(error, GraphDDError | CalibrationStoreError)
     return Failure(str(error) if is_ours else f"unexpected error: {error!r:.500}")

@@ -1,7 +1,8 @@
 """Run orders in processes of this machine.
 
-A hang in Rust or numba code ends only when its process is killed. The processes are programs of
-their own, as a Dask worker may not have `multiprocessing` children.
+A hang in Rust or numba code ends only when its process is killed. Each worker is started as a
+separate program, since a Dask worker is not allowed to have `multiprocessing` children. `worker.py`
+is that program, and describes the messages.
 """
 
 import os
@@ -25,7 +26,11 @@ _PIPE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
 
 
 class _Worker:
-    """On Linux its process ends with the thread that made it, so make it in a pool's thread."""
+    """One worker process, and the pipes to it.
+
+    On Linux the process is killed when the thread that started it ends. So start it from a thread
+    that lasts, such as one of a pool.
+    """
 
     def __init__(self) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `end`)
@@ -42,7 +47,7 @@ class _Worker:
         self._replies = cast(IO[bytes], self.process.stdout)
 
     def begin(self, order: Order) -> bool:
-        """Whether the worker, once started, has taken the order."""
+        """Send an order, wait for the process to start, and say whether it took the order."""
         with self._killed_after(LONGEST_START_S), suppress(*_PIPE_ERRORS):
             pickle.dump(order, self._orders)
             self._orders.flush()
@@ -50,14 +55,15 @@ class _Worker:
         return False
 
     def outcome(self, timeout_s: float) -> Built | Failure | None:
+        """Wait for the order's outcome. None means that the process died, or ran out of time."""
         reply: Any = None
         with self._killed_after(timeout_s), suppress(*_PIPE_ERRORS):
             reply = pickle.load(self._replies)
-        # A number is a new time limit: what numba takes to load or compile is not the task's.
+        # A float is a new time limit, which the worker sends before and after numba compiles.
         return self.outcome(reply) if isinstance(reply, float) else reply
 
     def end(self) -> str:
-        """Kill the process, and say what had become of it."""
+        """Kill the process. Return its exit status or signal, and its last line of errors."""
         self.process.kill()
         status = self.process.wait()
         with self._errors, self._replies, suppress(OSError), self._orders:
@@ -130,6 +136,7 @@ class Processes:
         self.release()
 
     def _finish(self, worker: _Worker, order: Order) -> Built | Failure:
+        """Wait for a worker's outcome. Keep the worker for another order if it is still sound."""
         outcome = worker.outcome(order.timeout_s)
         with self._lock:
             if outcome is not None and not (worker.is_overdue or self._is_closed):

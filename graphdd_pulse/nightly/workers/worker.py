@@ -1,4 +1,9 @@
-"""A program that carries out the orders on its input, one at a time, and can be killed."""
+"""The worker program: it reads pickled orders from stdin, and carries them out one at a time.
+
+For each order it replies "started", and then a `Built` or a `Failure`. In between it may reply with
+a float, which is a new time limit in seconds. That keeps numba's compiling from counting against
+the task's time.
+"""
 
 import ctypes
 import faulthandler
@@ -16,6 +21,7 @@ _GRACE_S = 10
 
 
 def _die_with_parent(parent_id: int) -> None:
+    """Have Linux kill this process when its parent ends, and exit if that has already happened."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
         if os.getppid() != parent_id:
@@ -23,7 +29,7 @@ def _die_with_parent(parent_id: int) -> None:
 
 
 def _exit_after(seconds: float) -> None:
-    """The watchdog is a C thread, so it works while native code holds the interpreter."""
+    """Exit after this long, unless called again. It works even while native code hangs."""
     faulthandler.dump_traceback_later(seconds, exit=True)
 
 
@@ -43,11 +49,13 @@ def main() -> None:
     deadline_s = 0.0
 
     def allow(seconds: float) -> None:
+        """Set a new time limit, both here and in the parent."""
         _exit_after(seconds + _GRACE_S)
         reply(float(seconds))
 
     @contextmanager
     def off_the_clock() -> Iterator[None]:
+        """Pause the task's time limit, while numba loads or compiles a function."""
         nonlocal deadline_s
         left_s = max(deadline_s - time.monotonic(), 0)
         allow(LONGEST_START_S)

@@ -218,10 +218,10 @@ def tuples_in(label, thing):
     if hasattr(thing, "_fields"):
         yield f"{label} unpacks to {len(thing)}: {', '.join(thing._fields)}"
     elif isinstance(thing, tuple) and not OF_ANY_LENGTH.search(label):
-        yield f"{label} unpacks to {len(thing)}: {', '.join(type(own).__name__ for own in thing)}"
-        parts = [(f"[{place}]", own) for place, own in enumerate(thing)]
+        yield f"{label} unpacks to {len(thing)}: {', '.join(type(part).__name__ for part in thing)}"
+        parts = [(f"[{place}]", part) for place, part in enumerate(thing)]
     elif isinstance(thing, list | tuple | set | frozenset):
-        parts = [("[]", own) for own in thing]
+        parts = [("[]", part) for part in thing]
     elif isinstance(thing, Mapping):
         parts = [(".keys()[]", key) for key in thing]
         parts += [(f".{key}" if isinstance(key, str) else "[]", thing[key]) for key in thing]
@@ -295,14 +295,17 @@ def results():
     for line in (sweep, f"{sweep} --compare", f"{sweep} --compare --measure-early --method exact"):
         found = printed(line)
         rows = [
-            (own["circuit"], own.get("method"), own.get("parameters")) for own in found["results"]
+            (entry["circuit"], entry.get("method"), entry.get("parameters"))
+            for entry in found["results"]
         ]
         yield f"{line} gives {rows}"
-        yield f"{line} lists {[(own['circuit'], own['method']) for own in found['circuits']]}"
+        yield f"{line} lists {[(entry['circuit'], entry['method']) for entry in found['circuits']]}"
     for line, order in {
         "simulate static.qasm --shots 2": lambda found: list(found["methods"]),
-        "compile static.qasm dynamic.qasm -o two/": lambda found: [own["circuit"] for own in found],
-        "tune --qubits 3,1": lambda found: [own["qubit"] for own in found["qubits"]],
+        "compile static.qasm dynamic.qasm -o two/": lambda found: [
+            entry["circuit"] for entry in found
+        ],
+        "tune --qubits 3,1": lambda found: [entry["qubit"] for entry in found["qubits"]],
     }.items():
         yield f"{line} gives {order(printed(line))}"
 
@@ -313,7 +316,7 @@ def results():
         names = [result.report.circuit for result in function(circuits, device)]
         yield f"{function.__name__}([b, a]) gives {names}"
     pubs = [(read_circuits("sweep.qasm")[0], [[0], [1], [2]]), circuits[0]]
-    shapes = [own.data.shape for own in submit(pubs, device, shots=2).result()]
+    shapes = [pub_result.data.shape for pub_result in submit(pubs, device, shots=2).result()]
     yield f"submit() gives shapes {shapes}"
     sampler, estimator = Sampler(device), Estimator(device, {"resilience_level": 2})
     sampler.run(circuits, shots=2).result()
@@ -326,19 +329,18 @@ def results():
 
 def documented_names():
     """Every word that the release's manual sets as code."""
-    pages = Path(graphdd_pulse.__file__).parents[1].glob("docs/*.md")
+    pages = Path(graphdd_pulse.__file__).parents[1].glob("docs/**/*.md")
     code = re.findall(r"```.*?```|`.*?`", "".join(page.read_text() for page in pages), re.DOTALL)
     return set(re.findall(r"\w+", " ".join(code)))
 
 
 def names_not_surveyed():
     """Those that the release's reference lists as stable, and NAMES lacks."""
-    page = Path(graphdd_pulse.__file__).parents[1].joinpath("docs/reference.md").read_text()
-    listed = re.sub(r"\(.*", "", re.search(r"```text\n(.*?)```", page, re.DOTALL)[1])
+    pages = Path(graphdd_pulse.__file__).parents[1].glob("docs/reference/*.md")
+    text = "".join(page.read_text("utf-8") for page in pages)
     return [
         f"{module}.{name}"
-        for module, below in re.findall(r"^(\S+)\n((?: .*\n)+)", listed, re.MULTILINE)
-        for name in re.findall(r"\w+", below)
+        for module, name in re.findall(r"^from (\S+) import (\w+)$", text, re.MULTILINE)
         if name not in NAMES.get(module, "").split()
     ]
 

@@ -1,43 +1,83 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and show what it says, its links lead somewhere, and it is current."""
 
+import ast
 import importlib
-import inspect
+import pkgutil
 import re
-import shlex
-import shutil
-from pathlib import Path
 
+import nbformat
 import pytest
+import python_reference
+import write_reference
+from doc_tables import DOCS
+from page_examples import EXAMPLE, TUTORIALS, notebook_of, run_page
 
+from graphdd_pulse import verify
 from graphdd_pulse.compiler.options import EmbedOptions
 from graphdd_pulse.compiler.report.report import Report
+from graphdd_pulse.compiler.search.options import SearchKeywords
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"(?ms)^```(python|console)\n(.*?)^```")
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
+
+
+def qaoa_gains(run):
+    scores = run.variables["scores"]
+    assert scores["level 3"] + 0.1 < scores["ours"] < scores["ours, mitigated"] < scores["no noise"]
+
+
+def dynamic_gains(run):
+    scores, slow = run.variables["scores"], run.variables["slow"]
+    assert scores["ours"] > 2 * scores["no pulses"]
+    assert min(slow["told the latency"], slow["stretched"]) > slow["timed for 460 ns"] + 0.1
+
+
+def pipeline_gains(run):
+    yours, _, ours = run.variables["scores"].values()
+    assert all(after > before + 0.1 for before, after in zip(yours, ours, strict=True))
+    layouts = (result.circuit.layout for result in run.variables["compiled"])
+    assert len({frozenset(layout.final_index_layout()) for layout in layouts}) == 1
+
+
+def week_gains(run):
+    assert "better than Qiskit's level 3" in run.printed[-1]
+
+
+GAINS = {
+    "qaoa": qaoa_gains,
+    "dynamic": dynamic_gains,
+    "pipeline": pipeline_gains,
+    "week": week_gains,
+}
+
+
+def words(text):
+    return set(re.findall(r"\b[A-Za-z]{3,}\b", text))
 
 
 @pytest.mark.filterwarnings("ignore::graphdd_pulse.GraphDDWarning")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
-    ids=lambda p: p.name,
+    ids=lambda page: page.name,
 )
-def test_examples_run(page, command, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
-    monkeypatch.chdir(tmp_path)
-    names, printed = {"__name__": "example"}, ""
-    for language, code in EXAMPLE.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-            printed += capsys.readouterr().out
-            continue
-        for line in re.findall(r"(?m)^\$ graphdd-pulse (.*)", code.replace("\\\n", "")):
-            run = command(*shlex.split(line, comments=True))
-            assert run.status == 0, f"{line}: {run.stderr}"
-    if page.name == "walkthrough.md":  # other versions of Qiskit may give other numbers
-        (shown,) = re.findall(r"(?ms)^```text\n(.*?)^```", page.read_text("utf-8"))
-        assert set(re.findall(r"[A-Za-z]{3,}", shown)) <= set(re.findall(r"[A-Za-z]+", printed))
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    run = run_page(page, tmp_path)
+    for example, printed in zip(
+        EXAMPLE.finditer(page.read_text("utf-8")), run.printed, strict=True
+    ):
+        # Another version of Qiskit may give other numbers, and a few other words.
+        if shown := words(example["shown"] or ""):
+            assert len(shown & words(printed)) > 0.75 * len(shown), printed
+    if page in TUTORIALS:
+        GAINS[page.stem](run)
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_each_tutorial_has_a_current_notebook(page):
+    notebook = nbformat.read(page.with_suffix(".ipynb"), as_version=4)
+    nbformat.validate(notebook)
+    assert notebook.cells == notebook_of(page).cells, "run scripts/figures/tutorial_figures.py"
 
 
 def anchors(page):
@@ -54,45 +94,34 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
+def test_the_readme_and_the_sites_menu_list_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    names = (page.relative_to(DOCS).as_posix() for page in (*DOCS.glob("*.md"), *TUTORIALS))
+    assert [name for name in names if f"(docs/{name})" not in readme] == []
+    menu = (DOCS.parent / "scripts/manual/mkdocs.yml").read_text("utf-8")
+    names = (page.relative_to(DOCS).as_posix() for page in PAGES[1:])
+    assert [name for name in names if f" {name}\n" not in menu] == []
 
 
-def reference():
-    """Each module of the reference, with its lines."""
-    (text,) = re.findall(
-        r"(?ms)^```text\n(.*?)^```", (ROOT / "docs/reference.md").read_text("utf-8")
-    )
-    blocks = [block.splitlines() for block in re.split(r"(?m)^(?=\S)", text) if block]
-    return {module: [line.strip() for line in lines] for module, *lines in blocks}
+def test_the_reference_is_what_the_code_gives_and_its_signatures_are_python():
+    for path, text in write_reference.pages().items():
+        assert path.read_text("utf-8") == text, "run scripts/docs"
+        for code in re.findall(r"(?ms)^```py\n(.*?)^```", text):
+            ast.parse(code)
 
 
-def spelled(function):
-    """The signature as the reference writes it: no types, and `embed`'s options as one."""
-    signature = inspect.signature(function.__init__ if isinstance(function, type) else function)
-    own = {name: p for name, p in signature.parameters.items() if name != "self"}
-    if own.keys() >= EmbedOptions.__annotations__.keys():
-        own = {name: p for name, p in own.items() if name not in EmbedOptions.__annotations__}
-        own["options"] = inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)
-    plain = inspect.Signature([p.replace(annotation=p.empty) for p in own.values()])
-    return re.sub(r"<function .*?0x\w+>", "...", str(plain))
+def test_the_reference_has_every_exported_name_option_and_report_field():
+    paths = [path for page in python_reference.PAGES for path, _ in python_reference.entries(page)]
+    listed = [pkgutil.resolve_name(path) for path in paths]
+    for name in {path.rpartition(".")[0] for path in paths if ":" not in path}:
+        module = importlib.import_module(name)
+        exported = getattr(module, "__all__", ())
+        assert [name for name in exported if getattr(module, name) not in listed] == []
+    for group in (EmbedOptions, SearchKeywords, Report):
+        assert [name for name in group.__annotations__ if f" {name}: " not in group.__doc__] == []
 
 
-@pytest.mark.parametrize(("name", "lines"), reference().items(), ids=list(reference()))
-def test_the_reference_has_every_public_name_and_its_signature(name, lines):
-    module, listed = importlib.import_module(name), set()
-    for line in lines:
-        names, bracket, arguments = line.partition("(")
-        listed.update(names.split(", "))
-        if bracket:
-            written, actual = bracket + arguments, spelled(getattr(module, names))
-            assert re.sub(r"\*\*\w+", "**", written) == re.sub(r"\*\*\w+", "**", actual), names
-    assert all(hasattr(module, own) for own in listed)
-    assert listed >= set(getattr(module, "__all__", ()))
-
-
-def test_the_reference_has_every_option_and_report_field():
-    page = (ROOT / "docs/reference.md").read_text("utf-8")
-    names = (*EmbedOptions.__annotations__, *Report.__annotations__)
-    assert [name for name in names if f"`{name}`" not in page] == []
+def test_a_docstring_that_leaves_out_an_argument_stops_the_reference(monkeypatch):
+    monkeypatch.setattr(verify, "__doc__", verify.__doc__.replace(" strict: ", " stern: "))
+    with pytest.raises(python_reference.DocstringError, match=r"\['stern', 'strict'\]"):
+        write_reference.pages()

@@ -113,8 +113,8 @@ def test_help_shows_no_python_types(command, name):
 
 def test_the_title_counts_idles_without_pulses_and_a_notebook_gets_a_table():
     result = compile_circuit(ghz("<b>"), load_backend("fake_manila"), qubits=[])
-    idles = len(result.timeline.idles)
-    assert f"{idles} idles, none with pulses" in timeline_figure(result).get_suptitle()
+    assert result.report.idles == 1
+    assert "1 idle, none with pulses" in timeline_figure(result).get_suptitle()
     table = ElementTree.fromstring(f"<p>{result._repr_html_()}</p>").find("table")
     assert table.find("caption").text == "<b> on fake_manila"
     assert table.findall("tbody/tr")[-1][-1].text == f"{result.report.success_probability:.1%}"

@@ -41,7 +41,7 @@ def history_figure(series: Series, best: Mapping[str, str | None]) -> Figure:
         title = f"{name[-60:]}: now best on {best[name] or 'no device'}"
         axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
         axes.set_ylabel("whole error")
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
         axes.grid(alpha=0.3)
     first, stop = min(drawn), max(drawn) + 1
     panels[-1].set_xlim(first - 1, stop)

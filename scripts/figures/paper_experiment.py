@@ -15,9 +15,9 @@ import math
 import time
 import zlib
 from dataclasses import asdict, replace
-from pathlib import Path
 
 import numpy as np
+from doc_tables import DOCS, markdown_table, replace_marked
 
 from calibration_store import Calibration
 from graphdd_pulse import scoring
@@ -36,7 +36,6 @@ from graphdd_pulse.simulation.experiment import Simulation
 from graphdd_pulse.simulation.noise.device_noise import DeviceNoise
 from graphdd_pulse.support.paths import write_atomically
 
-DOCS = Path(__file__).parents[2] / "docs"
 DATA = DOCS / "data" / "paper_experiment.json"
 FAMILIES = {"BV": bernstein_vazirani, "QFT": one_hot_qft}
 DEVICE = "fake_brisbane"
@@ -45,6 +44,7 @@ SHOTS = {
     "BV": {5: 2000, 10: 2000, 15: 800, 20: 400, 30: 200},
     "QFT": {4: 2000, 6: 1500, 8: 1000, 10: 500, 12: 300},
 }
+README_WIDTHS = {"BV": (10, 15), "QFT": (6, 10)}
 CEILING = "ceiling"  # all that DD could give: faultless pulses, and no ZZ, detuning or dephasing
 STYLES = {
     CEILING: {"color": "0.1", "linestyle": ":", "marker": "", "label": "ceiling"},
@@ -157,6 +157,20 @@ def draw(points):
     save_figure(figure, DOCS / "images" / "paper-brisbane.png")
 
 
+def readme_table(points):
+    """The success of Qiskit's methods and of our default, at a few of the widths."""
+    methods = {"none": "no DD", "standard": "Qiskit's standard DD"}
+    methods |= {"context-aware": "Qiskit's context-aware DD", "calibrated": "**ours**"}
+    titles = {"BV": "Bernstein-Vazirani", "QFT": "Fourier transform"}
+    lines = []
+    for family, widths in README_WIDTHS.items():
+        for width in widths:
+            found = (select(points, family=family, width=width, method=name) for name in methods)
+            cells = [f"{at[0]['success_probability']:.0%}" if at else "-" for at in found]
+            lines.append([f"{titles[family]}, {width} qubits", *cells])
+    return markdown_table(["circuit", *methods.values()], lines)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     choice = parser.add_mutually_exclusive_group()
@@ -168,6 +182,7 @@ def main():
     for family in () if arguments.draw else FAMILIES:
         update(points, family)
     draw(points)
+    replace_marked("../README.md", "paper", readme_table(points))
     print(f"Simulating took {sum(point['cpu_s'] for point in points) / 60:.0f} minutes of CPU")
 
 

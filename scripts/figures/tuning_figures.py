@@ -122,7 +122,13 @@ def main(folder):
         )
         spans = (f"{min(ratios):.2f} to {max(ratios):.2f}" for ratios in (untuned, tuned, derived))
         rows.append([name.removeprefix("fake_").title(), cost_s, *spans])
-    headers = ["device", "QPU seconds", "untuned", "measured", "`exact`, tuned for free"]
+    headers = [
+        "device",
+        "QPU time (s)",
+        "error untuned (× best)",
+        "error after measuring (× best)",
+        "error of `exact` after free tuning (× untuned)",
+    ]
     replace_marked("tuning.md", "tuning", markdown_table(headers, rows))
 
 

@@ -1,5 +1,8 @@
 """Run the inner loops as plain Python, and compile them with numba once the work would repay it.
 
+A small script thus never waits for the compiler, and a large job runs at full speed. Mark a loop
+that Python calls with `compiled`, and whatever it calls with one of the other decorators.
+
 Both ways must give the same bits. So these loops write x·x for a square, and call `math` and not
 numpy on single numbers, as Python and numba may round the others differently.
 """
@@ -27,16 +30,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 PLAIN_S_BEFORE_LOADING, PLAIN_S_BEFORE_COMPILING = 0.1, 2.0
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _inner_functions: list[tuple[Callable[..., Any], dict[str, Any]]] = []
-_plain_s = 0.0
+_plain_s = 0.0  # spent in plain loops so far
 _loaded: dict[Callable[..., Any], Any] = {}  # by plain loop, the compiled one
-# What the first call of each compiled loop runs in, as that may have to load or compile it.
+# A context round the first call of each compiled loop, which may have to load or compile it.
 first_call: Callable[[], AbstractContextManager[object]] = nullcontext
 
 
 def compiled(plain_s_each: float, *, makes_arrays: bool = False) -> Callable[[Function], Function]:
-    """For a loop that Python calls, and that takes so long for each item of its first argument.
+    """Decorate a loop that Python calls.
 
-    Unless it `makes_arrays` or returns one, it is compiled without reference counting.
+    `plain_s_each` is about how many seconds it takes in plain Python for each item of its first
+    argument. `makes_arrays` must be set if it makes an array or returns one. Otherwise it is
+    compiled without reference counting, which is quicker.
     """
 
     def decorate(loop: Function) -> Function:
@@ -62,18 +67,26 @@ def compiled(plain_s_each: float, *, makes_arrays: bool = False) -> Callable[[Fu
 
 
 def inner(function: Function, **options: Any) -> Function:
-    """For what such a loop calls. Called from Python, it stays a plain function."""
+    """Decorate a function that a `compiled` loop calls. From Python, it stays a plain function."""
     _inner_functions.append((function, options or _OPTIONS))
     return function
 
 
 def inner_in_place(function: Function) -> Function:
-    """The same without reference counting: it must neither make an array nor return one."""
+    """Like `inner`, without reference counting: it must neither make an array nor return one."""
     return inner(function, _nrt=False, **_OPTIONS)
 
 
+def innermost(function: Function) -> Function:
+    """Like `inner_in_place`, for a function that is called so often that the call itself counts.
+
+    LLVM pastes it into each caller. That lengthens compiling, so keep it for the few hottest.
+    """
+    return inner(function, _nrt=False, forceinline=True, **_OPTIONS)
+
+
 def inlined(function: Function) -> Function:
-    """For a function that returns a view of an array: it counts references if its caller does."""
+    """Like `inner`, for a function that returns a view of an array. It joins its caller's code."""
     return inner(function, inline="always")
 
 
@@ -93,6 +106,7 @@ def _load_and_call(loop: Callable[..., Any], makes_arrays: bool, *arguments: Any
 
 
 def _with_numba(loop: Callable[..., Any], makes_arrays: bool, *, cached: bool) -> Any:
+    """The loop as a numba function, which is compiled or loaded at its first call."""
     import numba  # which alone takes a third of a second
     from numba.extending import register_jitable
 
@@ -115,6 +129,7 @@ def _with_numba(loop: Callable[..., Any], makes_arrays: bool, *, cached: bool) -
 
 @cache
 def _is_on_disk(loop: Callable[..., Any]) -> bool:
+    """Whether an earlier run has left compiled code for this loop's file."""
     return any(_cache_folder().glob(f"*/{Path(loop.__code__.co_filename).stem}.*.nbi"))
 
 

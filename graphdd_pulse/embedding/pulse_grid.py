@@ -1,7 +1,8 @@
 """Pulses of real width on the device's grid.
 
-A pulse starts on the grid, lies inside its idle and straddles no barrier. The delay on either
-side of it is either nothing or at least the device's shortest.
+The algorithms first choose ideal times, and then *snap* them to the nearest legal ones. A legal
+pulse starts on the grid, lies inside its idle and straddles no barrier. The delay on either side of
+it is either nothing or at least the device's shortest.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.jit import inlined, inner_in_place
+from graphdd_pulse.embedding.jit import inlined, innermost
 from graphdd_pulse.embedding.problem import Floats, Grid, Ints, Record
 from graphdd_pulse.embedding.residuals import count_up_to
 
@@ -50,7 +51,7 @@ def bounds_of(node: Record, grid: Grid) -> Bounds:
     )
 
 
-@inner_in_place
+@innermost
 def _nearest_between(bounds: Bounds, wanted_dt: float, left_dt: int, right_dt: int) -> int:
     """The legal start nearest to `wanted_dt` between two instructions, or NOWHERE."""
     step, last_dt = bounds.alignment_dt, right_dt - bounds.pulse_dt
@@ -59,6 +60,7 @@ def _nearest_between(bounds: Bounds, wanted_dt: float, left_dt: int, right_dt: i
     best = NOWHERE
     if earliest <= latest:
         best = min(max(math.floor(wanted_dt / step + 0.5), earliest), latest) * step
+    # A pulse may also be flush with either instruction, with no delay between them.
     slack_dt = last_dt - left_dt
     if bounds.pulse_dt > 0 and (slack_dt == 0 or slack_dt >= bounds.min_delay_dt):
         for flush_dt in (left_dt, last_dt):
@@ -72,9 +74,12 @@ def _nearest_between(bounds: Bounds, wanted_dt: float, left_dt: int, right_dt: i
     return best
 
 
-@inner_in_place
+@innermost
 def _nearest_start(bounds: Bounds, wanted_dt: float, free_from_dt: int) -> int:
-    """Look between barriers, outward from the wanted time, until nothing nearer can come."""
+    """The legal start nearest to `wanted_dt` that is not before `free_from_dt`, or NOWHERE.
+
+    The spaces between barriers are searched outward, until none can hold a nearer start.
+    """
     barriers_dt = bounds.barriers_dt
     home = count_up_to(barriers_dt, len(barriers_dt), max(wanted_dt, free_from_dt))
     best, distance_dt = NOWHERE, math.inf
@@ -93,9 +98,12 @@ def _nearest_start(bounds: Bounds, wanted_dt: float, free_from_dt: int) -> int:
     return best
 
 
-@inner_in_place
+@innermost
 def snap(bounds: Bounds, wanted_dt: Floats, flips_dt: Floats, first: int, stop: int) -> bool:
-    """Fill flips_dt[first:stop] with the legal flips nearest those wanted. False: no room."""
+    """Fill flips_dt[first:stop] with the legal flips nearest those wanted. Return whether all fit.
+
+    They come after flips_dt[:first], which are legal already.
+    """
     half_dt = bounds.pulse_dt / 2
     packed_dt = -(bounds.pulse_dt // -bounds.alignment_dt) * bounds.alignment_dt
     # Keep room for the pulses still to come: back to back, or failing that with delays between.
@@ -115,13 +123,14 @@ def snap(bounds: Bounds, wanted_dt: Floats, flips_dt: Floats, first: int, stop: 
     return False
 
 
-@inner_in_place
+@innermost
 def lay_train(flips_dt: Floats, first: int, stop: int, at_dt: float, spacing_dt: float) -> None:
+    """Fill flips_dt[first:stop] with equally spaced times, the first of them `at_dt`."""
     for index in range(first, stop):
         flips_dt[index] = at_dt + (index - first) * spacing_dt
 
 
-@inner_in_place
+@innermost
 def copy_flips(source_dt: Floats, target_dt: Floats, first: int, stop: int) -> None:
     for index in range(first, stop):
         target_dt[index] = source_dt[index]

@@ -1,8 +1,12 @@
-"""What pulses leave unrefocused: the integral of a product of signs over an overlap.
+"""The *residual*: how much of an overlap's ZZ the pulses leave, as a signed time.
 
-    r = ∫ s_own(t) · s_neighbour(t) dt        each s starts at +1 and flips at each pulse
+    r = ∫ s_node(t) · s_neighbour(t) dt        each s starts at +1 and changes sign at each flip
 
-r is piecewise linear in every flip time, with slope ±2.
+r is piecewise linear in every flip time, with slope ±2. The Z left in an idle is the same integral
+with one sign.
+
+A *term* is one neighbour as a node sees it: the overlap, and the neighbour's flips in it. The flips
+of all nodes lie in one array, the *pool*, so that compiled loops need make no arrays.
 """
 
 import math
@@ -11,10 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphdd_pulse.embedding.graph import Graph
-from graphdd_pulse.embedding.jit import inner_in_place
+from graphdd_pulse.embedding.jit import inner_in_place, innermost
 from graphdd_pulse.embedding.problem import Flags, Floats, Ints, Record, Records
 
-# One neighbour as a node sees it.
 TERM = np.dtype(
     [
         ("start_dt", np.float64),
@@ -23,7 +26,7 @@ TERM = np.dtype(
         ("first", np.int64),  # its flips within the overlap are pool_dt[first:stop]
         ("stop", np.int64),
         ("coupling", np.int64),
-        ("harm", np.float64),  # the share of ZZ errors here that do any
+        ("harm", np.float64),  # the share of ZZ errors here that can reach a measured bit
         ("carried_dt", np.float64),  # residual from outside [start_dt, end_dt]
     ]
 )
@@ -37,7 +40,7 @@ class Placed(NamedTuple):
     known: Flags  # False for a node that has yet to choose
 
 
-@inner_in_place
+@innermost
 def count_up_to(times_dt: Any, stop: int, time_dt: float) -> int:
     """How many of the sorted times_dt[:stop] are at or before `time_dt`."""
     first = 0
@@ -52,6 +55,7 @@ def count_up_to(times_dt: Any, stop: int, time_dt: float) -> int:
 
 @inner_in_place
 def narrow(term: Record, start_dt: float, end_dt: float, pool_dt: Floats) -> None:
+    """Cut a term down, in place, to the part that lies between the two times."""
     term["start_dt"] = max(term["start_dt"], start_dt)
     term["end_dt"] = max(min(term["end_dt"], end_dt), term["start_dt"])
     flips_dt = pool_dt[term["first"] : term["stop"]]
@@ -83,28 +87,28 @@ def gather_terms(
     return count
 
 
-@inner_in_place
+@innermost
 def residual_dt(term: Record, pool_dt: Floats, flips_dt: Floats, count: int) -> float:
     """The ZZ left between one neighbour and a node with the flips flips_dt[:count]."""
     at_dt, end_dt = term["start_dt"], term["end_dt"]
-    own, other = count_up_to(flips_dt, count, at_dt), term["first"]
-    sign = -term["sign"] if own & 1 else term["sign"]
+    flip, other = count_up_to(flips_dt, count, at_dt), term["first"]
+    sign = -term["sign"] if flip & 1 else term["sign"]
     total_dt: float = term["carried_dt"]
     while True:
-        own_dt = flips_dt[own] if own < count else math.inf
+        flip_dt = flips_dt[flip] if flip < count else math.inf
         other_dt = pool_dt[other] if other < term["stop"] else math.inf
-        next_dt = min(own_dt, other_dt, end_dt)
+        next_dt = min(flip_dt, other_dt, end_dt)
         total_dt += sign * (next_dt - at_dt)
         if next_dt == end_dt:
             return float(total_dt)
-        if own_dt <= other_dt:
-            own += 1
+        if flip_dt <= other_dt:
+            flip += 1
         else:
             other += 1
         at_dt, sign = next_dt, -sign
 
 
-@inner_in_place
+@innermost
 def signed_length_dt(start_dt: float, end_dt: float, flips_dt: Floats, count: int) -> float:
     """The Z left by flips_dt[:count], which lie between the two times."""
     total_dt, sign = -start_dt, 1.0

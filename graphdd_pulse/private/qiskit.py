@@ -4,9 +4,10 @@ tests/private/test_qiskit.py tries each one, and names it if a release of Qiskit
 """
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit, Qubit
+from qiskit.circuit import CircuitInstruction, Delay, Gate, QuantumCircuit, Qubit
 from qiskit.primitives import PrimitiveJob
 from qiskit.transpiler import Layout, TranspileLayout
 
@@ -25,6 +26,25 @@ def standard_gate(
 ) -> CircuitInstruction:
     """An instruction for one of Qiskit's standard gates, without the cost of making the Gate."""
     return CircuitInstruction.from_standard(kind._standard_gate, qubits, angles)
+
+
+def delay_in_dt(length_dt: int, qubits: Sequence[Qubit]) -> CircuitInstruction:
+    """An instruction for a delay, without the cost of making the Delay if Qiskit allows that."""
+    if (blank := _blank_delay()) is None:
+        return CircuitInstruction(Delay(length_dt), qubits)
+    return blank.replace(qubits=qubits, params=[length_dt])
+
+
+@cache
+def _blank_delay() -> CircuitInstruction | None:
+    """A delay that remembers no Python operation, which `replace` would keep with its old length.
+
+    Copying a circuit forgets the operations. None if that ever stops being so.
+    """
+    circuit = QuantumCircuit(1)
+    circuit.delay(0, 0)
+    blank = circuit.copy().data[0]
+    return blank if blank.replace(params=[1]).operation.duration == 1 else None
 
 
 def start_times(circuit: QuantumCircuit) -> list[Any] | None:

@@ -38,6 +38,15 @@ def test_gate_standard_gate_makes_an_instruction():
     assert qiskit_private.standard_gate(RZGate, circuit.qubits, [angle]) == circuit.data[0]
 
 
+def test_a_copied_delay_can_be_given_another_length():
+    circuit = QuantumCircuit(1)
+    for length_dt in (48, 7):
+        circuit.delay(length_dt, 0)
+        made = qiskit_private.delay_in_dt(length_dt, circuit.qubits)
+        assert (made, made.operation.duration) == (circuit.data[-1], length_dt)
+    assert qiskit_private._blank_delay() is not None  # or else delays are made the slow way
+
+
 def test_circuit_op_start_times_holds_what_a_scheduler_found():
     scheduled = transpile(gates(), backend("fake_manila"), scheduling_method="alap")
     assert qiskit_private.start_times(scheduled) == scheduled.op_start_times

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphdd_pulse.embedding.jit import inner, inner_in_place
+from graphdd_pulse.embedding.jit import inner, inner_in_place, innermost
 from graphdd_pulse.embedding.problem import Floats, Ints, Record, Records
 from graphdd_pulse.embedding.pulse_grid import Bounds, copy_flips, lay_train, snap
 from graphdd_pulse.embedding.residuals import residual_dt, signed_length_dt
 
 _MOST_ANCESTORS = 4  # whose roots are tried; the others are too short to matter
 _Z_WEIGHT = 0.4  # rounding must leave something, and Z costs less than ZZ on fixed couplers
-_MOST_NUDGES = 4
+_MOST_NUDGES = 4  # rounds of `_nudge`
 
 
 class Interval(NamedTuple):
@@ -34,7 +34,10 @@ class Interval(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Buffers that all begin with the flips of the node's earlier sub-intervals."""
+    """Buffers for flips: the ideal ones, those snapped to the grid, and the best so far.
+
+    All three begin with the flips of the node's earlier sub-intervals.
+    """
 
     wanted_dt: Floats
     trial_dt: Floats
@@ -43,6 +46,7 @@ class Scratch(NamedTuple):
 
 @inner_in_place
 def zz_left_dt(terms: Records, pool_dt: Floats, flips_dt: Floats, count: int) -> float:
+    """The sizes of the residuals that flips_dt[:count] leave, summed over the terms."""
     total_dt = 0.0
     for index in range(len(terms)):
         total_dt += abs(residual_dt(terms[index], pool_dt, flips_dt, count))
@@ -53,22 +57,31 @@ def zz_left_dt(terms: Records, pool_dt: Floats, flips_dt: Floats, count: int) ->
 def _try_wanted(
     interval: Interval, stop: int, scratch: Scratch, best_dt: float, handicap_dt: float
 ) -> float:
-    """Put the wanted flips on the grid, and keep them if they leave less than the best so far."""
+    """Snap the wanted flips, and keep them if they leave less than `best_dt`. Return the new best.
+
+    `handicap_dt` is added to what they leave, so that a tie goes to the preferred offset.
+    """
     first, trial_dt = interval.first, scratch.trial_dt
     if not snap(interval.bounds, scratch.wanted_dt, trial_dt, first, stop):
         return best_dt
-    left_dt = handicap_dt + zz_left_dt(interval.terms, interval.pool_dt, trial_dt, stop)
+    z_cost_dt = zz_dt = 0.0
     if interval.live:
         z_dt = signed_length_dt(interval.start_dt, interval.end_dt, trial_dt[first:], stop - first)
-        left_dt += _Z_WEIGHT * abs(z_dt)
+        z_cost_dt = _Z_WEIGHT * abs(z_dt)
+    for index in range(len(interval.terms)):
+        if handicap_dt + zz_dt + z_cost_dt >= best_dt:  # most trials lose early
+            return best_dt
+        zz_dt += abs(residual_dt(interval.terms[index], interval.pool_dt, trial_dt, stop))
+    left_dt = handicap_dt + zz_dt + z_cost_dt
     if left_dt >= best_dt:
         return best_dt
     copy_flips(trial_dt, scratch.best_dt, first, stop)
     return left_dt
 
 
-@inner_in_place
+@innermost
 def _lay_at(interval: Interval, stop: int, scratch: Scratch, offset_dt: float) -> None:
+    """Make the wanted flips an even train that starts `offset_dt` into the interval."""
     spacing_dt = (interval.end_dt - interval.start_dt) / (stop - interval.first)
     at_dt = interval.start_dt + offset_dt
     lay_train(scratch.wanted_dt, interval.first, stop, at_dt, spacing_dt)
@@ -78,6 +91,7 @@ def _lay_at(interval: Interval, stop: int, scratch: Scratch, offset_dt: float) -
 def _break_points_dt(
     interval: Interval, stop: int, term: Record, low_dt: float, high_dt: float
 ) -> Floats:
+    """The sorted offsets, from `low_dt` to `high_dt`, between which a term's residual is linear."""
     spacing_dt = (interval.end_dt - interval.start_dt) / (stop - interval.first)
     points_dt = np.empty(term["stop"] - term["first"] + 4)
     points_dt[0], points_dt[1] = low_dt, high_dt
@@ -93,6 +107,7 @@ def _break_points_dt(
 
 @inner_in_place
 def insert_sorted(times_dt: Floats, count: int, time_dt: float) -> None:
+    """Insert into the sorted times_dt[:count], which needs room for one more."""
     while count and times_dt[count - 1] > time_dt:
         times_dt[count] = times_dt[count - 1]
         count -= 1
@@ -118,7 +133,11 @@ def place_train(
 
 @inner
 def _find_offset(interval: Interval, stop: int, scratch: Scratch, preferred: float) -> float:
-    """Among equals, the offset nearest to `preferred` times the spacing wins."""
+    """Put the best train in scratch.best_dt[interval.first:stop], and return what it leaves.
+
+    The roots of the longest terms are tried. Among equals, the offset nearest to `preferred` times
+    the spacing wins.
+    """
     bounds, terms = interval.bounds, interval.terms
     spacing_dt = (interval.end_dt - interval.start_dt) / (stop - interval.first)
     low_dt = max(0.0, bounds.start_dt + bounds.pulse_dt / 2 - interval.start_dt)
@@ -146,6 +165,8 @@ def _find_offset(interval: Interval, stop: int, scratch: Scratch, preferred: flo
                 root_dt -= (point_dt - before_dt) * now_dt / (now_dt - was_dt)
             # Where a pulse's width puts the root out of reach, a break point is the nearest miss.
             for offset_dt in (root_dt, point_dt):
+                if tried > 1 and offset_dt in (low_dt, high_dt):
+                    continue  # the first term has tried both ends of the range
                 _lay_at(interval, stop, scratch, offset_dt)
                 handicap_dt = bounds.alignment_dt * abs(offset_dt - preferred_dt) / spacing_dt
                 best_dt = _try_wanted(interval, stop, scratch, best_dt, handicap_dt)
@@ -157,6 +178,7 @@ def _find_offset(interval: Interval, stop: int, scratch: Scratch, preferred: flo
 
 @inner
 def _shortest_ancestor_dt(terms: Records) -> float:
+    """The length of the shortest term that is still among the `_MOST_ANCESTORS` longest."""
     longest_dt = np.zeros(_MOST_ANCESTORS + 1)  # negated, so that the longest sort first
     for index in range(len(terms)):
         insert_sorted(
@@ -167,7 +189,7 @@ def _shortest_ancestor_dt(terms: Records) -> float:
 
 @inner_in_place
 def _nudge(interval: Interval, stop: int, scratch: Scratch, best_dt: float) -> float:
-    """Choose among the grid points round the root, where rounding each pulse alone leaves more."""
+    """Try moving each pulse by one grid step, as rounding each on its own may not be the best."""
     first, step_dt = interval.first, interval.bounds.alignment_dt
     for _ in range(_MOST_NUDGES):
         was_dt = best_dt

@@ -89,6 +89,8 @@ class Program(NamedTuple):
 def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
     """The steps that are different objects, in order, and for each step its place in that list."""
     identities = np.fromiter(map(id, steps), np.int64, len(steps))
-    _, firsts, numbers = np.unique(identities, return_index=True, return_inverse=True)
+    different, numbers = np.unique(identities, return_inverse=True)
+    firsts = np.full(len(different), len(steps))  # `return_index` would need a slower sort
+    np.minimum.at(firsts, numbers, np.arange(len(steps)))
     order = np.argsort(firsts)  # the order of addresses would differ from run to run
     return [steps[first] for first in firsts[order].tolist()], np.argsort(order)[numbers]

@@ -65,9 +65,7 @@ class _Reader:
         for instruction in instructions:
             key = instruction.name, instruction.qubits
             step = known.get(key)
-            if step is None or (
-                step.role is not Role.BARRIER and not instruction.is_standard_gate()
-            ):
+            if step is None or not (instruction.is_standard_gate() or step.role is Role.BARRIER):
                 step = self._step(instruction)
                 made.append(step)
                 alike = step.role in OPERATIONS or step.role is Role.BARRIER or step.name == "id"

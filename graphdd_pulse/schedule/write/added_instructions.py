@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, QuantumCircuit, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RZGate, XGate
 
+from graphdd_pulse.private.qiskit import delay_in_dt, standard_gate
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.delays import BARE_LABEL
 from graphdd_pulse.schedule.read.program import Step
@@ -30,57 +30,46 @@ class Entries(NamedTuple):
         self.steps.append(entry[1])
         self.starts_dt.append(start_dt)
 
-    def extend(self, other: Entries, first: int = 0, stop: int | None = None) -> None:
-        self.instructions.extend(other.instructions[first:stop])
-        self.steps.extend(other.steps[first:stop])
-        self.starts_dt.extend(other.starts_dt[first:stop])
+    def extend(self, other: Entries) -> None:
+        self.instructions.extend(other.instructions)
+        self.steps.extend(other.steps)
+        self.starts_dt.extend(other.starts_dt)
 
 
 class AddedInstructions:
-    """Makes the pulses, delays and barriers for one circuit, and reuses those that repeat."""
+    """Makes the pulses, delays and barriers for one circuit."""
 
     def __init__(self, circuit: QuantumCircuit, bits: dict[int, Qubit], device: Device) -> None:
         self._circuit, self._bits = circuit, bits
         self._stretch_names = (f"dd_wait_{number}" for number in count())
         self.pulse_lengths_dt = device.pulse_lengths_or_zero_dt
-        self._made: dict[tuple[Any, ...], Any] = {}
-        self._delays: dict[tuple[int | None, str | None], dict[int, Any]] = defaultdict(dict)
+        self._operands = {qubit: ((qubit,), (bit,)) for qubit, bit in bits.items()}
+        self._x_gates: dict[int, tuple[Entry, Step]] = {}  # by qubit, with the step of its rz
 
     def pulse(self, qubit: int, phase: float) -> list[Entry]:
         """X·cos φ + Y·sin φ: the native x, between two frame changes unless φ is 0."""
-        entries: list[Entry] | None = self._made.get(("x", qubit, phase))
-        if entries is None:
-            bits, on = (self._bits[qubit],), (qubit,)
-            length_dt = int(self.pulse_lengths_dt[qubit])
-            entries = [(CircuitInstruction(XGate(), bits), Step("x", Role.GATE, on, on, length_dt))]
-            if phase:
-                frame = Step("rz", Role.FRAME, on, on, 0)
-                before, after = (self._turn(a).replace(qubits=bits) for a in (-phase, phase))
-                entries = [(before, frame), *entries, (after, frame)]
-            self._made["x", qubit, phase] = entries
-        return entries
-
-    def _turn(self, angle: float) -> CircuitInstruction:
-        if ("rz", angle) not in self._made:
-            self._made["rz", angle] = CircuitInstruction(RZGate(angle))
-        return self._made["rz", angle]
+        on, bits = self._operands[qubit]
+        if qubit not in self._x_gates:
+            step = Step("x", Role.GATE, on, on, int(self.pulse_lengths_dt[qubit]))
+            frame = Step("rz", Role.FRAME, on, on, 0)
+            self._x_gates[qubit] = (standard_gate(XGate, bits), step), frame
+        x_gate, frame = self._x_gates[qubit]
+        if not phase:
+            return [x_gate]
+        before, after = standard_gate(RZGate, bits, [-phase]), standard_gate(RZGate, bits, [phase])
+        return [(before, frame), x_gate, (after, frame)]
 
     def delay(self, qubit: int, length_dt: int, label: str | None = None) -> Entry:
         """A delay in dt. With any other unit, QPY would send 5 µs to IBM as 5 dt."""
-        # Few tuples are made here, since each one brings the next garbage collection nearer.
-        entries, plain = self._delays[qubit, label], self._delays[None, label]
-        if length_dt not in entries:
-            # `replace(params=...)` would be quicker, but leaves the old length in `operation`.
-            if length_dt not in plain:
-                delay = Delay(length_dt)
-                delay.label = label
-                plain[length_dt] = CircuitInstruction(delay)
-            on = self._made.setdefault(("on", qubit), (qubit,))
-            role = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY
-            instruction = plain[length_dt].replace(qubits=(self._bits[qubit],))
-            entries[length_dt] = instruction, Step("delay", role, on, on, length_dt)
-        entry: Entry = entries[length_dt]
-        return entry
+        on, bits = self._operands[qubit]
+        if label is None:
+            instruction = delay_in_dt(length_dt, bits)
+        else:
+            delay = Delay(length_dt)
+            delay.label = label
+            instruction = CircuitInstruction(delay, bits)
+        role = Role.BARE_DELAY if label == BARE_LABEL else Role.DELAY
+        return instruction, Step("delay", role, on, on, length_dt)
 
     def stretch(self) -> expr.Stretch:
         """A new stretch, declared in the circuit."""

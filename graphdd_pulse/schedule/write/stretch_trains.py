@@ -48,18 +48,23 @@ def stretch_trains(
     ]
 
 
-def make_stretchy(entries: Entries, first: int, least_dt: int, added: AddedInstructions) -> None:
-    """Turn the delays from `first` on into multiples of one stretch, if the rest fit `least_dt`."""
-    steps = entries.steps[first:]
-    lengths_dt = {at: step.duration_dt for at, step in enumerate(steps, first) if step.is_delay}
-    if not lengths_dt or sum(step.duration_dt for step in steps if not step.is_delay) > least_dt:
+def make_stretchy(
+    entries: Entries, places: list[int], least_dt: int, added: AddedInstructions
+) -> None:
+    """Turn the delays of one gap, at these `places`, into multiples of a new stretch.
+
+    The delays stay fixed if the gap's pulses outlast `least_dt`, the shortest that it can become.
+    """
+    steps = {place: entries.steps[place] for place in places}
+    delays = {place: step for place, step in steps.items() if step.is_delay}
+    pulses_dt = sum(step.duration_dt for step in steps.values() if not step.is_delay)
+    if not delays or pulses_dt > least_dt:
         return
-    unit, longest_dt = added.stretch(), max(lengths_dt.values())
-    for at, length_dt in lengths_dt.items():
-        length = _times(unit, round(length_dt / longest_dt, 4))
-        entries.instructions[at], entries.steps[at] = added.stretch_delay(
-            steps[0].qubits[0], length
-        )
+    unit, longest_dt = added.stretch(), max(step.duration_dt for step in delays.values())
+    for place, step in delays.items():
+        length = _times(unit, round(step.duration_dt / longest_dt, 4))
+        entry = added.stretch_delay(step.qubits[0], length)
+        entries.instructions[place], entries.steps[place] = entry
 
 
 def _pulses_that_fit(qubit: int, device: Device) -> int:

@@ -22,7 +22,10 @@ class Figures(NamedTuple):
 
 
 def dephasing_rates(t1_s: Any, t2_s: Any, drift_share: Any) -> tuple[Any, Any]:
-    """The white and the 1/f rate with which, beside T1, an echo of length T2 decays to 1/e."""
+    """The rates of white and of 1/f dephasing with which, beside T1, an echo decays to 1/e at T2.
+
+    `drift_share` is the part of that pure dephasing which is 1/f.
+    """
     # T1 and T2 are measured at different times, so T2 can exceed 2·T1; some dephasing remains.
     pure_share = np.maximum(1 - t2_s / (2 * t1_s), 0.1)
     return (1 - drift_share) * pure_share / t2_s, drift_share * pure_share / t2_s**2

@@ -43,7 +43,9 @@ QUBIT_NOISE = np.dtype(
 
 
 class Noise(NamedTuple):
-    qubits: Records
+    """A device's figures in the units of the model, with time in dt."""
+
+    qubits: Records  # QUBIT_NOISE, by qubit
     zz_rates: Floats  # θ per dt, by coupling
 
 
@@ -99,6 +101,7 @@ def sign_step(index: int, count: int) -> float:
 
 @inner_in_place
 def _block_variance(noise: Record, start_dt: float, end_dt: float, flips_dt: Floats) -> float:
+    """σ² of the phase that is gathered between the two times, summed over all pairs of jumps."""
     count, total = len(flips_dt), 0.0
     for later in range(count + 1):
         later_dt = flips_dt[later] if later < count else end_dt
@@ -136,11 +139,13 @@ def dephasing_cost(variance: float) -> float:
 
 
 def dephasing_costs(variances: Floats) -> Floats:
+    """`dephasing_cost` for an array."""
     return -np.log1p(np.expm1(-variances / 2) / 2)
 
 
 @inner_in_place
 def zz_cost(angle: float) -> float:
+    """The error of a ZZ rotation through the angle θ."""
     if abs(angle) < 0.03:  # nearly always; the series is then right to 1e-8 and far quicker
         return square(angle) + square(square(angle)) / 6
     return -2 * math.log(math.cos(min(abs(angle), math.pi / 4)))

@@ -1,4 +1,7 @@
-"""The embedding graph: an edge joins two nodes that overlap in time on coupled qubits."""
+"""The embedding graph: an edge joins two nodes that overlap in time on coupled qubits.
+
+Such an *overlap* is where ZZ acts, so the pulses of the two nodes must be chosen together.
+"""
 
 from typing import NamedTuple
 
@@ -26,6 +29,7 @@ def find_overlaps(idles: Records, couplings: Ints) -> Ints:
 
 @compiled(plain_s_each=3e-6)
 def _sweep(idles: Records, lanes: Ints, couplings: Ints, rows: Ints) -> int:
+    """Walk along the idles of each coupled pair, write their overlaps to `rows`, and count them."""
     found = 0
     for coupling in range(len(couplings)):
         a, b = couplings[coupling, 0], couplings[coupling, 1]
@@ -44,6 +48,7 @@ def _sweep(idles: Records, lanes: Ints, couplings: Ints, rows: Ints) -> int:
 
 
 def build_graph(nodes: Records, overlaps: Ints) -> Graph:
+    """The graph whose edges are these rows of `find_overlaps`."""
     sources = np.concatenate((overlaps[:, 0], overlaps[:, 1]))
     targets = np.concatenate((overlaps[:, 1], overlaps[:, 0]))
     order = np.lexsort((nodes["start_dt"][targets], sources))

@@ -1,7 +1,11 @@
-"""What the algorithm works on: the idles of qubits, and the flips of Z inside them.
+"""What the algorithms work on: the idles of qubits, and the flips of Z inside them.
 
-An idle is the time between two gates on a qubit. A node is an idle, or a part of one after
-splitting, as the graph holds it. Both are IDLE records.
+An *idle* is the time between two gates on a qubit. It is *live* if the qubit can be in a
+superposition, and else *quiet*. A *node* is an idle, or one part of an idle that was split. Both
+are `IDLE` records.
+
+A *flip* is the centre of a π pulse, where the sign with which the qubit gathers phase changes. The
+*fixed* flips are those of the circuit's own gates.
 """
 
 import math
@@ -21,7 +25,7 @@ Record: TypeAlias = Any  # one element of it
 LIVE = 0  # an idle in a state that can dephase
 MEASURED = 1  # a quiet idle, in |0> or |1>
 GROUND = 2  # a quiet idle, in |0>
-BUSY = 3  # no idle, but a gate or measurement through which Z still couples to neighbours
+BUSY = 3  # not an idle, but a gate or measurement through which Z still couples to neighbours
 
 IDLE = np.dtype(
     [
@@ -33,7 +37,7 @@ IDLE = np.dtype(
         ("to_decay", np.float64),  # and of the errors of T1
         ("pinned", np.bool_),  # it takes no new pulses
         ("cut_at_start", np.bool_),  # it is a part of an idle that began earlier
-        ("cut_at_end", np.bool_),
+        ("cut_at_end", np.bool_),  # or that goes on afterwards
     ],
     align=True,
 )
@@ -47,30 +51,34 @@ class Flips(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Where pulses may go. Qubit q's barriers are barriers_dt[barrier_offsets[q]:...[q + 1]]."""
+    """Where pulses may go.
 
-    alignment_dt: int
-    min_delay_dt: int
+    The times of qubit q's barriers are barriers_dt[barrier_offsets[q]:barrier_offsets[q + 1]].
+    """
+
+    alignment_dt: int  # a pulse starts at a multiple of this
+    min_delay_dt: int  # the shortest delay that the device takes
     pulse_lengths_dt: Ints  # by qubit
     barrier_offsets: Ints
     barriers_dt: Ints
 
 
 class Problem(NamedTuple):
-    """One section of a circuit whose timing is known."""
+    """One section of a circuit whose timing is known, as the algorithms need it."""
 
     idles: Records  # by qubit, then by time
     fixed: Flips  # those of the circuit's own gates
     cuts_dt: dict[int, list[int]]  # by idle: times that no pulse pair may enclose
     bare_dt: dict[int, list[tuple[int, int]]]  # by idle: intervals that take no pulse
-    branches_dt: dict[int, list[tuple[int, int]]]  # the same, but a train runs on past these
+    branches_dt: dict[int, list[tuple[int, int]]]  # the same, but a train continues after these
     couplings: Ints  # one row (a, b) for each coupled pair of qubits
     overlaps: Ints  # of the idles, from `find_overlaps`
     grid: Grid
-    most_pulses: float = math.inf
+    most_pulses: float = math.inf  # a guard against delays that would exhaust the memory
 
 
 def check_pulse_count(problem: Problem, count: float) -> None:
+    """Refuse a problem that would take more than its `most_pulses`."""
     if count > problem.most_pulses:
         raise GraphDDError(
             f"the idles would take {count:,.0f} pulses or more, over the limit of "
@@ -79,6 +87,7 @@ def check_pulse_count(problem: Problem, count: float) -> None:
 
 
 def offsets_from(counts: Any) -> Ints:
+    """Where each group starts if groups of these sizes are laid end to end, and then the total."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])
     return offsets
@@ -97,6 +106,7 @@ def shared_time_dt(idles: Records, ones: Ints, others: Ints) -> Ints:
 
 
 def new_idles(qubits: Any, starts_dt: Any, ends_dt: Any, kinds: Any) -> Records:
+    """`IDLE` records with these columns, and zero in the others."""
     idles = np.zeros(len(qubits), IDLE)
     idles["qubit"], idles["kind"] = qubits, kinds
     idles["start_dt"], idles["end_dt"] = starts_dt, ends_dt

@@ -1,4 +1,9 @@
-"""Sequences: an even number of π pulses, each given by its phase."""
+"""Sequences: an even number of π pulses that multiply to the identity, each given by its phase.
+
+A pulse of phase φ is X·cos φ + Y·sin φ. An idle too short for a whole sequence gets a *fallback*: a
+shorter one, of four pulses or of two. The default, "robust", has no fixed length. It gives a train
+of any size the phases that cancel the pulses' own coherent errors.
+"""
 
 import math
 import re
@@ -27,6 +32,8 @@ _CHOICES = (
 
 @dataclass(frozen=True)
 class BaseSequence:
+    """The sequence that the user chose, with its fallbacks."""
+
     name: str
     trains: tuple[tuple[float, ...], ...]  # the sequence, then its fallbacks down to a pair
 
@@ -63,6 +70,7 @@ def net_turn(phases: Iterable[float]) -> float:
 
 
 def base_sequence(sequence: str | Iterable[float]) -> BaseSequence:
+    """The sequence for the option `sequence`: a name, or phases in radians."""
     if isinstance(sequence, str):
         name, phases = _by_name(sequence)
     else:
@@ -83,6 +91,7 @@ def _by_name(text: str) -> tuple[str, tuple[float, ...]]:
 
 
 def _checked(given: Iterable[float]) -> tuple[float, ...]:
+    """The phases of a valid sequence. The last is corrected if they miss the identity slightly."""
     try:
         phases = tuple(float(phase) for phase in given)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""An embedding, and its graph in networkx."""
+"""What either method returns: the nodes with their flips, which can be shown as a graph."""
 
 from __future__ import annotations
 
@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 
 class Solution(NamedTuple):
     split: Split
-    feedback: Flags  # by node
-    flips: Flips  # by node
+    feedback: Flags  # by node: it is a feedback vertex; see traversal.py
+    flips: Flips  # by node, the fixed ones included
 
     @property
     def idle_flips(self) -> Flips:
+        """The same flips, by idle."""
         return Flips(self.flips.offsets[self.split.offsets], self.flips.times_dt)
 
     def add_to(self, graph: nx.Graph[int], offset_dt: int) -> None:

@@ -1,4 +1,9 @@
-"""Cut idles into nodes: at rz and x gates, branches and bare delays, and where they are long."""
+"""Cut idles into nodes, each of which gets its own pulses.
+
+An idle is cut where a pair of pulses must not enclose something: an rz, an x gate, a branch or a
+bare delay. It is also cut where it is longer than its threshold. A *context change* is a time at
+which a neighbour's idle or node starts or ends. Cutting there keeps the graph free of new cycles.
+"""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -29,9 +34,9 @@ class Split(NamedTuple):
 
     nodes: Records
     offsets: Ints
-    fixed: Flips
+    fixed: Flips  # by node
     was_long: Flags  # by node: its idle was split for its length
-    continues: Flags  # by node: only that, or a branch, parts it from the one before
+    continues: Flags  # by node: only a cut for length, or a branch, lies before it
     overlaps: Ints  # of the nodes
 
 
@@ -69,13 +74,13 @@ def split_idles(problem: Problem, longest_dt: Floats) -> Split:
     )
     fixed_offsets[offsets] = problem.fixed.offsets
     for idle in with_given_cuts:
-        own, times = slice(offsets[idle], offsets[idle + 1]), given_dt.get(idle, set())
-        continues[own] &= [time not in times for time in starts_dt[own].tolist()]
+        parts, times = slice(offsets[idle], offsets[idle + 1]), given_dt.get(idle, set())
+        continues[parts] &= [time not in times for time in starts_dt[parts].tolist()]
         for interval_dt in (*problem.bare_dt.get(idle, ()), *problem.branches_dt.get(idle, ())):
-            nodes["pinned"][own][slice(*np.searchsorted(starts_dt[own], interval_dt))] = True
+            nodes["pinned"][parts][slice(*np.searchsorted(starts_dt[parts], interval_dt))] = True
         first, stop = problem.fixed.offsets[idle : idle + 2]
-        fixed_offsets[own] = first + np.searchsorted(
-            problem.fixed.times_dt[first:stop], starts_dt[own]
+        fixed_offsets[parts] = first + np.searchsorted(
+            problem.fixed.times_dt[first:stop], starts_dt[parts]
         )
     nodes["pinned"] |= lengths_dt(nodes) < shortest_idle_dt(problem.grid, 2)[nodes["qubit"]]
 
@@ -88,6 +93,7 @@ def split_idles(problem: Problem, longest_dt: Floats) -> Split:
 def _cut_long_idles(
     problem: Problem, long: Ints, longest_dt: Floats, cuts_dt: dict[int, set[int]]
 ) -> None:
+    """Add to `cuts_dt` the cuts that bring the `long` idles down to their `longest_dt`."""
     idles = problem.idles
     changes_dt: dict[int, list[int]] = defaultdict(list)
     columns = (
@@ -119,7 +125,10 @@ def _cut_long_idles(
 
 
 def split_points(start_dt: int, end_dt: int, longest_dt: int, context_dt: list[int]) -> list[int]:
-    """Where to cut an idle: at a context change near the even split, which adds no cycle."""
+    """Where to cut an interval so that no part is over `longest_dt`.
+
+    Each cut goes to the context change nearest to an even split, or to that split if none is near.
+    """
     points = []
     while (left_dt := end_dt - start_dt) > longest_dt:
         even_dt = math.ceil(left_dt / math.ceil(left_dt / longest_dt))

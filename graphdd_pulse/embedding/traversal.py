@@ -1,4 +1,9 @@
-"""The order of embedding: breadth first, setting aside the nodes that would close a cycle."""
+"""The order of embedding: breadth first, setting aside the nodes that would close a cycle.
+
+A node's *ancestors* are the neighbours whose flips are known before its turn. One train can cancel
+the ZZ with one ancestor. A node with more is a *feedback vertex*: it waits until all the others are
+placed, and is then split. A *settled* node has its flips from the start.
+"""
 
 from typing import NamedTuple
 
@@ -36,7 +41,11 @@ def traverse(split: Split, graph: Graph, grid: Grid, settled: Flags) -> Traversa
 
 
 def _settled_ancestors(split: Split, grid: Grid, settled: Flags) -> Ints:
-    """By node. A settled neighbour is no ancestor if brief, or constant all through a live node."""
+    """By node, how many settled neighbours constrain its train.
+
+    One does not if the overlap is too brief for two pulses. Nor does one with no flips that spans
+    all of a live node, since any train cancels its ZZ along with the Z.
+    """
     nodes = split.nodes
     node, other = np.concatenate((split.overlaps[:, :2], split.overlaps[:, 1::-1])).T
     shared_dt = shared_time_dt(nodes, node, other)
@@ -51,6 +60,7 @@ def _settled_ancestors(split: Split, grid: Grid, settled: Flags) -> Ints:
 def _search(
     roots: Ints, graph: Graph, seen: Flags, ancestors: Ints, queue: Ints, feedback: Flags
 ) -> int:
+    """Fill `queue` breadth first from each root in turn, flag `feedback`, and count the nodes."""
     head = tail = 0
     for root in roots:
         if not seen[root]:

@@ -24,16 +24,18 @@ class Surroundings(NamedTuple):
     bounds: Bounds
     node: Record
     noise: Record
-    train_costs: Floats  # by the number of pairs
+    train_costs: Floats  # of the pulses themselves, by the number of pairs
     terms: Records
     pool_dt: Floats
     zz_rates: Floats
 
 
 class Workspace(NamedTuple):
+    """Buffers for `descend`, made once so that the compiled loops make no arrays."""
+
     gradients: Floats  # of the accepted point and of the trial
     hessians: Floats  # likewise; lower triangles
-    factor: Floats
+    factor: Floats  # the Cholesky factor
     slopes: Floats
     trial_dt: Floats
 
@@ -53,7 +55,7 @@ def workspace(most_flips: int) -> Workspace:
 def descend(
     around: Surroundings, flips_dt: Floats, count: int, steps: int, work: Workspace
 ) -> float:
-    """Improve flips_dt[:count] in place, off the grid, and return their small-error cost."""
+    """Improve flips_dt[:count] in place, ignoring the grid, and return their small-error cost."""
     _confine(around.bounds, flips_dt, count)
     now = 0
     cost = _expand(around, flips_dt, count, work, now)
@@ -76,6 +78,7 @@ def descend(
 
 @inner_in_place
 def _confine(bounds: Bounds, flips_dt: Floats, count: int) -> None:
+    """Push the flips apart, and inward, until their pulses fit side by side in the node."""
     limit_dt = bounds.start_dt + bounds.pulse_dt / 2
     for index in range(count):
         flips_dt[index] = max(flips_dt[index], limit_dt)
@@ -134,6 +137,7 @@ def _add_square(
     gradient: Floats,
     hessian: Floats,
 ) -> float:
+    """Return weight·left², and add its derivatives, which involve the flips `first` to `stop`."""
     for row in range(first, stop):
         scaled = 2 * weight * slopes[row]
         gradient[row] += scaled * left_dt
@@ -194,6 +198,7 @@ def _newton_step(
     for row in range(count):  # Cholesky, with the forward substitution
         at_start = flips_dt[row] <= bounds.start_dt + (row + 0.5) * bounds.pulse_dt
         at_end = flips_dt[row] >= bounds.end_dt - (count - row - 0.5) * bounds.pulse_dt
+        # A flip that is pushed against an end of the node stays where it is.
         held = at_start if gradient[row] > 0 else at_end
         pending = -gradient[row]
         for column in range(row + 1):

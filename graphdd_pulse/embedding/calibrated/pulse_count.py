@@ -1,4 +1,8 @@
-"""Choose one node's number of pulses and their times, its neighbours held still."""
+"""Choose one node's number of pulses and their times, its neighbours held still.
+
+For each number that is tried, `newton.py` descends from a few even trains. The results are snapped
+to the grid and judged by the whole error model, and the cheapest is kept.
+"""
 
 import math
 from typing import NamedTuple
@@ -36,6 +40,8 @@ CHOICE = np.dtype(
 
 
 class Buffers(NamedTuple):
+    """Flips as the descent leaves them, the same on the grid, and the best so far."""
+
     wanted_dt: Floats
     snapped_dt: Floats
     best_dt: Floats
@@ -51,6 +57,10 @@ def _train_variance(around: Surroundings, count: int) -> float:
 
 @inner_in_place
 def node_cost(around: Surroundings, flips_dt: Floats, count: int, least_variance: float) -> float:
+    """The predicted error that depends on this node's flips: its own, and its overlaps' ZZ.
+
+    The phase's variance counts as at least `least_variance`.
+    """
     start_dt, end_dt = float(around.bounds.start_dt), float(around.bounds.end_dt)
     cost: float = around.train_costs[count // 2]
     if around.node["to_phase"]:
@@ -68,9 +78,10 @@ def node_cost(around: Surroundings, flips_dt: Floats, count: int, least_variance
 
 @inner_in_place
 def _least_variance(around: Surroundings, choice: Record, count: int) -> float:
-    """Under a threshold, pulses beyond one train get no credit for refocusing more often.
+    """A floor for the variance, so that a threshold decides how often drift is refocused.
 
-    Twice the bound is about what one train leaves at a poor offset.
+    Under a threshold, pulses beyond one train may cancel ZZ, but get no credit for drift. The floor
+    is about what one train leaves at a poor offset.
     """
     capped = choice["bound"] and count > choice["stride"]
     return 2 * _train_variance(around, choice["stride"]) if capped else 0.0
@@ -80,7 +91,10 @@ def _least_variance(around: Surroundings, choice: Record, count: int) -> float:
 def improve(
     around: Surroundings, choice: Record, count: int, visit: int, buffers: Buffers
 ) -> tuple[int, float]:
-    """Better the `count` flips in buffers.best_dt. Return the new count and the cost saved."""
+    """Look for a train with less error than the `count` flips in buffers.best_dt, and put it there.
+
+    `visit` is the number of the sweep, from 0. Return the new count and the cost saved.
+    """
     stride, was = choice["stride"], math.inf
     if count >= choice["fewest"]:
         was = node_cost(around, buffers.best_dt, count, _least_variance(around, choice, count))

@@ -1,4 +1,8 @@
-"""Minimise the predicted error, node by node, in a fixed number of sweeps over the graph."""
+"""Minimise the predicted error, node by node, in a few sweeps over the graph.
+
+A *sweep* visits the nodes from the longest to the shortest. Each visit chooses that node's pulses
+anew while its neighbours' stay as they are (`pulse_count.py`).
+"""
 
 from collections.abc import Callable
 
@@ -40,14 +44,19 @@ def embed_calibrated(
     train_costs: Callable[[int], Floats],
     noise: Noise,
 ) -> Solution:
-    """`thresholds_dt` is by qubit, and NaN where none binds. See `Trains.costs` for the costs."""
+    """Place the pulses of one section.
+
+    `thresholds_dt` is by qubit, and NaN where the model alone decides how to split. `train_sizes`
+    is as for `embed_exact`. `train_costs(n)` gives the error of the pulses themselves, by qubit and
+    by number of pairs, for trains of up to n pulses.
+    """
     problem = _with_echoes_pinned(problem, thresholds_dt, noise)
     per_node = max(_PULSES_PER_NODE, 2 * train_sizes[0])
     idles, limits_dt = problem.idles, thresholds_dt[problem.idles["qubit"]]
     spacings_dt = _best_spacings_dt(idles, problem.grid, noise)
     # Where no train can save the phase, splitting would only hide that pulses are wasted.
-    own = noise.qubits[idles["qubit"]]
-    lost = lengths_dt(idles) * (2 * own["pulse"] / spacings_dt + own["white"] / 2)
+    rates = noise.qubits[idles["qubit"]]
+    lost = lengths_dt(idles) * (2 * rates["pulse"] / spacings_dt + rates["white"] / 2)
     longest_dt = np.where(lost > 2 * SATURATED, np.inf, per_node * spacings_dt)
     split = split_idles(problem, np.where(np.isnan(limits_dt), longest_dt, limits_dt))
     nodes, fixed, (a, b, _) = split.nodes, split.fixed, split.overlaps.T
@@ -90,23 +99,21 @@ def _with_echoes_pinned(problem: Problem, thresholds_dt: Floats, noise: Noise) -
 
     The search would take the parts between those gates one by one, and give each a pair.
     """
-    idles, own_flips = problem.idles.copy(), np.diff(problem.fixed.offsets)
-    echoes = (
-        ~idles["pinned"] & (own_flips > 0) & ~(lengths_dt(idles) > thresholds_dt[idles["qubit"]])
-    )
+    idles, x_gates = problem.idles.copy(), np.diff(problem.fixed.offsets)
+    echoes = ~idles["pinned"] & (x_gates > 0) & ~(lengths_dt(idles) > thresholds_dt[idles["qubit"]])
     if not echoes.any():
         return problem
     left = what_is_left(problem, problem.fixed, noise)
     zz = np.bincount(problem.overlaps[:, :2].ravel(), np.repeat(left.zz, 2), len(idles))
-    pairs = 2 * (own_flips + 1) * noise.qubits["pulse"][idles["qubit"]]
+    pairs = 2 * (x_gates + 1) * noise.qubits["pulse"][idles["qubit"]]
     idles["pinned"] |= echoes & (left.dephasing + zz < pairs)
     return problem._replace(idles=idles)
 
 
 def _best_spacings_dt(idles: Records, grid: Grid, noise: Noise) -> Floats:
     """By idle, the best spacing of a train that leaves time between its pulses."""
-    own = noise.qubits[idles["qubit"]]
-    balanced_dt = best_spacing_dt(own["pulse"], own["drift"] * idles["to_phase"])
+    rates = noise.qubits[idles["qubit"]]
+    balanced_dt = best_spacing_dt(rates["pulse"], rates["drift"] * idles["to_phase"])
     spacings_dt: Floats = np.maximum(balanced_dt, shortest_idle_dt(grid, 4)[idles["qubit"]])
     return spacings_dt
 
@@ -114,6 +121,7 @@ def _best_spacings_dt(idles: Records, grid: Grid, noise: Noise) -> Floats:
 def _choices(
     split: Split, grid: Grid, binding: Flags, noise: Noise, train_sizes: Ints, per_node: int
 ) -> Records:
+    """By node, the numbers of pulses that it may have, as `CHOICE` records."""
     nodes = split.nodes
     fitting = lengths_dt(nodes) // shortest_idle_dt(grid, 1)[nodes["qubit"]]
     choices = np.zeros(len(nodes), CHOICE)
@@ -153,20 +161,21 @@ def _sweep(
             if visits_left[node] == 0:
                 continue
             visits_left[node] -= 1
-            own, qubit, own_dt = nodes[node], nodes[node]["qubit"], pool_dt[placed.firsts[node] :]
+            record, flips_dt = nodes[node], pool_dt[placed.firsts[node] :]
+            qubit = record["qubit"]
             terms = all_terms[: gather_terms(node, nodes, graph, placed, pool_dt, all_terms)]
             around = Surroundings(
-                bounds_of(own, grid),
-                own,
+                bounds_of(record, grid),
+                record,
                 noise.qubits[qubit],
                 train_costs[qubit],
                 terms,
                 pool_dt,
                 noise.zz_rates,
             )
-            copy_flips(own_dt, buffers.best_dt, 0, placed.counts[node])
+            copy_flips(flips_dt, buffers.best_dt, 0, placed.counts[node])
             count, saved = improve(around, choices[node], placed.counts[node], visit, buffers)
-            copy_flips(buffers.best_dt, own_dt, 0, count)
+            copy_flips(buffers.best_dt, flips_dt, 0, count)
             placed.counts[node], placed.known[node] = count, True
             if saved > 0.1 * around.noise["pulse"]:
                 visits_left[node] = max(visits_left[node], 1)

@@ -1,7 +1,10 @@
 """GraphDD as Coote et al. give it: cancel all the Z and ZZ that the grid allows.
 
-The line numbers are those of their Algorithm 1. Line 20, obeying the device's timing, is done
-as each train is placed, so that a node cancels its ancestor's pulses where they really are.
+Nodes get their trains one at a time, each at the offset that cancels the ZZ with its ancestor.
+`traversal.py` chooses the order, and defines ancestors and feedback vertices.
+
+The line numbers are those of their Algorithm 1. Line 20, obeying the device's timing, is done as
+each train is placed, so that a node cancels its ancestor's pulses where they really are.
 """
 
 import math
@@ -36,14 +39,18 @@ from graphdd_pulse.embedding.traversal import traverse
 
 
 def embed_exact(problem: Problem, thresholds_dt: Floats, train_sizes: Ints) -> Solution:
-    """`thresholds_dt` is by qubit; `train_sizes` has the sequence's length, then its fallbacks'."""
-    # Lines 2 to 5: split the long idles, and build the graph. The paper's holds no gates.
+    """Place the pulses of one section.
+
+    `thresholds_dt` has, by qubit, the longest node that gets one sequence. `train_sizes` has the
+    number of pulses in the sequence, and then in each of its fallbacks.
+    """
+    # Lines 2 to 5: split the long idles, and build the graph. As in the paper, gates are left out.
     split = split_idles(problem, thresholds_dt[problem.idles["qubit"]])
     nodes, fixed, overlaps = split.nodes, split.fixed, split.overlaps
     graph = build_graph(nodes, overlaps[(nodes["kind"][overlaps[:, :2]] != BUSY).all(axis=1)])
 
     # Lines 6 to 10: search breadth first, and set the feedback vertices aside. A long quiet idle
-    # comes after even those: neighbours that were split cancel their ZZ with it as it is.
+    # is placed last of all, since its split neighbours can mostly cancel their ZZ with it unaided.
     deferred = (nodes["kind"] != LIVE) & (lengths_dt(nodes) > thresholds_dt[nodes["qubit"]])
     settled = nodes["pinned"] | deferred
     traversal = traverse(split, graph, problem.grid, settled)
@@ -81,12 +88,14 @@ def _place_all(
     all_terms: Records,
     most_pulses: float,
 ) -> Floats:
+    """Give each node in `order` its flips, in `placed`. Return the pool, which may have grown."""
     used = given = len(pool_dt)
     first = len(order[:0])  # numba would compile twice for a literal 0
     for node in order:
         terms = all_terms[: gather_terms(node, nodes, graph, placed, pool_dt, all_terms)]
         bounds, live = bounds_of(nodes[node], grid), nodes[node]["kind"] == LIVE
-        # Centred pulses cancel slow drift best, but would push a twin's onto its very edges.
+        # Centred pulses cancel slow drift best. But a twin's pulses must lie half a spacing away,
+        # which would then be at the very edges of its idle.
         preferred = 0.25 if _has_twin_to_come(node, nodes, graph, placed, bounds) else 0.5
         most = train_sizes[0] * (_context_changes(terms) + 1 if feedback[node] else 1)
         if used + most > len(pool_dt):
@@ -140,6 +149,7 @@ def _helps_neighbours(whole: Interval, flips_dt: Floats, count: int) -> bool:
 
 @inner_in_place
 def _context_changes(terms: Records) -> int:
+    """How many starts, ends and flips these neighbours have."""
     count = 0
     for index in range(len(terms)):
         count += 2 + terms[index]["stop"] - terms[index]["first"]
@@ -150,6 +160,7 @@ def _context_changes(terms: Records) -> int:
 def _has_twin_to_come(
     node: int, nodes: Records, graph: Graph, placed: Placed, bounds: Bounds
 ) -> bool:
+    """Whether a neighbour that is not yet placed starts or ends at about the same time."""
     near_dt = 4 * (bounds.pulse_dt + bounds.min_delay_dt)
     for other in graph.neighbours[graph.offsets[node] : graph.offsets[node + 1]]:
         start_dt, end_dt = nodes[other]["start_dt"], nodes[other]["end_dt"]
@@ -163,7 +174,10 @@ def _has_twin_to_come(
 def _unbalanced_part_dt(
     terms: Records, pool_dt: Floats, tolerated_dt: float
 ) -> tuple[float, float]:
-    """The time from the first neighbour with ZZ left to the last, widened to cut no overlap."""
+    """The part of a quiet node in which it needs pulses.
+
+    It runs from the first overlap that has ZZ left to the last, and is widened to cut no overlap.
+    """
     start_dt, end_dt = math.inf, -math.inf
     for index in range(len(terms)):
         term = terms[index]

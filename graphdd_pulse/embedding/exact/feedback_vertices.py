@@ -27,7 +27,10 @@ def tolerance_dt(bounds: Bounds) -> float:
 def split_feedback_vertex(
     whole: Interval, train_sizes: Ints, preferred: float, scratch: Scratch, flips_dt: Floats
 ) -> int:
-    """Put the flips of all the sub-intervals in `flips_dt`, and count them."""
+    """Put the flips of all the sub-intervals in `flips_dt`, and count them.
+
+    The *active* terms are those that began in an earlier sub-interval and have not yet ended.
+    """
     bounds, start_dt, end_dt, count, live, terms, pool_dt = whole
     pair_dt = 2 * max(bounds.pulse_dt, bounds.alignment_dt)
     inside, active = np.empty_like(terms), np.empty_like(terms)
@@ -75,7 +78,10 @@ def _add_ends(
     ends_dt: Floats,
     choices: int,
 ) -> int:
-    """Keep in `ends_dt` the earliest context changes that leave room for a pair on each side."""
+    """Add these terms' context changes to the sorted ends_dt[:choices], and return the new count.
+
+    Only the earliest are kept, of those that leave room for a pair of pulses on each side.
+    """
     for index in range(len(terms)):
         term = terms[index]
         for event in range(term["first"] - 2, min(term["stop"], term["first"] + 2 * _LOOKAHEAD)):
@@ -117,7 +123,7 @@ def narrow_all(
 def _carry_past(
     active: Records, time_dt: float, pool_dt: Floats, flips_dt: Floats, spare: Records
 ) -> int:
-    """Drop the terms that end by `time_dt`; the rest carry what they have left so far."""
+    """Drop the terms that end by `time_dt`, and count the rest, which carry their residual on."""
     kept = 0
     for index in range(len(active)):
         if active[index]["end_dt"] > time_dt:

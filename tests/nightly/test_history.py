@@ -54,7 +54,7 @@ def test_each_night_is_kept_whether_built_skipped_or_failed(job, three_nights, c
     job.add(a=on_qubits(0))
     job.run()
     (a,) = command("history", job.output, "--circuit", "*/a.*", "--json").json["circuits"]
-    assert [own["success"] for own in a["backends"][MANILA]][::2] == [built[0]] * 2
+    assert [night["success"] for night in a["backends"][MANILA]][::2] == [built[0]] * 2
 
 
 def test_the_table_and_the_picture(job, three_nights, command, tmp_path):
@@ -85,11 +85,36 @@ def write_night(job, night, *lines):
     (job.output / ".history" / f"{night}.jsonl").write_text(text)
 
 
+@pytest.mark.parametrize("nights", [1, 3, 7, 30])
+def test_the_latest_nights_are_read_and_the_last_five_of_them_shown(job, command, nights):
+    days = range(1, 9)
+    for day in days:
+        write_night(job, f"2026-03-0{day}", [LAGOS, math.exp(-day), 1, float(day)])
+    read = days[-nights:]
+    (circuit,) = command("history", job.output, "--nights", nights, "--json").json["circuits"]
+    assert [night["whole_error"] for night in circuit["backends"][LAGOS]] == list(read)
+    printed = command("history", job.output, "--nights", nights).stdout
+    header, _, row = (line.split() for line in printed.splitlines()[1:])
+    assert header[3:-2] == [f"2026-03-0{read[0]}", *(f"03-0{day}" for day in read[-5:])]
+    assert row[2:-4] == [str(read[0]), "to", "8", *map(str, read[-5:])]
+
+
+def test_a_move_is_judged_against_the_last_good_night_and_the_best_device_by_the_latest(job):
+    write_night(job, "2026-03-01", [LAGOS, 0.5, 1], [MANILA, 0.9, 2])
+    for day, qubits in enumerate((None, 1, None, 2, 2), start=2):
+        write_night(job, f"2026-03-0{day}", [LAGOS, qubits and 0.5, qubits])
+    by_backend = history.read_history(job.output, 30)["a.qasm"]
+    assert [night.night for night in by_backend[LAGOS] if night.moved] == ["2026-03-05"]
+    assert history.best_backend(by_backend) == LAGOS  # Manila was better, but is no longer run.
+
+
 def test_large_circuits_are_ranked_by_whole_error_beside_nights_of_version_1(job, command):
     write_night(job, "2026-03-01", [LAGOS, 0.25, 1], [MANILA, 0.0, 1])
     write_night(job, "2026-03-02", [LAGOS, 0.0, 1, 900.0], [MANILA, 0.0, 1, 800.0])
     (circuit,) = command("history", job.output, "--json").json["circuits"]
-    errors = {name: [n["whole_error"] for n in own] for name, own in circuit["backends"].items()}
+    errors = {
+        name: [n["whole_error"] for n in nights] for name, nights in circuit["backends"].items()
+    }
     assert errors == {LAGOS: [pytest.approx(math.log(4)), 900], MANILA: [None, 800]}
     assert circuit["best_backend"] == MANILA
     assert (command("history", job.output).stdout.split()[-7:]) == [

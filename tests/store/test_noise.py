@@ -1,5 +1,6 @@
 """Measured noise in the store, the migration that made room for it, and fading."""
 
+import random
 import secrets
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -7,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from sqlalchemy import make_url
 
-from calibration_store import CalibrationStore, CalibrationStoreError, TunedValue
+from calibration_store import Calibration, CalibrationStore, CalibrationStoreError, TunedValue
 from tests.store.samples import day, sql, tuned, whole
 
 MEASURED = TunedValue(4e3, "measured", day(1), uncertainty=300.0)
@@ -28,6 +29,59 @@ def make_first_schema(location):
     sql(location, "DROP TABLE noise_slots")
     sql(location, "UPDATE alembic_version SET version_num = '0001'")
     return held
+
+
+@pytest.mark.filterwarnings("ignore:the store .* is migrated")
+@pytest.mark.parametrize("noise", [{}, NOISE])
+@pytest.mark.parametrize("thresholds_s", [{}, {1: tuned(2e-6)}])
+def test_a_write_migrates_if_and_only_if_some_of_it_is_noise(location, thresholds_s, noise):
+    held = make_first_schema(location)
+    with CalibrationStore(location) as store:
+        store.set_tuned("lab", thresholds_s=thresholds_s, noise=noise)
+        now = store.calibration("lab")
+    assert now == replace(held, thresholds_s=held.thresholds_s | thresholds_s, noise=noise)
+    assert sql(location, "SELECT * FROM alembic_version") == [("0002" if noise else "0001",)]
+
+
+def test_random_setting_and_clearing_agrees_with_a_dict(store):
+    """The dict is keyed as noise is, with "threshold" and "detuning" as two more kinds."""
+    store.add(whole(1))
+    rng, held = random.Random(0), {}
+    kinds = ("threshold", "detuning", "drift_per_s2", "x_error")
+    slots = [(kind, (qubit,)) for kind in kinds for qubit in range(3)]
+    slots += [("zz_hz", (0, 1)), ("zz_hz", (1, 2))]
+
+    def as_fields(values):
+        thresholds_s, detunings_hz = (
+            {qubits[0]: value for (kind, qubits), value in values.items() if kind == wanted}
+            for wanted in kinds[:2]
+        )
+        noise = {slot: value for slot, value in values.items() if slot[0] not in kinds[:2]}
+        return {"thresholds_s": thresholds_s, "detunings_hz": detunings_hz, "noise": noise}
+
+    for _ in range(60):
+        given = {
+            slot: TunedValue(rng.choice([0.1, 0.2]), rng.choice(["measured", "manual"]), day(1))
+            for slot in rng.sample(slots, 6)
+        }
+        assert store.set_tuned("lab", **as_fields(given)) == len(given.items() - held.items())
+        held |= given
+
+        chosen = rng.choice([None, [], [0], [2], [0, 1]])
+        thresholds, detunings = rng.random() < 0.4, rng.random() < 0.4
+        noise = rng.choice([None, True, False])
+        clears_noise = thresholds and detunings if noise is None else noise
+        cleared = []
+        for (kind, qubits), value in held.items():
+            is_derived = value.origin == "measured" and ("drift_per_s2", qubits) in held
+            goes = {"threshold": thresholds or (clears_noise and is_derived), "detuning": detunings}
+            if goes.get(kind, clears_noise) and (chosen is None or set(chosen) & set(qubits)):
+                cleared.append((kind, qubits))
+        which = {"thresholds": thresholds, "detunings": detunings, "noise": noise}
+        assert store.clear_tuned("lab", chosen, **which) == len(cleared)
+        held = {slot: value for slot, value in held.items() if slot not in cleared}
+        now = store.calibration("lab")
+        assert now == Calibration(now.snapshot, **as_fields(held))
 
 
 def test_an_older_store_is_read_as_it_is_until_a_writer_upgrades_it(location):
@@ -64,7 +118,7 @@ def test_noise_is_exported_imported_shown_and_cleared(store, location, command, 
     command("calibration", "import", tmp_path / "lab.json")
     rows = command("calibration", "show", "lab", "--json").json["noise"]
     assert {(r["kind"], tuple(r["qubits"])): (r["value"], r["uncertainty"]) for r in rows} == {
-        key: (own.value, 300) for key, own in NOISE.items()
+        key: (measured.value, 300) for key, measured in NOISE.items()
     }
     assert "7.00 ± 0.30" in command("calibration", "show", "lab").stdout
     # The threshold that was measured with the noise goes too, and the older one stays.
@@ -98,7 +152,7 @@ def test_a_measured_detuning_fades_in_steps_that_as_of_repeats(store):
     store.set_tuned("lab", detunings_hz={0: fresh, 1: MEASURED, 2: TunedValue(1, "manual", day(1))})
     assert store.calibration("lab").detuning_weights == {1: 0}
     nights = [store.calibration("lab", as_of=now + timedelta(days=n + 0.5)) for n in range(7)]
-    assert [own.detuning_weights.get(0, 1) for own in nights] == [1, 1, 0.5, 0.5, 0.5, 0, 0]
-    assert len({own.digest() for own in nights}) == 3
-    for own in nights:
-        assert store.calibration("lab", as_of=own.stored_at).digest() == own.digest()
+    assert [night.detuning_weights.get(0, 1) for night in nights] == [1, 1, 0.5, 0.5, 0.5, 0, 0]
+    assert len({night.digest() for night in nights}) == 3
+    for night in nights:
+        assert store.calibration("lab", as_of=night.stored_at).digest() == night.digest()

@@ -112,8 +112,8 @@ class Comparison:
         taken out. Returns the global phase factor that the pulses add.
         """
         timing = as_the_device_runs(embedded, self.device.dt_s)
-        for section in find_sections(embedded):
-            if section.timed and not embedded.has_stretch:  # IBM puts stretches on the grid
+        if not embedded.has_stretch:  # with a stretch, IBM puts the gates on the grid itself
+            for section in find_sections(embedded):
                 self._check_grid(as_soon_as_possible(section.steps, embedded.num_wires))
         timing = timing._replace(steps=self._compare_bodies(original, timing.steps, states))
         regions = (section for section in find_sections(original) if not section.timed)

@@ -95,10 +95,8 @@ def _multiply(events: list[Event]) -> _Product:
 
 def _pi_pulse(event: Event) -> tuple[complex, complex]:
     """A pulse's amplitudes for |0> → |1> and |1> → |0>. Any other instruction is an error."""
-    instruction = event.instruction
-    single = event.step.role is Role.GATE and len(event.step.qubits) == 1
-    matrix = instruction.matrix if single and not instruction.is_parameterized() else None
-    if matrix is None or abs(matrix[0, 0]) > _TOLERANCE:
+    matrix = event.instruction.matrix  # None for a measurement, an unbound gate and the like
+    if matrix is None or len(event.step.qubits) != 1 or abs(matrix[0, 0]) > _TOLERANCE:
         raise VerificationError(
             f"{event.step.name} on qubits {event.step.qubits} at {event.start_dt} dt was added, "
             "and is no π pulse"

@@ -97,7 +97,7 @@ class _Walk:
     def __init__(self, frame: PauliFrame, values: dict[Parameter, float]) -> None:
         self._frame, self._values = frame, values
         self._stamps: dict[Hashable, int] = defaultdict(int)
-        self._overwritten: list[dict[Hashable, int]] = [{}]  # the old stamps, for each open body
+        self._touched = [set[Hashable]()]  # the bits and variables, for each open control flow
 
     def follow(
         self, circuit: QuantumCircuit, wires: Sequence[int], bits: Mapping[Clbit, Clbit]
@@ -166,9 +166,10 @@ class _Walk:
     def _control_flow(
         self, instruction: CircuitInstruction, wires: list[int], bits: Mapping[Clbit, Clbit]
     ) -> None:
-        """Follow each body from the present frame, undo it, and apply a fence that records it.
+        """Follow each body from the present frame, and then apply one fence in place of them all.
 
-        The fence stands only on the qubits that a body changes, as a router may list more of them.
+        The fence records what each body does to the frame. It stands only on the qubits that a body
+        changes, as a router may list more of them, and on the bits that are read or written.
         """
         operation, frame, outer_scope = instruction.operation, self._frame, self._frame.scope
         test = getattr(operation, "condition", getattr(operation, "target", None))
@@ -179,31 +180,26 @@ class _Walk:
         kind: Hashable = instruction.name, repr(test), *map(self._described, heading)
         outer_bits = [bits[bit] for bit in instruction.clbits]
         before = {wire: frame.on(wire) for wire in wires}
-        changed_wires, changed_bits, effects = set[int](), set[Hashable](), list[Hashable]()
+        changed_wires, effects = set[int](), list[Hashable]()
+        self._touched.append(set())
         for number, body in enumerate(operation.blocks):
             frame.scope = frame.tokens[outer_scope, kind, number]
-            self._overwritten.append({})
             self.follow(body, wires, dict(zip(body.clbits, outer_bits, strict=True)))
-            old_stamps = self._overwritten.pop()
             changed = [wire for wire in wires if frame.on(wire) != before[wire]]
             effects.append(frozenset((before[wire], frame.on(wire)) for wire in changed))
-            effects.append(frozenset((bit, self._stamps[bit]) for bit in old_stamps))
             changed_wires.update(changed)
-            changed_bits.update(old_stamps)
-            self._stamps.update(old_stamps)
             for wire in changed:
                 frame.wires[wire] = list(before[wire])
         frame.scope = outer_scope
-        classical = [*_read_by(test, bits), *sorted(changed_bits, key=repr)]
+        classical = [*_read_by(test, bits), *sorted(self._touched.pop(), key=repr)]
         self._fence((kind, *effects), list(changed_wires), classical)
 
     def _fence(self, operation: Hashable, wires: list[int], classical: list[Hashable]) -> None:
         """Apply an operation that nothing may pass on these wires, bits and variables."""
         stamps = tuple((bit, self._stamps[bit]) for bit in classical)
         token = self._frame.fence((operation, stamps), wires)
-        for bit, stamp in stamps:
-            self._overwritten[-1].setdefault(bit, stamp)
-            self._stamps[bit] = token
+        self._stamps.update(dict.fromkeys(classical, token))
+        self._touched[-1].update(classical)
 
     def _described(self, part: Any) -> Hashable:
         """An instruction's parameter, in a form that can be hashed and compared."""

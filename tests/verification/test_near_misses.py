@@ -7,9 +7,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Delay, Parameter, QuantumRegister
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RXGate, YGate
+from qiskit.quantum_info import Operator
 from qiskit.transpiler import InstructionProperties
 
 from graphdd_pulse import GraphDDError, VerificationError, embed, verify
+from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.as_written import Timing
 from graphdd_pulse.verification import comparison, verifier
 from tests.devices import DT_S, line, make_target
@@ -50,6 +52,8 @@ def written(text):
             circuit.measure(qubit, int(word[1]))
         elif word[:2] in ("rz", "rx"):
             getattr(circuit, word[:2])(ANGLE if word[2:] == "?" else float(word[2:]), qubit)
+        elif word == "ecr":
+            circuit.ecr(qubit, qubit + 1)
         elif word == "stretch":
             circuit.delay(circuit.add_stretch(STRETCH), qubit)
         elif word.startswith("store"):
@@ -70,6 +74,9 @@ def checked(original, embedded, **options):
         ("sx 64", "sx x y", "no longer the same operation"),
         ("sx 64", "sx rx? x", "rx .* is no π pulse"),
         ("sx 64", "sx rx3.1415 x", "rx .* is no π pulse"),
+        ("sx 640 @1 sx 640", "sx @1 sx @0 ecr ecr", "ecr .* is no π pulse"),
+        ("sx rz1 if:x", "sx if:x rz1", "no longer the same operation"),
+        ("sx id stretch", "sx 40 stretch", "beside a stretch on qubit 0"),
         ("sx 960", "sx reset", "reset .* is no π pulse"),
         ("sx 320 @1 352", "sx x x 256 @1 352 x", "duration changed"),
         ("sx 64 x 64", "sx 32 x 96", "x on qubits .* at 96 dt was moved"),
@@ -77,6 +84,7 @@ def checked(original, embedded, **options):
         ("rz0.5 sx", "sx", "idle of qubit 0"),
         ("sx", "rz0.5 sx", "idle of qubit 0"),
         ("m0 @1 m1", "m1 @1 m0", "classical bit"),
+        ("m0 m1", "m1 m0", "measure on qubits .* changed"),
         ("sx | sx |", "sx | sx", "barrier on qubits .* was lost"),
         ("sx", "sx if:", "control flow changed"),
         ("sx if:", "sx", "control flow changed"),
@@ -111,11 +119,12 @@ def test_a_change_of_meaning_is_refused(original, embedded, message):
         ("sx 64", "sx y y", 2, None),
         ("sx 128", "sx x y x y", 4, "global phase"),
         ("sx rz1 64", "sx x rz-1 x", 2, None),
+        ("sx 64 sx", "sx x x stretch 400 sx", 2, None),
         ("sx 64 x 64 if:x", "sx x x x 64 if:x", 2, None),
         ("if:sx,128", f"if:sx,x,rz{math.pi},x,rz{math.pi},64", 2, None),
         ("if:sx,128", "if:sx,x,y,x,y", 4, "global phase"),
         ("sx 400 sx if:x", "sx 404 sx if:x", 0, "sx on qubits (0,) starts at 436 dt"),
-        ("sx 404 sx stretch", "sx 404 sx stretch", 0, None),
+        ("sx 404 sx | stretch", "sx 404 sx | stretch", 0, None),
         ("sx 400 | stretch | 800", "sx x x 336 | stretch | x x 736", 4, None),
         ("sx if:x @1 sx", "sx if:x,@1,x,x @1 sx", 2, None),
         ("sx if:x", "sx if:x,@1,x,x", 2, "qubit 1 is unused"),
@@ -140,6 +149,43 @@ def test_a_harmless_change_passes_and_a_broken_rule_is_listed(
     found = checked(original, embedded)
     assert found.pulses == pulses
     assert [broken_rule in text for text in found.rule_breaks] == [True] * bool(broken_rule)
+
+
+def test_the_zz_that_is_left_counts_only_shared_time_with_an_active_idle():
+    # Qubit 0 idles from 32 to 832, and flips at 240 and 640. Qubit 1 does from 432 to 1232.
+    found = checked("sx 800 sx 400 @1 400 sx 832", "sx 192 x 368 x 176 sx 400 @1 400 sx 832")
+    assert found.zz_left == pytest.approx((abs(208 - 160) + 16 + 400) / (368 + 400 + 400))
+    assert checked(*["400 sx @1 sx 400"] * 2).zz_left == 1
+    assert checked("m0 400 m0 @1 m1 400 m1", "m0 400 m0 @1 m1 400 m1").zz_left == 0
+
+
+def test_an_idle_in_a_body_is_active_only_if_its_qubit_was_on_entry():
+    assert [checked(text, text).idles for text in ("if:400,sx", "sx if:400,sx")] == [0, 1]
+
+
+@pytest.mark.parametrize("quarter_turns", range(4))
+def test_the_global_phase_must_make_up_for_that_of_the_pulses(quarter_turns):
+    original, embedded = written("sx 64"), written(f"sx x rx{math.pi}")
+    embedded.global_phase = quarter_turns * math.pi / 2
+    found = verify(original, embedded, TARGET, strict=False)
+    assert (Operator(embedded) == Operator(original)) == (not found.rule_breaks)
+
+
+def test_an_expression_that_has_its_value_is_a_number():
+    original = written("sx 64")
+    original.rz(ANGLE.bind({ANGLE: 1}), 0)
+    assert verify(original, written("sx x rz-1 x"), TARGET).pulses == 2
+
+
+def test_a_replay_finds_the_axes_of_the_pulses_and_the_qubits_that_are_finished():
+    def sections(original, embedded):
+        return verifier.compare(written(original), written(embedded), Device(TARGET)).sections
+
+    (section,) = sections("sx 64", f"sx x rz{math.pi} x rz{math.pi}")
+    assert section.pulses.phases.tolist() == [0, -math.pi]
+    assert section.idles.section.finished == set()  # an Estimator may measure it
+    body, outer = sections("loop:sx,m0", "loop:sx,m0")
+    assert (body.idles.section.finished, outer.idles.section.finished) == (set(), {0})
 
 
 def test_the_width_and_the_registers_must_stay():

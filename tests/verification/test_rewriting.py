@@ -215,6 +215,25 @@ def test_rotations_merge_and_whole_quarter_turns_count_as_clifford_gates():
     assert passes(turned(0.3 + math.pi / 2), turned(math.pi / 2, 0.3))
     assert passes(turned(math.pi / 4 - 1e-12), turned(math.pi / 4 + 1e-12))
     assert not passes(turned(0.3), turned(0.3 + 1e-6))
+    angle = Parameter("a")
+    assert passes(turned(math.pi / 2), turned(angle.bind({angle: math.pi / 2})))
+
+
+def test_the_spare_qubits_of_a_wider_circuit_must_be_left_as_they_were():
+    circuit = random_gates(random.Random(1))
+    wider = routed(circuit)
+    wider.x(wider.layout.final_index_layout(filter_ancillas=False)[-1])
+    assert not passes(circuit, wider)
+
+
+def test_a_box_keeps_its_duration():
+    def boxed(duration):
+        circuit, body = QuantumCircuit(1), QuantumCircuit(1)
+        body.h(0)
+        circuit.box(body, [0], [], duration=duration)
+        return circuit
+
+    assert passes(boxed(100), boxed(100)) and not passes(boxed(100), boxed(200))
 
 
 def test_an_angle_that_is_zero_only_at_the_point_tried_still_counts():

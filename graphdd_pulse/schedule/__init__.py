@@ -1,1 +1,5 @@
-"""Circuits on the dt clock of a device: reading, timing, writing and verifying them."""
+"""Circuits on a device's clock. All times are whole numbers of dt, the clock's tick.
+
+A circuit is read into steps (`read/`), the steps get start times (`time/`), the idles between them
+are found (`idles/`), and the circuit is written out again with its pulses (`write/`).
+"""

@@ -1,4 +1,9 @@
-"""A device's timing, in dt."""
+"""A device's timing, in dt: how long its instructions last, and when they may start.
+
+Gates start at multiples of the *pulse alignment*, and measurements and resets at multiples of the
+*acquire alignment*. Together these are the *grid*. The *latency* is the time from the end of a
+measurement until a condition can read its bit.
+"""
 
 import math
 from collections.abc import Iterable
@@ -13,13 +18,13 @@ from qiskit.transpiler import Target
 
 from graphdd_pulse.errors import A_BACKEND, GraphDDError, require
 
-# From IBM's published schedules of Heron devices. docs/dynamic-circuits.md gives the evidence.
+# From IBM's published schedules of Heron devices. See "The clock" in docs/dynamic-circuits.md.
 DEFAULT_LATENCY_S = 460e-9  # from the end of a measurement until a condition can read its bit
 BEFORE_BRANCH_S, AFTER_BRANCH_S = 32e-9, 40e-9  # what an `if` takes besides its gates
 
 
 def check_latency(latency_s: Any) -> float | None:
-    """The option `feed_forward_latency`, in seconds."""
+    """Check the option `feed_forward_latency`, which is in seconds, and return it as a float."""
     is_number = isinstance(latency_s, Real) and not isinstance(latency_s, bool)
     holds = latency_s is None or (is_number and 0 <= latency_s <= 1e-4)
     require(holds, "feed_forward_latency", "from 0 to 1e-4 seconds, such as 460e-9", latency_s)
@@ -65,6 +70,7 @@ class Device:
         return self.before_branch_dt + gates_dt + self._on_grid_dt(AFTER_BRANCH_S)
 
     def _on_grid_dt(self, time_s: float) -> int:
+        """The nearest time that is on both grids."""
         return round(time_s / self.dt_s / self.common_alignment_dt) * self.common_alignment_dt
 
     def supports(self, name: str, qubits: tuple[int, ...]) -> bool:
@@ -84,12 +90,15 @@ class Device:
 
     @cached_property
     def pulse_lengths_or_zero_dt(self) -> NDArray[np.int64]:
+        """The same as an array, with 0 where there is no X."""
         return np.array([dt or 0 for dt in self.pulse_lengths_dt], np.int64)
 
     def has_frame_change(self, qubit: int) -> bool:
+        """Whether the qubit has an `rz` that takes no time, as pulses other than X need."""
         return self.supports("rz", (qubit,)) and self.duration_dt("rz", (qubit,)) == 0
 
     def reported_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """The Target's error for an instruction, or 0 if it gives none."""
         error = getattr(self._properties(name, qubits), "error", None)
         return float(error) if error and error > 0 else 0.0
 
@@ -103,5 +112,6 @@ class Device:
 
     @cached_property
     def couplings(self) -> tuple[tuple[int, int], ...]:
+        """The pairs that share an instruction, each once and with the lower qubit first."""
         pairs = (qubits for qubits in self.target.qargs or () if qubits and len(qubits) == 2)
         return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))

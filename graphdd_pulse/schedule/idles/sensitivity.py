@@ -1,9 +1,12 @@
 """How much an error on a qubit can matter, from what is done to the qubit afterwards.
 
-Going backwards from a measurement, carry the axis that will be measured through the qubit's gates.
-A Z error harms by the share of that axis that lies across Z. A gate that the qubit only controls
-keeps the axis Z; any other, or an unbound angle, leaves every error harmful. So does the section's
-end, unless the qubit is finished: then, as at a reset, nothing will be measured.
+A measurement reads the Z *axis*. Going backwards from it, we carry that axis through the qubit's
+gates, as a 2×2 observable. A Z error does harm in proportion to the part of the axis that lies
+across Z, so it does none directly before the measurement.
+
+The walk goes on through a two-qubit gate only if the axis is Z and the qubit is a control. It stops
+at any other, and at an unbound angle. Every error before that point counts in full. So do errors at
+the section's end, unless the qubit is finished: then, as at a reset, nothing will be measured.
 """
 
 from typing import Any, NamedTuple
@@ -31,10 +34,12 @@ class Sensitivity(NamedTuple):
 
 
 def find_sensitivity(section: Timed) -> Sensitivity:
+    """Walk back from each measurement, each reset and the end of each finished qubit."""
     lanes = section.lanes
     found = Sensitivity(np.ones(len(lanes.roles)), np.ones(len(lanes.roles)))
     ends_state = (lanes.roles == Role.MEASURE) | (lanes.roles == Role.RESET)
-    starts_walk = np.roll(ends_state, 1) | (np.diff(lanes.qubits, prepend=-1) != 0)
+    # A walk ends at the first row of its lane, or at the first since a measurement or a reset.
+    ends_walk = np.roll(ends_state, 1) | (np.diff(lanes.qubits, prepend=-1) != 0)
 
     is_branch = lanes.branches(Effect.TURN) | lanes.branches(Effect.FLIP)
     tilts = (lanes.roles == Role.GATE) & ~is_branch & ~lanes.named({"x"})
@@ -57,10 +62,11 @@ def find_sensitivity(section: Timed) -> Sensitivity:
             along, across = abs(axis[0, 0]) ** 2, abs(axis[0, 1]) ** 2
             found.to_phase[row] = across if across > _NEGLIGIBLE else 0.0
             found.to_decay[row] = along + across / 2
-            if starts_walk[row]:
+            if ends_walk[row]:
                 break
             row -= 1
-            # A branch may or may not turn an axis that is not Z, and only x and rz keep its tilt.
+            # A branch may or may not have turned an axis that is not Z. Then only its angle to Z
+            # is known, and that is lost at any gate but x and rz.
             is_blurred |= bool(is_branch[row] and across > _NEGLIGIBLE)
             axis = None if is_blurred and tilts[row] else axis_before(row, axis)
     return found
@@ -69,6 +75,7 @@ def find_sensitivity(section: Timed) -> Sensitivity:
 def _before(
     step: Step, instruction: CircuitInstruction, operand: int, axis: Any, is_z: bool
 ) -> Any:
+    """The axis before a step, given the one after it. None if it is not known."""
     if step.role is Role.BRANCH and step.effects[operand] is Effect.ANY:
         return None
     is_unseen = axis is _NOTHING and len(step.qubits) == 1

@@ -19,7 +19,10 @@ class Timing(NamedTuple):
 
 
 def as_soon_as_possible(steps: list[Step], num_wires: int) -> Timing:
-    """`num_wires` is that of the program which the steps come from."""
+    """Start each step when the last of its wires is free.
+
+    `num_wires` is that of the program which the steps come from.
+    """
     free_dt = [0] * num_wires
     starts_dt = []
     for step in steps:

@@ -1,4 +1,7 @@
-"""Delays that are to stay free of pulses, each named as (qubit, n): the qubit's nth delay."""
+"""*Bare* delays: those that are to stay free of pulses, as in a T2 experiment.
+
+The user labels such a delay "bare", or names it as (qubit, n): the qubit's nth delay, from 0.
+"""
 
 from collections import Counter
 
@@ -12,16 +15,18 @@ Chosen = frozenset[tuple[int, int]]
 
 
 def has_delays(circuit: QuantumCircuit, chosen: Chosen) -> bool:
+    """Whether every one of the chosen delays exists."""
     return chosen <= _numbered_delays(circuit).keys()
 
 
 def labelled_bare(circuit: QuantumCircuit) -> Chosen:
+    """The delays that already have the label."""
     places = _numbered_delays(circuit)
     return frozenset(key for key, at in places.items() if circuit.data[at].label == BARE_LABEL)
 
 
 def with_bare_labels(circuit: QuantumCircuit, chosen: Chosen) -> QuantumCircuit:
-    """A copy in which those delays are labelled, so that they survive transpiling."""
+    """A copy in which the chosen delays are labelled, or `circuit` itself if none is chosen."""
     if not chosen:
         return circuit
     places, instructions = _numbered_delays(circuit), list(circuit.data)
@@ -29,7 +34,7 @@ def with_bare_labels(circuit: QuantumCircuit, chosen: Chosen) -> QuantumCircuit:
         if (qubit, number) not in places:
             raise GraphDDError(
                 f"bare delay {number} of qubit {qubit} does not exist: that qubit has "
-                f"{sum(own == qubit for own, _ in places)} delays in circuit {circuit.name!r}, "
+                f"{sum(key[0] == qubit for key in places)} delays in circuit {circuit.name!r}, "
                 "counted from 0"
             )
         instruction = instructions[places[qubit, number]]
@@ -43,7 +48,7 @@ def with_bare_labels(circuit: QuantumCircuit, chosen: Chosen) -> QuantumCircuit:
 
 
 def _numbered_delays(circuit: QuantumCircuit) -> dict[tuple[int, int], int]:
-    """The place of each delay of known length outside control flow."""
+    """By (qubit, n), the place of each delay of known length outside control flow."""
     counts: Counter[int] = Counter()
     places = {}
     for place, instruction in enumerate(circuit.data):

@@ -1,4 +1,7 @@
-"""The length of a `delay`, however it is written."""
+"""The length of a `delay`, however it is written: in dt, in seconds, or as an expression.
+
+An expression may hold a *stretch*, a duration that the hardware's compiler chooses.
+"""
 
 import math
 import operator
@@ -18,12 +21,16 @@ _ARITHMETIC = {
 
 
 def is_stretchy(delay: Delay) -> bool:
+    """Whether the delay's length depends on a stretch."""
     names = expr.iter_identifiers(delay.duration) if isinstance(delay.duration, expr.Expr) else ()
     return any(isinstance(name, expr.Stretch) for name in names)
 
 
 def delay_length_dt(delay: Delay, dt_s: float) -> float | None:
-    """A delay's length, perhaps fractional; None for a `stretch`. Raises ValueError if bad."""
+    """A delay's length, perhaps fractional; None if it depends on a stretch.
+
+    A bad length raises a ValueError, whose text continues "delay on qubit n".
+    """
     length = delay.duration
     if is_stretchy(delay):
         return None
@@ -65,7 +72,7 @@ def _evaluate_dt(node: expr.Expr, dt_s: float, stretch_dt: float = 0.0) -> float
         combine = _ARITHMETIC[str(node.op).rpartition(".")[2]]
         try:
             value = combine(
-                *(_evaluate_dt(own, dt_s, stretch_dt) for own in (node.left, node.right))
+                *(_evaluate_dt(side, dt_s, stretch_dt) for side in (node.left, node.right))
             )
         except ZeroDivisionError:
             raise ValueError("divides by zero: give its length as a number") from None

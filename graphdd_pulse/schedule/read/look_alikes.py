@@ -27,7 +27,7 @@ _BUILT_BY_USERS = (Gate, Instruction, ControlledGate)
 
 
 def is_look_alike(operation: Any) -> bool:
-    """Whether it has a name of Qiskit's, and a body from the user that does something else."""
+    """Whether it has one of Qiskit's names, but a body from the user that does something else."""
     if not _is_users(operation) or operation.name not in _qiskits_names():
         return False
     known, body = _STANDARD.get(operation.name), operation.definition
@@ -66,12 +66,14 @@ def _qiskits_names() -> set[str]:
 
 
 def _is_users(operation: Any) -> bool:
+    """Whether the operation is of a kind whose name and body the user chooses."""
     kind = getattr(operation, "base_class", type(operation))
     is_foreign = not kind.__module__.startswith(("qiskit", "samplomatic"))
     return kind in _BUILT_BY_USERS or (is_foreign and isinstance(operation, Instruction))
 
 
 def _renamed(operation: Any) -> Any:
+    """The operation with every look-alike in it renamed, or the very same object if it has none."""
     if isinstance(operation, ControlFlowOp):
         given = operation.blocks
         blocks = [with_look_alikes_renamed(block) for block in given]

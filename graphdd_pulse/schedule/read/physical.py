@@ -1,4 +1,8 @@
-"""Circuits on a device's own qubits. Qiskit takes those to be the ones that have a layout."""
+"""Circuits on a device's own, *physical* qubits, and their layouts.
+
+A *layout* records on which physical qubit each of the user's *logical* qubits starts and ends.
+Qiskit takes a circuit to be on physical qubits exactly if it has one.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -22,10 +26,14 @@ def mark_as_physical(circuit: QuantumCircuit) -> None:
 def give_layout(
     circuit: QuantumCircuit, logical: QuantumCircuit, starts: Sequence[int], ends: Sequence[int]
 ) -> None:
-    """Record that logical qubit n starts on `starts[n]`, and the state on m ends on `ends[m]`."""
+    """Give `circuit` the layout of a transpilation of `logical`.
+
+    Logical qubit n starts on physical qubit `starts[n]`. The state that starts on physical qubit m
+    ends on `ends[m]`.
+    """
     width, bits = circuit.num_qubits, list(circuit.qubits)
     names = (f"ancilla{number or ''}" for number in count())
-    name = next(own for own in names if all(own != register.name for register in logical.qregs))
+    name = next(new for new in names if all(new != register.name for register in logical.qregs))
     ancillas = QuantumRegister(width - len(starts), name)
     inputs, spare = [*logical.qubits, *ancillas], sorted(set(range(width)).difference(starts))
     initial = Layout(dict(zip(inputs, [*starts, *spare], strict=True)))
@@ -54,7 +62,7 @@ def qubits_in_use(circuit: QuantumCircuit) -> set[int]:
 
 
 def moved_to(circuit: QuantumCircuit, chosen: Mapping[int, int]) -> QuantumCircuit:
-    """A transpiled circuit with qubit n on chosen[n], and the others on those left over."""
+    """A transpiled circuit with qubit n moved to chosen[n], and the rest to those left over."""
     free = iter(sorted(set(range(circuit.num_qubits)) - set(chosen.values())))
     places = [
         chosen[qubit] if qubit in chosen else next(free) for qubit in range(circuit.num_qubits)
@@ -63,7 +71,7 @@ def moved_to(circuit: QuantumCircuit, chosen: Mapping[int, int]) -> QuantumCircu
     new_bits = {bit: bits[place] for bit, place in zip(bits, places, strict=True)}
     # `compose` would drop the label of a delay that has been through the transpiler.
     extend_unchecked(
-        moved, [own.replace(qubits=[new_bits[b] for b in own.qubits]) for own in circuit.data]
+        moved, [step.replace(qubits=[new_bits[b] for b in step.qubits]) for step in circuit.data]
     )
     initial = Layout(
         {bit: places[at] for bit, at in layout.initial_layout.get_virtual_bits().items()}

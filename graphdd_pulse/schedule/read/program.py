@@ -19,15 +19,17 @@ from graphdd_pulse.schedule.read.roles import PLAYED, Effect, Role
 
 
 class Step(NamedTuple):
+    """One instruction, with what timing needs to know of it."""
+
     name: str
     role: Role
     qubits: tuple[int, ...]  # physical; for a branch, only those that it acts on
-    wires: tuple[int, ...]  # those qubits, then the classical wires that order it, numbered on
+    wires: tuple[int, ...]  # those qubits, then the classical wires that order it
     duration_dt: int
     bodies: tuple[Program, ...] = ()
     effects: tuple[Effect, ...] = ()  # of a branch, by qubit
     reads: tuple[int, ...] = ()  # the wires of the bits that a condition reads
-    writes: tuple[int, ...] = ()
+    writes: tuple[int, ...] = ()  # and of those that it may change
     feed_forward_dt: int = 0  # the part of the duration that is not in the Target
     is_broadcast: bool = False  # a measurement whose bit a condition reads
 
@@ -41,6 +43,7 @@ class Step(NamedTuple):
         return tuple(self.bodies[0].bits) if self.bodies else self.qubits
 
     def lengthened(self, extra_dt: int) -> Step:
+        """The step with more time that the Target does not list, such as the latency."""
         return self._replace(
             duration_dt=self.duration_dt + extra_dt, feed_forward_dt=self.feed_forward_dt + extra_dt
         )
@@ -53,15 +56,16 @@ class Program(NamedTuple):
     bits: dict[int, Qubit]  # by physical qubit
     instructions: list[CircuitInstruction]
     steps: list[Step]
-    distinct: list[Step]  # like instructions share a step, so these are few
+    distinct: list[Step]  # equal gates on the same qubits share one step, so these are few
     num_wires: int
-    rounded_delays: int  # given in seconds, and no whole number of dt
+    rounded_delays: int  # how many were given in seconds, and are no whole number of dt
     delay_labels: frozenset[str]
-    is_dynamic: bool
-    measure_early: bool = False
+    is_dynamic: bool  # it has control flow, a box, a store or a stretch
+    measure_early: bool = False  # see time/early_measurement.py
 
     @property
     def has_feed_forward(self) -> bool:
+        """Whether it has a branch or reads a bit, its bodies not counted."""
         return self.is_dynamic and any(s.reads or s.role is Role.BRANCH for s in self.distinct)
 
     @property
@@ -79,6 +83,7 @@ class Program(NamedTuple):
         return {qubit for step in steps for qubit in step.qubits}
 
     def walk(self) -> Iterator[Program]:
+        """This program, and then the bodies in it at every depth."""
         yield self
         if self.is_dynamic:
             for step in self.steps:

@@ -1,4 +1,8 @@
-"""Read a circuit once, checking it against the device's instruction set."""
+"""Read a circuit into a `Program`, and refuse whatever the device cannot run.
+
+A large circuit repeats the same few gates on the same qubits. Each is checked once, and its later
+uses share that step.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,7 @@ from graphdd_pulse.schedule.read.program import Program, Step, distinct
 from graphdd_pulse.schedule.read.roles import OPERATIONS, Role
 
 MAX_NESTING = 32
+# Control flow that the Target must list, though it gives no durations for it.
 _UNTIMED = frozenset(
     {"if_else", "switch_case", "for_loop", "while_loop", "break_loop", "continue_loop"}
 )
@@ -42,6 +47,8 @@ def read_program(circuit: QuantumCircuit, device: Device) -> Program:
 
 
 class _Reader:
+    """Reads a circuit, or a body of control flow, whose bits stand for these physical `qubits`."""
+
     def __init__(
         self,
         circuit: QuantumCircuit,
@@ -69,7 +76,7 @@ class _Reader:
                 step = self._step(instruction)
                 made.append(step)
                 alike = step.role in OPERATIONS or step.role is Role.BARRIER or step.name == "id"
-                if alike and not instruction.clbits and self._is_plain(step):
+                if alike and not instruction.clbits and self._takes_any_angle(step):
                     known[key] = step
             steps.append(step)
         bits = {qubit: bit for bit, qubit in self.physical.items()}
@@ -89,8 +96,8 @@ class _Reader:
             self.is_dynamic,
         )
 
-    def _is_plain(self, step: Step) -> bool:
-        """Whether the device takes this gate with any angle, so that one check covers all."""
+    def _takes_any_angle(self, step: Step) -> bool:
+        """Whether the gate has no bounds on its angle, so that one check covers all its uses."""
         return not self.device.target.gate_has_angle_bounds(step.name)
 
     def _step(self, instruction: CircuitInstruction) -> Step:
@@ -122,7 +129,7 @@ class _Reader:
             role = Role.DELAY
         writes = tuple(self.clbit_wires[bit] for bit in instruction.clbits)
         step = Step(name, role, qubits, qubits + writes, duration_dt, writes=writes)
-        if not (self._is_plain(step) or self._angles_in_bounds(instruction)):
+        if not (self._takes_any_angle(step) or self._angles_in_bounds(instruction)):
             problem = f"has the angle {instruction.params}, out of bounds: transpile it first"
             raise self._refusal(name, qubits, problem)
         return step
@@ -147,6 +154,7 @@ class _Reader:
         return Step("delay", role, qubits, qubits, math.ceil(length_dt))
 
     def _control_step(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> Step:
+        """The step of control flow: a BRANCH if its length is known, and else a CONTROL."""
         name, operation = instruction.name, instruction.operation
         if name in _UNTIMED and name not in self.device.target:
             problem = f"is not supported by {self.device.name}: remove it or choose another backend"

@@ -1,6 +1,6 @@
 """The kinds of instruction that timing and decoupling tell apart, and named sets of those kinds."""
 
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 
 
 class Role(IntEnum):
@@ -29,9 +29,15 @@ DELAYS = frozenset({Role.DELAY, Role.BARE_DELAY, Role.STRETCH})
 ONLY_TIMING = DELAYS | {Role.BARRIER}
 
 
-class Effect(IntEnum):
-    """The most that a branch may do to one of its qubits. Each includes those before it."""
+class Effect(Enum):
+    """The most that a branch may do to one of its qubits."""
 
-    TURN = 0  # only rz, so an idle runs on through the branch
-    FLIP = 1  # x too, so a qubit that is in 0 or 1 stays in one of them
-    ANY = 2
+    TURN = auto()  # only rz, so an idle runs on through the branch
+    FLIP = auto()  # x too, so a qubit that is in 0 or 1 stays in one of them
+    ANY = auto()
+
+    def together_with(self, other: "Effect") -> "Effect":
+        """The effect of a branch that may do both."""
+        if Effect.ANY in (self, other):
+            return Effect.ANY
+        return Effect.FLIP if Effect.FLIP in (self, other) else Effect.TURN

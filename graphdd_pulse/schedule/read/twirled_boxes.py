@@ -1,4 +1,8 @@
-"""Boxes that samplomatic is yet to build. Padding or pulses among them would spoil that."""
+"""*Twirled boxes*: `box` instructions with samplomatic's annotations.
+
+`samplomatic.build` later turns them into a *template* circuit. Padding or pulses among the boxes
+would spoil that, so such a circuit is only reported on.
+"""
 
 from qiskit.circuit import QuantumCircuit
 
@@ -16,7 +20,7 @@ def has_twirled_boxes(program: Program) -> bool:
 
 
 def with_boxes_opened(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Each box's instructions between two barriers, which is how its template is timed."""
+    """The circuit with each box's body between two barriers, which is how its template is timed."""
     opened = circuit.copy_empty_like()
     for instruction in circuit.data:
         operation, qubits, clbits = instruction.operation, instruction.qubits, instruction.clbits

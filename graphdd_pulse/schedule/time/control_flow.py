@@ -1,4 +1,8 @@
-"""Cut a dynamic circuit into sections whose timing is known, and the waits between them."""
+"""Cut a dynamic circuit into *sections*, each either timed or a wait.
+
+In a *timed* section every length is known. A *wait* is control flow of unknown length, such as a
+loop, or the region round one of the user's stretches. A static circuit is one timed section.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -18,6 +22,7 @@ class Section(NamedTuple):
 
 
 def find_sections(program: Program) -> list[Section]:
+    """The sections in the order of writing. Every instruction is in exactly one."""
     if not program.is_dynamic:
         return [Section(True, program.instructions, program.steps)]
     sections: list[Section] = []
@@ -38,7 +43,10 @@ def _section(program: Program, timed: bool, places: Iterable[int]) -> Section:
 
 
 def _layers(program: Program, places: range) -> Iterator[Section]:
-    """Put each step in the earliest section it can be in, so parallel branches share one wait."""
+    """Put each step in the earliest section that it can be in, so that parallel loops share a wait.
+
+    This follows the wires as `as_soon_as_possible` does, but counts sections and not time.
+    """
     reached = [0] * program.num_wires  # timed sections are even, waits are odd
     layers: dict[int, list[int]] = defaultdict(list)
     for place in places:
@@ -53,7 +61,11 @@ def _layers(program: Program, places: range) -> Iterator[Section]:
 
 
 def _stretch_regions(program: Program) -> list[tuple[int, int]]:
-    """The runs of steps, from barrier to barrier, against which a stretch is resolved."""
+    """The ranges of places (first, stop) within which the hardware's compiler resolves a stretch.
+
+    A range ends with the next barrier on the stretched qubit. It begins with the last earlier
+    barrier that spans all the busy qubits of that one. Ranges that overlap are merged.
+    """
     steps = program.steps
     barriers: dict[int, list[int]] = defaultdict(list)
     for place, step in enumerate(steps):
@@ -65,12 +77,12 @@ def _stretch_regions(program: Program) -> list[tuple[int, int]]:
     found = set()
     for place, step in enumerate(steps):
         if step.role is Role.STRETCH:
-            own = barriers[step.qubits[0]]
-            after = bisect_left(own, place)
-            closed = after < len(own)
-            waiting = busy.intersection(steps[own[after]].qubits) if closed else busy
-            opening = (at for at in reversed(own[:after]) if waiting.issubset(steps[at].qubits))
-            found.add((next(opening, 0), own[after] + 1 if closed else len(steps)))
+            places = barriers[step.qubits[0]]
+            after = bisect_left(places, place)
+            closed = after < len(places)
+            waiting = busy.intersection(steps[places[after]].qubits) if closed else busy
+            opening = (at for at in reversed(places[:after]) if waiting.issubset(steps[at].qubits))
+            found.add((next(opening, 0), places[after] + 1 if closed else len(steps)))
     regions: list[tuple[int, int]] = []
     for first, stop in sorted(found):
         if regions and first < regions[-1][1]:
@@ -81,7 +93,11 @@ def _stretch_regions(program: Program) -> list[tuple[int, int]]:
 
 
 def padded_qubits(program: Program) -> set[int]:
-    """The qubits to fill with delays: those with instructions, and any alone in a barrier."""
+    """The qubits to fill with delays: those with instructions other than barriers.
+
+    The qubits of a barrier that spans none of those are filled too, or nothing would hold it in
+    place.
+    """
     barriers = set()
     padded: set[int] = set()
     for step in program.distinct:

@@ -1,4 +1,9 @@
-"""When the device runs each instruction of a finished circuit, as IBM's schedules show it."""
+"""When the device runs each instruction of a finished circuit, as IBM's schedules show it.
+
+`scheduling.py` chooses times for a circuit that is yet to be padded. This module chooses nothing:
+it predicts the times of the circuit as it stands, for the verifier, the simulator and the timing
+check.
+"""
 
 from collections import defaultdict
 
@@ -6,14 +11,15 @@ from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.as_written import Timing, as_soon_as_possible
 from graphdd_pulse.schedule.read.delays import stretched_dt
 from graphdd_pulse.schedule.read.program import Program
-from graphdd_pulse.schedule.read.roles import Role
+from graphdd_pulse.schedule.read.roles import DELAYS, Role
 from graphdd_pulse.schedule.time.timing import as_late_as_possible
 
 
 def as_the_device_runs(program: Program, dt_s: float) -> Timing:
-    """In a dynamic circuit everything runs as late as it can, and stretches fill what is left.
+    """The start of each step, with every stretch given the length that it will have.
 
-    A static circuit runs as written: each instruction starts once its qubits are free.
+    A static circuit runs as written: each instruction starts once its qubits are free. In a dynamic
+    circuit everything runs as late as it can, and stretches fill what is left.
     """
     if not program.is_dynamic:
         return as_soon_as_possible(program.steps, program.num_wires)
@@ -30,7 +36,7 @@ def as_the_device_runs(program: Program, dt_s: float) -> Timing:
     opened_dt: dict[int, int] = defaultdict(int)
     for place, step in enumerate(steps if growths else ()):
         is_gate = step.role is Role.GATE and len(step.qubits) == 1
-        if is_gate or step.is_delay or step.role in (Role.FRAME, Role.STRETCH):
+        if is_gate or step.role in DELAYS or step.role is Role.FRAME:
             runs[step.qubits[0]].append(place)
             continue
         for qubit in step.qubits:
@@ -59,7 +65,10 @@ def with_control_flow_timed(program: Program, device: Device) -> Program:
 
 
 def _fill(timing: Timing, run: list[int], opened_dt: int, growths: dict[int, float]) -> None:
-    """Lengthen the stretches of a run, in place, so that it starts at `opened_dt`."""
+    """Lengthen the stretches of a run, in place, so that it starts at `opened_dt`.
+
+    `growths` has, by place, the dt that a delay gains for each dt of its stretch.
+    """
     growth = sum(growths.get(place, 0) for place in run)
     if growth <= 0:
         return

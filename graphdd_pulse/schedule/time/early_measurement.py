@@ -1,4 +1,8 @@
-"""Have a program timed so that its qubits start late and are measured early."""
+"""The option `measure_early`: start each qubit late, and measure it as soon as it is done.
+
+A qubit then spends less time open to decay. The barrier that `measure_all` adds would hold all
+measurements together, so it is taken out. `timing.py` chooses the times.
+"""
 
 from graphdd_pulse.schedule.read.program import Program, distinct
 from graphdd_pulse.schedule.read.roles import Role
@@ -17,7 +21,10 @@ def measured_early(program: Program) -> Program:
 
 
 def _final_barrier(program: Program) -> int | None:
-    """The last barrier, if unlabelled, over all measured qubits, and followed by measurements."""
+    """The place of the last barrier, if it is like that of `measure_all`.
+
+    It has no label, spans all measured qubits, and only measurements follow it on its qubits.
+    """
     steps = program.steps
     barriers = (at for at in reversed(range(len(steps))) if steps[at].role is Role.BARRIER)
     place = next(barriers, None)

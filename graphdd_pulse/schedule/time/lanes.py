@@ -1,4 +1,8 @@
-"""A timed section as arrays, with a row for each instruction on each of its qubits."""
+"""A timed section as arrays, so that numpy can work on all its instructions at once.
+
+A *lane* is all that happens on one qubit. It has a *row* for each instruction on that qubit, so a
+two-qubit gate has a row in two lanes. The times are copied from a `Timing`, and not chosen here.
+"""
 
 from collections.abc import Container
 from typing import NamedTuple
@@ -25,6 +29,7 @@ class Lanes(NamedTuple):
 
     @property
     def bare_delays(self) -> Ints:
+        """The rows of the bare delays that take any time."""
         return np.flatnonzero((self.roles == Role.BARE_DELAY) & (self.ends_dt > self.starts_dt))
 
     def among(self, roles: Container[Role]) -> Flags:
@@ -41,6 +46,7 @@ class Lanes(NamedTuple):
         return flags
 
     def named(self, names: Container[str]) -> Flags:
+        """By row, whether its instruction has one of these names."""
         flags: Flags = np.array([step.name in names for step in self.steps], np.bool_)
         return flags[self.step_numbers]
 
@@ -64,12 +70,13 @@ def find_lanes(timing: Timing) -> Lanes:
 
 
 def _roles(step: Step) -> list[Role]:
+    """The step's role on each of its qubits."""
     by_effect = [Role.FRAME if effect is Effect.TURN else Role.GATE for effect in step.effects]
     return by_effect or [step.role] * len(step.qubits)
 
 
 def along_lanes(qubits: Ints, times_dt: Ints, duration_dt: int) -> Ints:
-    """Keys that sort by qubit and then by time."""
+    """Keys that sort by qubit and then by time, for times from 0 to `duration_dt`."""
     return qubits * (duration_dt + 1) + times_dt
 
 

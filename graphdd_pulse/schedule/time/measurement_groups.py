@@ -1,7 +1,8 @@
 """Barriers that keep a schedule good if IBM starts measurements together.
 
-In a circuit with feed-forward, IBM groups the measurements that do not depend on each other. It
-may do the same to the final measurements of any circuit.
+In a circuit with feed-forward, IBM starts the measurements that do not depend on each other at one
+time, as a *group*. It may do the same to the final measurements of any circuit. That would move
+gates away from the pulses that were placed for them, so we fix the times with barriers ourselves.
 """
 
 from bisect import bisect_left
@@ -21,9 +22,13 @@ def in_groups(
 ) -> tuple[Section, dict[int, int]]:
     """The section with each group of measurements between two barriers.
 
-    The barriers of a group that feeds forward also take in the `stretched` qubits that are waiting.
-    The dict maps the `id` of each closing barrier of that kind to the least time since it opened.
-    `started` are the qubits in use before this section.
+    A final group that feeds nothing forward needs none, and nor does a lone measurement.
+
+    The barriers of a group that feeds forward also take in the `stretched` qubits that are
+    *waiting*: those that were acted on before the group and will be again after it. `started` are
+    the qubits in use before this section. For each group that has waiting qubits, the dict maps the
+    `id` of its closing barrier to the group's length without any latency, which is the least that
+    they can wait.
     """
     slots, started = slots_of(section.steps), set(started)
     places_by_slot, last_slots = defaultdict(list), dict[int, int]()
@@ -35,18 +40,18 @@ def in_groups(
     for slot, places in sorted(places_by_slot.items()):
         steps = [section.steps[place] for place in places]
         instructions = [section.instructions[place] for place in places]
-        own = {qubit for step in steps if step.role in ACTING for qubit in step.qubits}
+        acted_on = {qubit for step in steps if step.role in ACTING for qubit in step.qubits}
         feeds_forward = any(step.is_broadcast for step in steps)
-        waiting = [q for q in stretched if feeds_forward and q in started and q not in own]
+        waiting = [q for q in stretched if feeds_forward and q in started and q not in acted_on]
         waiting = [qubit for qubit in waiting if last_slots.get(qubit, 0) > slot]
-        started |= own
+        started |= acted_on
         is_final = not feeds_forward and slot + 2 not in places_by_slot
         if slot % 2 and not is_final and len(steps) + len(waiting) > 1:
             least_dt = max(step.duration_dt - step.feed_forward_dt for step in steps)
             longest_dt = max(step.duration_dt for step in steps)
             # All count as the longest, so that no delay is written beside a shorter one.
             steps = [step.lengthened(longest_dt - step.duration_dt) for step in steps]
-            qubits = tuple(sorted(own.union(waiting)))
+            qubits = tuple(sorted(acted_on.union(waiting)))
             wires = tuple({*qubits, *(wire for step in steps for wire in step.wires)})
             fence = Step("barrier", Role.BARRIER, qubits, wires, 0)
             instructions = [_barrier(program, qubits), *instructions, _barrier(program, qubits)]
@@ -61,14 +66,15 @@ def in_groups(
 def slots_of(steps: list[Step]) -> list[int]:
     """For each step: 2n − 1 for a measurement of the nth group, and 2n for what follows that group.
 
-    A measurement joins the earliest group that it can. All else comes as late as it can.
+    A measurement joins the earliest group that it can. All else comes as late as it can. This
+    follows the wires as `as_soon_as_possible` does, but counts groups and not time.
     """
     wires = [(*step.wires, *step.listed) for step in steps]
     slots, reached = [], defaultdict[int, int](int)
-    for step, own in zip(steps, wires, strict=True):
-        slot = max((reached[wire] for wire in own), default=0)
+    for step, its_wires in zip(steps, wires, strict=True):
+        slot = max((reached[wire] for wire in its_wires), default=0)
         slots.append(slot + (step.role is Role.MEASURE))
-        reached.update(dict.fromkeys(own, slot + 2 * (step.role is Role.MEASURE)))
+        reached.update(dict.fromkeys(its_wires, slot + 2 * (step.role is Role.MEASURE)))
     needed = dict.fromkeys(reached, max(reached.values(), default=0))
     for place in reversed(range(len(steps))):
         if steps[place].role is not Role.MEASURE:
@@ -98,7 +104,7 @@ def with_early_gates_pinned(
     }
 
     def misfit(anchor: int, time_dt: int) -> int | None:
-        """None if a barrier cannot stand on `anchor` now; 1 if it would part an idle; else 0."""
+        """None if no barrier can stand on `anchor` then; 1 if it would cut an idle; else 0."""
         lane = lanes[anchor]
         at = bisect_left(lane, time_dt, key=starts_dt.__getitem__)
         free_dt = starts_dt[lane[at - 1]] + steps[lane[at - 1]].duration_dt if at else 0
@@ -106,12 +112,15 @@ def with_early_gates_pinned(
         fits = all(gap_dt == 0 or gap_dt >= shortest_delay_dt for gap_dt in gaps_dt)
         return int(at > 0 and all(gaps_dt)) if fits else None
 
+    # An anchor is a qubit whose gates cannot slide: it is measured last, or is already pinned.
     pins: list[tuple[int, tuple[int, ...]]] = []
     last_dt = max(finals_dt.values(), default=0)
     anchors = [qubit for qubit, dt in finals_dt.items() if dt == last_dt]
     for qubit, time_dt in sorted(finals_dt.items(), key=lambda item: -item[1]):
         later = (anchor for anchor in anchors if finals_dt[anchor] > time_dt)
-        usable = [(cost, own) for own in later if (cost := misfit(own, time_dt)) is not None]
+        usable = [
+            (cost, anchor) for anchor in later if (cost := misfit(anchor, time_dt)) is not None
+        ]
         if usable and len(lanes[qubit]) > 1:
             pins.append((time_dt, (qubit, min(usable)[1])))
             anchors.append(qubit)

@@ -1,4 +1,8 @@
-"""A circuit's instructions on the dt clock, as the hardware would run them."""
+"""A circuit's instructions with their start times, as plain values.
+
+The times are those of `as_soon_as_possible`, which is how the device runs a static circuit. For a
+dynamic one, see `device_clock.py`.
+"""
 
 from collections.abc import Sequence
 
@@ -26,6 +30,7 @@ def timed_operations(
     steps: Sequence[Step],
     starts_dt: Sequence[int],
 ) -> tuple[TimedOperation, ...]:
+    """Join the instructions of `circuit` with their steps and their start times."""
     clbits = {bit: index for index, bit in enumerate(circuit.clbits)}
     return tuple(
         TimedOperation(

@@ -1,4 +1,11 @@
-"""Time a whole program: its timed sections, and the waits of unknown length between them."""
+"""Time a whole program: its timed sections, and the waits of unknown length between them.
+
+`control_flow.py` finds the sections, and `timing.py` chooses the start times within each. This
+module puts them together, and does the same for the bodies of control flow.
+
+It also follows each qubit's *state* from one section to the next: GROUND, MEASURED or LIVE, which
+is the kind that an idle would have if it started there.
+"""
 
 from __future__ import annotations
 
@@ -25,14 +32,16 @@ KIND_AFTER = {Role.GATE: LIVE, Role.MEASURE: MEASURED, Role.RESET: GROUND}
 
 
 class Timed(NamedTuple):
+    """A section in which every step has a start time, counted from the section's start."""
+
     instructions: list[CircuitInstruction]
     timing: Timing
     lanes: Lanes
     states: States  # at its start
-    offset_dt: int | None  # its start, with waits counted as nothing; None in a body
+    offset_dt: int | None  # its start in the circuit, with waits counted as 0; None in a body
     finished: frozenset[int]  # the qubits whose state no longer matters at its end
     bodies: Mapping[int, tuple[Schedule, ...]] = {}  # by the `id` of a branch's instruction
-    stretched: Mapping[int, int] = {}  # see `in_groups`
+    stretched: Mapping[int, int] = {}  # by the `id` of a closing barrier; see `in_groups`
     barriers_added: int = 0
 
 
@@ -51,6 +60,8 @@ class Wait(NamedTuple):
 
 
 class Schedule(NamedTuple):
+    """A program with its sections timed. Its duration counts each wait as 0."""
+
     program: Program
     used: frozenset[int]
     sections: tuple[Timed | Wait, ...]
@@ -112,6 +123,7 @@ def _timed(
     *,
     is_last: bool,
 ) -> Timed:
+    """Time one section, with the barriers that its measurements need."""
     given, bodies, shortest_dt = len(section.steps), {}, dict[int, int]()
     if program.has_feed_forward:
         started = [qubit for qubit, kind in states.items() if kind != GROUND]
@@ -130,7 +142,10 @@ def _timed(
 def _timed_bodies(
     section: Section, device: Device, states: States
 ) -> dict[int, tuple[Schedule, ...]]:
-    """Schedule each branch that is longer than one gate, and give its step the length found."""
+    """Schedule the bodies of each branch that may have idles inside it.
+
+    The branch's step is changed in place, as putting its gates on the grid can lengthen it.
+    """
     found, now = {}, dict(states)
     for place, step in enumerate(section.steps):
         if not all(map(_is_one_layer, step.bodies)):
@@ -144,7 +159,7 @@ def _timed_bodies(
 
 
 def _is_one_layer(body: Program) -> bool:
-    """Whether it has no delay and at most one gate on each qubit, and so no idle to speak of."""
+    """Whether it has no delay and at most one gate on each qubit, and so is left as written."""
     busy = [qubit for step in body.steps if step.duration_dt for qubit in step.qubits]
     return len(busy) == len(set(busy)) and not any(step.is_delay for step in body.steps)
 
@@ -164,7 +179,10 @@ def finished_qubits(
 
 
 def time_section(program: Program, section: Section, device: Device, *, is_last: bool) -> Timing:
-    """The one rule for start times. What follows a section must find the clock on the grid."""
+    """The start times of a section, for the compiler and the verifier alike.
+
+    Unless it `is_last`, it ends on the grid, so that the next section starts there.
+    """
     return choose_start_times(
         section.steps,
         program.num_wires,
@@ -201,7 +219,7 @@ def advance(states: dict[int, int], step: Step) -> None:
 
 
 def woken(steps: Iterable[Step], states: States) -> dict[int, int]:
-    """The states after control flow: every qubit that it may have touched counts as live."""
+    """The states after these steps of a wait: every qubit that they may touch counts as live."""
     after = dict(states)
     for step in steps:
         if step.role in PLAYED:
@@ -218,6 +236,7 @@ def states_in_body(step: Step, states: States) -> dict[int, int]:
 
 
 def _waiting_qubits(steps: list[Step], states: States) -> list[int]:
+    """The live qubits that take no part in a wait, if it can be filled with a stretched train."""
     branches = any(step.bodies and step.name != "box" for step in steps)
     if not branches or any(step.role is Role.STRETCH for step in steps):
         return []

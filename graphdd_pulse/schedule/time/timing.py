@@ -1,4 +1,10 @@
-"""Start times for a section whose durations are all known."""
+"""Start times for a section whose durations are all known.
+
+First comes a *plan*: as late as possible, or with early measurements, or the times that a scheduler
+left on the circuit. If the plan starts something off the device's grid, the delays are rounded up
+and the steps are pushed later until all fit. A *sliver* is a gap shorter than the device's shortest
+delay, and pushing never leaves one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +16,7 @@ from graphdd_pulse.schedule.read.roles import Role
 
 
 def as_late_as_possible(steps: list[Step], num_wires: int) -> Timing:
+    """End each step when the next on its wires starts, in the least total time."""
     _, before_end_dt, duration_dt, _ = as_soon_as_possible(steps[::-1], num_wires)
     ends = zip(steps, reversed(before_end_dt), strict=True)
     return Timing(steps, [duration_dt - dt - step.duration_dt for step, dt in ends], duration_dt)
@@ -38,7 +45,11 @@ def choose_start_times(
     end_on_grid: bool = False,
     measure_early: bool = False,
 ) -> Timing:
-    """Time the steps as given, or else as late as possible, and put every gate on its grid."""
+    """Time the steps as given, or else as late as possible, and put every gate on its grid.
+
+    `given_starts_dt` is ignored if it does not fit the steps. With `end_on_grid`, the duration is
+    on both of the device's grids too.
+    """
     plan = _with_short_lives if measure_early else as_late_as_possible
     timing = plan(steps, num_wires)
     if given_starts_dt is not None and _is_schedule(timing, given_starts_dt):
@@ -78,6 +89,7 @@ def keeps_order(steps: list[Step], starts_dt: Sequence[int]) -> bool:
 
 
 def alignment_dt(step: Step, device: Device) -> int:
+    """The number of which the step's start must be a multiple."""
     if step.role is Role.GATE and step.duration_dt:
         return device.pulse_alignment_dt
     return device.acquire_alignment_dt if step.role in (Role.MEASURE, Role.RESET) else 1
@@ -95,6 +107,7 @@ def first_off_grid(timing: Timing, device: Device) -> int | None:
 
 
 def _ends_in_off_grid_delay(timing: Timing, device: Device) -> bool:
+    """Whether only delays reach the end, and that is off the pulses' grid."""
     return timing.duration_dt % device.pulse_alignment_dt != 0 and all(
         step.is_delay or start_dt + step.duration_dt < timing.duration_dt
         for step, start_dt in zip(timing.steps, timing.starts_dt, strict=True)
@@ -113,7 +126,7 @@ def _with_delay_on_grid(step: Step, device: Device) -> Step:
 
 
 def _first_clear(time_dt: int, grid_dt: int, ends_dt: list[int], device: Device) -> int:
-    """The first grid point from `time_dt` on that leaves no too short gap after `ends_dt`."""
+    """The first grid point from `time_dt` on that leaves no sliver after any of `ends_dt`."""
     time_dt = _round_up(time_dt, grid_dt)
     while any(0 < time_dt - end_dt < device.min_length_dt for end_dt in ends_dt):
         time_dt += grid_dt
@@ -121,6 +134,12 @@ def _first_clear(time_dt: int, grid_dt: int, ends_dt: list[int], device: Device)
 
 
 def _push_onto_grid(timing: Timing, num_wires: int, device: Device) -> Timing:
+    """Start each step at its first legal time, no earlier than planned.
+
+    This cannot be built on `as_soon_as_possible`, as each start depends on how the earlier ones
+    were rounded. Nor should it be: the verifier replays the padded result with that function, and
+    so checks this one.
+    """
     free_dt = [0] * num_wires
     idle_since_dt = [0] * num_wires
     starts_dt = []
@@ -141,6 +160,7 @@ def _push_onto_grid(timing: Timing, num_wires: int, device: Device) -> Timing:
 
 
 def _with_room_at_end(timing: Timing, device: Device, grid_dt: int) -> Timing:
+    """Put the end off until it is on this grid, and no qubit's last gap is a sliver."""
     ends_dt = {
         qubit: start_dt + step.duration_dt
         for step, start_dt in zip(timing.steps, timing.starts_dt, strict=True)

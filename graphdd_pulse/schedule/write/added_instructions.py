@@ -1,4 +1,7 @@
-"""The instructions that decoupling adds, each with its step."""
+"""The instructions that decoupling adds: pulses, delays and barriers.
+
+Each comes as an *entry*, an instruction with its step, so that the output need not be read again.
+"""
 
 from __future__ import annotations
 
@@ -77,6 +80,7 @@ class AddedInstructions:
         return self._circuit.add_stretch(next(unused))
 
     def stretch_delay(self, qubit: int, length: expr.Expr) -> Entry:
+        """A delay whose length is an expression in a stretch."""
         instruction = CircuitInstruction(Delay(length), (self._bits[qubit],))
         return instruction, Step("delay", Role.STRETCH, (qubit,), (qubit,), 0)
 

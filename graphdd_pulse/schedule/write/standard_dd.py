@@ -1,4 +1,8 @@
-"""Where Qiskit's standard DD puts its pulses, so that a report can be set beside it cheaply."""
+"""Where Qiskit's standard DD would put its pulses.
+
+A report compares our pulses with those. Working out their times is far quicker than running
+Qiskit's pass.
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ from graphdd_pulse.schedule.write.padding import Pulses, unfilled_times
 
 
 def standard_pulses(section: Timed, pulse_lengths_dt: Ints, alignment_dt: int) -> Pulses:
-    """X at 25% and 75% of every wait between two instructions, except at first or after a reset."""
+    """X at 25% and 75% of every gap that has room, except before first use or after a reset."""
     lanes, end_dt = section.lanes, section.timing.duration_dt
     _, qubits, from_dt, to_dt = unfilled_times(section, np.array(sorted(section.states), np.int64))
     keys, pulse_dt = along_lanes(qubits, from_dt, end_dt), pulse_lengths_dt[qubits]

@@ -23,6 +23,8 @@ from graphdd_pulse.schedule.write.added_instructions import AddedInstructions, E
 
 
 class StretchTrain(NamedTuple):
+    """The pulses of one qubit that waits for a loop."""
+
     qubit: int
     phases: list[float]
     lead: int  # the quarters of a spacing before the first pulse
@@ -31,7 +33,10 @@ class StretchTrain(NamedTuple):
 def stretch_trains(
     qubits: list[int], device: Device, size: int, phases: Callable[[int, int], list[float]]
 ) -> list[StretchTrain]:
-    """A train for each qubit that waits for a loop: of `size` pulses, or as many as fit."""
+    """A train for each qubit that waits for a loop: of `size` pulses, or as many as fit.
+
+    `phases(qubit, n)` gives the phases for n pulses. A qubit with no room for two gets no train.
+    """
     neighbours = defaultdict(set)
     for a, b in device.couplings if qubits else ():
         neighbours[a].add(b)
@@ -75,6 +80,7 @@ def _pulses_that_fit(qubit: int, device: Device) -> int:
 
 
 def stretch_entries(train: StretchTrain, added: AddedInstructions) -> Iterator[Entry]:
+    """The train's delays and pulses. One stretch is a quarter of the spacing between pulses."""
     unit = added.stretch()
     for index, phase in enumerate(train.phases):
         yield added.stretch_delay(train.qubit, _times(unit, 4 if index else train.lead))
@@ -87,7 +93,7 @@ def _times(unit: expr.Stretch, factor: float) -> expr.Expr:
 
 
 def _colours(qubits: list[int], neighbours: dict[int, set[int]]) -> dict[int, int]:
-    """Colour breadth first, which needs only two colours where two will do."""
+    """Colour the qubits so that neighbours differ. Breadth first uses only two where two do."""
     colours: dict[int, int] = {}
     wanted = set(qubits)
     for root in qubits:

@@ -1,4 +1,8 @@
-"""Write a schedule out as a circuit, with pulses and delays in its idles."""
+"""Write a schedule out as a circuit, with pulses and delays in its idles.
+
+Timed sections are padded in full (`padding.py`), so the hardware's compiler has no timing left to
+choose. A barrier makes all qubits meet between two sections. Bodies are written in the same way.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -22,6 +26,8 @@ from graphdd_pulse.schedule.write.stretch_trains import StretchTrain, stretch_en
 
 
 class Written(NamedTuple):
+    """A finished circuit, with the step and the start time of each of its instructions."""
+
     circuit: QuantumCircuit
     entries: Entries
     barriers_added: int
@@ -35,7 +41,10 @@ def write_circuit(
     *,
     marked: bool = False,
 ) -> Written:
-    """Write a schedule, with `pulses` for each of `schedule.timed` and trains for each wait."""
+    """Write a schedule, with `pulses` for each of `schedule.timed` and trains for each wait.
+
+    If `marked`, one delay gets the label by which the circuit is later known as embedded.
+    """
     writer = _Writer(schedule, device, iter(pulses), iter(wait_trains))
     if marked:
         writer.mark()
@@ -43,6 +52,8 @@ def write_circuit(
 
 
 class _Writer:
+    """Writes one circuit or body. The writers of its bodies draw on the same two iterators."""
+
     def __init__(
         self,
         schedule: Schedule,
@@ -92,8 +103,8 @@ class _Writer:
         instructions, steps, starts_dt = pad_section(
             section, pulses, self.padded, self.added, open_ended
         )
-        if rewritten := {key: [*map(self.body, own)] for key, own in section.bodies.items()}:
-            instructions = [_with_blocks(own, rewritten.get(id(own))) for own in instructions]
+        if rewritten := {key: [*map(self.body, bodies)] for key, bodies in section.bodies.items()}:
+            instructions = [_with_blocks(item, rewritten.get(id(item))) for item in instructions]
         self.barriers_added += section.barriers_added
         starts_dt = [self.clock_dt + dt for dt in starts_dt] if self.clock_dt else starts_dt
         self.entries.extend(Entries(instructions, steps, starts_dt))
@@ -130,6 +141,7 @@ class _Writer:
                 return
 
     def finish(self, *, timed: bool) -> Written:
+        """Fill the circuit. If `timed`, it also gets its `op_start_times` and its duration."""
         circuit = self.circuit
         extend_unchecked(circuit, self.entries.instructions)
         set_start_times(
@@ -151,7 +163,8 @@ def _with_blocks(
 def _held_in_place(section: Timed) -> set[int]:
     """The qubits that need no delay after their last instruction, as others hold that in place.
 
-    If feed-forward were quicker than assumed, such a delay would make the other qubits wait.
+    In a circuit with feed-forward, everything runs as late as it can anyway. If the latency were
+    shorter than assumed, such a delay would make the other qubits wait.
     """
     held: dict[int, bool] = {}
     for instruction, step in zip(section.instructions, section.timing.steps, strict=True):
@@ -162,6 +175,7 @@ def _held_in_place(section: Timed) -> set[int]:
 
 
 def _paddable(schedule: Schedule, device: Device) -> set[int]:
+    """The qubits to fill with delays. Raises if one that has gates cannot take a delay."""
     qubits = padded_qubits(schedule.program) | schedule.used
     lacking = {qubit for qubit in qubits if not device.supports("delay", (qubit,))}
     if needed := lacking & schedule.used:

@@ -69,8 +69,8 @@ def infidelity(circuit, angle_rad, axis_rad):
     faulty, ideal = QuantumCircuit(1), QuantumCircuit(1)
     for instruction in circuit.data:
         if instruction.name in ("x", "rz"):
-            for own in (faulty, ideal):
-                own.append(instruction.operation, [0])
+            for copy in (faulty, ideal):
+                copy.append(instruction.operation, [0])
         if instruction.name == "x":
             faulty.append(RXGate(angle_rad), [0])
             faulty.append(RYGate(axis_rad), [0])

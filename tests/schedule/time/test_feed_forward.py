@@ -65,7 +65,7 @@ def test_the_option_overrides_the_stores_latency(tmp_path):
         reports = [
             embed(circuit, fez, store=store, feed_forward_latency=s).report for s in (None, 0)
         ]
-    assert [own.feed_forward["latency_ns"] for own in reports] == [200, 0]
+    assert [report.feed_forward["latency_ns"] for report in reports] == [200, 0]
     with pytest.raises(GraphDDError, match="such as 460e-9, got 460"):
         embed(circuit, fez, feed_forward_latency=460)
 
@@ -88,7 +88,7 @@ def test_branches_on_one_bit_run_together_and_hold_only_their_own_qubits():
 def test_one_idle_runs_through_measurement_wait_and_turn(method):
     circuit = turned_by_feed_forward(waiting=[1])
     result = embed(circuit, TARGET, method=method)
-    (idle,) = [own for own in result.timeline.idles if not own.quiet]
+    (idle,) = [idle for idle in result.timeline.idles if not idle.quiet]
     assert (idle.end_dt - idle.start_dt, len(idle.pulse_starts_dt)) == (3 * (1260 + 72), 6)
     assert result.report.z_left < 0.07  # only the branches themselves are bare
     assert verify(circuit, result.circuit, TARGET).z_left == pytest.approx(result.report.z_left)
@@ -108,9 +108,9 @@ def test_the_operator_is_the_same_whichever_branches_are_taken(seed):
                     getattr(circuit, gate)(*[rng.random()] * (gate == "rz"), qubit)
         circuit.cz(*rng.choice([(1, 2), (2, 3)]))
 
-    def operator(own):
-        plain = QuantumCircuit(own.qubits, global_phase=own.global_phase)
-        for step in own.data:
+    def operator(dynamic):
+        plain = QuantumCircuit(dynamic.qubits, global_phase=dynamic.global_phase)
+        for step in dynamic.data:
             if step.name == "if_else" and step.label == "True":
                 for inner in step.operation.blocks[0].data:
                     plain.append(inner)

@@ -68,7 +68,7 @@ def test_a_delay_is_not_passed():
 def test_the_verifier_does_not_trust_the_choice_of_barrier(monkeypatch):
     def careless(program):
         kept = [at for at, step in enumerate(program.steps) if step.name != "barrier"]
-        instructions, steps = ([own[at] for at in kept] for own in program[2:4])
+        instructions, steps = ([column[at] for at in kept] for column in program[2:4])
         return program._replace(instructions=instructions, steps=steps, measure_early=True)
 
     circuit = staircase()
@@ -87,10 +87,12 @@ def test_the_verifier_does_not_trust_the_choice_of_barrier(monkeypatch):
 def test_random_circuits_keep_every_wires_order(dynamic):
     def wires(circuit):
         gates = [
-            own for own in circuit.data if own.name not in ("delay", "barrier", "id", "x", "rz")
+            gate for gate in circuit.data if gate.name not in ("delay", "barrier", "id", "x", "rz")
         ]
         bits = (*circuit.qubits, *circuit.clbits)
-        return [[own.name for own in gates if bit in (*own.qubits, *own.clbits)] for bit in bits]
+        return [
+            [gate.name for gate in gates if bit in (*gate.qubits, *gate.clbits)] for bit in bits
+        ]
 
     for seed in range(60):
         target, circuit, options = random_case(seed, dynamic=dynamic)

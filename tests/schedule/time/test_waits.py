@@ -134,8 +134,8 @@ def test_stretch_trains_cancel_z_and_zz_on_a_triangle():
             units[out.find_bit(item.qubits[0]).index].append(factor)
     # The sign of Z in each 32nd of the wait.
     signs = [
-        np.repeat((-1) ** np.arange(len(own)), np.array(own) * 32 // sum(own))
-        for own in units.values()
+        np.repeat((-1) ** np.arange(len(delays)), np.array(delays) * 32 // sum(delays))
+        for delays in units.values()
     ]
     assert [sign.sum() for sign in signs] == [0, 0, 0]
     assert [a @ b for a, b in itertools.combinations(signs, 2)] == [0, 0, 0]

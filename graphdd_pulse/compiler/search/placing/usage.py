@@ -149,15 +149,15 @@ class _Tally:
     def _run(self, wires: tuple[int, ...], length_dt: float, is_awaited: bool = True) -> None:
         """Put an operation of this length before all that is on its wires so far.
 
-        A measurement that may be made early is not `is_awaited`: its qubit need not idle until
-        then.
+        A last measurement that may be made early is not awaited: its qubit does not idle for it.
         """
         start_dt = max([self._clock_dt[wire] for wire in wires])
         for wire in wires:
-            self._clock_dt[wire] = self._first_dt[wire] = start_dt + length_dt
-            self._busy_dt[wire] += length_dt
-            if is_awaited:
+            self._clock_dt[wire] = start_dt + length_dt
+            if is_awaited or wire in self._last_dt:
                 self._last_dt.setdefault(wire, start_dt)
+                self._first_dt[wire] = start_dt + length_dt
+                self._busy_dt[wire] += length_dt
 
     def total(self, read_later: list[int]) -> Usage:
         """`read_later` are the wires that an Estimator will measure, if the circuit does not."""
@@ -167,7 +167,7 @@ class _Tally:
             last_dt = {}
         usage.update({("sx", (wire,)): count for wire, count in enumerate(self._singles) if count})
         for wire, first_dt in self._first_dt.items():
-            idle_dt = round(max(first_dt - last_dt.get(wire, 0.0) - self._busy_dt[wire], 0))
+            idle_dt = round(first_dt - last_dt.get(wire, 0.0) - self._busy_dt[wire])
             usage[DECAY, (wire,)] = usage[WHITE, (wire,)] = idle_dt
         return usage
 

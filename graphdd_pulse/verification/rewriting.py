@@ -79,8 +79,9 @@ def _followed(
     """The circuit's rotations, and what stands at the end on each of its logical qubits."""
     starts = ends = list(range(width))
     if circuit.layout:
-        starts = circuit.layout.initial_index_layout(filter_ancillas=False)
-        ends = circuit.layout.final_index_layout(filter_ancillas=False)
+        extra = list(range(circuit.num_qubits, width))  # the other circuit may be wider
+        starts = circuit.layout.initial_index_layout(filter_ancillas=False) + extra
+        ends = circuit.layout.final_index_layout(filter_ancillas=False) + extra
     frame = PauliFrame(np.argsort(starts).tolist(), tokens)
     bits = dict(zip(circuit.clbits, circuit.clbits, strict=True))
     _Walk(frame, values).follow(circuit, range(circuit.num_qubits), bits)

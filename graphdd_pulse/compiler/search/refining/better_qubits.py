@@ -10,7 +10,9 @@ from graphdd_pulse.compiler.result import workings_of
 from graphdd_pulse.compiler.search.candidates import Candidate, Setting
 from graphdd_pulse.compiler.search.placing.placer import WORTH_CHANGING
 from graphdd_pulse.compiler.search.placing.usage import Usage, usage_of_embedded
-from graphdd_pulse.schedule.read.physical import moved_to, qubits_in_use
+from graphdd_pulse.compiler.search.routing import blank_circuit
+from graphdd_pulse.private.qiskit import extend_unchecked
+from graphdd_pulse.schedule.read.physical import give_layout, moved_to, qubits_in_use
 from graphdd_pulse.verification.rewriting import check_rewrite
 
 
@@ -36,6 +38,21 @@ def moved_for(usage: Usage, isa: QuantumCircuit, setting: Setting) -> QuantumCir
     pairs = ((name, (places[at[0]], places[at[1]])) for name, at in usage if len(at) == 2)
     if not all(pair in placer.errors(name) for name, pair in pairs):  # against a gate's direction
         return None
-    moved = moved_to(isa, dict(zip(qubits, places, strict=True)))
+    wide = isa if max(places) < isa.num_qubits else _widened(isa, setting.model.device.num_qubits)
+    moved = moved_to(wide, dict(zip(qubits, places, strict=True)))
     check_rewrite(isa, moved)
     return moved
+
+
+def _widened(isa: QuantumCircuit, width: int) -> QuantumCircuit:
+    """A circuit that spans only the device's first qubits, as a user's may, on all of them."""
+    layout, wide = isa.layout, blank_circuit(isa, width)
+    wide.global_phase = isa.global_phase
+    bits = dict(zip(isa.qubits, wide.qubits, strict=False))
+    extend_unchecked(wide, [step.replace(qubits=[bits[q] for q in step.qubits]) for step in isa])
+    starts = layout.initial_index_layout(filter_ancillas=True)
+    inputs = [layout.initial_layout[qubit] for qubit in starts]
+    registers = [r for r in layout.initial_layout.get_registers() if set(r) <= set(inputs)]
+    ends = [*layout.routing_permutation(), *range(isa.num_qubits, width)]
+    give_layout(wide, QuantumCircuit(inputs, *registers), starts, ends)
+    return wide

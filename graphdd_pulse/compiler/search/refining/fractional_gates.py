@@ -13,6 +13,8 @@ from qiskit.circuit.library import RXGate, RZGate, RZZGate
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
+from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
+from graphdd_pulse.compiler.result import workings_of
 from graphdd_pulse.compiler.search.candidates import Candidate, Setting
 from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.pieces.cliffords import QUARTER_TURNS, quarter_turns, signed
@@ -32,7 +34,7 @@ def with_fractional_gates(candidate: Candidate, setting: Setting) -> Iterator[Ca
         return
     isa = candidate.result.original
     yield candidate.with_circuit(in_fractional_gates(isa, fractional))
-    read_last = isa.layout.final_index_layout()
+    read_last = read_by_an_estimator(workings_of(candidate.result).schedule.program)
     routing = Routing(Form.of(isa).as_given, list(range(isa.num_qubits)), read_last)
     is_early = setting.model.options.measure_early
     usage = usage_of_routing(

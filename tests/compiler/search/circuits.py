@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
+from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.library import (
     CZGate,
     ECRGate,
@@ -17,8 +17,10 @@ from qiskit.quantum_info import Operator, SparsePauliOp, random_unitary
 from qiskit.synthesis import LieTrotter
 
 from graphdd_pulse import compile_circuit
+from graphdd_pulse.compiler.model.device_model import load_model
 from graphdd_pulse.compiler.search import candidates, exploring, searching
 from graphdd_pulse.compiler.search.forms.form import Form
+from graphdd_pulse.compiler.search.options import check_search
 from graphdd_pulse.compiler.search.pieces.kinds import swap
 from graphdd_pulse.compiler.search.pieces.writing import write_pieces
 from graphdd_pulse.compiler.search.placing import ground
@@ -76,6 +78,17 @@ def random_logical(seed, parts=4):
     return circuit
 
 
+def qaoa(edges, layers=1, gate="rzz"):
+    width = 1 + max(map(max, edges))
+    circuit, angles = QuantumCircuit(width), ParameterVector("angle", 2 * layers)
+    circuit.h(range(width))
+    for layer in range(layers):
+        for number, pair in enumerate(edges):
+            getattr(circuit, gate)((1 + number / 7) * angles[2 * layer], *pair)
+        circuit.rx(angles[2 * layer + 1], range(width))
+    return circuit
+
+
 def random_target(rng):
     """Seven qubits in a ring with one chord, of uneven quality, and at times a broken coupler."""
     edges = [*line(7), (0, 6), (1, 4)]
@@ -87,6 +100,24 @@ def random_target(rng):
         properties.error = rng.uniform(0.002, 0.03)
     target["cz" if "cz" in target else "ecr"][rng.choice(edges)].error = rng.choice([0.01, 1.0])
     return target
+
+
+def cz_device(edges, error=0.005):
+    """`error` is that of every coupler, or a list with one for each."""
+    target = make_target(edges, entangler=CZGate)
+    for edge, value in zip(edges, np.broadcast_to(error, len(edges)).tolist(), strict=True):
+        target["cz"][edge].error = value
+    return target
+
+
+def setting_for(target, *, fractional=False, **search):
+    options = check_search(target.num_qubits, **search)
+    return candidates.Setting(load_model(target), options, fractional=fractional)
+
+
+def ground_for(target, width, starts=None, known_layout=(), **search):
+    setting = setting_for(target, **search)
+    return ground.Ground(setting.model, setting.placer, width, starts, list(known_layout))
 
 
 def judged_in(circuit, target, **options):

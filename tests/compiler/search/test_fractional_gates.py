@@ -4,7 +4,7 @@ import math
 import random
 
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import CZGate, RXGate, RZZGate
 from qiskit.quantum_info import Operator
@@ -13,9 +13,20 @@ from qiskit.transpiler import InstructionProperties
 from graphdd_pulse import GraphDDWarning, compile_circuit, load_backend
 from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.pieces.gathering import gathered
+from graphdd_pulse.compiler.search.placing.usage import PAIR, TERM
+from graphdd_pulse.compiler.search.refining.fractional_gates import in_fractional_gates
+from graphdd_pulse.compiler.search.refining.neighbouring_terms import arranged_for_rzz
+from graphdd_pulse.compiler.search.routing import Routing
 from graphdd_pulse.simulation import NoisySampler
 from graphdd_pulse.verification.rewriting import check_rewrite
-from tests.compiler.search.circuits import bound, judged_in, operator_of, random_logical, written
+from tests.compiler.search.circuits import (
+    bound,
+    judged_in,
+    operator_of,
+    random_logical,
+    setting_for,
+    written,
+)
 from tests.devices import line, make_target
 from tests.support import backend
 
@@ -88,6 +99,79 @@ def test_the_first_pair_named_gets_its_two_terms_side_by_side(first_choice):
     for circuit in (trotter(3, Parameter("a")), trotter(3, 0.4, Parameter("b"))):
         unbound = Form.of(circuit).as_given  # which Qiskit's optimiser cannot merge
         assert gathered(unbound, [first_choice]) == unbound
+
+
+def rewritten(circuit, target):
+    """In fractional gates, on the qubits that it has."""
+    isa = transpile(circuit, basis_gates=["rz", "sx", "x", "cz"], optimization_level=0)
+    out = in_fractional_gates(isa, setting_for(target, fractional=True))
+    assert Operator(out) == Operator(circuit)
+    return out.count_ops()
+
+
+@pytest.mark.parametrize(
+    ("gates", "rzz_error", "count"),
+    # Two cz have an error of 0.006, and a single term spares three sx, worth 0.0007 more.
+    [("rzz", 0.0066, 1), ("rzz", 0.0068, 0), ("rzz rxx", 0.0029, 2), ("rzz rxx", 0.0031, 0)],
+)
+def test_a_term_takes_rzz_up_to_the_error_at_which_cz_is_better(gates, rzz_error, count):
+    circuit = QuantumCircuit(2)
+    for name in gates.split():
+        getattr(circuit, name)(0.4, 0, 1)
+    assert rewritten(circuit, device([rzz_error])).get("rzz", 0) == count
+
+
+@pytest.mark.parametrize(("rx_error", "pulses"), [(3.9e-4, {"rx": 12}), (4.1e-4, {"sx": 24})])
+def test_a_turn_takes_one_rx_if_that_is_better_than_two_sx(rx_error, pulses):
+    circuit = trotter(4, 0.4)
+    circuit.ry(0.2, range(4))
+    target = device([0.003] * 3, rx_error=rx_error)
+    for qubit in range(4):
+        target.update_instruction_properties("sx", (qubit,), InstructionProperties(32e-9, 2e-4))
+    counts = rewritten(circuit, target)
+    assert {name: counts[name] for name in ("rx", "sx", "x") if name in counts} == pulses
+
+
+def test_a_chain_of_negative_terms_flips_every_other_qubit_once_and_back():
+    circuit = QuantumCircuit(5)
+    circuit.rzz(-0.4, range(4), range(1, 5))
+    counts = rewritten(circuit, device([0.003] * 4))
+    assert sum(counts.get(name, 0) for name in ("rx", "sx", "x")) <= 6
+
+
+@pytest.mark.parametrize(("rzz_error", "is_dear"), [(0.0034, False), (0.0036, True)])
+def test_two_terms_in_a_row_are_kept_apart_unless_rzz_is_dear(rzz_error, is_dear):
+    circuit = trotter(2, 0.4)
+    circuit.cx(0, 1)
+    circuit.rxx(0.2, 0, 1)
+    routing = Routing.without_swaps(Form.of(circuit).pieces, 2, [1, 2])
+    placer = setting_for(device([1.0, rzz_error]), fractional=True).placer
+    pieces = arranged_for_rzz(routing, placer).pieces
+    kinds = [type(piece).__name__ for piece in pieces if len(piece.qubits) == 2]
+    assert kinds == ["Terms", *["Kept"] * (not is_dear), "Terms", "Controlled", "Terms"]
+
+
+@pytest.mark.parametrize(("errors", "merged"), [([0.005, 0.004], (0, 1)), ([0.004, 0.005], (1, 2))])
+def test_the_coupler_with_the_worst_rzz_has_its_terms_merged(errors, merged):
+    routing = Routing.without_swaps(Form.of(trotter(3, 0.4)).pieces, 3, [0, 1, 2])
+    pieces = arranged_for_rzz(routing, setting_for(device(errors), fractional=True).placer).pieces
+    assert [piece.qubits for piece in pieces if len(piece.qubits) == 2][1:3] == [merged] * 2
+
+
+def test_a_circuit_as_wide_as_the_device_may_leave_a_qubit_idle():
+    circuit = QuantumCircuit(4).compose(trotter(2, 0.4), [0, 1])
+    circuit.h(0)
+    out = compile_circuit(circuit, device([0.003] * 3), candidates=2).circuit
+    assert Operator.from_circuit(out) == Operator(circuit)
+
+
+def test_the_placer_counts_on_the_better_of_rzz_and_cz():
+    target = device([0.001, 0.005, 0.01])
+    plain, placer = (setting_for(target, fractional=on).placer for on in (False, True))
+    cz, rzz = plain.errors(PAIR)[0, 1], plain.errors("rzz")
+    assert [placer.errors(PAIR)[at] for at in line(4)] == [rzz[0, 1], cz, cz]
+    assert [placer.errors(TERM)[at] for at in line(4)] == [rzz[0, 1], rzz[1, 2], 2 * cz]
+    assert (plain.lengths.term_gates, placer.lengths.term_gates) == (2, 1)
 
 
 def test_a_users_winning_candidate_with_an_unbound_rzz_gives_a_warning():

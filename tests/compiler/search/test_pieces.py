@@ -2,18 +2,28 @@
 
 import math
 import random
+from itertools import combinations, product
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, random_unitary
 
 from graphdd_pulse.compiler.search.forms.form import Form
-from graphdd_pulse.compiler.search.pieces.kinds import Ladder, Terms, relabelled, swap
+from graphdd_pulse.compiler.search.pieces.kinds import (
+    Clifford,
+    Controlled,
+    Ladder,
+    Terms,
+    Turn,
+    relabelled,
+    swap,
+)
 from graphdd_pulse.compiler.search.pieces.order import Order
-from graphdd_pulse.compiler.search.pieces.swaps import with_swaps_merged
+from graphdd_pulse.compiler.search.pieces.swaps import with_swaps_merged, without_last_swaps
 from graphdd_pulse.compiler.search.routing import Routing, as_circuit
 from graphdd_pulse.verification.rewriting import check_rewrite
 from tests.compiler.search.circuits import bound, layered, written
@@ -138,3 +148,141 @@ def test_the_piece_that_holds_up_the_most_work_is_known():
     circuit.cx(3, 2)
     circuit.rzz(0.3, 3, 2)
     assert Order(Form.of(circuit).pieces).work_left == [2, 5, 4, 3]
+
+
+def random_pieces(rng):
+    pieces = []
+    for _ in range(14):
+        pair, axes = tuple(rng.sample(range(5), 2)), "".join(rng.choices("ZZZX", k=2))
+        term, turn = Terms(pair, ((axes, rng.random()),)), Turn(pair[:1], axes[0], rng.random())
+        pieces.append(rng.choice([term, term, turn, term._replace(swaps=True)]))
+    return pieces
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_order_is_that_of_a_plain_list_scheduler(seed):
+    rng = random.Random(seed)
+    pieces, ranks = random_pieces(rng), rng.sample(range(14), 14)
+    order, free, wanted = Order(pieces), [0] * 5, []
+    lengths = [getattr(piece, "native_gates", 0) for piece in pieces]
+
+    def later_than(number):
+        """The pieces in the next group of each of its wires."""
+        for wire in pieces[number].qubits:
+            lane = [*order.groups[wire], []]
+            at = next(at for at, group in enumerate(lane) if number in group)
+            yield lane[at], lane[at + 1]
+
+    def work_left(number):
+        return max(
+            sum(lengths[n] for n in group) + max((order.work_left[n] for n in later), default=0)
+            for group, later in later_than(number)
+        )
+
+    assert order.work_left == list(map(work_left, range(14)))
+    while left := [number for number in range(14) if number not in wanted]:
+        blocked = {n for number in left for _, later in later_than(number) for n in later}
+        start, _, _, number = min(
+            (max(free[wire] for wire in pieces[n].qubits), bool(lengths[n]), ranks[n], n)
+            for n in set(left) - blocked
+        )
+        wanted.append(number)
+        for wire in pieces[number].qubits:
+            free[wire] = start + lengths[number]
+    assert order.earliest_first(ranks) == [pieces[number] for number in wanted]
+
+
+def test_of_terms_that_commute_the_urgent_or_the_near_goes_first():
+    circuit = QuantumCircuit(4)
+    circuit.rzz(0.3, 0, [1, 2])
+    circuit.rxx(0.3, 2, 3)
+    circuit.rzx(0.3, 2, 3)
+    form, rng = Form.of(circuit), np.random.default_rng(0)
+    assert form.layered(None)[0].qubits == (0, 2)
+    assert form.layered(None, 9 * np.indices((4, 4))[1])[0].qubits == (0, 1)
+    assert {form.layered(rng)[0].qubits for _ in range(12)} == {(0, 1), (0, 2)}
+
+
+def test_a_condition_stays_between_the_stores_and_measurements_round_it():
+    for seed in range(20):
+        rng, circuit = random.Random(seed), QuantumCircuit(8, 2)
+        flag = circuit.add_var("flag", False)
+        circuit.rzz(0.3, 0, [1, 2, 3, 4])  # these hold up the first qubits, and not the last
+        for qubit in range(8):
+            bit = rng.choice(circuit.clbits)
+            if (kind := rng.randrange(3)) == 0:
+                circuit.measure(qubit, bit)
+            elif kind == 1:
+                circuit.store(*rng.sample([flag, bit], 2))
+            else:
+                with circuit.if_test(expr.lift(rng.choice([flag, bit]))):
+                    circuit.x(qubit)
+        form = Form.of(circuit)
+        for lot in (None, np.random.default_rng(seed)):
+            places = {id(piece): at for at, piece in enumerate(form.layered(lot))}
+            for one, later in combinations(form.pieces[:1] + form.pieces[5:], 2):
+                if {one.instruction.name, later.instruction.name} != {"measure"}:
+                    assert places[id(one)] < places[id(later)], seed
+
+
+def test_a_kept_instruction_knows_the_native_gates_inside_it():
+    circuit = QuantumCircuit(3, 1)
+    circuit.unitary(random_unitary(4, seed=1), [0, 1])
+    circuit.unitary(GATES["cx"].to_matrix(), [0, 1])
+    circuit.barrier(0, 1)
+    with circuit.while_loop((0, 1)):
+        circuit.swap(0, 1)
+        circuit.barrier(0, 1)
+        with circuit.if_test((0, 1)):
+            circuit.crx(0.3, 0, 1)
+            circuit.break_loop()
+    assert [piece.native_gates for piece in Form.of(circuit).pieces] == [3, 1, 0, 5]
+
+
+@pytest.mark.parametrize(
+    ("gates", "kinds"),
+    [
+        ("cx 0 1, cx 0 1", []),
+        ("cz 0 1, rz 0, rz 1, cz 1 0", [Turn, Turn]),
+        ("cx 0 1, rx 1, rz 1, rx 1, rx 0, cx 0 1", [Turn, Terms, Turn]),
+        ("cx 0 1, rz 1, ry 1, cx 0 1", [Controlled, Turn, Turn, Controlled]),
+        ("cx 0 1, cz 0 1", [Controlled]),
+        ("cx 0 1, cz 1 0", [Controlled]),
+        ("cx 0 1, cx 1 0", [Controlled] * 2),
+        ("rxx 0 1, ryy 1 0, rzz 0 1", [Terms]),
+        ("rzz 0 1, rzx 0 1", [Terms] * 2),
+        ("cz 1 0, rxx 1 2, cz 1 0", [Ladder]),
+        ("cz 0 1, rzz 1 2, cz 0 1", [Controlled, Terms, Controlled]),
+    ],
+)
+def test_gates_fold_into_the_fewest_pieces(gates, kinds):
+    circuit = QuantumCircuit(3)
+    for name, *qubits in map(str.split, gates.split(",")):
+        getattr(circuit, name)(*[0.3] * len(GATES[name].params), *map(int, qubits))
+    pieces = Form.of(circuit).pieces
+    assert [type(piece) for piece in pieces if not isinstance(piece, Clifford)] == kinds
+
+
+@pytest.mark.parametrize("axes", list(map("".join, product("XYZ", repeat=2))))
+def test_no_sx_is_written_where_a_piece_can_keep_a_qubits_last_axis(axes):
+    def pulses_before_its_first_cz(piece):
+        turns = [Turn((qubit,), axis, 0.3) for qubit, axis in enumerate(axes)]
+        names = [step.name for step in written(Form.of(QuantumCircuit(2)), [*turns, piece])]
+        return names[: names.index("cz")].count("sx") - (2 - axes.count("Z"))
+
+    assert pulses_before_its_first_cz(swap(0, 1)) == 0
+    # The control of a term or a gate must be about its own axis, and the target about another.
+    assert pulses_before_its_first_cz(Terms((0, 1), (("ZZ", 0.3),))) == (axes.count("Z") != 1)
+
+
+def test_swaps_cancel_or_merge_across_one_qubit_gates_and_the_last_are_dropped():
+    term, turn, far = Terms((0, 1), (("ZX", 0.3),)), Turn((0,), "X", 0.2), Controlled((1, 2), "ZZ")
+    crossed = turn._replace(qubits=(1,))
+    assert with_swaps_merged([swap(0, 1), swap(1, 0)]) == []
+    assert with_swaps_merged([swap(0, 1), turn, swap(1, 0)]) == [crossed]
+    assert with_swaps_merged([term, turn, swap(0, 1)]) == [term._replace(swaps=True), crossed]
+    assert with_swaps_merged([term, far, swap(0, 1)]) == [term, far, swap(0, 1)]
+    assert without_last_swaps([swap(1, 2), far, swap(0, 1), turn], [0, 1, 2]) == (
+        [swap(1, 2), far, crossed],
+        [1, 0, 2],
+    )

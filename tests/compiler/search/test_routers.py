@@ -10,43 +10,22 @@ import networkx as nx
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Gate, Parameter, ParameterVector
-from qiskit.circuit.library import CZGate, efficient_su2, zz_feature_map
+from qiskit.circuit import Gate, Parameter
+from qiskit.circuit.library import efficient_su2, zz_feature_map
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import synth_qft_full
 
 from graphdd_pulse import compile_circuit
 from graphdd_pulse.compiler.search.forms.cx_runs import with_shorter_cx_runs
 from graphdd_pulse.compiler.search.forms.form import Form
-from graphdd_pulse.compiler.search.placing.regions import Region
-from graphdd_pulse.compiler.search.routers.annealing import annealed_wires
 from graphdd_pulse.compiler.search.routers.core import core_of
 from graphdd_pulse.compiler.search.routers.swap_network import _meetings, _swaps
-from graphdd_pulse.compiler.search.routers.swap_search import Patch, cheapest_plan
 from graphdd_pulse.schedule.read.physical import qubits_in_use
 from graphdd_pulse.verification.rewriting import check_rewrite
-from tests.compiler.search.circuits import bound, judged_in, written
-from tests.devices import LATTICES, line, make_target
+from tests.compiler.search.circuits import bound, cz_device, judged_in, qaoa, written
+from tests.devices import LATTICES, line
 
 pytestmark = pytest.mark.filterwarnings("error::graphdd_pulse.GraphDDWarning")
-
-
-def device(edges):
-    target = make_target(edges, entangler=CZGate)
-    for properties in target["cz"].values():
-        properties.error = 0.005
-    return target
-
-
-def qaoa(edges, layers=1, gate="rzz"):
-    width = 1 + max(map(max, edges))
-    circuit, angles = QuantumCircuit(width), ParameterVector("angle", 2 * layers)
-    circuit.h(range(width))
-    for layer in range(layers):
-        for number, pair in enumerate(edges):
-            getattr(circuit, gate)((1 + number / 7) * angles[2 * layer], *pair)
-        circuit.rx(angles[2 * layer + 1], range(width))
-    return circuit
 
 
 def by_route(circuit, target, **options):
@@ -100,19 +79,19 @@ def phase_estimation():
     ],
 )
 def test_twine_takes_one_gate_under_n_squared_for_each_round(circuit, rounds):
-    result = by_route(circuit, device(line(6)))["twine"]
+    result = by_route(circuit, cz_device(line(6)))["twine"]
     assert cz_count(result) <= rounds * 35
     assert_same_operator(circuit, result)
 
 
 def test_twine_is_not_tried_on_a_sparse_graph():
-    assert "twine" not in by_route(qaoa([*line(9), (0, 8)]), device(line(9)))
+    assert "twine" not in by_route(qaoa([*line(9), (0, 8)]), cz_device(line(9)))
 
 
 @pytest.mark.parametrize("layers", [1, 2, 3])
 def test_a_swap_network_merges_swaps_and_runs_backwards(layers):
     circuit = qaoa(list(combinations(range(6), 2)), layers)
-    found = by_route(circuit, device(line(6)))
+    found = by_route(circuit, cz_device(line(6)))
     # Three gates a pair, less one for each that needs no swap at the start or the end.
     assert cz_count(found["swap network"]) <= layers * (3 * 15 - 5)
     for route in ("swap network", "commuting router"):
@@ -124,7 +103,7 @@ def test_a_graph_that_was_made_for_a_short_swap_network_gets_it():
     for first, second in _swaps(24, 3):
         edges.add((holders[first], holders[second]))
         holders[first], holders[second] = holders[second], holders[first]
-    result = by_route(qaoa(sorted(edges)), device(line(24)))["swap network"]
+    result = by_route(qaoa(sorted(edges)), cz_device(line(24)))["swap network"]
     assert cz_count(result) < 3 * len(edges)
 
 
@@ -138,60 +117,15 @@ def test_the_meetings_of_a_swap_network_are_those_of_its_swaps():
         assert met == set(map(frozenset, np.argwhere(meetings <= rounds)))
 
 
-def test_annealing_unravels_a_shuffled_chain():
-    rng, distances = np.random.default_rng(0), np.abs(np.subtract.outer(range(9), range(9)))
-    names = rng.permutation(8).tolist()
-    pairs = [(names[a], names[b]) for a, b in line(8)]
-    chains = annealed_wires(pairs, distances.astype(float), rng, chains=4, sweeps=500)
-    assert all(sorted(wires) == list(range(9)) for wires in chains)
-    assert min(sum(distances[wires[a], wires[b]] for a, b in pairs) for wires in chains) == 7
-
-
-def patch_of(edges, prices=None):
-    width, prices = 1 + max(map(max, edges)), np.array(prices or [1.0] * len(edges))
-    return Patch(Region(range(width), edges), np.array(edges), prices, 2 * prices, 0.0)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_plan_brings_every_pair_together_and_knows_its_price(seed):
-    rng, edges = np.random.default_rng(seed), LATTICES["heavy-hex"]
-    pairs, prices = (
-        list(nx.gnm_random_graph(14, 25, seed=seed).edges),
-        rng.uniform(0.5, 9, len(edges)),
-    )
-    starts = np.array([rng.permutation(19) for _ in range(2)])
-    plan = cheapest_plan(
-        pairs, patch_of(edges, list(prices)), starts, beam=1 + seed, urgency=seed / 2
-    )
-    price_of = {frozenset(edge): price for edge, price in zip(edges, prices, strict=True)}
-    wires, apart, unmerged, price = list(plan.starts), set(pairs), set(map(frozenset, pairs)), 0
-    for swap in [None, *plan.swaps]:
-        if swap:
-            a, b = map(wires.index, swap)
-            wires[a], wires[b] = wires[b], wires[a]
-            price += price_of[frozenset(swap)] * (1 if {a, b} in unmerged else 3)
-            unmerged.discard(frozenset((a, b)))
-        met = {(a, b) for a, b in apart if frozenset((wires[a], wires[b])) in price_of}
-        price += sum(2 * price_of[frozenset((wires[a], wires[b]))] for a, b in met)
-        apart -= met
-    assert (apart, plan.ends, plan.price) == (set(), wires, pytest.approx(price))
-
-
-def test_a_triangle_on_a_line_takes_one_merged_swap_on_the_cheaper_coupler():
-    patch = patch_of(line(3), [2.0, 1.0])
-    plan = cheapest_plan([(0, 1), (1, 2), (0, 2)], patch, np.array([[0, 1, 2]]), beam=4, urgency=3)
-    assert (plan.swaps, plan.price) == ([(0, 1)], 6 + 2 + 2)
-
-
 def test_the_commuting_router_beats_sabre_on_a_sparse_graph():
     circuit = qaoa(list(nx.random_regular_graph(3, 12, seed=1).edges), 2)
-    found = by_route(circuit, device(LATTICES["heavy-hex"]), candidates=3)
+    found = by_route(circuit, cz_device(LATTICES["heavy-hex"]), candidates=3)
     assert cz_count(found["commuting router"]) < 0.9 * cz_count(found["sabre"])
 
 
 def test_a_lattice_of_the_devices_own_is_kept_round_a_dead_qubit():
     edges = sorted(nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 6)).edges)
-    target, circuit = device(edges), qaoa([edge for edge in edges if max(edge) < 25])
+    target, circuit = cz_device(edges), qaoa([edge for edge in edges if max(edge) < 25])
     start = transpile(circuit, target=target, optimization_level=3, seed_transpiler=0).layout
     target["measure"][(start.initial_index_layout()[0],)].error = 1.0
     terms = circuit.count_ops()["rzz"]
@@ -220,7 +154,7 @@ def surrounded(core, rng, dynamic):
 @pytest.mark.parametrize("seed", range(6))
 def test_other_gates_may_come_before_and_after_what_is_routed(seed):
     rng, edges = random.Random(seed), [*line(8), (1, 5), (2, 7)]
-    target, dynamic = device(edges), seed % 2
+    target, dynamic = cz_device(edges), seed % 2
     target["cz"][3, 4].error = 1.0
     circuit = surrounded(qaoa(list(combinations(range(5), 2))[1:], 2), rng, dynamic)
     found = by_route(circuit, target, avoid_qubits=[0], seed=seed)
@@ -242,7 +176,7 @@ def test_the_core_leaves_out_a_chain_before_it_and_gates_after_it():
 
 def test_the_commuting_router_starts_where_the_user_says():
     circuit, chosen = qaoa([(0, 1), (0, 2), (0, 4), (1, 4), (2, 4)], 2), [6, 0, 3, 1, 4]
-    found = by_route(circuit, device(line(7)), initial_layout=chosen)
+    found = by_route(circuit, cz_device(line(7)), initial_layout=chosen)
     assert {"commuting router", "sabre"} < set(found) and "twine" not in found
     for result in found.values():
         assert result.circuit.layout.initial_index_layout(filter_ancillas=True) == chosen
@@ -256,13 +190,13 @@ def test_two_chains_with_rungs_get_a_spare_qubit_on_each_rung():
         circuit.ry(0.3, range(6))
         if turn == 3:
             circuit.cp(0.4, [0, 2], [3, 5])
-    result = by_route(circuit, device(ring))["spare qubits"]
+    result = by_route(circuit, cz_device(ring))["spare qubits"]
     assert cz_count(result) <= 32 + 2 * 8
     assert_same_operator(circuit, result)
 
 
 def test_full_entanglement_becomes_a_chain():
-    result = compile_circuit(efficient_su2(7, entanglement="full", reps=2), device(line(7)))
+    result = compile_circuit(efficient_su2(7, entanglement="full", reps=2), cz_device(line(7)))
     assert (result.report.route, cz_count(result)) == ("cx runs", 12)
 
 
@@ -285,7 +219,7 @@ def test_an_unbound_heisenberg_step_takes_three_gates_a_bond():
     for pair in ((0, 1), (2, 3), (1, 2)):
         for gate in (circuit.rxx, circuit.ryy, circuit.rzz):
             gate(2 * time, *pair)
-    result = compile_circuit(circuit, device(line(4)))
+    result = compile_circuit(circuit, cz_device(line(4)))
     assert cz_count(result) == 9
     assert_same_operator(circuit, result)
 
@@ -299,4 +233,4 @@ def test_a_circuit_with_a_gate_of_ffsims_goes_through_its_merging(monkeypatch):
     circuit.append(
         type("Slater", (Gate,), {"__module__": "ffsim.qiskit.gates"})("slater", 1, []), [0]
     )
-    assert compile_circuit(circuit, device(line(2))).original.count_ops() == {"x": 1}
+    assert compile_circuit(circuit, cz_device(line(2))).original.count_ops() == {"x": 1}

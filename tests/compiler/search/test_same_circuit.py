@@ -22,7 +22,9 @@ from tests.compiler.search.circuits import (
     add_gate,
     add_part,
     bound,
+    cz_device,
     every_candidate,
+    judged_in,
     layered,
     operator_of,
     random_logical,
@@ -50,6 +52,37 @@ def test_every_candidate_has_the_operator_under_its_layout(seed):
         assert np.allclose(Operator.from_circuit(out).data, wanted.data, atol=1e-6)
         got = Statevector(out).expectation_value(pauli.apply_layout(out.layout))
         assert got == pytest.approx(value, abs=1e-6)
+
+
+@pytest.mark.parametrize("layout", [None, [3, 0, 4, 1, 2]])
+def test_swaps_that_are_not_their_own_inverse_are_made_by_every_form(layout):
+    circuit = QuantumCircuit(WIDTH)
+    circuit.ry(0.3, 0)
+    circuit.swap([0, 1], [1, 2])
+    circuit.cx([0, 0, 1], [1, 2, 2])
+    circuit.t(range(WIDTH))
+    circuit.crx(0.4, range(4), 4)
+    circuit.swap([4, 3], [3, 0])
+    found = judged_in(circuit, cz_device(line(WIDTH)), candidates=2, initial_layout=layout)
+    assert {"star", "cx runs", "sabre"} <= {candidate.route for candidate in found}
+    for out in (candidate.result.circuit for candidate in found):
+        assert Operator.from_circuit(out) == Operator(circuit)
+        assert layout in (None, out.layout.initial_index_layout())
+
+
+def test_every_candidate_runs_a_condition_after_the_store_that_it_reads():
+    circuit = QuantumCircuit(WIDTH, 2)
+    flag = circuit.add_var("flag", False)
+    circuit.x(0)
+    circuit.rzz(0.3, [0, 0, 1], [1, 2, 2])  # the measurement is late, and qubit 4 is free at once
+    circuit.measure(0, 0)
+    circuit.store(flag, circuit.clbits[0])
+    with circuit.if_test(flag):
+        circuit.x(4)
+    circuit.measure(4, 1)
+    for candidate in judged_in(circuit, cz_device(line(WIDTH)), candidates=2):
+        names = [step.name for step in candidate.result.original if not step.is_standard_gate()]
+        assert names == ["store", "measure", "store", "if_else", "measure"]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -18,11 +18,14 @@ def standard_pulses(section: Timed, pulse_lengths_dt: Ints, alignment_dt: int) -
     lanes, end_dt = section.lanes, section.timing.duration_dt
     _, qubits, from_dt, to_dt = unfilled_times(section, np.array(sorted(section.states), np.int64))
     keys, pulse_dt = along_lanes(qubits, from_dt, end_dt), pulse_lengths_dt[qubits]
-    resets = along_lanes(lanes.qubits, lanes.ends_dt, end_dt)[lanes.roles == Role.RESET]
+    ends = along_lanes(lanes.qubits, lanes.ends_dt, end_dt)
     slack_dt = to_dt - from_dt - 2 * pulse_dt
     # After control flow, a qubit can be in use from the very start of the section.
     unused = [qubit for qubit, state in section.states.items() if state == GROUND]
-    in_ground = np.isin(keys, resets) | ((from_dt == 0) & np.isin(qubits, unused))
+    in_ground = np.isin(keys, ends[lanes.roles == Role.RESET])
+    in_ground |= (from_dt == 0) & np.isin(qubits, unused)
+    # Qiskit looks only at the instruction just before a gap, so even a barrier hides a reset.
+    in_ground &= ~np.isin(keys, ends[lanes.among({Role.BARRIER, Role.FRAME})])
     at = np.flatnonzero((slack_dt > 0) & (pulse_dt > 0) & ~in_ground)
     at = at[np.argsort(keys[at])]
     edge_dt = slack_dt[at] // (4 * alignment_dt) * alignment_dt

@@ -1,14 +1,16 @@
 """Our Sampler and Estimator send IBM's own programs with pulses added, and nothing else changed."""
 
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 import qiskit_ibm_runtime as runtime
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Delay, Parameter
+from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
-from qiskit.transpiler import PassManager
+from qiskit.transpiler import InstructionProperties, PassManager
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -260,10 +262,15 @@ def test_the_checks_of_submit_come_before_sending(ibm, backend, monkeypatch):
     assert not ibm.jobs
 
 
+@pytest.mark.filterwarnings("ignore:Setting `max_execution_time` via")
 @pytest.mark.parametrize("kind", [Sampler, Estimator])
 @pytest.mark.parametrize(
     ("options", "reason"),
-    [({"max_execution_time": 1}, "the cap is 1 s"), ({"execution": {"rep_delay": 250}}, "seconds")],
+    [
+        ({"max_execution_time": 1}, "the cap is 1 s"),
+        ({"environment": {"max_execution_time": 1}}, "the cap is 1 s"),
+        ({"execution": {"rep_delay": 250}}, "seconds"),
+    ],
 )
 def test_a_cap_or_a_repetition_delay_that_cannot_work_is_refused(backend, kind, options, reason):
     with pytest.raises(GraphDDError, match=reason):
@@ -363,3 +370,35 @@ def test_a_broken_coupler_gives_a_warning(ibm, backend):
     gate(newer, "cx", [0, 1])["gate_error"]["value"] = 1
     with pytest.warns(GraphDDWarning, match=r"'waiting': it uses cx on \[0, 1\]"):
         start(Sampler, backend)
+
+
+@pytest.mark.filterwarnings("ignore:.*already (embedded|decoupled)")
+def test_the_metadata_tell_pulses_that_were_added_from_those_that_came_with_the_circuit(backend):
+    def ran(*circuits):
+        job = Sampler(backend).run([circuit.measure_all(False) for circuit in circuits], shots=1)
+        found = job.result().metadata["options"]["dynamical_decoupling"]
+        return found["enable"], found["sequence_type"], [n and n > 0 for n in found["pulses"]]
+
+    empty, source = QuantumCircuit(1), held("source", turn=1.0)
+    echoed = QuantumCircuit(5)
+    echoed.sx(0)
+    for wait_dt in (1600, 3200):
+        echoed.delay(wait_dt, 0)
+        echoed.x(0)
+    echoed.delay(1600, 0)
+    assert ran(echoed) == (True, None, [None])
+    assert ran(empty, echoed, echoed.compose(source)) == (True, "robust", [0, None, True])
+
+
+@pytest.mark.filterwarnings("ignore:.*was edited")
+@pytest.mark.parametrize("in_branch", [False, True])
+def test_parameter_values_must_keep_a_fractional_gate_in_bounds(ibm, backend, in_branch):
+    figures = {(0, 1): InstructionProperties(duration=320 * backend.dt)}
+    backend.target.add_instruction(RZZGate(Parameter("t")), figures, angle_bounds=[(0, np.pi / 2)])
+    circuit = QuantumCircuit(2, 1)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)) if in_branch else nullcontext():
+        circuit.rzz(Parameter("a"), 0, 1)
+    with pytest.raises(GraphDDError, match=r"rzz the angle \[.*1.6"):
+        Sampler(backend).run([(circuit, [[0.7], [1.6]])])
+    assert not ibm.jobs

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -106,6 +107,17 @@ def test_bits_outside_registers_are_returned(device):
     circuit.measure(0, 0)
     assert submit(circuit, device, shots=3).result()[0].data.bits.get_counts() == {"1": 3}
     assert not circuit.cregs
+    circuit.add_register(ClassicalRegister(1, "bits"))
+    assert [register.name for register in prepare(circuit, device).circuits[0].cregs] == [
+        "bits",
+        "bits_",
+    ]
+
+
+def test_one_expected_answer_holds_for_every_circuit_and_parameter_set(device):
+    pubs = [(turning(), [[0, 0], [math.pi, 0]]), (turning(), [0, 0])]
+    sent = submit(pubs, device, shots=2, compare=True, expect="000", candidates=1)
+    assert [entry["success_probability"] for entry in sent.counts()] == [1, 0] * 4 + [1] * 4
 
 
 def test_the_command_sweeps_parameters(command, tmp_path):
@@ -169,6 +181,12 @@ def _boxed():
     return circuit
 
 
+def _with_register(size):
+    circuit = waiting([0], 1600)
+    circuit.add_register(ClassicalRegister(size, "more"))
+    return circuit
+
+
 def _measuring_into(name):
     circuit = QuantumCircuit(QuantumRegister(1), ClassicalRegister(1, name))
     circuit.measure(0, 0)
@@ -192,6 +210,8 @@ def _measuring_into(name):
         (entangling(), {"compare": True, "expect": "01"}, "has 2 bits"),
         (entangling(), {"compare": True, "expect": ["011"] * 2}, "2 expected answers"),
         (QuantumCircuit(1, 1), {}, "measures nothing"),
+        (_with_register(0), {}, "it is empty"),
+        (entangling(), {"mitigate_readout": 1}, "True or False"),
         (_boxed(), {}, "has a box"),
         (_measuring_into("shape"), {}, "name is reserved"),
     ],
@@ -242,6 +262,16 @@ def test_the_id_is_on_disk_while_waiting(ibm, command, source, monkeypatch):
     assert run.json["results"][0]["counts"] == {ANSWER: 4096}
     ibm.account_file.write_text("{}")
     assert command("results", "job1", "--json").json["results"] == run.json["results"]
+
+
+def test_waiting_polls_until_the_timeout(ibm, device, monkeypatch):
+    slept_s = []
+    clock = SimpleNamespace(monotonic=lambda: 100 + sum(slept_s), sleep=slept_s.append)
+    monkeypatch.setattr(submission, "time", clock)
+    ibm.new_job_state = {"status": "Running"}
+    with pytest.raises(GraphDDError, match="still running"):
+        submit(waiting([0], 160), device).result(timeout=5)
+    assert slept_s == [2, 2, 1]
 
 
 def test_results_of_a_job_sent_from_another_machine(command, device, tmp_path, monkeypatch):

@@ -57,7 +57,7 @@ def bits_of(result: PrimitiveResult, job: JobRecord, record: Record) -> Bits:
 
 def _plain(value: Any) -> Any:
     """A stand-in for a value that JSON cannot hold."""
-    if is_dataclass(value) and not isinstance(value, type):
+    if is_dataclass(type(value)):
         return asdict(value)
     return getattr(value, "tolist", value.__str__)()
 

@@ -10,6 +10,7 @@ from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.formats.reading import parse_circuits, read_circuits
 from graphdd_pulse.formats.writing import serialise
 from graphdd_pulse.runtime import prepare, submit
+from graphdd_pulse.schedule.idles.already_decoupled import has_mark
 from tests.runtime.samples import ANSWER, entangling, gate, pulse_times
 from tests.support import backend, waiting
 
@@ -148,3 +149,20 @@ def test_a_dynamic_artefact_without_a_mark():
     with pytest.warns(GraphDDWarning, match="drops the layout"):
         compiled = through_qasm3(result.circuit)
     assert prepare(compiled, device).circuits[0] is compiled
+
+
+def test_an_artefact_cannot_be_moved_and_its_broken_gates_are_named(ibm, artefact):
+    with pytest.raises(GraphDDError, match="cannot be kept off"):
+        prepare(artefact, backend("fake_manila"), avoid_qubits=[0])
+    gate(ibm.recalibrate("ibm_manila", datetime.now(UTC)), "sx", [0])["gate_error"]["value"] = 1
+    with pytest.warns(GraphDDWarning, match=r"uses sx on \[0\]"):
+        prepare(artefact, load_backend("ibm_manila"))
+
+
+def test_the_remedy_mentions_only_what_may_apply(artefact):
+    slower = load_backend("fake_manila")
+    slower.target["x"][1,].duration *= 2
+    with pytest.raises(VerificationError) as refusal:
+        prepare(artefact, slower)
+    assert ("pulses yourself" in str(refusal.value)) == (not has_mark(artefact))
+    assert "fractional" not in str(refusal.value)

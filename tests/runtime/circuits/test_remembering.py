@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit import Delay
+from qiskit.circuit import Delay, Parameter
 from qiskit_ibm_runtime import SamplerOptions
 
 from calibration_store import CalibrationStore, TunedValue
@@ -80,3 +80,12 @@ def test_a_cost_is_not_reused_for_other_options():
     costs = [memory.cost(circuit, device, SamplerOptions(execution=how)) for how in executions]
     assert len({cost.shot_s for cost in costs}) == 3
     assert costs[0] is costs[-1]
+
+
+def test_only_a_circuit_whose_angles_can_be_compared_is_copied(monkeypatch):
+    circuit = QuantumCircuit(1)
+    for name in ("short", "long"):
+        circuit.rz(Parameter(name), 0)
+    assert remembering._copy_and_digest(circuit)[0] == circuit
+    monkeypatch.setattr(remembering, "is_long", lambda angle: angle.name == "long")
+    assert remembering._copy_and_digest(circuit)[0] is None

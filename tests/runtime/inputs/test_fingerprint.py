@@ -7,7 +7,9 @@ from qiskit.circuit.classical import expr
 from qiskit.circuit.library import SGate, TGate
 from qiskit.quantum_info import Clifford
 
-from graphdd_pulse.runtime.inputs.fingerprint import fingerprint
+from graphdd_pulse.compiler.options import check_options
+from graphdd_pulse.compiler.search.options import check_search
+from graphdd_pulse.runtime.inputs.fingerprint import fingerprint, search_in_key, ways_to_write
 from graphdd_pulse.runtime.inputs.pubs import read_pubs
 from tests.runtime.samples import turning
 
@@ -78,3 +80,19 @@ def test_the_fingerprint_tells_work_apart_but_not_names_made_up_by_qiskit():
     first = keys()
     assert len(set(first)) == len(first)
     assert keys() == first
+
+
+def test_a_key_has_the_options_that_are_set_and_zero_is_set():
+    def ways(**others):
+        return list(ways_to_write(check_options(5), **others))
+
+    assert ways(mitigate_readout=False, sampler=[]) == ways() != ways(latency=0.0)
+    assert (len(ways()), len(ways(mitigate_readout=True))) == (2, 1)
+    assert ways(fractional=True)[0] != ways()[0]
+    assert ways(fractional=True)[1] == ways()[1]
+
+
+def test_a_key_has_the_search_in_plain_values():
+    search = check_search(20, avoid_qubits=[16, 8], initial_layout=[2, 1, 0])
+    found = search_in_key(search, read_pubs((turning(), [0, 0]), 1))
+    assert (found["avoid_qubits"], found["initial_layout"]) == ([8, 16], [[2, 1, 0]])

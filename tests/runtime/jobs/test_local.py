@@ -3,16 +3,19 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.transpiler import InstructionProperties
 from qiskit_ibm_runtime import Batch, Sampler, Session
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
 
-from graphdd_pulse import GraphDDError
+from graphdd_pulse import GraphDDError, GraphDDWarning
 from graphdd_pulse.devices.backends import load_backend
 from graphdd_pulse.runtime import prepare, retrieve, submit
+from graphdd_pulse.runtime.inputs.pubs import read_pubs
 from graphdd_pulse.runtime.jobs import local
 from graphdd_pulse.runtime.jobs.records import bits_path
 from tests.runtime.samples import ANSWER, entangling
@@ -91,3 +94,20 @@ def test_what_aer_cannot_run():
     for circuit, what in ((measuring, "measure_2"), (stretched, "a stretch delay")):
         with pytest.raises(GraphDDError, match=f"has {what}, which only hardware runs"):
             submit(circuit, device)
+
+
+def test_memory_counts_amplitudes_and_shots_and_width_gives_a_warning(monkeypatch):
+    def check(qubits, shots, free_bytes):
+        monkeypatch.setattr(
+            local.psutil, "virtual_memory", lambda: SimpleNamespace(available=free_bytes)
+        )
+        circuit = waiting(list(range(qubits)), 160)
+        circuit.rz(Parameter("a"), 0)
+        local._check_simulable(*read_pubs((circuit, [[0], [1]]), shots), "fake")
+
+    needed = 16 * 2**3 + 200 * 2 * 10
+    check(3, 10, needed)
+    with pytest.raises(GraphDDError, match="free memory"):
+        check(3, 10, needed - 1)
+    with pytest.warns(GraphDDWarning, match="17 qubits"):
+        check(17, 1, 2**30)

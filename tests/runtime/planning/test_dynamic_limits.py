@@ -101,3 +101,16 @@ def test_a_job_is_split_or_refused_past_the_broadcast_limit(monkeypatch):
     assert [len(job.pieces) for job in plan.jobs] == [2, 1]
     with pytest.raises(GraphDDError, match="more conditions"):
         check_dynamic_limits([circuit] * 3)
+
+
+def test_a_store_broadcasts_and_a_variable_does_not():
+    circuit = branching(width=2)
+    flag = circuit.add_var("flag", expr.lift(circuit.clbits[1]))
+    with circuit.if_test(flag):
+        circuit.x(0)
+    assert broadcast_load(circuit) == 2 * broadcast_load(branching())
+
+
+def test_the_widest_operand_of_a_condition_counts():
+    with pytest.raises(GraphDDError, match="33 bits"):
+        check_dynamic_limits([branching(lambda c: expr.logic_and(c[0], expr.less(c, 3)), width=33)])

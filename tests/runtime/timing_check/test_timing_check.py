@@ -7,8 +7,10 @@ import pytest
 from qiskit import QuantumCircuit, qasm3
 from qiskit_ibm_runtime import Session
 
-from graphdd_pulse import GraphDDError, embed, load_backend
+from calibration_store import CalibrationStore
+from graphdd_pulse import GraphDDError, default_store, embed, load_backend
 from graphdd_pulse.runtime import prepare
+from graphdd_pulse.runtime.timing_check.asking import store_latencies
 from graphdd_pulse.runtime.timing_check.ibm_schedule import compare_schedules
 from graphdd_pulse.schedule.device import Device
 from tests.runtime.mock_ibm import ibm_schedule
@@ -160,3 +162,62 @@ def test_the_dry_run_is_sent_outside_an_open_session(ibm):
         assert prepare(entangling(), session).check_timing()["as_written"]
     (job,) = ibm.jobs
     assert not job.request.get("session_id")
+
+
+def test_a_faultless_schedule_is_counted_and_one_of_two_faults_spoils_only_its_kind():
+    circuit = waiting([0, 1], 1600)
+    assert compared(circuit) == {
+        "pulses": 4,
+        "measurements": 2,
+        "unchecked": 0,
+        "measures_at_different_times": False,
+        "pulses_as_written": True,
+        "measurements_as_written": True,
+        "differences": [],
+        "latencies": [],
+    }
+    found = compared(circuit, partial(re.sub, "main,(measure|sx)_1.*", ""))
+    assert found["pulses_as_written"] is found["measurements_as_written"] is False
+
+
+def test_a_loop_may_take_any_time_and_its_gates_are_not_checked():
+    circuit = QuantumCircuit(1, 1)
+    circuit.sx(0)
+    with circuit.for_loop(range(3)):
+        circuit.x(0)
+    circuit.sx(0)
+    rows = [("main,sx", 100), ("loop,x", 500), ("main,sx", 90_000)]
+    timing = "\n".join(f"{gate}_0,Qubit 0,{start_dt},160,play" for gate, start_dt in rows)
+    found = compare_schedules(circuit, timing, Device(backend("fake_manila")))
+    assert (found["differences"], found["pulses"], found["unchecked"]) == ([], 2, 1)
+
+
+@pytest.mark.parametrize(("late_dt", "count"), [(1, 0), (2, 1)])
+def test_after_a_measurement_one_pulse_may_be_one_dt_off(late_dt, count):
+    circuit = QuantumCircuit(1, 1)
+    circuit.sx(0)
+    circuit.measure(0, 0)
+    circuit.sx([0, 0])
+    circuit.x(0)
+    later = partial(re.sub, r"(,x_0,Qubit 0,)(\d+)", lambda m: f"{m[1]}{int(m[2]) + late_dt}")
+    assert len(compared(circuit, later)["differences"]) == count
+
+
+@pytest.mark.filterwarnings("ignore:.*is stale")
+def test_a_latency_is_stored_only_if_there_is_one_and_a_store(ibm):
+    def check(circuits, **keywords):
+        prepared = prepare(circuits, load_backend("ibm_manila"), **keywords)
+        return prepared.check_timing(pay=True)
+
+    ibm.schedule = partial(ibm_schedule, wait_dt=-16)
+    static = waiting([0], 1600)
+    assert not check(static, sync=True)["latency_stored"]
+    assert not check(corrected())["latency_stored"]
+    found = check([static, corrected()], sync=True)
+    assert found["latency_stored"]
+    with CalibrationStore(default_store(), read_only=True) as store:
+        assert not store_latencies(found, store, "ibm_manila")
+        report = embed(corrected(), load_backend("ibm_manila"), store=store).report
+    assert report.feed_forward == {"latency_ns": 0, "source": "measured"}
+    with CalibrationStore(default_store()) as store:
+        assert not store_latencies(found, store, "ibm_other")

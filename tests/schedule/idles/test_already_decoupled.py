@@ -9,6 +9,7 @@ from qiskit.circuit import Delay
 from graphdd_pulse import GraphDDError, embed
 from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.idles.already_decoupled import (
+    find_trains,
     has_mark,
     is_compiled,
     is_embedded,
@@ -17,8 +18,10 @@ from graphdd_pulse.schedule.idles.already_decoupled import (
     pulsed_qubits,
     shortfalls,
 )
+from graphdd_pulse.schedule.idles.finding import find_idles
 from graphdd_pulse.schedule.read.physical import mark_as_physical
 from graphdd_pulse.schedule.read.reading import read_program
+from graphdd_pulse.schedule.time.scheduling import schedule_program
 from tests.devices import line, make_target, random_case
 
 TARGET = make_target(line(5))
@@ -93,6 +96,25 @@ def test_random_outputs_are_recognised_and_their_sources_are_not(dynamic):
 )
 def test_what_a_train_is(wire, is_train):
     assert pulsed_qubits(written("sx", wire)) == ({1} if is_train else set())
+
+
+@pytest.mark.parametrize(
+    ("wire", "is_train"),
+    [
+        ("sx 9000 sx 400 x 800 x 400 sx", True),
+        ("sx 9000 sx 400 x 1100 x 400 sx", True),
+        ("sx 9000 sx 400 x 1600 x 400 sx", False),
+        ("sx 800 x 800 x sx", True),
+        ("sx x 800 x 800 sx", True),
+        ("sx 800 x 800 sx", False),
+        ("sx 0 x 800 x 0 sx", False),
+        ("measure 100 x 4000 x 100 sx", True),
+        ("measure 100 x 4000 x 100 x 100 sx", False),
+    ],
+)
+def test_which_idles_are_kept_as_trains(wire, is_train):
+    (section,) = schedule_program(read_program(written(wire), DEVICE), DEVICE).timed
+    assert find_trains(find_idles(section)).sum() == is_train
 
 
 ECHO = "400 x 800 x 400"  # 1,664 dt long

@@ -14,7 +14,7 @@ from graphdd_pulse.compiler.search.options import SearchKeywords
 
 # By page: its title, and its entries. `module.name` is imported by users. `module:Class` is only
 # returned to them or lists keywords, so its place is not promised. Words after a name are the
-# methods to show.
+# methods and properties to show.
 PAGES = {
     "compiling": (
         "Compiling",
@@ -37,7 +37,7 @@ PAGES = {
     "result": (
         "The result and its checks",
         """
-        graphdd_pulse.compiler.result:Result
+        graphdd_pulse.compiler.result:Result timeline graph
         graphdd_pulse.compiler.report.report:Report to_dict
         graphdd_pulse.verify
         graphdd_pulse.verification.verifier:Verification
@@ -135,7 +135,8 @@ def _entry(path, methods):
     for method in methods:
         function = getattr(thing, method)
         yield f"### {name}.{method}"
-        yield _code(_signature(method, _parameters(function)))
+        if callable(function):  # and not a property
+            yield _code(_signature(method, _parameters(function)))
         yield from _prose(function)
 
 

@@ -274,3 +274,11 @@ def test_a_box_opens_into_its_body_between_barriers_at_any_depth():
         circuit.sx(1)
     (body,) = with_boxes_opened(circuit)[0].operation.blocks
     assert [item.name for item in body.data] == ["barrier", "sx", "barrier"]
+
+
+def test_a_look_alike_is_refused_even_after_the_real_gate():
+    circuit = QuantumCircuit(1)
+    circuit.sx(0)
+    circuit.append(users_gate("sx"), [0])
+    with pytest.raises(GraphDDError, match="sx on qubit 0 is a sub-circuit"):
+        read_program(circuit, DEVICE)

@@ -5,6 +5,7 @@ import random
 
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.classical import expr
 
 from graphdd_pulse.embedding.problem import GROUND, LIVE, MEASURED
 from graphdd_pulse.schedule.device import Device
@@ -245,3 +246,20 @@ def plain_pins(timed, min_length_dt):
         if choices and len(busy[qubit]) > 1:
             pins[qubit] = min(choices)[1], time_dt
     return pins
+
+
+def test_feed_forward_is_any_branch_or_any_reading_of_a_bit():
+    circuit = QuantumCircuit(1)
+    with circuit.if_test(expr.lift(True)):
+        circuit.x(0)
+    programs = [read_program(circuit, DEVICE), program_of("while0"), program_of("box0")]
+    assert [program.has_feed_forward for program in programs] == [True, True, False]
+    assert not any(program.has_stretch for program in programs)
+
+
+def test_no_qubit_is_finished_at_the_end_of_a_body():
+    circuit = QuantumCircuit(1, 1)
+    with circuit.box():
+        circuit.measure(0, 0)
+    (body,) = schedule_program(read_program(circuit, DEVICE), DEVICE).timed
+    assert body.finished == set()

@@ -19,6 +19,7 @@ from graphdd_pulse.schedule.device import Device
 from graphdd_pulse.schedule.read.delays import stretched_dt
 from graphdd_pulse.schedule.read.reading import read_program
 from graphdd_pulse.schedule.time.scheduling import schedule_program
+from graphdd_pulse.schedule.time.timeline import Idle
 from graphdd_pulse.schedule.write.padding import NO_PULSES, Pulses
 from graphdd_pulse.schedule.write.standard_dd import standard_pulses
 from graphdd_pulse.schedule.write.stretch_trains import StretchTrain, stretch_trains
@@ -278,3 +279,26 @@ def test_neighbours_trains_differ_and_fit_into_72_ns(edges, x_dt, alignment, siz
     device = Device(make_target(edges, x_dt=x_dt, alignment=alignment))
     trains = stretch_trains(list(range(device.num_qubits)), device, size, lambda _, n: [0.0] * n)
     assert {train.qubit: (len(train.phases), train.lead) for train in trains} == expected
+
+
+@pytest.mark.parametrize(("stretched", "last"), [([], "delay"), ([1], "barrier")])
+def test_no_delay_follows_a_measurement_that_a_stretched_group_holds(stretched, last):
+    circuit = QuantumCircuit(3, 2)
+    circuit.ecr(0, 1)
+    circuit.measure([0, 2], [0, 1])
+    with circuit.if_test((0, True)):
+        circuit.sx(1)
+    out = write_circuit(scheduled(circuit, stretched=stretched), DEVICE).circuit
+    assert names_on(out, 2)[-1] == last
+
+
+def test_a_delay_beside_a_stretch_stays_bare():
+    circuit, bare = QuantumCircuit(2), Delay(100)
+    bare.label = "bare"
+    circuit.append(bare, [0])
+    circuit.delay(circuit.add_stretch("s"), 1)
+    assert write_circuit(scheduled(circuit), DEVICE).circuit[0].label == "bare"
+
+
+def test_an_idles_sign_flips_at_the_centre_of_each_pulse():
+    assert Idle(0, 0, 200, False, (10, 100), 33).flips_dt == (26.5, 116.5)

@@ -142,9 +142,10 @@ def test_the_limit_on_pulses_is_for_the_whole_circuit(monkeypatch):
     assert embed(circuit, make_target(line(2)), max_idle=1e-6).report.pulses == 80
     with circuit.if_test((0, True)):
         circuit.sx(0)
-        circuit.delay(40_000, 0)
-    with pytest.raises(GraphDDError, match="over the limit"):
-        embed(circuit, make_target(line(2)), max_idle=1e-6)
+        circuit.delay(20_000, 0)
+    for method in METHODS:
+        with pytest.raises(GraphDDError, match="over the limit"):
+            embed(circuit, make_target(line(2)), max_idle=1e-6, method=method)
 
 
 def test_no_warning_speaks_of_delays_that_the_circuit_never_had():

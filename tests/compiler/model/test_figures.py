@@ -78,6 +78,15 @@ def test_the_default_zz_goes_by_the_kind_of_device(lattice, gate, zz_hz):
     assert set(load_model(make_target(LATTICES[lattice], entangler=gate)).figures.zz_hz) == {zz_hz}
 
 
+def test_a_report_names_its_snapshot_and_a_qubit_that_only_the_store_calls_broken():
+    calibration = Calibration(replace(SNAPSHOT, id=7), stored_at=SNAPSHOT.taken_at)
+    report = embed_quietly(make_model(TARGET, calibration), waiting([2], 4000)).report
+    time = "2026-01-01T00:00:00+00:00"
+    assert report.snapshot == {"id": 7, "source": "test", "taken_at": time, "as_of": time}
+    assert report.skipped[0]["reason"] == "the qubit's X gate is reported broken"
+    assert report.device == "made_up"
+
+
 def test_an_option_beats_a_measurement_and_that_beats_the_snapshot():
     noise = {
         ("angle_error_rad", (0,)): tuned(0.1),

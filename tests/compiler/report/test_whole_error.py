@@ -48,6 +48,14 @@ def test_the_baselines_are_those_of_qiskits_own_passes(name, example):
         assert baselines[method] == pytest.approx(replayed)
 
 
+@pytest.mark.parametrize("name", BASELINES)
+def test_a_baseline_keeps_a_barrier_over_unused_qubits_and_does_not_pad_them(name):
+    circuit = waiting([0, 1], 1600, width=3)
+    circuit.barrier()
+    out = BASELINES[name](circuit, backend("fake_manila"))
+    assert [step.name for step in out.data if out.qubits[2] in step.qubits] == ["barrier"]
+
+
 def test_a_report_without_pulses_says_why():
     busy = QuantumCircuit(1)
     busy.sx(0)

@@ -115,6 +115,25 @@ def test_measuring_early_reports_what_moved():
     assert report.moved == {"barrier_removed": False, "gates": 0, "measurements": []}
 
 
+@pytest.mark.parametrize("is_protected", [False, True])
+def test_a_report_gives_the_latency_and_counts_the_stretched_pulses(is_protected):
+    options = {"feed_forward_latency": 3e-6, "protect_feed_forward": is_protected}
+    result = embed(written("sx @1 sx | m0 if:x | @0 sx"), TARGET, method="exact", **options)
+    assert result.report.feed_forward == {"latency_ns": 3000, "source": "given"}
+    assert bool(result.report.feed_forward_pulses) == is_protected
+    assert result.report.pulses == result.circuit.count_ops()["x"]
+    assert embed(written("sx loop:x"), TARGET).report.feed_forward is None
+    assert embed(written("sx loop:if:x"), TARGET).report.feed_forward
+
+
+def test_a_loop_does_not_hide_the_wait_under_a_stretch():
+    reports = [
+        embed(written(f"{loop} sx | stretch @1 sx 4000 sx | @0 sx"), TARGET).report
+        for loop in ("", "loop:rz1")
+    ]
+    assert reports[0].whole_error == pytest.approx(reports[1].whole_error, rel=0.01)
+
+
 def test_the_timeline_and_the_graph_run_on_after_a_loop():
     result = embed(written("sx 400 loop:sx 800 sx"), TARGET, method="exact")
     spans = [(32, 432), (432, 1232)]

@@ -88,6 +88,13 @@ def test_any_other_circuit_is_left_alone(make, kept):
     assert freed(circuit, MANILA.target) is circuit
 
 
+def test_a_full_width_circuit_with_a_register_of_its_own_was_not_placed():
+    source = QuantumCircuit(QuantumRegister(5, "data"))
+    source.h(0)
+    source.swap(1, 2)
+    assert freed(transpile(source, basis_gates=["u", "cx"]), MANILA.target).layout is None
+
+
 def test_a_circuit_placed_on_a_smaller_device_stays_placed():
     circuit = isa(swapping(5), "fake_manila", initial_layout=range(5))
     assert freed(circuit, backend("fake_fez").target) is circuit

@@ -73,7 +73,7 @@ def test_lost_fractional_gates_are_warned_of_only_if_they_seem_meant(
 
 def test_an_unbound_rzz_is_kept_only_if_the_user_placed_it():
     target = make_target(line(2), entangler=CZGate)
-    target.add_instruction(RZZGate(Parameter("a")), {(0, 1): None})
+    target.add_instruction(RZZGate(Parameter("a")), {(0, 1): None}, angle_bounds=[(0, math.pi / 2)])
     target.add_instruction(RXGate(Parameter("a")), {(0,): None, (1,): None})
     logical = read("input float a; qubit[2] q; h q[0]; rzz(a) q[0], q[1];")
     assert not has_unbound_rzz(ensure_isa(logical, target))
@@ -119,6 +119,20 @@ def test_the_size_of_unrolled_loops_is_counted_exactly(monkeypatch):
     monkeypatch.setattr("graphdd_pulse.compiler.transpiling.loops.MOST_UNROLLED", 20)
     with pytest.raises(GraphDDError, match="become 21 instructions"):
         without_for_loops(circuit)
+
+
+def test_a_loop_is_found_beside_other_control_flow_and_its_inner_bodies_keep_their_variables():
+    circuit = QuantumCircuit(1, 1)
+    with circuit.if_test((0, True)):
+        circuit.x(0)
+    with circuit.for_loop(range(2)), circuit.if_test((0, True)):
+        circuit.add_var("inner", True)
+        circuit.delay(circuit.add_stretch("wait"), 0)
+    bodies = [step.operation.blocks[0] for step in without_for_loops(circuit).data]
+    assert [(body.num_declared_vars, body.num_stretches) for body in bodies] == [
+        (0, 0),
+        *[(1, 1)] * 2,
+    ]
 
 
 def test_gates_are_turned_round_beside_a_variable_and_in_a_body():

@@ -55,11 +55,14 @@ def bounds_of(node: Record, grid: Grid) -> Bounds:
 def _nearest_between(bounds: Bounds, wanted_dt: float, left_dt: int, right_dt: int) -> int:
     """The legal start nearest to `wanted_dt` between two instructions, or NOWHERE."""
     step, last_dt = bounds.alignment_dt, right_dt - bounds.pulse_dt
+    nearest_dt = math.floor(wanted_dt / step + 0.5) * step
+    if left_dt + bounds.min_delay_dt <= nearest_dt <= last_dt - bounds.min_delay_dt:
+        return nearest_dt  # the usual case, which needs no slow division of integers
     earliest = -((left_dt + bounds.min_delay_dt) // -step)
     latest = (last_dt - bounds.min_delay_dt) // step
     best = NOWHERE
     if earliest <= latest:
-        best = min(max(math.floor(wanted_dt / step + 0.5), earliest), latest) * step
+        best = min(max(nearest_dt, earliest * step), latest * step)
     # A pulse may also be flush with either instruction, with no delay between them.
     slack_dt = last_dt - left_dt
     if bounds.pulse_dt > 0 and (slack_dt == 0 or slack_dt >= bounds.min_delay_dt):

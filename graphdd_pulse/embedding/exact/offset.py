@@ -62,6 +62,8 @@ def _try_wanted(
     `handicap_dt` is added to what they leave, so that a tie goes to the preferred offset.
     """
     first, trial_dt = interval.first, scratch.trial_dt
+    if handicap_dt >= best_dt:
+        return best_dt
     if not snap(interval.bounds, scratch.wanted_dt, trial_dt, first, stop):
         return best_dt
     z_cost_dt = zz_dt = 0.0

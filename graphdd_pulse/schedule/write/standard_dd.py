@@ -25,7 +25,8 @@ def standard_pulses(section: Timed, pulse_lengths_dt: Ints, alignment_dt: int) -
     in_ground = np.isin(keys, ends[lanes.roles == Role.RESET])
     in_ground |= (from_dt == 0) & np.isin(qubits, unused)
     # Qiskit looks only at the instruction just before a gap, so even a barrier hides a reset.
-    in_ground &= ~np.isin(keys, ends[lanes.among({Role.BARRIER, Role.FRAME})])
+    instants = ends[lanes.among({Role.BARRIER, Role.FRAME})]  # sorted, as the lanes are
+    in_ground &= np.searchsorted(instants, keys) == np.searchsorted(instants, keys, side="right")
     at = np.flatnonzero((slack_dt > 0) & (pulse_dt > 0) & ~in_ground)
     at = at[np.argsort(keys[at])]
     edge_dt = slack_dt[at] // (4 * alignment_dt) * alignment_dt

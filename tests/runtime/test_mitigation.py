@@ -15,7 +15,7 @@ from graphdd_pulse.runtime.planning.runnable import check_runnable
 from graphdd_pulse.schedule.device import Device
 from tests.runtime.mock_ibm import ideal_bits
 from tests.runtime.samples import ANSWER, entangling, gate, turning
-from tests.support import backend
+from tests.support import backend, waiting
 
 
 @pytest.fixture
@@ -156,3 +156,11 @@ def test_the_command_on_a_fake_backend_scores_both(command, source, data_folder)
     assert command("submit", source, *flags[:4]).status == 0
     records = [json.loads(path.read_text()) for path in data_folder.glob("jobs/*.json")]
     assert sorted(record["version"] for record in records) == [1, 2, 2]
+
+
+def test_a_simulation_is_calibrated_in_groups_as_wide_as_its_widest_circuit(device):
+    def count(mode):
+        circuits = [waiting([0], 160), waiting([1, 2], 160), waiting([3], 160)]
+        return prepare(circuits, mode, mitigate_readout=True).summary["readout_circuits"]
+
+    assert (count(backend("fake_manila")), count(device)) == (4, 2)

@@ -111,3 +111,8 @@ def test_memory_counts_amplitudes_and_shots_and_width_gives_a_warning(monkeypatc
         check(3, 10, needed - 1)
     with pytest.warns(GraphDDWarning, match="17 qubits"):
         check(17, 1, 2**30)
+
+
+def test_only_the_qubits_in_use_keep_their_noise():
+    lighter = local._with_noise_only_on(backend("fake_manila"), read_pubs(waiting([1], 160), 1))
+    assert [qubits for qubits, figures in lighter.target["sx"].items() if figures] == [(1,)]

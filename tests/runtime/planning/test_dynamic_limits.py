@@ -114,3 +114,8 @@ def test_a_store_broadcasts_and_a_variable_does_not():
 def test_the_widest_operand_of_a_condition_counts():
     with pytest.raises(GraphDDError, match="33 bits"):
         check_dynamic_limits([branching(lambda c: expr.logic_and(c[0], expr.less(c, 3)), width=33)])
+
+
+def test_an_index_into_an_expression_reads_all_its_bits():
+    indexed = branching(lambda c: expr.index(expr.bit_not(c), 1), width=3)
+    assert broadcast_load(indexed) == broadcast_load(branching(lambda c: (c, 1), width=3))

@@ -221,3 +221,12 @@ def test_a_latency_is_stored_only_if_there_is_one_and_a_store(ibm):
     assert report.feed_forward == {"latency_ns": 0, "source": "measured"}
     with CalibrationStore(default_store()) as store:
         assert not store_latencies(found, store, "ibm_other")
+
+
+def test_the_clocks_are_aligned_by_the_pulses_and_not_the_measurements():
+    circuit = QuantumCircuit(3, 2)
+    circuit.sx(2)
+    circuit.measure([0, 1], [0, 1])
+    circuit.sx([2, 2])
+    found = compared(circuit, late_dt=20)
+    assert (found["pulses_as_written"], found["measurements_as_written"]) == (True, False)

@@ -93,7 +93,8 @@ class Program(NamedTuple):
 
 def distinct(steps: list[Step]) -> tuple[list[Step], Ints]:
     """The steps that are different objects, in order, and for each step its place in that list."""
-    identities = np.fromiter(map(id, steps), np.int64, len(steps))
+    # An array of objects holds their addresses. Reading those is far quicker than calling `id`.
+    identities = np.frombuffer(np.fromiter(steps, object, len(steps)).tobytes(), np.intp)
     different, numbers = np.unique(identities, return_inverse=True)
     firsts = np.full(len(different), len(steps))  # `return_index` would need a slower sort
     np.minimum.at(firsts, numbers, np.arange(len(steps)))

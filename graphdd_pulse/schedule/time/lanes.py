@@ -82,4 +82,6 @@ def along_lanes(qubits: Ints, times_dt: Ints, duration_dt: int) -> Ints:
 
 def previous_in_lane(qubits: Ints, values: Ints, first: Ints | int) -> Ints:
     """For each row, the value in its qubit's previous row, or `first` if there is none."""
-    return np.where(np.diff(qubits, prepend=-1) != 0, first, np.roll(values, 1))
+    starts_lane = np.ones(len(qubits), np.bool_)
+    starts_lane[1:] = qubits[1:] != qubits[:-1]
+    return np.where(starts_lane, first, np.concatenate((values[-1:], values[:-1])))

@@ -73,8 +73,9 @@ def _run(circuit, state, axes):
             gate = step.operation.base_class(*map(_number, step.params))
             state = _apply(gate.to_matrix(), state, on[::-1])
         elif step.name not in ("delay", "barrier"):
-            on += sorted({axes[wire] for part in step.params for wire in _wires_in(part)})
-            state = _apply(_random(repr((step.name, step.params)), 2 * len(on)), state, on)
+            parts = step.operation.params
+            on += sorted({axes[wire] for part in parts for wire in _wires_in(part)})
+            state = _apply(_random(repr((step.name, parts)), 2 * len(on)), state, on)
     return state
 
 

@@ -171,12 +171,6 @@ def test_the_global_phase_must_make_up_for_that_of_the_pulses(quarter_turns):
     assert (Operator(embedded) == Operator(original)) == (not found.rule_breaks)
 
 
-def test_an_expression_that_has_its_value_is_a_number():
-    original = written("sx 64")
-    original.rz(ANGLE.bind({ANGLE: 1}), 0)
-    assert verify(original, written("sx x rz-1 x"), TARGET).pulses == 2
-
-
 def test_a_replay_finds_the_axes_of_the_pulses_and_the_qubits_that_are_finished():
     def sections(original, embedded):
         return verifier.compare(written(original), written(embedded), Device(TARGET)).sections

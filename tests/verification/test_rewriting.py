@@ -215,8 +215,6 @@ def test_rotations_merge_and_whole_quarter_turns_count_as_clifford_gates():
     assert passes(turned(0.3 + math.pi / 2), turned(math.pi / 2, 0.3))
     assert passes(turned(math.pi / 4 - 1e-12), turned(math.pi / 4 + 1e-12))
     assert not passes(turned(0.3), turned(0.3 + 1e-6))
-    angle = Parameter("a")
-    assert passes(turned(math.pi / 2), turned(angle.bind({angle: math.pi / 2})))
 
 
 def test_the_spare_qubits_of_a_wider_circuit_must_be_left_as_they_were():

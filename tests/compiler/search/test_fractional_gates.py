@@ -10,10 +10,11 @@ from qiskit.circuit.library import CZGate, RXGate, RZZGate
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import InstructionProperties
 
-from graphdd_pulse import GraphDDWarning, compile_circuit, load_backend
+from graphdd_pulse import GraphDDWarning, VerificationError, compile_circuit, load_backend
 from graphdd_pulse.compiler.search.forms.form import Form
-from graphdd_pulse.compiler.search.pieces.gathering import gathered
+from graphdd_pulse.compiler.search.pieces.gathering import _split, gathered, is_bound_term
 from graphdd_pulse.compiler.search.placing.usage import PAIR, TERM
+from graphdd_pulse.compiler.search.refining import fractional_gates
 from graphdd_pulse.compiler.search.refining.fractional_gates import in_fractional_gates
 from graphdd_pulse.compiler.search.refining.neighbouring_terms import arranged_for_rzz
 from graphdd_pulse.compiler.search.routing import Routing
@@ -105,7 +106,7 @@ def rewritten(circuit, target):
     """In fractional gates, on the qubits that it has."""
     isa = transpile(circuit, basis_gates=["rz", "sx", "x", "cz"], optimization_level=0)
     out = in_fractional_gates(isa, setting_for(target, fractional=True))
-    assert Operator(out) == Operator(circuit)
+    assert Operator(bound(out)) == Operator(bound(circuit))
     return out.count_ops()
 
 
@@ -130,6 +131,44 @@ def test_a_turn_takes_one_rx_if_that_is_better_than_two_sx(rx_error, pulses):
         target.update_instruction_properties("sx", (qubit,), InstructionProperties(32e-9, 2e-4))
     counts = rewritten(circuit, target)
     assert {name: counts[name] for name in ("rx", "sx", "x") if name in counts} == pulses
+
+
+def test_one_unbound_angle_keeps_all_the_terms_of_a_pair_in_cz_and_a_dead_rx_is_not_used():
+    circuit = QuantumCircuit(2)
+    circuit.rzz(0.4, 0, 1)
+    circuit.rzz(Parameter("a"), 0, 1)
+    circuit.rx(Parameter("b"), 0)
+    setting = setting_for(device([0.0031], rx_error=1.0), fractional=True)
+    counts = in_fractional_gates(circuit, setting).count_ops()
+    assert counts["cz"] == 2 and not {"rx", "rzz"} & set(counts)
+    assert not is_bound_term(Form.of(circuit).pieces[0])
+
+
+def test_the_sx_that_rzz_spares_are_those_of_the_better_qubit():
+    circuit, target = QuantumCircuit(2), device([0.0068])
+    circuit.rzz(0.4, 0, 1)
+    target["x"][(0,)].error = 0.002
+    assert "rzz" not in rewritten(circuit, target)
+
+
+def test_a_wrong_rewrite_in_fractional_gates_fails_its_check(monkeypatch):
+    monkeypatch.setattr(fractional_gates, "RXGate", fractional_gates.RZGate)
+    with pytest.raises(VerificationError):
+        rewritten(trotter(2, 0.4), device([0.003]))
+
+
+def test_terms_that_commute_with_each_other_may_pass_while_one_is_held():
+    circuit = QuantumCircuit(4)
+    circuit.rzz(0.1, 0, 1)
+    circuit.rzx(0.2, 2, 1)  # held behind the first
+    circuit.rzz(0.3, 2, 3)  # commutes with both
+    first, held, free = Form.of(circuit).pieces
+    assert _split(first, [held, free]) == ([free], [held])
+
+
+@pytest.mark.parametrize("angle", [2.0, -2.9, 4.0, 7.0])
+def test_the_half_turns_that_are_taken_off_a_term_keep_its_phase(angle):
+    assert rewritten(trotter(2, angle), device([0.003]))["rzz"] == 2
 
 
 def test_a_chain_of_negative_terms_flips_every_other_qubit_once_and_back():

@@ -19,6 +19,9 @@ from graphdd_pulse.compiler.search.pieces.kinds import (
     Ladder,
     Terms,
     Turn,
+    is_pair,
+    joined,
+    needs_couplers,
     relabelled,
     swap,
 )
@@ -237,6 +240,11 @@ def test_a_kept_instruction_knows_the_native_gates_inside_it():
             circuit.crx(0.3, 0, 1)
             circuit.break_loop()
     assert [piece.native_gates for piece in Form.of(circuit).pieces] == [3, 1, 0, 5]
+    with circuit.if_test((0, 1)):
+        circuit.cz(0, [1, 2])
+    pieces = Form.of(circuit).pieces
+    assert list(map(is_pair, pieces)) == [True, True, False, True, False]
+    assert list(map(needs_couplers, pieces)) == [True, True, False, True, True]
 
 
 @pytest.mark.parametrize(
@@ -273,6 +281,16 @@ def test_no_sx_is_written_where_a_piece_can_keep_a_qubits_last_axis(axes):
     assert pulses_before_its_first_cz(swap(0, 1)) == 0
     # The control of a term or a gate must be about its own axis, and the target about another.
     assert pulses_before_its_first_cz(Terms((0, 1), (("ZZ", 0.3),))) == (axes.count("Z") != 1)
+
+
+@pytest.mark.parametrize(
+    ("swaps", "qubits", "axes"),
+    [(False, (0, 1), "ZX"), (False, (1, 0), "XZ"), (True, (0, 1), "XZ"), (True, (1, 0), "ZX")],
+)
+def test_a_joined_term_has_its_axes_in_the_order_of_the_first(swaps, qubits, axes):
+    first = Terms((0, 1), (("YY", 0.1),), swaps)
+    both = joined(first, Terms(qubits, (("ZX", 0.2),)))
+    assert both == first._replace(terms=(("YY", 0.1), (axes, 0.2)))
 
 
 def test_swaps_cancel_or_merge_across_one_qubit_gates_and_the_last_are_dropped():

@@ -133,8 +133,9 @@ def plain_idles_dt(steps, *, early):
 
 
 @pytest.mark.parametrize("early", [False, True])
-def test_idle_times_are_those_of_running_each_step_as_late_as_it_can(early):
-    for seed in range(60):
+@pytest.mark.parametrize("batch", range(10))
+def test_idle_times_are_those_of_running_each_step_as_late_as_it_can(batch, early):
+    for seed in range(6 * batch, 6 * batch + 6):
         circuit, steps = random_steps(random.Random(seed))
         usage = usage_of(Form.of(circuit).as_given, 4, early=early)
         wanted = list(plain_idles_dt(steps, early=early))
@@ -152,6 +153,7 @@ def test_a_delay_of_unknown_length_counts_as_none():
     circuit = QuantumCircuit(2)
     circuit.cz(0, 1)
     circuit.delay(Parameter("t"), 0)
+    circuit.delay(circuit.add_stretch("s"), 0)
     assert usage_of(Form.of(circuit).pieces, 2)[DECAY, (1,)] == 0
 
 
@@ -252,6 +254,12 @@ def test_the_smallest_ring_is_placed_first_and_each_wire_beside_an_earlier_one(s
     assert order[0] in (7, 10) and set(order[:4]) == {7, 8, 9, 10}
     assert sorted(order) == list(range(13))
     assert all(set(wires[wire]) & set(order[:at]) for at, wire in enumerate(order) if at)
+
+
+def test_a_wire_on_two_rings_is_placed_with_the_smaller():
+    graph = graph_of(8, [*line(3), (0, 2), *line(8)[2:], (2, 7)])
+    for seed in range(4):
+        assert set(placing._placing_order(graph, np.random.default_rng(seed))[:3]) == {0, 1, 2}
 
 
 def test_the_order_of_placing_does_not_depend_on_how_a_process_hashes():

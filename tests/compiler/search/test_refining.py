@@ -110,6 +110,20 @@ def test_measure_2_is_used_if_the_shorter_wait_outweighs_its_error(share, measur
     assert names_in(with_fast_measurements(result, everywhere=True))[0] == "measure_2"
 
 
+def test_a_group_waits_for_the_latency_if_any_of_its_measurements_is_fed_forward():
+    isa, setting = QuantumCircuit(4, 3), setting_for(with_measure_2({0: 1e-6, 1: 1e-6}))
+    isa.sx(range(4))
+    isa.barrier()
+    isa.measure(range(3), range(3))  # the first is fed forward, and the last is a final readout
+    with isa.if_test((0, 1)):
+        isa.x(3)
+    isa.barrier()
+    isa.sx([1, 3])
+    isa.measure(3, 1)
+    fast = with_fast_measurements(candidate_on(isa, setting).result)
+    assert names_in(fast) == ["measure_2", "measure_2", "measure", "measure"]
+
+
 def test_a_group_keeps_measure_if_a_final_readout_or_a_qubit_without_measure_2_holds_it_up():
     setting = setting_for(with_measure_2({0: 1e-6}))
     for isa in (measuring([0], final=[1]), measuring([0, 1])):
@@ -119,9 +133,9 @@ def test_a_group_keeps_measure_if_a_final_readout_or_a_qubit_without_measure_2_h
     assert "measure_2" in names_in(with_fast_measurements(candidate_on(isa, setting).result))
 
 
-@pytest.mark.parametrize(("may_move", "fast"), [(True, 1), (False, 0)])
-def test_a_candidate_moves_to_where_measure_2_is_good(may_move, fast):
-    target = with_measure_2({0: 0.1, 1: 0.1, 2: 0.1, 3: 0.1, 4: 0.0}, width=5)
+@pytest.mark.parametrize(("good", "may_move", "fast"), [(4, True, 1), (4, False, 0), (0, False, 1)])
+def test_a_candidate_gets_measure_2_where_it_is_good_or_moves_there(good, may_move, fast):
+    target = with_measure_2(dict.fromkeys(range(5), 0.1) | {good: 0.0}, width=5)
     setting = setting_for(target, fast_measure=True)
     best = refined(candidate_on(measuring([0]), setting, may_move=may_move), setting)
     assert names_in(best.result.original).count("measure_2") == fast

@@ -79,6 +79,14 @@ def test_the_leaders_are_those_better_than_all_before_and_a_broken_gate_comes_la
     assert [one.route for one in searching._leaders(iter(found))] == ["broken", "a", "c", "e"]
 
 
+def test_the_report_has_the_best_rival_of_each_route():
+    rivals = [
+        SimpleNamespace(route=route, with_standard_dd=lambda error=error: {"whole_error": error})
+        for route, error in (("yours", 3), ("level 3", 1), ("yours", 2))
+    ]
+    assert searching._row(rivals, "yours") == {"whole_error": 2}
+
+
 def test_the_routers_start_from_the_layout_and_size_of_an_earlier_candidate(monkeypatch):
     circuit, setting, grounds = QuantumCircuit(2), setting_for(cz_device(line(4))), []
     circuit.cx(0, 1)
@@ -117,6 +125,7 @@ def test_the_options_are_checked_and_a_layout_may_name_more_qubits_than_a_circui
     options = check_search(5, initial_layout=dict(zip([4, 0, 2], wide.qubits, strict=True)), seed=1)
     assert options.starts_of(narrow) == [2, 0]
     assert options.demands() == {"initial_layout": (4, 0, 2)}
+    assert check_search(5, initial_layout=[None, *narrow.qubits]).starts_of(narrow) == [1, 2]
     with pytest.raises(GraphDDError, match="leaves out qubit 0"):
         options.starts_of(QuantumCircuit(4))
     for wrong in ({"fast_measure": 1}, {"seed": 2**32}, {"also_try": 3}, {"also_try": "ab"}):

@@ -1,6 +1,7 @@
 """When each router applies, what it tries, and what its parts promise."""
 
 import random
+from collections import Counter
 from itertools import combinations, islice
 from unittest import mock
 
@@ -8,14 +9,23 @@ import networkx as nx
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit
 from qiskit.circuit.classical import types
+from qiskit.synthesis import synth_qft_full
 
 from graphdd_pulse.compiler.search.forms.cx_runs import with_shorter_cx_runs
 from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.forms.star import with_stars_unrolled
 from graphdd_pulse.compiler.search.pieces.kinds import Terms, is_pair, is_swap
 from graphdd_pulse.compiler.search.placing.usage import DECAY, PAIR, TERM, WHITE
-from graphdd_pulse.compiler.search.routers import ROUTERS, commuting, sabre, swap_network, twine
+from graphdd_pulse.compiler.search.routers import (
+    ROUTERS,
+    commuting,
+    sabre,
+    spare_qubits,
+    swap_network,
+    twine,
+)
 from graphdd_pulse.compiler.search.routers.core import Progress, _others_drawn_near, core_of
 from graphdd_pulse.compiler.search.routers.layers import layer_of, run_by_plan
 from graphdd_pulse.compiler.search.routers.no_swaps import places_without_swaps, without_swaps
@@ -57,6 +67,13 @@ def ladder(rungs=1):
     return circuit
 
 
+def with_a_wide_branch(circuit):
+    circuit.add_bits([Clbit()])
+    with circuit.if_test((0, 1)):
+        circuit.cz(1, [0, 2])
+    return circuit
+
+
 def after_a_chain(circuit, length=2):
     chain = QuantumCircuit(circuit.num_qubits)
     for _ in range(length):
@@ -77,6 +94,7 @@ def after_a_chain(circuit, length=2):
         (ladder(3), ring(8), False, "spare qubits"),
         (ladder(4), ring(8), False, ""),
         (ladder(), ring(8), True, ""),
+        (with_a_wide_branch(ladder()), ring(8), False, ""),
         (ladder(), ring(7), False, ""),
         (QuantumCircuit(2), line(2), False, ""),
     ],
@@ -104,6 +122,11 @@ def test_dense_layers_take_the_gates_and_the_depth_of_their_closed_forms(width, 
     for a, b in (piece.qubits for piece in swapped if is_pair(piece)):
         depths[a] = depths[b] = max(depths[a], depths[b]) + 1
     assert max(depths) <= layers * (width + 2)
+
+
+def test_a_pair_that_seldom_meets_gets_no_spare_qubit_unless_it_is_on_a_ring():
+    meetings = Counter({(0, 1): 9, (1, 2): 9, (0, 2): 1, (2, 3): 1})
+    assert spare_qubits._seldom_pairs(meetings, 3) == [(0, 2)]
 
 
 def test_twine_leaves_a_sparse_last_layer_to_sabre():
@@ -314,6 +337,26 @@ def test_sabre_tries_patches_and_crosses_a_broken_coupler_only_if_narrow(width, 
     patches = set().union(*sizes) - {21, 22}
     assert min(sizes[0]) >= 21 and (22 in set().union(*sizes)) == crosses
     assert patches and all(1.2 * width <= size <= 3 * width for size in patches)
+
+
+def test_sabre_starts_on_no_patch_and_varies_only_a_layout_that_gained():
+    ground = ground_for(cz_device(line(30)), 3)
+    errors = iter([2, 3, 1, 4])
+    ground.best_of = lambda *_: mock.Mock(error=next(errors))
+    ground.layout_of = lambda best: [best.error, 8, 9]
+    rounds = sabres_calls(qaoa(complete(3)), ground, 4)
+    assert [calls[-1][1] for calls, _ in rounds[1:]] == [[2, 8, 9], [2, 8, 9], [1, 8, 9]]
+    form, rng = Form.of(qaoa(complete(3))), np.random.default_rng(0)
+    assert {len(sabre._fresh(form, ground, 1, rng, anywhere=False).places) for _ in range(9)} == {
+        30
+    }
+
+
+@pytest.mark.parametrize("width", [3, 5])
+def test_twine_takes_a_whole_fourier_transform_in_one_round(width):
+    ground = ground_for(cz_device(line(width)), width)
+    (found,) = rounds_of("twine", synth_qft_full(width), ground)
+    assert native_gates(found.routing.pieces) == width**2 - 1
 
 
 def test_sabre_keeps_the_users_layout_and_copes_with_a_device_in_pieces():

@@ -106,8 +106,8 @@ def error_budget(
     pulses += dephasing_costs(rates["angle"] * along + rates["axis"] * across)
     # Outside the ground state, a qubit is taken to be in |1> for half of the time.
     decay = idles["to_decay"] * rates["decay"] * (length_dt - ground * left.z_dt) / 2
-    by_idle = np.column_stack((left.dephasing, pulses, decay * ground))
-    np.add.at(budget.qubit_errors, idles["qubit"], by_idle)
+    for column, errors in enumerate((left.dephasing, pulses, decay * ground)):
+        budget.qubit_errors[:, column] = np.bincount(idles["qubit"], errors, len(noise.qubits))
     white = idles["to_phase"] * dephasing_costs(2 * rates["white"] * length_dt)
     for column, errors in enumerate((decay * ~ground, white)):
         budget.unavoidable[:, column] = np.bincount(idles["qubit"], errors, len(noise.qubits))

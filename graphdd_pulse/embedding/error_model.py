@@ -74,9 +74,11 @@ def coherent_sums(phases: Floats, trains: Ints, num_trains: int) -> tuple[Floats
     """
     signs = 1 - 2 * (np.arange(len(phases)) % 2)
     axes = np.exp(1j * (2 * np.cumsum(signs * phases) - signs * phases))
-    sums = np.zeros((num_trains, 2), np.complex128)
-    np.add.at(sums, trains, np.column_stack((axes, signs * axes)))
-    along, across = (sums.real**2 + sums.imag**2).T
+    along, across = (
+        np.bincount(trains, part.real, num_trains) ** 2
+        + np.bincount(trains, part.imag, num_trains) ** 2
+        for part in (axes, signs * axes)
+    )
     return along, across
 
 

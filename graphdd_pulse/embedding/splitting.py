@@ -8,6 +8,7 @@ which a neighbour's idle or node starts or ends. Cutting there keeps the graph f
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -95,25 +96,23 @@ def _cut_long_idles(
 ) -> None:
     """Add to `cuts_dt` the cuts that bring the `long` idles down to their `longest_dt`."""
     idles = problem.idles
-    changes_dt: dict[int, list[int]] = defaultdict(list)
-    columns = (
-        idles[name][idles["kind"] != BUSY].tolist() for name in ("qubit", "start_dt", "end_dt")
-    )
-    for qubit, start_dt, end_dt in zip(*columns, strict=True):
-        changes_dt[qubit] += start_dt, end_dt
+    is_idle = idles["kind"] != BUSY
+    edges_dt = np.column_stack((idles["start_dt"], idles["end_dt"]))[is_idle].ravel().tolist()
+    lanes = pairwise((2 * offsets_from(np.bincount(idles["qubit"][is_idle]))).tolist())
+    changes_dt = defaultdict(list, enumerate(edges_dt[first:stop] for first, stop in lanes))
     neighbours = defaultdict(list)
     for a, b in problem.couplings.tolist():
         neighbours[a].append(b)
         neighbours[b].append(a)
     long_by_qubit = defaultdict(list)
     for idle, row, limit_dt in zip(
-        long.tolist(), idles[long].tolist(), longest_dt[long].tolist(), strict=True
+        long.tolist(), idles.take(long).tolist(), longest_dt[long].tolist(), strict=True
     ):
         long_by_qubit[row[0]].append((int(limit_dt), idle, row[1], row[2]))
 
     # The most finely split qubits go first, so that the others find their cuts to share.
     for qubit in sorted(long_by_qubit, key=lambda qubit: min(long_by_qubit[qubit])):
-        context_dt = sorted(time for other in neighbours[qubit] for time in changes_dt[other])
+        context_dt = sorted(chain.from_iterable(changes_dt[other] for other in neighbours[qubit]))
         for limit_dt, idle, start_dt, end_dt in long_by_qubit[qubit]:
             cuts = cuts_dt.setdefault(idle, set())
             bare = problem.bare_dt.get(idle, ())

@@ -53,7 +53,7 @@ def zz_left_dt(terms: Records, pool_dt: Floats, flips_dt: Floats, count: int) ->
     return total_dt
 
 
-@inner_in_place
+@innermost
 def _try_wanted(
     interval: Interval, stop: int, scratch: Scratch, best_dt: float, handicap_dt: float
 ) -> float:

@@ -56,9 +56,11 @@ def mark_for(steps: list[Step], device: Device) -> str:
     # The texts are the `repr` of sorted lists of tuples, spelt out since that is far quicker.
     instructions, lengths = [], []
     for (name, qubits), by_length in sorted(counts.items()):
-        opening, tally = f"({name!r}, {qubits}, ", sorted(by_length.items())
-        lengths += [f"{opening}{dt})" for dt, _ in tally]
-        instructions += [f"{opening}{dt * (name == 'delay')}, {count})" for dt, count in tally]
+        opening, is_delay = f"({name!r}, {qubits}, ", name == "delay"
+        for dt in sorted(by_length):
+            head = f"{opening}{dt}"
+            lengths.append(f"{head})")
+            instructions.append(f"{head if is_delay else opening + '0'}, {by_length[dt]})")
     grid = device.pulse_alignment_dt, device.acquire_alignment_dt, device.min_length_dt
     texts = f"[{', '.join(instructions)}]", f"([{', '.join(lengths)}], {grid}, '{device.dt_s:.6e}')"
     return MARK_PREFIX + ":".join(f"{zlib.crc32(text.encode()):08x}" for text in texts)

@@ -101,7 +101,8 @@ def schedule_program(
             is_last = section is found[-1] and inside is None
             timed = _timed(program, section, device, states, stretched, is_last=is_last)
             sections.append(timed._replace(offset_dt=offset_dt, finished=done))
-            states = states if is_last else states_after(section.steps, states)
+            if not is_last:  # nothing reads the last states, and finding them is slow
+                states = states_after(section.steps, states)
             clock_dt += timed.timing.duration_dt
             continue
         waiting = _waiting_qubits(section.steps, states) if inside is None else []

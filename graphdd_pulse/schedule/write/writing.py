@@ -107,7 +107,11 @@ class _Writer:
             instructions = [_with_blocks(item, rewritten.get(id(item))) for item in instructions]
         self.barriers_added += section.barriers_added
         starts_dt = [self.clock_dt + dt for dt in starts_dt] if self.clock_dt else starts_dt
-        self.entries.extend(Entries(instructions, steps, starts_dt))
+        written = Entries(instructions, steps, starts_dt)
+        if self.entries.steps:
+            self.entries.extend(written)
+        else:  # a static circuit is one long section, which need not be copied
+            self.entries = written
         self.clock_dt += section.timing.duration_dt
         self.turn += net_turn(pulses.phases.tolist())  # every qubit has an even number
 

@@ -263,3 +263,32 @@ def test_no_qubit_is_finished_at_the_end_of_a_body():
         circuit.measure(0, 0)
     (body,) = schedule_program(read_program(circuit, DEVICE), DEVICE).timed
     assert body.finished == set()
+
+
+def test_only_a_qubit_that_an_earlier_section_used_waits_for_feed_forward():
+    program = program_of("sx1 while0 measure0 if12")
+    section = schedule_program(program, DEVICE, stretched=[1, 2]).sections[-1]
+    assert words(section.timing.steps) == "barrier01 measure0 barrier01 if12"
+
+
+def test_a_branchs_body_finds_its_qubits_as_the_steps_before_it_left_them():
+    circuit = QuantumCircuit(3, 1)
+    circuit.sx(1)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, True)):
+        circuit.sx([0, 1, 2, 2])
+    _, body = schedule_program(read_program(circuit, DEVICE), DEVICE).timed
+    assert body.states == {0: MEASURED, 1: LIVE, 2: GROUND}
+
+
+@pytest.mark.parametrize(("ending", "pins"), [("", 1), ("box3", 0)])
+def test_only_the_last_sections_measurements_are_pinned(ending, pins):
+    program = measured_early(program_of(f"sx1 measure1 delay2 delay2 measure2 {ending}"))
+    assert schedule_program(program, DEVICE).sections[0].barriers_added == pins
+
+
+def test_measuring_early_overrides_the_times_that_a_scheduler_left():
+    program = program_of("sx0 sx0 measure1 delay0 reset0")
+    program.circuit._op_start_times = [0, 32, 64, 64, 164]
+    given, early = (schedule_program(one, DEVICE) for one in (program, measured_early(program)))
+    assert [part.sections[0].timing.starts_dt[2] for part in (given, early)] == [64, 0]

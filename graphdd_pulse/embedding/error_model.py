@@ -74,12 +74,12 @@ def coherent_sums(phases: Floats, trains: Ints, num_trains: int) -> tuple[Floats
     """
     signs = 1 - 2 * (np.arange(len(phases)) % 2)
     axes = np.exp(1j * (2 * np.cumsum(signs * phases) - signs * phases))
-    along, across = (
-        np.bincount(trains, part.real, num_trains) ** 2
-        + np.bincount(trains, part.imag, num_trains) ** 2
-        for part in (axes, signs * axes)
-    )
-    return along, across
+
+    def squared_sums(terms: Any) -> Floats:
+        real, imag = (np.bincount(trains, part, num_trains) for part in (terms.real, terms.imag))
+        return (real**2 + imag**2).astype(np.float64)
+
+    return squared_sums(axes), squared_sums(signs * axes)
 
 
 @inner_in_place

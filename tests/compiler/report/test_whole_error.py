@@ -94,6 +94,14 @@ def test_a_measurement_or_a_reset_counts_each_time_that_it_is_made(clbits):
     assert readout == pytest.approx(-len(clbits) * math.log(0.98 * 0.95))
 
 
+def test_an_estimator_reads_each_logical_qubit_even_one_with_no_gate():
+    circuit, target = QuantumCircuit(2), backend("fake_manila").target
+    circuit.x(0)
+    placed = isa(circuit, "fake_manila", initial_layout=[1, 3])
+    readout = embed(placed, target).report.whole_error_by_cause["readout"]
+    assert readout == pytest.approx(-sum(math.log(1 - target["measure"][q,].error) for q in (1, 3)))
+
+
 def test_the_costliest_parts_add_up_and_a_dead_coupler_leads_with_a_warning():
     target, circuit = make_target(line(3)), waiting([0, 1], 10_000, width=3)
     target["ecr"][1, 2].error, target["measure"][(0,)].error = 1.0, 0.1

@@ -120,7 +120,7 @@ def test_a_report_gives_the_latency_and_counts_the_stretched_pulses(is_protected
     options = {"feed_forward_latency": 3e-6, "protect_feed_forward": is_protected}
     result = embed(written("sx @1 sx | m0 if:x | @0 sx"), TARGET, method="exact", **options)
     assert result.report.feed_forward == {"latency_ns": 3000, "source": "given"}
-    assert bool(result.report.feed_forward_pulses) == is_protected
+    assert (result.report.feed_forward_pulses > 0) == is_protected
     assert result.report.pulses == result.circuit.count_ops()["x"]
     assert embed(written("sx loop:x"), TARGET).report.feed_forward is None
     assert embed(written("sx loop:if:x"), TARGET).report.feed_forward
@@ -132,6 +132,17 @@ def test_a_loop_does_not_hide_the_wait_under_a_stretch():
         for loop in ("", "loop:rz1")
     ]
     assert reports[0].whole_error == pytest.approx(reports[1].whole_error, rel=0.01)
+
+
+def test_an_embedded_circuit_is_not_timed_anew_to_measure_early():
+    once = embed(written("sx sx @1 sx 800 | m1 @0 m0"), TARGET, method="exact").circuit
+    again = embed(once, TARGET, measure_early=True)
+    assert (again.report.moved, again.report.snapshot["taken_at"]) == (None, None)
+
+
+def test_an_rz_cuts_its_idle_unless_it_follows_a_gate():
+    for text, pulses in (("sx 400 rz1 400 sx", 4), ("sx rz1 800 sx", 2)):
+        assert embed(written(text), TARGET, method="exact").report.pulses == pulses
 
 
 def test_the_timeline_and_the_graph_run_on_after_a_loop():

@@ -105,6 +105,15 @@ def test_ensure_isa_warns_of_tiny_angles_only_where_it_optimises():
         assert len(warnings_of(ensure_isa, read(program), TARGET)) == count
 
 
+def test_a_scheduled_circuit_is_kept_off_a_broken_qubit_and_a_seed_is_checked():
+    circuit = read("qubit[2] q; cz q[0], q[1]; delay[160dt] q;")
+    target = make_target(line(4), x_error=[1.0, 2e-4, 2e-4, 2e-4])
+    with pytest.warns(UserWarning, match="scheduled for another device"):
+        assert 0 not in ensure_isa(circuit, target).layout.final_index_layout()
+    with pytest.raises(GraphDDError, match="seed"):
+        ensure_isa(circuit, target, seed=-1)
+
+
 def test_the_size_of_unrolled_loops_is_counted_exactly(monkeypatch):
     circuit = QuantumCircuit(1, 1)
     circuit.x(0)  # outside every loop, so it does not count

@@ -171,6 +171,13 @@ def test_the_half_turns_that_are_taken_off_a_term_keep_its_phase(angle):
     assert rewritten(trotter(2, angle), device([0.003]))["rzz"] == 2
 
 
+def test_a_negative_term_is_reversed_on_the_qubit_that_needs_an_sx_anyway():
+    circuit = QuantumCircuit(2)
+    circuit.rzx(-0.4, 0, 1)
+    counts = rewritten(circuit, device([0.003]))
+    assert sum(counts.get(name, 0) for name in ("rx", "sx", "x")) == 2
+
+
 def test_a_chain_of_negative_terms_flips_every_other_qubit_once_and_back():
     circuit = QuantumCircuit(5)
     circuit.rzz(-0.4, range(4), range(1, 5))
@@ -237,6 +244,7 @@ def test_an_unbound_term_keeps_its_cz_and_an_unbound_turn_takes_rx(rx_error, use
     counts = result.original.count_ops()
     assert (counts["cz"], "rzz" in counts, "rx" in counts) == (8, False, uses_rx)
     assert Operator.from_circuit(bound(result.circuit)) == Operator(bound(circuit))
+    assert result.report.level_3  # the run without fractional gates stands in for it
 
 
 def test_a_chain_moves_to_where_rzz_works_though_it_fits_the_first_qubits():

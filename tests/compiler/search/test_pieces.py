@@ -260,6 +260,7 @@ def test_a_kept_instruction_knows_the_native_gates_inside_it():
         ("rxx 0 1, ryy 1 0, rzz 0 1", [Terms]),
         ("rzz 0 1, rzx 0 1", [Terms] * 2),
         ("cz 1 0, rxx 1 2, cz 1 0", [Ladder]),
+        ("cx 0 1, rzz 1 2, cy 0 1", [Controlled, Terms, Controlled]),
         ("cz 0 1, rzz 1 2, cz 0 1", [Controlled, Terms, Controlled]),
     ],
 )

@@ -61,7 +61,7 @@ def with_swaps_merged(pieces: Iterable[Piece]) -> list[Piece]:
             is_adjacent = not (since[first] or since[second])
             if isinstance(earlier, Terms) and isinstance(piece, Terms) and is_adjacent:
                 if both := joined(earlier, piece):
-                    merged[place] = both if both.terms or both.swaps else None
+                    merged[place] = both if both.terms else None  # else they are two swaps
                     continue
             elif isinstance(earlier, Terms | Controlled) and (is_swap(piece) or is_swap(earlier)):
                 # The swap moves past the one-qubit gates in between, so they change wires.

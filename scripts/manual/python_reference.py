@@ -130,7 +130,7 @@ def _entry(path, methods):
     yield f"## {name}"
     if is_imported:
         code = f"from {path.rpartition('.')[0]} import {name}"
-        yield _code(f"{code}\n\n{_signature(name, _parameters(thing))}" if is_called else code)
+        yield _code(f"{code}\n\n\n{_signature(name, _parameters(thing))}" if is_called else code)
     yield from _prose(thing)
     for method in methods:
         function = getattr(thing, method)
@@ -152,22 +152,26 @@ def _sections(thing):
 def _described_names(thing):
     """The arguments that a docstring describes. Those of a value class are its attributes."""
     by_kind = {section.kind.value: section.value for section in _sections(thing)}
-    return {
-        item.name.lstrip("*") for item in by_kind.get("parameters", by_kind.get("attributes", ()))
-    }
+    return {item.name for item in by_kind.get("parameters", by_kind.get("attributes", ()))}
 
 
 def _parameters(thing):
-    """Without `self` or types. Options that have an entry of their own stand as `**options`."""
+    """Without `self` or types. Options that have an entry of their own stand as one `**name`."""
     function = thing.__init__ if inspect.isclass(thing) else thing
-    parameters, described = dict(inspect.signature(function).parameters), _described_names(thing)
-    parameters.pop("self", None)
-    for name in (parameters.keys() & _OPTIONS) - described:
-        del parameters[name]
-        parameters["options"] = inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)
-    if parameters and (wrong := described ^ parameters.keys()):
+    described = _described_names(thing)
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name != "self" and name not in _OPTIONS - described
+    ]
+    spelled = {str(parameter).partition("=")[0] for parameter in parameters}
+    for name in described - spelled:
+        if name.startswith("**") and not any(word.startswith("**") for word in spelled):
+            parameters.append(inspect.Parameter(name[2:], inspect.Parameter.VAR_KEYWORD))
+            spelled.add(name)
+    if wrong := described ^ spelled:
         raise DocstringError(f"the docstring and signature of {thing} differ in {sorted(wrong)}")
-    return [parameter.replace(annotation=parameter.empty) for parameter in parameters.values()]
+    return parameters
 
 
 def _signature(name, parameters):
@@ -177,7 +181,7 @@ def _signature(name, parameters):
         if parameter.kind is parameter.KEYWORD_ONLY and "*" not in words:
             words.append("*")
         is_plain = isinstance(parameter.default, str | int | float | tuple | None | type)
-        words.append(str(parameter) if is_plain else f"{parameter.name}=...")
+        words.append(str(parameter).replace("'", '"') if is_plain else f"{parameter.name}=...")
     line = f"def {name}({', '.join(words)}): ..."
     if len(line) <= _WIDTH:
         return line

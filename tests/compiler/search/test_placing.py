@@ -43,10 +43,12 @@ def usage_of(pieces, width, lengths=LENGTHS, *, early=False):
     return usage_of_routing(routing, width, lengths, measure_early=early)
 
 
-def kept_unitary():
+def test_a_general_unitary_counts_three_gates_with_two_sx_at_each():
     circuit = QuantumCircuit(2)
     circuit.unitary(random_unitary(4, seed=1), [0, 1])
-    return Form.of(circuit).pieces[0]
+    usage = usage_of([Controlled((1, 2), "ZZ"), *Form.of(circuit).pieces], 3)
+    assert (usage[PAIR, (0, 1)], usage[TERM, (0, 1)], usage["sx", (0,)]) == (3, 0, 6)
+    assert usage[DECAY, (2,)] == 360
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,6 @@ def kept_unitary():
         ([ZZ, Turn((0,), "X", Parameter("b")), ZZ], 0, 2, 5),
         ([ZZ, Controlled((1, 2), "ZZ"), ZZ], 0, 2, 4),
         ([Turn((0,), axis, 0.1) for axis in "XXZZX"], 0, 0, 3),
-        ([kept_unitary()], 3, 0, 6),
     ],
 )
 def test_gates_are_counted_as_they_will_be_once_merged(pieces, pairs, terms, singles):
@@ -76,7 +77,7 @@ def test_gates_are_counted_as_they_will_be_once_merged(pieces, pairs, terms, sin
 
 @pytest.mark.parametrize(
     ("piece", "term_gates", "wait_dt"),
-    [(ZZ, 2, 220), (ZZ, 1, 100), (CZ, 1, 110), (swap(0, 1), 1, 330), (kept_unitary(), 2, 360)],
+    [(ZZ, 2, 220), (ZZ, 1, 100), (CZ, 1, 110), (swap(0, 1), 1, 330)],
 )
 def test_a_qubit_waits_for_as_long_as_its_neighbours_piece_takes(piece, term_gates, wait_dt):
     pieces = [Controlled((1, 2), "ZZ"), piece]

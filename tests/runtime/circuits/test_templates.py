@@ -11,7 +11,6 @@ from graphdd_pulse.schedule.read.physical import mark_as_physical
 from tests.devices import line, make_target
 
 TARGET = make_target(line(2), x_dt=[32, 16])
-DEVICE = Device(TARGET)
 
 
 def compiled():
@@ -41,7 +40,7 @@ def with_before_last(name, insert):
 def test_an_instruction_may_move_by_four_pulses_and_no_more(name):
     def check(wait_dt):
         template = with_before_last(name, lambda circuit, on: circuit.delay(wait_dt, on))
-        check_pulses_survive(compiled(), template, DEVICE)
+        check_pulses_survive(compiled(), template, Device(TARGET))
 
     check(128)
     with pytest.raises(GraphDDError, match=f"moving of {name}"):
@@ -51,7 +50,7 @@ def test_an_instruction_may_move_by_four_pulses_and_no_more(name):
 def test_no_instruction_may_be_added():
     (template := compiled()).measure(0, 0)
     with pytest.raises(GraphDDError, match="moving of measure"):
-        check_pulses_survive(compiled(), template, DEVICE)
+        check_pulses_survive(compiled(), template, Device(TARGET))
 
 
 @pytest.mark.parametrize("labels", [[], ["L0", "R0"], ["M0"], ["Left"], ["L0", "M0"]])
@@ -59,9 +58,9 @@ def test_a_gate_is_twirled_only_inside_an_open_box(labels):
     template = with_before_last("ecr", lambda c, _: [c.barrier(label=text) for text in labels])
     if labels == ["L0", "M0"]:
         with pytest.raises(GraphDDError, match="gate twirling"):
-            check_pulses_survive(compiled(), template, DEVICE)
+            check_pulses_survive(compiled(), template, Device(TARGET))
     else:
-        check_pulses_survive(compiled(), template, DEVICE)
+        check_pulses_survive(compiled(), template, Device(TARGET))
 
 
 def test_a_circuit_that_no_longer_fits_is_refused_only_if_it_has_the_mark():
@@ -82,4 +81,4 @@ def test_times_are_not_compared_where_the_device_decides_them(with_stretch):
     else:
         with source.if_test((0, 1)):
             source.x(0)
-    check_pulses_survive(source, QuantumCircuit(2), DEVICE)
+    check_pulses_survive(source, QuantumCircuit(2), Device(TARGET))

@@ -25,7 +25,7 @@ from graphdd_pulse.schedule.time.scheduling import schedule_program
 from tests.devices import line, make_target, random_case
 
 TARGET = make_target(line(5))
-DEVICE, SLOWER = Device(TARGET), Device(make_target(line(5), x_dt=48))
+SLOWER = make_target(line(5), x_dt=48)
 
 
 def written(*wires, physical=True):
@@ -113,7 +113,7 @@ def test_what_a_train_is(wire, is_train):
     ],
 )
 def test_which_idles_are_kept_as_trains(wire, is_train):
-    (section,) = schedule_program(read_program(written(wire), DEVICE), DEVICE).timed
+    (section,) = schedule_program(read_program(written(wire), Device(TARGET)), Device(TARGET)).timed
     assert find_trains(find_idles(section)).sum() == is_train
 
 
@@ -137,18 +137,21 @@ ECHO = "400 x 800 x 400"  # 1,664 dt long
 )
 def test_padding_shows_in_wires_that_meet_or_in_a_wait_at_one_end(first, second, here, elsewhere):
     circuit = written(first, second)
-    assert (is_compiled(circuit, DEVICE), is_compiled(circuit, SLOWER)) == (here, elsewhere)
+    assert (is_compiled(circuit, Device(TARGET)), is_compiled(circuit, Device(SLOWER))) == (
+        here,
+        elsewhere,
+    )
 
 
 def test_a_wait_at_one_end_shows_padding_only_on_a_used_physical_qubit():
-    assert not is_padded(written(f"sx {ECHO} | ecr", "1696 |", physical=False), SLOWER)
-    assert not is_padded(written(f"sx {ECHO} | ecr", "|", "100 |"), DEVICE)
+    assert not is_padded(written(f"sx {ECHO} | ecr", "1696 |", physical=False), Device(SLOWER))
+    assert not is_padded(written(f"sx {ECHO} | ecr", "|", "100 |"), Device(TARGET))
 
 
 def test_padding_without_a_train_is_not_compiled():
     padded = transpile(written("sx ecr"), target=TARGET, scheduling_method="alap")
-    assert is_padded(padded, DEVICE)
-    assert not is_compiled(padded, DEVICE)
+    assert is_padded(padded, Device(TARGET))
+    assert not is_compiled(padded, Device(TARGET))
 
 
 @pytest.mark.parametrize(
@@ -167,23 +170,24 @@ def test_what_looks_scheduled(wires, expected):
 
 def test_each_wire_is_short_by_what_nothing_fills():
     circuit = written("sx 100 | ecr measure", "64 |", "barrier |")
-    assert list(shortfalls(read_program(circuit, DEVICE))) == [(0, 0), (1, 868)]
+    assert list(shortfalls(read_program(circuit, Device(TARGET)))) == [(0, 0), (1, 868)]
     with circuit.if_test((0, 1)):
         circuit.x(1)
-    assert not list(shortfalls(read_program(circuit, DEVICE)))
+    assert not list(shortfalls(read_program(circuit, Device(TARGET))))
 
 
 def test_the_mark_follows_the_instructions_and_the_timing_but_no_angle():
     compiled = embed(written("sx rz 20000 sx"), TARGET, sequence="XX").circuit
 
-    def is_unchanged(circuit, device=DEVICE):
+    def is_unchanged(circuit, device=None):
+        device = device or Device(TARGET)
         return is_embedded(read_program(circuit, device), device)
 
     turned, extended = compiled.copy(), compiled.copy()
     turned.data[1] = turned.data[1].replace(params=[0.5])
     extended.sx(0)
     assert (is_unchanged(turned), is_unchanged(extended)) == (True, False)
-    for device in (SLOWER, Device(make_target(line(5), alignment=2))):
+    for device in (Device(SLOWER), Device(make_target(line(5), alignment=2))):
         assert is_compiled(compiled, device)
         with pytest.raises(GraphDDError, match="compiled for other gate durations"):
             is_unchanged(compiled, device)

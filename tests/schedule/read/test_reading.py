@@ -20,7 +20,7 @@ from graphdd_pulse.schedule.read.roles import Effect, Role
 from graphdd_pulse.schedule.read.twirled_boxes import with_boxes_opened
 from tests.devices import line, make_target
 
-DEVICE = Device(make_target(line(4)))
+TARGET = make_target(line(4))
 
 
 def test_a_device_rounds_its_times_to_both_grids():
@@ -136,7 +136,7 @@ def test_a_branch_has_the_strongest_effect_of_any_body_on_each_qubit():
         circuit.x(0)
         circuit.rz(1, [1, 2])
         circuit.sx(3)
-    (step,) = read_program(circuit, DEVICE).steps
+    (step,) = read_program(circuit, Device(TARGET)).steps
     effects = dict(zip(step.qubits, step.effects, strict=True))
     assert effects == {0: Effect.ANY, 1: Effect.FLIP, 2: Effect.TURN, 3: Effect.ANY}
 
@@ -152,7 +152,7 @@ def test_classical_instructions_are_ordered_by_the_bits_and_variables_that_they_
         circuit.measure(1, 1)
     with circuit.switch(circuit.clbits[0]) as case, case(0):
         circuit.measure(1, 3)
-    steps = read_program(circuit, DEVICE).steps
+    steps = read_program(circuit, Device(TARGET)).steps
     # Wires 4 to 7 are the bits, and 8 is for all variables.
     assert [(step.role.name, step.reads, step.writes) for step in steps] == [
         ("CONTROL", (), (4, 5, 8)),
@@ -281,4 +281,4 @@ def test_a_look_alike_is_refused_even_after_the_real_gate():
     circuit.sx(0)
     circuit.append(users_gate("sx"), [0])
     with pytest.raises(GraphDDError, match="sx on qubit 0 is a sub-circuit"):
-        read_program(circuit, DEVICE)
+        read_program(circuit, Device(TARGET))

@@ -29,7 +29,7 @@ from tests.schedule.plain_clock import (
     up_to,
 )
 
-DEVICE = Device(make_target(line(4)))
+TARGET = make_target(line(4))
 
 
 def test_the_device_runs_a_static_circuit_early_and_a_dynamic_one_late():
@@ -141,8 +141,8 @@ def test_given_times_are_kept_only_if_they_are_a_schedule_of_the_same_length():
 def test_half_a_dt_is_no_start_time():
     circuit = QuantumCircuit(2)
     circuit.sx([0, 0, 1])
-    program = read_program(circuit, DEVICE)
-    timing = choose_start_times(program.steps, 2, DEVICE, given_starts_dt=[0, 32, 0.5])
+    program = read_program(circuit, Device(TARGET))
+    timing = choose_start_times(program.steps, 2, Device(TARGET), given_starts_dt=[0, 32, 0.5])
     assert timing.starts_dt == [0, 32, 32]
 
 
@@ -184,7 +184,7 @@ def test_stretches_share_the_time_that_their_qubit_has_to_spare(is_closed):
     circuit.sx(2)
     if is_closed:
         circuit.barrier()
-    timing = as_the_device_runs(read_program(circuit, DEVICE), DT_S)
+    timing = as_the_device_runs(read_program(circuit, Device(TARGET)), DT_S)
     assert timing.starts_dt[:8] == [0, 320, 580, 612, 612, 632, 320, 1350]
     assert [step.duration_dt for step in timing.steps[:6]] == [320, 260, 32, 0, 20, 750]
 
@@ -197,7 +197,7 @@ def test_a_stretch_ends_at_a_measurement_and_the_next_begins_after_it():
     circuit.measure(0, 0)
     circuit.delay(circuit.add_stretch("after"), 0)
     circuit.delay(1000, 1)
-    timing = as_the_device_runs(read_program(circuit, DEVICE), DT_S)
+    timing = as_the_device_runs(read_program(circuit, Device(TARGET)), DT_S)
     assert timing.starts_dt == [0, 0, 100, 300, 1100, 100]
 
 
@@ -214,6 +214,6 @@ def test_a_loop_is_guessed_to_last_as_a_branch_for_each_round():
     with otherwise:
         circuit.measure(1, 0)
     circuit.store(circuit.clbits[0], True)
-    steps = with_control_flow_timed(read_program(circuit, DEVICE), DEVICE).steps
+    steps = with_control_flow_timed(read_program(circuit, Device(TARGET)), Device(TARGET)).steps
     assert [step.duration_dt for step in steps] == [3 * (72 + 32 + 72 + 320), 72 + 32, 72 + 800, 0]
     assert steps[0].bodies[0].steps[1].duration_dt == 72 + 320

@@ -17,10 +17,10 @@ from graphdd_pulse.schedule.time.scheduling import schedule_program, states_afte
 from tests.devices import line, make_target
 from tests.schedule.plain_clock import conflict, plain_instructions, random_pair
 
-DEVICE = Device(make_target(line(4)))
+TARGET = make_target(line(4))
 
 
-def program_of(text, device=DEVICE):
+def program_of(text, device=None):
     """Each word is an instruction and its qubits, as "sx0" or "barrier012". Clbit 0 is read."""
     circuit = QuantumCircuit(4, 4)
     for place, word in enumerate(text.split()):
@@ -35,7 +35,7 @@ def program_of(text, device=DEVICE):
             circuit.measure(qubits, qubits)
         else:
             getattr(circuit, name)(*qubits)
-    return read_program(circuit, device)
+    return read_program(circuit, device or Device(TARGET))
 
 
 def words(steps):
@@ -79,7 +79,7 @@ def test_a_qubit_with_only_barriers_is_padded_if_nothing_else_holds_them(text, p
 
 def test_each_section_knows_its_offset_its_states_and_what_is_finished():
     program = program_of("sx1 sx3 measure0 while0 barrier012 sx2 reset1 while2 barrier02 measure0")
-    schedule = schedule_program(program, DEVICE)
+    schedule = schedule_program(program, Device(TARGET))
     timed = [part for part in schedule.timed if part.offset_dt is not None]
     assert [part.offset_dt for part in schedule.sections] == [0, 1260, 1260, 2220, 2220]
     assert (schedule.duration_dt, schedule.used) == (3020, {0, 1, 2, 3})
@@ -99,7 +99,7 @@ def test_each_section_knows_its_offset_its_states_and_what_is_finished():
 
 @pytest.mark.parametrize("wait", ["box0", "barrier0 stretch0 while0 barrier0"])
 def test_no_qubit_waits_for_a_box_or_beside_a_stretch(wait):
-    (found,) = schedule_program(program_of(f"sx1 {wait} sx1"), DEVICE).waits
+    (found,) = schedule_program(program_of(f"sx1 {wait} sx1"), Device(TARGET)).waits
     assert found.waiting == []
 
 
@@ -111,7 +111,7 @@ def test_whatever_a_wait_may_touch_is_live_after_it():
         2: GROUND,
     }
     program = program_of("barrier01 stretch0 sx1 barrier01 reset2")
-    assert schedule_program(program, DEVICE).sections[-1].states == {1: LIVE, 2: GROUND}
+    assert schedule_program(program, Device(TARGET)).sections[-1].states == {1: LIVE, 2: GROUND}
 
 
 def test_only_the_last_section_may_end_off_the_grid():
@@ -252,7 +252,7 @@ def test_feed_forward_is_any_branch_or_any_reading_of_a_bit():
     circuit = QuantumCircuit(1)
     with circuit.if_test(expr.lift(True)):
         circuit.x(0)
-    programs = [read_program(circuit, DEVICE), program_of("while0"), program_of("box0")]
+    programs = [read_program(circuit, Device(TARGET)), program_of("while0"), program_of("box0")]
     assert [program.has_feed_forward for program in programs] == [True, True, False]
     assert not any(program.has_stretch for program in programs)
 
@@ -261,13 +261,13 @@ def test_no_qubit_is_finished_at_the_end_of_a_body():
     circuit = QuantumCircuit(1, 1)
     with circuit.box():
         circuit.measure(0, 0)
-    (body,) = schedule_program(read_program(circuit, DEVICE), DEVICE).timed
+    (body,) = schedule_program(read_program(circuit, Device(TARGET)), Device(TARGET)).timed
     assert body.finished == set()
 
 
 def test_only_a_qubit_that_an_earlier_section_used_waits_for_feed_forward():
     program = program_of("sx1 while0 measure0 if12")
-    section = schedule_program(program, DEVICE, stretched=[1, 2]).sections[-1]
+    section = schedule_program(program, Device(TARGET), stretched=[1, 2]).sections[-1]
     assert words(section.timing.steps) == "barrier01 measure0 barrier01 if12"
 
 
@@ -277,18 +277,20 @@ def test_a_branchs_body_finds_its_qubits_as_the_steps_before_it_left_them():
     circuit.measure(0, 0)
     with circuit.if_test((0, True)):
         circuit.sx([0, 1, 2, 2])
-    _, body = schedule_program(read_program(circuit, DEVICE), DEVICE).timed
+    _, body = schedule_program(read_program(circuit, Device(TARGET)), Device(TARGET)).timed
     assert body.states == {0: MEASURED, 1: LIVE, 2: GROUND}
 
 
 @pytest.mark.parametrize(("ending", "pins"), [("", 1), ("box3", 0)])
 def test_only_the_last_sections_measurements_are_pinned(ending, pins):
     program = measured_early(program_of(f"sx1 measure1 delay2 delay2 measure2 {ending}"))
-    assert schedule_program(program, DEVICE).sections[0].barriers_added == pins
+    assert schedule_program(program, Device(TARGET)).sections[0].barriers_added == pins
 
 
 def test_measuring_early_overrides_the_times_that_a_scheduler_left():
     program = program_of("sx0 sx0 measure1 delay0 reset0")
     program.circuit._op_start_times = [0, 32, 64, 64, 164]
-    given, early = (schedule_program(one, DEVICE) for one in (program, measured_early(program)))
+    given, early = (
+        schedule_program(one, Device(TARGET)) for one in (program, measured_early(program))
+    )
     assert [part.sections[0].timing.starts_dt[2] for part in (given, early)] == [64, 0]

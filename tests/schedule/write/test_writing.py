@@ -27,10 +27,11 @@ from graphdd_pulse.schedule.write.writing import write_circuit
 from tests.devices import DT_S, line, make_target
 from tests.schedule.plain_clock import latest, plain_instructions, random_pair, soonest
 
-DEVICE = Device(make_target(line(4)))
+TARGET = make_target(line(4))
 
 
-def scheduled(circuit, device=DEVICE, **options):
+def scheduled(circuit, device=None, **options):
+    device = device or Device(TARGET)
     return schedule_program(read_program(circuit, device), device, **options)
 
 
@@ -118,7 +119,9 @@ def test_a_padded_circuit_with_feed_forward_runs_as_it_was_scheduled():
 def test_a_pulse_of_phase_half_pi_is_y():
     circuit = QuantumCircuit(1)
     circuit.delay(32, 0)
-    out = write_circuit(scheduled(circuit), DEVICE, [as_pulses([(0, 0, math.pi / 2)])]).circuit
+    out = write_circuit(
+        scheduled(circuit), Device(TARGET), [as_pulses([(0, 0, math.pi / 2)])]
+    ).circuit
     assert [item.params for item in out.data] == [[-math.pi / 2], [], [math.pi / 2]]
 
 
@@ -129,7 +132,7 @@ def test_only_the_delay_in_which_a_bare_one_starts_keeps_its_label():
     circuit.append(bare, [1])
     circuit.delay(100, 0)
     pulses = as_pulses([(0, 100, 0), (1, 100, 0)])
-    out = write_circuit(scheduled(circuit), DEVICE, [pulses], marked=True).circuit
+    out = write_circuit(scheduled(circuit), Device(TARGET), [pulses], marked=True).circuit
     labels = [(item.label or "")[:4] for item in out.data if item.name == "delay"]
     assert labels == ["", "", "grap", "bare"]
 
@@ -149,10 +152,10 @@ def test_with_feed_forward_only_a_loose_end_is_followed_by_a_delay():
     circuit.measure(1, 1)
     circuit.sx(2)
     schedule = scheduled(circuit)
-    out = write_circuit(schedule, DEVICE).circuit
+    out = write_circuit(schedule, Device(TARGET)).circuit
     assert [names_on(out, qubit)[-1] for qubit in range(4)] == ["barrier", "delay", "sx", "delay"]
     pulses = as_pulses([(0, 1400, 0), (0, 1500, 0)])
-    out = write_circuit(schedule, DEVICE, [pulses]).circuit
+    out = write_circuit(schedule, Device(TARGET), [pulses]).circuit
     assert names_on(out, 0)[-5:] == ["delay", "x", "delay", "x", "delay"]
 
 
@@ -170,7 +173,7 @@ def test_all_qubits_meet_on_each_side_of_a_loop(barrier_before, barrier_after, a
     if barrier_after:
         circuit.barrier(barrier_after)
     circuit.sx([0, 0])
-    out, entries, barriers_added = write_circuit(scheduled(circuit), DEVICE)
+    out, entries, barriers_added = write_circuit(scheduled(circuit), Device(TARGET))
     assert barriers_added == added == len(out) - len(circuit) - out.count_ops().get("delay", 0)
     pairs = zip(entries.steps, entries.starts_dt, strict=True)
     assert [dt for step, dt in pairs if step.name in ("sx", "for_loop")] == [0, 0, 32, 32, 64]
@@ -184,7 +187,7 @@ def test_barriers_in_bodies_are_counted_and_one_qubit_needs_none():
             circuit.sx(0)
             with circuit.box():
                 circuit.sx(0)
-    assert write_circuit(scheduled(circuit), DEVICE).barriers_added == 1
+    assert write_circuit(scheduled(circuit), Device(TARGET)).barriers_added == 1
 
 
 def test_only_a_qubit_with_gates_needs_a_delay_in_the_target():
@@ -227,7 +230,7 @@ def test_after_a_loop_standard_dd_spares_only_the_qubits_that_are_still_unused()
     circuit.barrier()
     circuit.sx(range(3))
     section = scheduled(circuit).sections[-1]
-    assert standard(section, DEVICE).starts_dt.tolist() == [100, 332]
+    assert standard(section, Device(TARGET)).starts_dt.tolist() == [100, 332]
     assert not len(standard_pulses(section, np.zeros(4, np.int64), 1).qubits)
 
 
@@ -244,7 +247,7 @@ def test_a_wait_for_feed_forward_stretches_in_proportion_if_its_pulses_fit(count
     circuit.measure(0, 0)
     with circuit.if_test((0, True)):
         circuit.sx(1)
-    device = Device(DEVICE.target, 664e-9)  # so qubit 1 waits from 320 until 1784
+    device = Device(TARGET, 664e-9)  # so qubit 1 waits from 320 until 1784
     starts_dt = [520, 952] if count == 2 else range(320, 320 + 32 * count, 32)
     pulses = as_pulses([(1, dt, 0) for dt in starts_dt])
     out = write_circuit(scheduled(circuit, device, stretched=[1]), device, [pulses]).circuit
@@ -258,7 +261,7 @@ def test_a_train_through_a_loop_keeps_the_operator_and_the_users_stretch_names()
     with circuit.for_loop(range(2)):
         circuit.sx(0)
     trains = [[StretchTrain(1, [0, math.pi / 2] * 2, 3)]]
-    out = write_circuit(scheduled(circuit), DEVICE, [NO_PULSES], trains).circuit
+    out = write_circuit(scheduled(circuit), Device(TARGET), [NO_PULSES], trains).circuit
     assert stretch_factors(out, 1) == [3, 4, 4, 4, 1]
     assert unitary(out) == unitary(circuit)
     assert [stretch.name for stretch in out.iter_stretches()] == ["dd_wait_0", "dd_wait_1"]
@@ -288,7 +291,7 @@ def test_no_delay_follows_a_measurement_that_a_stretched_group_holds(stretched, 
     circuit.measure([0, 2], [0, 1])
     with circuit.if_test((0, True)):
         circuit.sx(1)
-    out = write_circuit(scheduled(circuit, stretched=stretched), DEVICE).circuit
+    out = write_circuit(scheduled(circuit, stretched=stretched), Device(TARGET)).circuit
     assert names_on(out, 2)[-1] == last
 
 
@@ -297,7 +300,7 @@ def test_a_delay_beside_a_stretch_stays_bare():
     bare.label = "bare"
     circuit.append(bare, [0])
     circuit.delay(circuit.add_stretch("s"), 1)
-    assert write_circuit(scheduled(circuit), DEVICE).circuit[0].label == "bare"
+    assert write_circuit(scheduled(circuit), Device(TARGET)).circuit[0].label == "bare"
 
 
 def test_an_idles_sign_flips_at_the_centre_of_each_pulse():

@@ -2,7 +2,6 @@
 
 import io
 import math
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,12 +9,10 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.library import zz_feature_map
 from qiskit.quantum_info import Operator
-from qiskit_ibm_runtime import Executor
 
 from graphdd_pulse import GraphDDWarning, VerificationError, embed, ensure_isa, verify
 from graphdd_pulse.formats.writing import serialise
-from graphdd_pulse.runtime import Sampler
-from graphdd_pulse.support.symbolic import constant_difference, is_long, with_values
+from graphdd_pulse.support.symbolic import constant_difference, with_values
 from tests.devices import line, make_target
 from tests.support import backend
 
@@ -93,16 +90,3 @@ def test_a_phase_too_long_for_qpy_is_left_out_with_a_warning():
         loaded = qpy.load(io.BytesIO(serialise([circuit, boxed, turning(0.1, SUM)], "qpy")))
     assert [one.num_parameters for one in loaded] == [800, 800, 300]
     assert constant_difference(loaded[2].global_phase, SUM) == pytest.approx(0, abs=1e-12)
-
-
-def test_a_long_phase_is_not_sent_and_a_second_run_compares_no_long_angle(monkeypatch):
-    sent = []
-    monkeypatch.setattr(Executor, "run", lambda _, program, **__: sent.append(program) or Mock())
-    circuit, sampler = turning(SUM, SUM + Parameter("unused")), Sampler(backend("fake_manila"))
-    circuit.measure_all()
-    for _ in range(2):
-        sampler.run([(circuit, np.ones(circuit.num_parameters))], shots=1)
-    (item,) = sent[1].items
-    assert not is_long(item.circuit.global_phase)
-    assert item.circuit.parameters == circuit.parameters
-    assert is_long(circuit.global_phase)

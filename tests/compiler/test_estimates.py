@@ -10,7 +10,6 @@ from qiskit.circuit.library import CXGate
 
 from graphdd_pulse import compile_circuit, embed
 from graphdd_pulse.compiler import compile_circuit as compiling
-from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
 from graphdd_pulse.compiler.result import workings_of
 from graphdd_pulse.compiler.search.options import SearchOptions
 from graphdd_pulse.compiler.search.placing.ground import Ground
@@ -34,8 +33,7 @@ def test_the_estimate_for_an_embedded_circuit_is_its_whole_error(seed):
             entry.error = rng.uniform(0, 0.003)
     circuit = random_circuit(rng, target, line(5), dynamic=False)
     result = embed(circuit, target, **ONLY_WHITE_NOISE)
-    model, schedule, decouplings = workings_of(result)
-    usage = usage_of_embedded(decouplings, read_by_an_estimator(schedule.program))
+    model, usage = workings_of(result).model, usage_of_embedded(result)
     estimate = Placer(model, frozenset(), fractional=False).error_on(range(5), usage)
     report = result.report
     assert estimate == pytest.approx(report.whole_error - report.predicted_error, rel=0.02)

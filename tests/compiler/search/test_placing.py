@@ -2,6 +2,7 @@
 
 import math
 import random
+from contextlib import nullcontext
 from functools import cache
 from itertools import pairwise, permutations
 from unittest import mock
@@ -14,7 +15,6 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import random_unitary
 
 from graphdd_pulse import embed
-from graphdd_pulse.compiler.result import workings_of
 from graphdd_pulse.compiler.search.forms.form import Form
 from graphdd_pulse.compiler.search.pieces.kinds import Controlled, Terms, Turn, swap
 from graphdd_pulse.compiler.search.placing import placer as placing
@@ -158,18 +158,28 @@ def test_a_delay_of_unknown_length_counts_as_none():
     assert usage_of(Form.of(circuit).pieces, 2)[DECAY, (1,)] == 0
 
 
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_the_usage_has_a_gate_that_runs_only_in_a_branch(is_nested):
+    circuit = QuantumCircuit(3, 2)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)), circuit.if_test((1, 0)) if is_nested else nullcontext():
+        circuit.cz(1, 2)
+    assert usage_of_embedded(embed(circuit, cz_device(line(3))))["cz", (1, 2)] == 1
+
+
 def test_the_usage_of_a_finished_circuit_has_its_gates_pulses_and_exposed_idles():
     circuit = QuantumCircuit(2)
     circuit.sx(0)
     circuit.delay(8000, [0, 1])
     circuit.sx([0, 1])
     result = embed(circuit, cz_device(line(2)))
-    usage = usage_of_embedded(workings_of(result).decouplings, [1])
+    usage = usage_of_embedded(result)
     assert result.report.pulses
     assert {key: usage[key] for key in usage if key[0] not in (DECAY, WHITE)} == {
         ("sx", (0,)): 2,
         ("sx", (1,)): 1,
         ("x", (0,)): result.report.pulses,
+        ("measure", (0,)): 1,  # by an Estimator
         ("measure", (1,)): 1,
     }
     assert (usage[WHITE, (0,)], usage[WHITE, (1,)]) == (8000, 0)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit import Clbit, Delay
 
-from graphdd_pulse.compiler.model.decoupling import Decoupling
+from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
+from graphdd_pulse.compiler.result import Result, workings_of
 from graphdd_pulse.compiler.search.pieces.kinds import Kept, Piece, Terms, Turn, pair_of
 from graphdd_pulse.compiler.search.routing import Routing
 from graphdd_pulse.embedding.problem import BUSY, GROUND, lengths_dt
@@ -39,15 +40,17 @@ class Lengths(NamedTuple):
     term_gates: int = 2  # the native gates of a term: 1 where `rzz` is counted on
 
 
-def usage_of_embedded(decouplings: list[Decoupling], read_later: list[int]) -> Usage:
+def usage_of_embedded(result: Result) -> Usage:
     """The exact usage of a circuit with its pulses, by physical qubit.
 
-    `read_later` are the qubits that an Estimator will measure.
+    As in the whole error, each body of control flow counts once, and a circuit that measures
+    nothing counts the readout of an Estimator.
     """
-    usage = Usage(("measure", (qubit,)) for qubit in read_later)
+    _, schedule, decouplings = workings_of(result)
+    usage = Usage(("measure", (qubit,)) for qubit in read_by_an_estimator(schedule.program))
+    for part in schedule.program.walk():
+        usage.update((step.name, step.qubits) for step in part.steps if step.role in PLAYED)
     for decoupling in decouplings:
-        steps = decoupling.idles.section.timing.steps
-        usage.update((step.name, step.qubits) for step in steps if step.role in PLAYED)
         usage.update(("x", (qubit,)) for qubit in decoupling.pulses.qubits.tolist())
         idles = decoupling.problem.idles
         idles = idles[~np.isin(idles["kind"], (BUSY, GROUND))]

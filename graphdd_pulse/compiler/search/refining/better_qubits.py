@@ -5,8 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from graphdd_pulse.compiler.report.whole_error import read_by_an_estimator
-from graphdd_pulse.compiler.result import workings_of
 from graphdd_pulse.compiler.search.candidates import Candidate, Setting
 from graphdd_pulse.compiler.search.placing.placer import WORTH_CHANGING
 from graphdd_pulse.compiler.search.placing.usage import Usage, usage_of_embedded
@@ -18,8 +16,7 @@ from graphdd_pulse.verification.rewriting import check_rewrite
 
 def on_better_qubits(candidate: Candidate, setting: Setting) -> Iterator[Candidate]:
     """The candidate on other qubits, if it may move and some are clearly better."""
-    _, schedule, decouplings = workings_of(candidate.result)
-    usage = usage_of_embedded(decouplings, read_by_an_estimator(schedule.program))
+    usage = usage_of_embedded(candidate.result)
     if candidate.may_move and (moved := moved_for(usage, candidate.result.original, setting)):
         yield candidate.with_circuit(moved)
 

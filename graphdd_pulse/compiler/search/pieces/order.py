@@ -109,9 +109,6 @@ class Frontier:
         for wire in order.groups:
             self.first += self._open_next_group(wire)
 
-    def is_ready(self, number: int) -> bool:
-        return not (self._wires_awaited[number] or self.is_done[number])
-
     def finish(self, number: int) -> list[int]:
         """Mark a ready piece as done, and return those that this makes ready."""
         self.is_done[number], ready = True, []

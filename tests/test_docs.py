@@ -66,9 +66,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for example, printed in zip(
         EXAMPLE.finditer(page.read_text("utf-8")), run.printed, strict=True
     ):
-        # Another version of Qiskit may give other numbers, and a few other words.
-        if shown := words(example["shown"] or ""):
-            assert len(shown & words(printed)) > 0.75 * len(shown), printed
+        # Only the words, since another version of Qiskit may give other numbers.
+        assert words(example["shown"] or "") <= words(printed), printed
     if page in TUTORIALS:
         GAINS[page.stem](run)
 

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.collections import LineCollection
 from matplotlib.colors import same_color
 from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
@@ -66,6 +67,23 @@ def test_an_idle_whose_phase_is_never_measured_is_marked_and_counted_as_in_the_r
     assert {box[0] for box in boxes_us(figure, colour_of(figure, "harmless idle"))} == {"q0"}
     assert {box[0] for box in boxes_us(figure, colour_of(figure, "idle, +Z"))} == {"q2"}
     assert f"of {result.report.idles} idles" in figure.get_suptitle()
+
+
+def test_an_idle_is_orange_between_its_two_pulses_and_a_line_joins_each_two_qubit_gate():
+    circuit = QuantumCircuit(5)
+    circuit.sx(0)
+    circuit.delay(9600, 0)
+    circuit.cx(0, 1)
+    result = embed(circuit, manila(), method="exact", max_idle=math.inf, qubits=[0])
+    figure, us_per_dt = timeline_figure(result), result.timeline.dt_s * 1e6
+    (idle,) = (idle for idle in result.timeline.idles if idle.pulse_starts_dt)
+    ((lane, *span_us),) = boxes_us(figure, colour_of(figure, "idle, −Z"))
+    assert (lane, span_us) == ("q0", pytest.approx([dt * us_per_dt for dt in idle.flips_dt]))
+    gates = boxes_us(figure, colour_of(figure, "two-qubit gate"))
+    assert [box[0] for box in gates] == ["q0", "q1"]
+    (links,) = (c for c in figure.axes[0].collections if isinstance(c, LineCollection))
+    middle_us = (gates[0][1] + gates[0][2]) / 2
+    assert np.allclose(links.get_segments(), [[(middle_us, 0), (middle_us, 1)]])
 
 
 def test_the_wait_for_a_measured_bit_is_drawn_apart_from_its_measurement():
